@@ -1,0 +1,1 @@
+"""Share scarce resources among concurrent disasters with a rolling-horizon market."""

@@ -1,0 +1,1 @@
+"""Hazard models, their local solvers, utility sampling and the curve fit."""

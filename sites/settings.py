@@ -1,0 +1,95 @@
+"""What the settings of all models and solvers have in common."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from coordinator.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sites.simulation import Simulation
+
+Progress = Callable[[str, int, int], None]
+"""Hears of long work: its label, the parts done, and the parts in all."""
+
+_folder: ContextVar[Path] = ContextVar("folder")
+
+
+@contextmanager
+def relative_to(folder: Path) -> Iterator[None]:
+    """Take the paths in settings that are validated inside this block from `folder`."""
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def _locate(path: Path) -> Path:
+    found = (_folder.get(Path()) / path.expanduser()).resolve()
+    if not found.is_file():
+        raise ValueError(f"there is no file {found}. Paths are relative to the scenario's file")
+    return found
+
+
+DataFile = Annotated[Path, AfterValidator(_locate)]
+"""An existing file, as an absolute path. Every one is hashed into a run's record."""
+
+# Strict, so that `true` or "5" is never taken for a number.
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[float, Field(strict=True, gt=0)]
+NonNegative = Annotated[float, Field(strict=True, ge=0)]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
+Count = Annotated[int, Field(strict=True, ge=0)]
+
+
+class Settings(BaseModel):
+    """Immutable, and refuses keys that it does not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class SolverSettings(Settings):
+    """A site's `solver` table. A rule with no parameters uses this class as it is."""
+
+    kind: str
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What a site's place in the scenario tells its model."""
+
+    key: int  # for what is generated once and is the same in every run: a graph, a map
+    resources: int  # the length of an award
+
+
+class ModelSettings(Settings):
+    """A site's `model` table. Modules that define one import nothing slow until `build`."""
+
+    kind: str
+
+    solvers: ClassVar[Mapping[str, type[SolverSettings]]]
+    """The solvers that suit this model, by kind. The first is the default."""
+
+    observation: ClassVar[type[Settings] | None] = None
+    """The schema of a site's `observed` table, whose validated fields go to `observe`."""
+
+    @abstractmethod
+    def build(self, solver: Any, placement: Placement) -> "Simulation":
+        """Read and check every file. The result can be pickled and never opens one again."""
+
+    def train(
+        self, placement: Placement, out: Path, *, steps: int | None, runs: int, progress: Progress
+    ) -> "pd.DataFrame":
+        """Learn a policy, save it as `out`, and compare it with the rules in paired runs."""
+        raise InputError(
+            f'a "{self.kind}" model has no policy to train. Choose an epidemic or a wildfire site.'
+        )
