@@ -80,7 +80,7 @@ class Simulation(ABC):
         for row, column in np.ndindex(losses.shape):
             future = state
             for t in range(horizon):
-                future, loss, _ = self.step(future, amounts[row], fold(keys[column], t))
+                future, loss, _ = self.step(future, amounts[row], fold(int(keys[column]), t))
                 losses[row, column] += discount**t * loss
             losses[row, column] += discount**horizon * self.pending_loss(future)
         return losses
