@@ -5,3 +5,6 @@ MAX_PEOPLE = 5_000_000  # or nodes, in one graph
 MAX_EDGES = 100_000_000  # in one generated graph
 MAX_FILE_BYTES = 2_000_000_000  # of one table or text grid
 MAX_UNITS = 1_000_000_000_000  # of one resource, per step
+MAX_SAMPLES = 5_000  # amounts on one site's curve of one resource
+MAX_BUNDLE_SAMPLES = 1_500  # on a curve of several: the fit compares every pair
+MAX_TABLE_CELLS = 50_000_000  # in one table

@@ -1,0 +1,1 @@
+"""Readers of tables, maps and contact lists as people save them."""

@@ -1,0 +1,103 @@
+"""The table of utility samples that any outside model can bring to a market."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError
+from sites.files.sheets import Row, Sheet, check_size, trim
+from sites.files.sources import TableFile
+from sites.files.tables import Table, plain, read_table
+from sites.limits import MAX_UNITS
+
+_LAYOUT = "The columns are `site`, one for each resource, `utility` or `loss`, and maybe `stderr`."
+_LARGEST = 1e100  # squares and sums of utilities must stay finite
+
+
+def read_samples(source: str | Path | TableFile | pd.DataFrame) -> pd.DataFrame:
+    """Columns `site`, one for each resource, `utility` and `stderr`, in the source's row order.
+
+    An empty amount is 0, a `loss` becomes minus the utility, and `stderr` is 0 where not given.
+    """
+    if isinstance(source, pd.DataFrame):
+        table = _from_frame(source)
+    else:
+        table = read_table(Path(source) if isinstance(source, str) else source, ["site"])
+    site, stderr = table.column("site"), table.find("stderr", "standard error", "std error")
+    utility, loss = table.find("utility"), table.find("loss")
+    outcome = utility or loss
+    if outcome is None or (utility and loss):
+        has = "both `utility` and `loss`" if outcome else "no `utility` or `loss` column"
+        raise InputError(f"{table.name} has {has}. {_LAYOUT}")
+    resources = [
+        position
+        for position in range(1, len(table.columns) + 1)
+        if position not in (site, outcome, stderr) and _is_resource(table, position)
+    ]
+    if not resources:
+        raise InputError(f"{table.name} has no column of amounts, such as `crews`. {_LAYOUT}")
+
+    samples = pd.DataFrame({"site": _sites(table, site)})
+    for position in resources:
+        name = table.columns[position - 1]
+        table.find(name)  # refuses a heading that comes twice
+        samples[name] = _within(table, position, 0, MAX_UNITS, blank=0.0)
+    values = _within(table, outcome, -_LARGEST, _LARGEST)
+    samples["utility"] = values if utility else 0.0 - values
+    samples["stderr"] = _within(table, stderr, 0, _LARGEST, blank=0.0) if stderr else 0.0
+    return samples
+
+
+def _from_frame(frame: pd.DataFrame) -> Table:
+    name = "the samples table"
+    if "site" in (plain(str(level)) for level in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    if frame.empty:
+        raise InputError(f"{name} is empty. {_LAYOUT}")
+    check_size(frame.size, name)
+    cells = np.where(frame.isna(), "", frame.astype(object)).tolist()
+    rows = [Row(line, [trim(str(cell)) for cell in row]) for line, row in enumerate(cells, 1)]
+    sheet = Sheet(name, [row for row in rows if any(row.cells)])
+    if not sheet.rows:
+        raise InputError(f"{name} is empty. {_LAYOUT}")
+    return Table(sheet, tuple(trim(str(column)) for column in frame.columns))
+
+
+def _is_resource(table: Table, position: int) -> bool:
+    """False for an empty column, and for the row numbers that pandas and R save."""
+    heading, cells = table.columns[position - 1], table.text(position, blank="")
+    if heading and not re.fullmatch(r"Unnamed: \d+", heading):
+        if not any(character.isdigit() for cell in cells for character in cell):
+            raise InputError(
+                f'{table.name}: column "{heading}" has no amounts. Remove it. {_LAYOUT}'
+            )
+        return True
+    if not any(cells) or (position == 1 and all(map(str.isdigit, cells))):
+        return False
+    raise InputError(f"{table.name}: column {position} has no heading. {_LAYOUT}")
+
+
+def _sites(table: Table, column: int) -> list[str]:
+    names = table.text(column)
+    spellings: dict[str, str] = {}
+    for row, name in enumerate(names):
+        known = spellings.setdefault(" ".join(name.casefold().split()), name)
+        if known != name:
+            raise table.error(
+                row, column, f'are "{name}" and "{known}" one site? Spell it in one way.'
+            )
+    if plain(names[-1]) in ("total", "sum", "grandtotal") and names.count(names[-1]) == 1:
+        raise table.error(len(names) - 1, column, "a row of totals is no sample. Remove it.")
+    return names
+
+
+def _within(
+    table: Table, column: int, low: float, high: float, blank: float | None = None
+) -> Floats:
+    values = table.numbers(column, blank=blank)
+    for row in np.flatnonzero((values < low) | (values > high))[:1]:
+        raise table.error(row, column, f"{values[row]:g} must be from {low:g} to {high:g}.")
+    return values

@@ -1,0 +1,152 @@
+"""From a text file or a workbook to rows of text cells, with no meaning given to them yet."""
+
+import csv
+import io
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError
+from sites.files import numerals
+from sites.limits import MAX_TABLE_CELLS
+
+COMMENT = re.compile(r"[#%](?!\d|N/A)")
+"""The start of a remark above the data."""
+
+# The rarer a character is inside cells, the more it means: "1,5;2,5" has two cells.
+_SEPARATORS = "\t;|, "
+_PADDING = " \t\xa0\u2009\u200b\u202f\u3000\x0c"
+
+
+class Row(NamedTuple):
+    line: int  # from 1
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of trimmed cells, and what is known of how numbers are written in them."""
+
+    name: str
+    rows: list[Row]
+    separator: str | None = None  # None in a workbook, and " " for any run of white space
+    decimal: str | None = None  # where the user has stated it
+
+    def numbers(
+        self, cells: Sequence[str], place: Callable[[int], str], blank: float | None = None
+    ) -> Floats:
+        """Read cells that share a decimal mark. `place` names the cell at an index."""
+        distinct = dict.fromkeys(cells)
+        decimal = self.decimal or numerals.shown_decimal(distinct)
+        if not decimal and any("." in cell or "," in cell for cell in distinct):
+            decimal = numerals.shown_decimal(chain.from_iterable(row.cells for row in self.rows))
+        values: dict[str, float] = {}
+        for cell in distinct:
+            try:
+                values[cell] = self._number(cell, decimal, blank)
+            except ValueError as error:
+                raise InputError(f"{self.name}, {place(cells.index(cell))}: {error}") from None
+        return np.fromiter(map(values.__getitem__, cells), float, len(cells))
+
+    def _number(self, cell: str, decimal: str | None, blank: float | None) -> float:
+        if blank is not None and (
+            not cell or (math.isnan(blank) and cell.lower() in numerals.NO_DATA)
+        ):
+            return blank
+        if not cell:
+            raise ValueError("the cell is empty. Enter a number, or remove the row.")
+        value = numerals.parse(cell, decimal or ".")
+        other = numerals.parse(cell, "." if decimal == "," else ",")
+        if value is None:
+            if other is None:
+                raise ValueError(f'"{cell[:60]}" is not a number. Write it plainly, as in 1234.5.')
+            raise ValueError(
+                f'"{cell}" does not suit the decimal mark "{decimal}" of the other numbers. '
+                "Use one mark throughout."
+            )
+        # Semicolons come from countries where a point may separate thousands.
+        if not decimal and other not in (None, value) and ("," in cell or self.separator == ";"):
+            raise ValueError(
+                f'"{cell}" could be {value:.15g} or {other:.15g}. Save the file as .xlsx, or with '
+                "commas between cells and no thousands separators; or state its `decimal` mark "
+                "beside `file`."
+            )
+        return value
+
+
+def split(text: str, name: str, separator: str | None = None, decimal: str | None = None) -> Sheet:
+    """Split delimited text, finding the separator unless it is given."""
+    first_line = 1
+    if declared := re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's own hint
+        separator, text, first_line = separator or declared[1], text[declared.end() :], 2
+    separator = separator or _find_separator(text)
+    if separator != " ":  # runs of spaces overcount; those cells are counted as they are read
+        check_size(text.count(separator) + text.count("\n"), name)
+    rows: list[Row] = []
+    size, line = 0, first_line
+    try:
+        for end, cells in _records(_lines(text), separator):
+            check_size(size := size + len(cells), name)
+            if len(cells) > 1 or any(cells):
+                rows.append(Row(line, cells))
+            line = first_line + end
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, line {line}: {error}. Look for a quotation mark that is not closed."
+        ) from None
+    return Sheet(name, rows, separator, decimal)
+
+
+def check_size(cells: int, name: str) -> None:
+    if cells > MAX_TABLE_CELLS:
+        raise InputError(
+            f"{name} has more than {MAX_TABLE_CELLS:,} cells, which is the limit. "
+            "Remove the rows and columns that are not needed."
+        )
+
+
+def trim(cell: str) -> str:
+    return cell.strip(_PADDING).strip()
+
+
+def _lines(text: str) -> Iterator[str]:
+    return iter(io.StringIO(text, newline="\n"))
+
+
+def _records(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record's last line number, and its cells."""
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    # With a last empty line, a quotation that is never closed shows as a cell that swallows it.
+    reader = csv.reader(chain(lines, ["\n", "\0"]), delimiter=separator, skipinitialspace=True)
+    for cells in reader:
+        if cells == ["\0"]:
+            return
+        if cells and cells[-1].endswith("\0"):
+            raise csv.Error("the file ends inside a cell")
+        yield reader.line_num, [trim(cell) for cell in cells]
+
+
+def _find_separator(text: str) -> str:
+    """The first separator that cuts most lines into the same number of cells."""
+    data = (line for line in _lines(text) if line.strip() and not COMMENT.match(line))
+    sample = [line[:100_000] for line in islice(data, 100)]
+    shares = {}
+    for separator in _SEPARATORS:
+        try:
+            widths = [len(cells) for _, cells in _records(sample, separator)]
+        except csv.Error:
+            widths = [line.count(separator) + 1 for line in sample]
+        several = Counter(width for width in widths if width > 1)
+        if separator != " " and 2 * several.total() > len(widths):
+            return separator
+        shares[separator] = max(several.values(), default=0) / max(len(widths), 1)
+    best = max(shares, key=shares.__getitem__)
+    return best if shares[best] >= 0.5 else ","
