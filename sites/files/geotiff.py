@@ -24,8 +24,9 @@ def read_geotiff(data: bytes, name: str) -> tuple[Floats, Frame | None]:
             rasterio.MemoryFile(data) as memory,
             memory.open(driver="GTiff") as tiff,
         ):
-            check_shape(*tiff.shape, name)
-            check_shape(*tiff.block_shapes[0], f"a tile of {name}")
+            check_shape(tiff.height, tiff.width, name)
+            tile = tiff.block_shapes[0]
+            check_shape(tile[0], tile[1], f"a tile of {name}")
             bands = [band.name for band in tiff.colorinterp]
             if bands[1:] not in ([], ["alpha"]) or "complex" in tiff.dtypes[0]:
                 raise InputError(

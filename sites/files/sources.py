@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from coordinator.arrays import Floats
 from sites.limits import MAX_CELLS
 from sites.settings import Count, DataFile, NonNegative, Positive, Settings
 
@@ -19,7 +20,7 @@ def _grid(rows: Any) -> list[list[float | None]]:
     except (TypeError, LookupError):
         raise ValueError(shape) from None
     try:
-        values = np.ma.asarray(rows).astype(float).filled(np.nan)
+        values: Floats = np.ma.filled(np.ma.asarray(rows, dtype=float), np.nan)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(shape) from None
     if values.ndim != 2 or not values.size:

@@ -1,0 +1,1 @@
+"""A forest on a square lattice, with crews sent by approximate linear programming."""

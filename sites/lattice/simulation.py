@@ -1,0 +1,192 @@
+"""The forest under its policy, as a site in the market."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from coordinator.arrays import Array, Floats, Ints
+from coordinator.errors import InputError
+from sites.compiled import kernel
+from sites.files.rasters import Raster, read_raster
+from sites.files.sources import Cell
+from sites.files.terrain import Ground
+from sites.keys import fold
+from sites.lattice.alp import solve_alp
+from sites.lattice.model import BURNING, BURNT, HEALTHY, Fire, Rates, advance, arrange, draw, rewind
+from sites.lattice.outlook import expected_loss
+from sites.lattice.policy import Policy, by_frontier, by_lot, choose
+from sites.lattice.settings import Alp, Lattice
+from sites.settings import SolverSettings
+from sites.simulation import Picture, Simulation, State, Step
+
+_SPREAD, _LOTS = range(2)  # the purposes of a step's draws
+_LEGEND = (("healthy", "#4d8f57"), ("burning", "#e4572e"), ("burnt", "#3b3b3b"))
+
+
+class LatticeSite(Simulation):
+    """The state is the map `cells`, and `crews`: the last award, which `pending_loss` assumes."""
+
+    whole = True
+
+    def __init__(self, model: Lattice, solver: SolverSettings) -> None:
+        self.rates = Rates(float(model.ignite), float(model.persist), float(model.suppress))
+        self.fire_size = model.fire_size
+        self.cost = _read_cost(model)
+        self.value_function = None
+        self.policy = by_lot(sends_crews=solver.kind != "none")
+        if isinstance(solver, Alp):
+            self.value_function = solve_alp(self.rates, solver.basis, solver.gamma)
+            # Under the "state" basis, every burning tree gains the same γ·Δβ·(w_B − w_F).
+            if solver.basis == "frontier":
+                self.policy = by_frontier(self.value_function.weights[2], model.ignite)
+
+    def start(self, key: int) -> State:
+        cells = np.full(self.cost.values.shape, HEALTHY, np.int8)
+        top, left = (np.array(cells.shape) - self.fire_size) // 2
+        cells[top : top + self.fire_size, left : left + self.fire_size] = BURNING
+        return {"cells": cells, "crews": np.zeros(1, np.int64)}
+
+    def step(self, state: State, award: Floats, key: int) -> Step:
+        fire, crews = arrange(state["cells"]), self._crews(award)
+        treated = self._choose(fire, crews[0], key)
+        loss = advance(fire, self.rates, self._bordered_cost(), treated, fold(key, _SPREAD))
+        return Step({"cells": draw(fire), "crews": crews}, loss, np.array([len(treated)], float))
+
+    def need(self, state: State) -> float:
+        return float(np.count_nonzero(state["cells"] == BURNING))
+
+    def initial_loss(self, state: State) -> float:
+        return float(self.cost.values.sum(where=state["cells"] != HEALTHY))
+
+    def pending_loss(self, state: State) -> float:
+        return expected_loss(
+            arrange(state["cells"]),
+            self.rates,
+            self._policy(),
+            self._bordered_cost(),
+            self._healthy_cost(state),
+            state["crews"][0],
+        )
+
+    def forecast(
+        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    ) -> Floats:
+        return _rollouts(
+            arrange(state["cells"]),
+            arrange(state["cells"]),
+            self.rates,
+            self._policy(),
+            self._bordered_cost(),
+            self._healthy_cost(state),
+            self._crews(amounts[:, 0]),
+            np.array(keys, np.int64),
+            horizon,
+            float(discount),
+        )
+
+    def counts(self, state: State) -> dict[str, float]:
+        counts = np.bincount(state["cells"].ravel(), minlength=3)
+        return {name: float(count) for (name, _), count in zip(_LEGEND, counts, strict=True)}
+
+    def orders(self, state: State, award: Floats, key: int) -> dict[str, Any]:
+        fire = arrange(state["cells"])
+        trees = fire.burning[self._choose(fire, self._crews(award)[0], key)]
+        actions = []
+        for tree in sorted(trees.tolist()):
+            row, column = tree // fire.width - 1, tree % fire.width - 1
+            place = dict(zip("xy", self.cost.coordinates(row, column) or (), strict=False))
+            actions.append({"row": row, "column": column, **place})
+        rows, columns = state["cells"].shape
+        orders = {"nodes": rows * columns, "edges": 2 * rows * columns - rows - columns}
+        if self.value_function is None:
+            return {**orders, "actions": actions}
+        weights, phi = self.value_function
+        return {**orders, "actions": actions, "weights": list(weights), "phi": phi}
+
+    def observe(self, state: State, observed: Mapping[str, Any]) -> State:
+        cells = state["cells"].copy()
+        burning, burnt = (self._flat(observed.get(key, ()), key) for key in ("burning", "burnt"))
+        for tree in np.intersect1d(burning, burnt)[:1].tolist():
+            raise InputError(
+                f"cell {list(divmod(tree, cells.shape[1]))} is under both `burning` and `burnt`. "
+                "Remove it from one."
+            )
+        if "burning" in observed:
+            cells[cells == BURNING] = BURNT
+        if "burnt" in observed:
+            cells[cells == BURNT] = HEALTHY
+        cells.flat[burning], cells.flat[burnt] = BURNING, BURNT
+        return {**state, "cells": cells}
+
+    def picture(self, state: State) -> Picture:
+        return Picture("Forest", state["cells"].astype(float), _LEGEND)
+
+    def _crews(self, amounts: Floats) -> Ints:
+        # An amount that was converted by a rate may fall just short of a whole number.
+        return np.minimum(amounts + 1e-9, self.cost.values.size).astype(np.int64)
+
+    def _choose(self, fire: Fire, crews: int, key: int) -> Ints:
+        ranks, places = np.empty((2, crews), np.int64)
+        return choose(fire, self._policy(), crews, fold(key, _LOTS), ranks, places)
+
+    def _policy(self) -> Policy:
+        # Arrays that come through Ray are read-only, for which numba would compile again.
+        return self.policy._replace(worth=self.policy.worth.copy())
+
+    def _bordered_cost(self) -> Floats:
+        return np.pad(self.cost.values, 1).ravel()
+
+    def _healthy_cost(self, state: State) -> float:
+        return float(self.cost.values.sum(where=state["cells"] == HEALTHY))
+
+    def _flat(self, cells: Sequence[Cell], key: str) -> Array:
+        return Ground(self.cost, self.cost.values).cells(cells, key)
+
+
+def _read_cost(model: Lattice) -> Raster:
+    if isinstance(model.cost, int | float):
+        return Raster(np.full(model.size, float(model.cost)), "`cost`")
+    cost = read_raster(model.cost, "cost")
+    if cost.values.shape != model.size:
+        raise InputError(
+            f"{cost.name} has the shape {list(cost.values.shape)} and `size` is "
+            f"{list(model.size)}. Make them equal."
+        )
+    for cell in np.argwhere(~(cost.values >= 0))[:1].tolist():
+        raise InputError(f"{cost.name}, cell {cell}: give every tree a cost of 0 or more.")
+    return cost
+
+
+@kernel
+def _rollouts(
+    start: Fire,
+    fire: Fire,
+    rates: Rates,
+    policy: Policy,
+    cost: Floats,
+    healthy_cost: float,
+    crews: Ints,
+    keys: Ints,
+    horizon: int,
+    discount: float,
+) -> Floats:
+    """`Simulation.forecast`, working in `fire`, which arrives as a copy of `start`."""
+    losses = np.zeros((len(crews), len(keys)))
+    for row in range(len(crews)):
+        ranks, places = np.empty(crews[row], np.int64), np.empty(crews[row], np.int64)
+        for column in range(len(keys)):
+            total, left, factor = 0.0, healthy_cost, 1.0
+            for t in range(horizon):
+                if fire.sizes[1] == 0:  # nothing healthy is within reach
+                    break
+                key = fold(keys[column], t)
+                treated = choose(fire, policy, crews[row], fold(key, _LOTS), ranks, places)
+                loss = advance(fire, rates, cost, treated, fold(key, _SPREAD))
+                total += factor * loss
+                left -= loss
+                factor *= discount
+            pending = expected_loss(fire, rates, policy, cost, left, crews[row])
+            losses[row, column] = total + factor * pending
+            rewind(fire, start)
+    return losses
