@@ -1,0 +1,161 @@
+"""The town under its vaccination policy, as a site in the market."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from coordinator.arrays import Array, Floats, Ints
+from coordinator.errors import InputError
+from sites.compiled import kernel
+from sites.epidemic.exposure import Exposure
+from sites.epidemic.model import (
+    CHANGED,
+    FRONT,
+    ILL,
+    INFECTED,
+    STATUSES,
+    Outbreak,
+    advance,
+    arrange,
+    cases_in,
+    expected_deaths,
+    rewind,
+)
+from sites.epidemic.observation import correct
+from sites.epidemic.policy import Policy, give_doses, make_policy
+from sites.epidemic.settings import Epidemic
+from sites.epidemic.town import Town, settle
+from sites.keys import fold
+from sites.settings import SolverSettings
+from sites.simulation import Picture, Simulation, State, Step
+
+SPREAD, LOTS = range(2)  # the purposes of a step's draws
+_COLOURS = ("#c9ced6", "#e4572e", "#4d8f57", "#2f6fb3", "#222222")
+
+
+class EpidemicSite(Simulation):
+    """The state is each person's `status`, and the `days` for which the infected have been ill."""
+
+    whole = True
+
+    def __init__(self, model: Epidemic, solver: SolverSettings, key: int) -> None:
+        self.town, self.roster = settle(model, key)
+        self.people = len(self.town.group)
+        self.policy = make_policy(solver.kind, self.town, self.roster.groups)
+        self.engine = model.engine
+        self.infected: int | Ints
+        if not isinstance(model.infected, int):
+            self.infected = self.roster.find(model.infected, "`infected`")
+        elif model.infected <= self.people:
+            self.infected = model.infected
+        else:
+            raise InputError(
+                f"`infected` is {model.infected:,} in a town of {self.people:,}. Lower it. "
+                f"To name one person, write a list: [{model.infected}]."
+            )
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        # Arrays that come through Ray are read-only, for which numba would compile again.
+        vars(self).update(fields, town=deepcopy(fields["town"]), policy=deepcopy(fields["policy"]))
+
+    def start(self, key: int) -> State:
+        cases = self.infected
+        if isinstance(cases, int):
+            cases = np.random.default_rng(key).permutation(self.people)[:cases]
+        status = np.zeros(self.people, np.int8)
+        status[cases] = INFECTED
+        return {"status": status, "days": np.zeros(self.people, np.int32)}
+
+    def step(self, state: State, award: Floats, key: int) -> Step:
+        outbreak, chosen = self._vaccinate(state, award, key)
+        deaths = advance(self.town, outbreak, fold(key, SPREAD))
+        after = {"status": outbreak.status, "days": outbreak.days}
+        return Step(after, float(deaths), np.array([len(chosen)], float))
+
+    def need(self, state: State) -> float:
+        return float(np.count_nonzero(state["status"] == INFECTED))
+
+    def pending_loss(self, state: State) -> float:
+        return expected_deaths(self.town, self._arrange(state))
+
+    def forecast(
+        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    ) -> Floats:
+        return _rollouts(
+            self.town,
+            self._arrange(state),
+            self.policy,
+            Exposure.blank(self.people),
+            cases_in(state["status"], state["days"]),
+            self._doses(amounts[:, 0]),
+            np.array(keys, np.int64),
+            horizon,
+            float(discount),
+        )
+
+    def counts(self, state: State) -> dict[str, float]:
+        counts = np.bincount(state["status"], minlength=len(STATUSES))
+        return {name: float(count) for name, count in zip(STATUSES, counts, strict=True)}
+
+    def orders(self, state: State, award: Floats, key: int) -> dict[str, Any]:
+        people, groups = self.roster.people, self.roster.groups
+        actions = [
+            {"person": str(people[person]), "group": groups[self.town.group[person]]}
+            for person in self._vaccinate(state, award, key)[1].tolist()
+        ]
+        return {"nodes": self.people, "edges": len(self.town.neighbour) // 2, "actions": actions}
+
+    def observe(self, state: State, observed: Mapping[str, Any]) -> State:
+        return correct(state, observed, self.roster)
+
+    def picture(self, state: State) -> Picture:
+        person = np.repeat(np.arange(self.people), np.diff(self.town.starts))
+        pairs = np.column_stack([person, self.town.neighbour])[person < self.town.neighbour]
+        legend = tuple(zip(STATUSES, _COLOURS, strict=True))
+        return Picture("People", state["status"].astype(float), legend, pairs)
+
+    def _arrange(self, state: State) -> Outbreak:
+        return arrange(self.town, state["status"], state["days"])
+
+    def _doses(self, amounts: Floats) -> Ints:
+        # An amount that was converted by a rate may fall just short of a whole number.
+        return np.minimum(amounts + 1e-9, self.people).astype(np.int64)
+
+    def _vaccinate(self, state: State, award: Floats, key: int) -> tuple[Outbreak, Array]:
+        """The outbreak after this step's doses, and who got them."""
+        outbreak, exposure = self._arrange(state), Exposure.blank(self.people)
+        doses = self._doses(award)[0]
+        give_doses(self.town, outbreak, self.policy, exposure, doses, fold(key, LOTS))
+        return outbreak, outbreak.changed[: outbreak.sizes[CHANGED]]
+
+
+@kernel
+def _rollouts(
+    town: Town,
+    outbreak: Outbreak,
+    policy: Policy,
+    exposure: Exposure,
+    cases: Ints,
+    doses: Ints,
+    keys: Ints,
+    horizon: int,
+    discount: float,
+) -> Floats:
+    """`Simulation.forecast`, for all amounts and rollouts in one call."""
+    losses = np.zeros((len(doses), len(keys)))
+    for row in range(len(doses)):
+        for column in range(len(keys)):
+            total, factor = 0.0, 1.0
+            for t in range(horizon):
+                if outbreak.sizes[ILL] == 0:
+                    break
+                key = fold(keys[column], t)
+                if doses[row] > 0 and outbreak.sizes[FRONT] > 0:  # else nobody can be infected
+                    give_doses(town, outbreak, policy, exposure, doses[row], fold(key, LOTS))
+                total += factor * advance(town, outbreak, fold(key, SPREAD))
+                factor *= discount
+            losses[row, column] = total + factor * expected_deaths(town, outbreak)
+            rewind(town, outbreak, cases)
+    return losses
