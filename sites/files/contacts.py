@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -39,7 +40,7 @@ def read_contacts(source: ContactFile) -> Contacts:
         weights = table.numbers(weight)
         for row in np.flatnonzero((weights < 0) | (weights > 1e100))[:1]:
             raise table.error(row, weight, "a weight must be from 0 to 1e100.")
-    return join_contacts(table.text(first), table.text(second), weights, table.name)
+    return join_contacts(_names(table, first), _names(table, second), weights, table.name)
 
 
 def join_contacts(
@@ -81,7 +82,7 @@ def read_people(source: PeopleFile) -> dict[str, str]:
         )
     groups: dict[str, str] = {}
     stated = (text.casefold() for text in table.text(group, blank=""))
-    for row, (who, what) in enumerate(zip(table.text(person), stated, strict=True)):
+    for row, (who, what) in enumerate(zip(_names(table, person), stated, strict=True)):
         if groups.setdefault(who, what) != what:
             raise table.error(
                 row, group, f'{who} is both "{groups[who]}" and "{what}". Keep one of the rows.'
@@ -103,6 +104,14 @@ def _find_pair(table: Table, weight: int | None) -> tuple[int, int]:
     return others[0], others[1]
 
 
+def _names(table: Table, column: str | int) -> list[str]:
+    """A column of identifiers. One of whole numbers that were saved as 12.0 loses its zeros."""
+    names = table.text(column)
+    whole = {name: re.fullmatch(r"(\d+)([.,]0)?", name) for name in set(names)}
+    short = {name: match[1] for name, match in whole.items() if match}
+    return [short[name] for name in names] if len(short) == len(whole) else names
+
+
 def _identifiers(names: Iterable[str], source: str) -> tuple[str, ...]:
     """Sorted identifiers, with a warning if two of them look like spellings of one."""
     people = sorted(
@@ -115,7 +124,8 @@ def _identifiers(names: Iterable[str], source: str) -> tuple[str, ...]:
         )
     seen: dict[str, str] = {}
     for person in people:
-        known = seen.setdefault(re.sub(r"^0+(?=\d)|[.,]0$", "", person.casefold()), person)
+        folded = unicodedata.normalize("NFKC", person).casefold()
+        known = seen.setdefault(re.sub(r"^0+(?=\d)|[.,]0?$", "", folded), person)
         if known != person:
             logger.warning('%s: "%s" and "%s" are taken for two people.', source, known, person)
             break

@@ -8,8 +8,9 @@ import numpy as np
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.grids import Raster
+from sites.files.headers import plain
 from sites.files.sources import Fuels
-from sites.files.tables import plain, read_table
+from sites.files.tables import read_table
 from sites.files.text import listed
 
 VEGETATION = {"forest": 1.4, "grassland": 1.0, "desert": 0.1, "city": 0.5, "water": 0.0}

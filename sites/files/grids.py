@@ -135,7 +135,7 @@ def _without_title(rows: list[Row]) -> list[Row]:
         if not COMMENT.match(row.cells[0]) and is_number(next(filter(None, row.cells), "")):
             break
         words = [cell for cell in row.cells if cell.lower() not in NO_DATA]
-        if COMMENT.match(row.cells[0]) or (words and not any(map(is_number, words))):
+        if COMMENT.match(row.cells[0]) or 2 * sum(map(is_number, words)) < len(words):
             is_labels = not row.cells[0] and all(row.cells[1:]) and len(words) > 1
             start = index if is_labels else index + 1
     return rows[start:]

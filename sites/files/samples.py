@@ -1,5 +1,6 @@
 """The table of utility samples that any outside model can bring to a market."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -8,10 +9,13 @@ import pandas as pd
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
+from sites.files.headers import plain
 from sites.files.sheets import Row, Sheet, check_size, trim
 from sites.files.sources import TableFile
-from sites.files.tables import Table, plain, read_table
+from sites.files.tables import Table, read_table
 from sites.limits import MAX_UNITS
+
+logger = logging.getLogger(__name__)
 
 _LAYOUT = "The columns are `site`, one for each resource, `utility` or `loss`, and maybe `stderr`."
 _LARGEST = 1e100  # squares and sums of utilities must stay finite
@@ -42,9 +46,8 @@ def read_samples(source: str | Path | TableFile | pd.DataFrame) -> pd.DataFrame:
 
     samples = pd.DataFrame({"site": _sites(table, site)})
     for position in resources:
-        name = table.columns[position - 1]
-        table.find(name)  # refuses a heading that comes twice
-        samples[name] = _within(table, position, 0, MAX_UNITS, blank=0.0)
+        name = table.columns[position - 1]  # by name, which refuses a heading that comes twice
+        samples[name] = _within(table, name, 0, MAX_UNITS, blank=0.0)
     values = _within(table, outcome, -_LARGEST, _LARGEST)
     samples["utility"] = values if utility else 0.0 - values
     samples["stderr"] = _within(table, stderr, 0, _LARGEST, blank=0.0) if stderr else 0.0
@@ -55,8 +58,6 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     name = "the samples table"
     if "site" in (plain(str(level)) for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    if frame.empty:
-        raise InputError(f"{name} is empty. {_LAYOUT}")
     check_size(frame.size, name)
     cells = np.where(frame.isna(), "", frame.astype(object)).tolist()
     rows = [Row(line, [trim(str(cell)) for cell in row]) for line, row in enumerate(cells, 1)]
@@ -67,15 +68,16 @@ def _from_frame(frame: pd.DataFrame) -> Table:
 
 
 def _is_resource(table: Table, position: int) -> bool:
-    """False for an empty column, and for the row numbers that pandas and R save."""
+    """False for an empty column, for remarks, and for the row numbers that pandas and R save."""
     heading, cells = table.columns[position - 1], table.text(position, blank="")
+    if not any(cells):
+        return False
+    if not any(re.match(r"[-+−.,]?\d", cell) for cell in cells):
+        logger.warning('%s: column "%s" has no amounts and is left out.', table.name, heading)
+        return False
     if heading and not re.fullmatch(r"Unnamed: \d+", heading):
-        if not any(character.isdigit() for cell in cells for character in cell):
-            raise InputError(
-                f'{table.name}: column "{heading}" has no amounts. Remove it. {_LAYOUT}'
-            )
         return True
-    if not any(cells) or (position == 1 and all(map(str.isdigit, cells))):
+    if position == 1 and all(map(str.isdigit, cells)):
         return False
     raise InputError(f"{table.name}: column {position} has no heading. {_LAYOUT}")
 
@@ -84,7 +86,7 @@ def _sites(table: Table, column: int) -> list[str]:
     names = table.text(column)
     spellings: dict[str, str] = {}
     for row, name in enumerate(names):
-        known = spellings.setdefault(" ".join(name.casefold().split()), name)
+        known = spellings.setdefault(name.casefold(), name)
         if known != name:
             raise table.error(
                 row, column, f'are "{name}" and "{known}" one site? Spell it in one way.'
@@ -95,7 +97,7 @@ def _sites(table: Table, column: int) -> list[str]:
 
 
 def _within(
-    table: Table, column: int, low: float, high: float, blank: float | None = None
+    table: Table, column: str | int, low: float, high: float, blank: float | None = None
 ) -> Floats:
     values = table.numbers(column, blank=blank)
     for row in np.flatnonzero((values < low) | (values > high))[:1]:

@@ -1,10 +1,8 @@
 """From a text file or a workbook to rows of text cells, with no meaning given to them yet."""
 
 import csv
-import io
 import math
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -17,11 +15,12 @@ from coordinator.errors import InputError
 from sites.files import numerals
 from sites.limits import MAX_TABLE_CELLS
 
-COMMENT = re.compile(r"[#%](?!\d|N/A)")
+COMMENT = re.compile(r"^[#%]+(\s|$)")
 """The start of a remark above the data."""
 
 # The rarer a character is inside cells, the more it means: "1,5;2,5" has two cells.
 _SEPARATORS = "\t;|, "
+_SPACED_DECIMAL_COMMAS = re.compile(r" *-?\d+(,\d+)?( +-?\d+(,\d+)?)+ *$")
 _PADDING = " \t\xa0\u2009\u200b\u202f\u3000\x0c"
 
 
@@ -117,14 +116,14 @@ def trim(cell: str) -> str:
 
 
 def _lines(text: str) -> Iterator[str]:
-    return iter(io.StringIO(text, newline="\n"))
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
 def _records(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     """Each record's last line number, and its cells."""
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    # With a last empty line, a quotation that is never closed shows as a cell that swallows it.
+    # Text has no NUL, so a quotation that is never closed shows by swallowing this last one.
     reader = csv.reader(chain(lines, ["\n", "\0"]), delimiter=separator, skipinitialspace=True)
     for cells in reader:
         if cells == ["\0"]:
@@ -135,18 +134,21 @@ def _records(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[s
 
 
 def _find_separator(text: str) -> str:
-    """The first separator that cuts most lines into the same number of cells."""
+    """The first separator that cuts all lines alike; or failing that, the first that cuts most."""
     data = (line for line in _lines(text) if line.strip() and not COMMENT.match(line))
     sample = [line[:100_000] for line in islice(data, 100)]
-    shares = {}
+    if _mostly([bool(_SPACED_DECIMAL_COMMAS.match(line)) for line in sample]):
+        return " "
+    widths = {}
     for separator in _SEPARATORS:
         try:
-            widths = [len(cells) for _, cells in _records(sample, separator)]
+            widths[separator] = [len(cells) for _, cells in _records(sample, separator) if cells]
         except csv.Error:
-            widths = [line.count(separator) + 1 for line in sample]
-        several = Counter(width for width in widths if width > 1)
-        if separator != " " and 2 * several.total() > len(widths):
-            return separator
-        shares[separator] = max(several.values(), default=0) / max(len(widths), 1)
-    best = max(shares, key=shares.__getitem__)
-    return best if shares[best] >= 0.5 else ","
+            widths[separator] = [line.count(separator) + 1 for line in sample]
+    cutting = [mark for mark in _SEPARATORS if _mostly([width > 1 for width in widths[mark]])]
+    alike = [mark for mark in cutting if mark != " " and len(set(widths[mark])) == 1]
+    return (alike or cutting or [","])[0]
+
+
+def _mostly(flags: Sequence[bool]) -> bool:
+    return 2 * sum(flags) >= len(flags) > 0

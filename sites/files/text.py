@@ -29,7 +29,8 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b]")
 # What other code pages look like when read as Windows-1252: runs of accented letters, capitals
 # inside a word, symbols against letters, and bytes that it does not have.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{3}|[a-zß-ÿ][À-ÞŠŒŽŸ]|[^\W\d][ƒ†‡ˆ‰˜¡-¯¹¼-¿]|[ƒ†‡ˆ‰˜¢-¯³¹¼-¾][^\W\d]|Ã[\xa0-¿]|\ufffd"
+    r"[À-ÿ]{3}|[a-zß-ÿ][À-ÞŠŒŽŸ]|[A-Z][À-ÞŠŒŽŸ][a-z]"
+    r"|[^\W\d][ƒ†‡ˆ‰˜¡-¯¹¼-¿]|[ƒ†‡ˆ‰˜¢-¯³¹¼-¾][^\W\d]|Ã[\xa0-¿]|\ufffd"
 )
 
 

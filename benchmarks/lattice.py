@@ -1,0 +1,63 @@
+"""The lattice's look-ahead: its speed, its growth with the map, and its estimate of pending loss."""
+
+import time
+
+import numpy as np
+
+from sites.keys import fold
+from sites.lattice.settings import Alp, Lattice
+from sites.settings import Placement, SolverSettings
+from sites.simulation import Simulation
+
+KEYS = np.array([fold(1, index) for index in range(1000)])
+AMOUNTS = np.arange(11.0)[:, None]
+
+
+def forest(solver=None, **keys):
+    return Lattice(**keys).build(solver or Alp(), Placement(key=0, resources=1))
+
+
+def seconds_per_rollout(forecast, site, amounts, keys):
+    state, times = site.start(0), []
+    for _ in range(3):  # the first may compile
+        began = time.process_time()
+        forecast(site, state, amounts, keys, 80, 1.0)
+        times.append(time.process_time() - began)
+    return min(times) / (len(amounts) * len(keys))
+
+
+def main():
+    site = forest(fire_size=8)
+    compiled = type(site).forecast
+    fast = seconds_per_rollout(compiled, site, AMOUNTS, KEYS[:128])
+    slow = seconds_per_rollout(Simulation.forecast, site, AMOUNTS, KEYS[:4])
+    print(f"80-step rollout: {fast * 1e6:.0f} µs, {slow / fast:.0f} times as fast as by `step`")
+
+    small, large = (
+        seconds_per_rollout(compiled, forest(size=(side, side)), AMOUNTS[4:], KEYS)
+        for side in (50, 500)
+    )
+    print(f"the same fire on 100 times the area: {large / small:.2f} times the cost (target ≤ 2)")
+
+    for name, solver, published in [
+        ("frontier", Alp(), "98%"),
+        ("state", Alp(basis="state"), "1%, treating the oldest fires"),
+        ("none", SolverSettings(kind="none"), "1%"),
+    ]:
+        site = forest(solver)
+        lost = 16 + site.forecast(site.start(0), AMOUNTS[4:5], KEYS, 300, 1.0)
+        print(f"{name}: median {1 - np.median(lost) / 2500:.1%} healthy (published: {published})")
+
+    for horizon in (20, 40, 80):
+        errors = []
+        for site in (forest(fire_size=size) for size in (4, 6, 8)):
+            short, full = (
+                site.forecast(site.start(0), AMOUNTS, KEYS, steps, 1.0).mean(axis=1)
+                for steps in (horizon, 600)
+            )
+            errors.append(np.abs(short - full).max())
+        print(f"horizon {horizon}: mean loss within {max(errors):.0f} trees of the final loss")
+
+
+if __name__ == "__main__":
+    main()

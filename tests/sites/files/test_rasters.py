@@ -1,0 +1,149 @@
+import struct
+
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+from numpy.testing import assert_array_equal
+from rasterio.crs import CRS
+
+from coordinator.errors import InputError
+from sites.files.rasters import read_aligned, read_raster
+
+VALUES = np.array([[1.5, 2, np.nan], [4, 500.25, 6]])
+HEADER = "ncols 3\nnrows 2\nxllcorner 500000\nyllcorner 3999940\ncellsize 30\nNODATA_value -1\n"
+ESRI = HEADER + "1.5 2 -1\n4 500.25 6\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1.5,2,\n4,500.25,6\n",
+        "1.5,2,NA,\n4,500.25,6,\n,,,\n",
+        "1,5;2;-9999\r\n\r\n4;500,25;6".encode("utf-16"),
+        "Fuel map 2024\n1.5  2  nan\n 4  500.25  6\n",
+        "1,5 2 -9999\n4 500,25 6\n",
+        "Fuel,,\nV1,V2,V3\n1.5,2,NA\n4,500.25,6\n",
+        '"","V1","V2","V3"\n"1",1.5,2,NA\n"2",4,500.25,6\n',
+        pd.DataFrame(VALUES).to_csv(),
+    ],
+)
+def test_grids_as_people_save_them(save, content):
+    raster = read_raster(save(content), "cost")
+    assert_array_equal(raster.values, VALUES)
+    assert (raster.cell_size, raster.coordinates(0, 0)) == (None, None)
+
+
+def test_a_grid_in_a_workbook(save, workbook):
+    path = save(workbook(Map=[["Cost"], [], [1.5, 2], [4, 500.25, 6]]), "map.xlsx")
+    assert_array_equal(read_raster(path, "cost").values, VALUES)
+
+
+def test_located_maps_agree(save, geotiff):
+    forms = [
+        ESRI,
+        ESRI.upper().replace("\n", " \r\n").encode("utf-8-sig"),
+        ESRI.replace(".", ","),
+        ESRI.replace("corner 500000", "center 500015").replace("corner 3999940", "center 3999955"),
+        HEADER + "1.5 2 -1 4 500.25 6",
+        geotiff(VALUES),
+        geotiff(np.nan_to_num(VALUES, nan=-3.4e38).astype("float32"), compress="lzw"),
+        geotiff(np.nan_to_num(VALUES * 4).astype("uint16"), nodata=0, scale=0.25),
+        geotiff(VALUES[::-1], (30, 0, 500_000, 0, 30, 3_999_940)),
+    ]
+    for content in forms:
+        raster = read_raster(save(content, "map"), "cost")
+        assert_array_equal(raster.values, VALUES)
+        assert (raster.cell_size, raster.coordinates(1, 2)) == (30, (500_075, 3_999_955))
+
+
+@pytest.mark.parametrize("name", ["Forest.asc", "elevation.asc"])
+def test_real_ascii_grids_read_as_gdal_reads_them(reference_data, name):
+    path = reference_data / "cell2fire-sub40x40" / name
+    raster = read_raster(path, "vegetation")
+    with rasterio.open(path, driver="AAIGrid") as dataset:
+        assert_array_equal(raster.values, dataset.read(1, masked=True).astype(float).filled(np.nan))
+        assert raster.coordinates(24, 9) == dataset.xy(24, 9)
+
+
+@pytest.mark.parametrize(
+    ("transform", "crs", "metres"),
+    [
+        ((100, 0, 6e6, 0, -100, 2e6), "EPSG:2227", 30.48),  # US survey feet
+        ((100, 0, 0, 0, -100, 8_399_738), "EPSG:3857", 50),  # a web map at 60° north
+        ((0.001, 0, -120, 0, -0.001, 40), "EPSG:4326", None),
+        ((0.001, 0, -120, 0, -0.001, 40), None, None),
+    ],
+)
+def test_cell_size_is_in_metres_on_the_ground(save, geotiff, transform, crs, metres):
+    size = read_raster(save(geotiff(VALUES, transform, crs), "map.tif"), "cost").cell_size
+    assert size == (metres and pytest.approx(metres, rel=1e-4))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("1,2\n3\n4,5\n", "line 2 has 1 cells"),
+        ("1,2\n3,x\n", 'line 2, column 2: "x"'),
+        ("#DIV/0!,2\n3,4\n", "line 1, column 1"),
+        ("1,2\n,\n3,4\n", "empty row or column"),
+        ("0,1,2,3,4,5\n1,1,1,2,2,2\n", "column labels"),
+        ("NA,NA\nNA,NA\n", "no data in any cell"),
+        (ESRI.replace("500.25", "5OO"), r"cell \[1, 1\]"),
+        (ESRI + "7", "2 rows of 3"),
+        (ESRI[:-3], "2 rows of 3"),
+        (ESRI.replace("ncols 3\nnrows 2", "ncols 2\nnrows 3"), "3 rows of 2"),
+        (ESRI.replace("cellsize 30", "cellsize 0"), "cellsize"),
+        (ESRI.replace("cellsize 30", "dx 30\ndy 20"), "square cells"),
+        (ESRI.replace("nrows 2", "nrows 2000000000"), "the limit is"),
+    ],
+)
+def test_a_wrong_text_map_is_refused(save, content, message):
+    with pytest.raises(InputError, match=message):
+        read_raster(save(content), "cost")
+
+
+def test_a_wrong_tiff_is_refused(save, geotiff):
+    whole = geotiff(np.ones((1, 3), "uint8"))
+    width = struct.pack("<HHIHH", 256, 3, 1, 3, 0)
+    for content, message in [
+        (geotiff(np.ones((3, 2, 2), "uint8")), "3 band"),
+        (geotiff(VALUES, (30, 5, 0, 5, -30, 0)), "rotated"),
+        (whole[:40], "damaged"),
+        (whole.replace(width, struct.pack("<HHII", 256, 4, 1, 10**9)), "the limit is"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read_raster(save(content, "map.tif"), "cost")
+
+
+def test_a_file_that_refers_to_another_is_not_followed(save, geotiff):
+    target = save(geotiff(VALUES), "target.tif")
+    virtual = (
+        '<VRTDataset rasterXSize="3" rasterYSize="2"><VRTRasterBand dataType="Float64" band="1">'
+        f"<SimpleSource><SourceFilename>{target}</SourceFilename></SimpleSource>"
+        "</VRTRasterBand></VRTDataset>"
+    )
+    with pytest.raises(InputError, match="no grid of numbers"):
+        read_raster(save(virtual, "map.tif"), "cost")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"values": VALUES.T}, "3 rows of 2 cells against 2 of 3"),
+        ({"transform": (30, 0, 500_015, 0, -30, 4e6)}, "corner"),
+        ({"transform": (25, 0, 500_000, 0, -25, 4e6)}, "cells measure 25 against 30"),
+        ({"crs": "EPSG:32612"}, "coordinate systems"),
+    ],
+)
+def test_layers_must_line_up(save, geotiff, changes, message):
+    like = read_raster(save(geotiff(VALUES), "a.tif"), "vegetation")
+    with pytest.raises(InputError, match=f"b.tif does not line up with a.tif.*{message}"):
+        read_aligned(save(geotiff(**{"values": VALUES, **changes}), "b.tif"), "cost", like)
+
+
+def test_layers_in_different_formats_can_line_up(save, geotiff):
+    like = read_raster(save(geotiff(VALUES), "a.tif"), "vegetation")
+    save(CRS.from_epsg(32611).to_wkt(version="WKT1_ESRI"), "located.prj")
+    for layer in (save(ESRI, "located.asc"), VALUES.tolist()):
+        assert_array_equal(read_aligned(layer, "cost", like).values, VALUES)
