@@ -1,4 +1,7 @@
-"""The two ways in which work is refused or fails."""
+"""The ways in which work is refused or fails."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
 
 
 class InputError(ValueError):
@@ -7,3 +10,21 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A numerical solver gave no usable answer to a valid problem."""
+
+
+class SiteError(RuntimeError):
+    """A site, or the cluster under it, failed for good. The periods that were finished are kept."""
+
+
+class ContractError(SiteError):
+    """A simulation returned what it must not, so trying again is of no use."""
+
+
+def suggest(given: object, known: Iterable[str]) -> str:
+    """The remedy for a name that is not known."""
+    names = list(known)
+    if close := get_close_matches(str(given), names, n=1):
+        return f"Did you mean `{close[0]}`?"
+    if not names:
+        return "There is none to choose from."
+    return f"Choose from: {', '.join(names[:30])}{', …' if len(names) > 30 else ''}."

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from coordinator.errors import InputError
+from coordinator.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +56,14 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"`{key}` is not a key here. {suggest(key, cls.model_fields)}")
+        return given
+
 
 class SolverSettings(Settings):
     """A site's `solver` table. A rule with no parameters uses this class as it is."""
@@ -69,6 +77,8 @@ class Placement:
 
     key: int  # for what is generated once and is the same in every run: a graph, a map
     resources: int  # the length of an award
+    site: str = ""
+    uses: tuple[str, ...] = ()  # the resources' names
 
 
 class ModelSettings(Settings):

@@ -1,0 +1,106 @@
+"""What a site is willing to take: its utility curve, within its limits."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from coordinator.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, slots=True)
+class Curve:
+    """Utility at some amounts. With one resource the amounts ascend."""
+
+    amounts: Floats  # (points, resources)
+    utility: Floats  # (points,)
+
+    def along(self, amounts: Floats) -> Floats:
+        """The chords between the points of one resource, level beyond the ends."""
+        return np.interp(amounts, self.amounts[:, 0], self.utility)
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    """What bounds a site's award, and what a change of award costs. Each is (resources,)."""
+
+    floor: Floats
+    cap: Floats
+    held: Floats  # the award of the period before
+    move_cost: Floats  # utility lost for each unit beyond `held`
+
+    @classmethod
+    def none(cls, resources: int) -> "Limits":
+        zero = np.zeros(resources)
+        return cls(zero, np.full(resources, np.inf), zero, zero)
+
+    def moving(self, amounts: Floats) -> Floats:
+        """The cost of reaching each row of `amounts`."""
+        return np.asarray((np.maximum(amounts - self.held, 0) * self.move_cost).sum(axis=-1))
+
+    def allow(self, amounts: Floats) -> Bools:
+        return np.asarray(((self.floor <= amounts) & (amounts <= self.cap)).all(axis=-1))
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """All that the market may know of a site. Make one with `Offer.within`."""
+
+    site: str
+    resources: tuple[int, ...]  # the market's number for each column of the curves
+    curve: Curve  # stands for the lowest concave function through its points
+    samples: Curve | None  # only where they are not concave: the award is then settled on these
+    limits: Limits
+
+    @classmethod
+    def within(
+        cls,
+        limits: Limits,
+        site: str,
+        resources: tuple[int, ...],
+        whole: Bools,
+        curve: Curve,
+        samples: Curve | None = None,
+    ) -> "Offer":
+        """An offer under these limits. `whole` says which of its resources are indivisible.
+
+        With one resource the limits become part of the curves, so that demand is a look-up.
+        """
+        if len(resources) == 1:
+            curve = _restrict(curve, limits, whole[0])
+            samples = samples and _restrict(samples, limits, whole[0])
+            limits = replace(limits, floor=curve.amounts[0], move_cost=np.zeros(1))
+        return cls(site, resources, curve, samples, limits)
+
+    @property
+    def final(self) -> Curve:
+        """The curve that the award is valued on."""
+        return self.samples or self.curve
+
+    def pieces(self) -> list[Ints]:
+        """The groups of `final`'s points within which the site accepts any mixture."""
+        points = np.arange(len(self.final.utility))
+        if self.samples is None:
+            return [points]
+        if len(self.resources) > 1:
+            return list(points[:, None])
+        slopes = np.diff(self.samples.utility) / np.diff(self.samples.amounts[:, 0])
+        bends = [0, *(np.flatnonzero(np.diff(slopes) > 0) + 1), points[-1]]
+        return [points[start : stop + 1] for start, stop in pairwise(bends)]
+
+
+@dataclass(frozen=True, slots=True)
+class Pool:
+    """The offers of a region's members, under the region's own supply and its cap on imports."""
+
+    supply: Floats  # (resources,)
+    cap: Floats
+    members: "list[Offer | Pool]"
+
+
+def _restrict(curve: Curve, limits: Limits, whole: bool) -> Curve:
+    corners = np.concatenate([curve.amounts[:, 0], limits.floor, limits.held])
+    if whole:
+        corners = np.concatenate([np.floor(corners), np.ceil(corners)])
+    amounts = np.unique(np.clip(corners, limits.floor[0], limits.cap[0]))[:, None]
+    return Curve(amounts, curve.along(amounts[:, 0]) - limits.moving(amounts))

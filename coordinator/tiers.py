@@ -1,0 +1,55 @@
+"""The chain of command, and what its supplies and caps allow."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Tier:
+    """A region, or with an empty name and a cap of zero, the coordinator itself."""
+
+    name: str
+    supply: Floats  # (resources,), its own
+    cap: Floats  # on what it receives from above
+    sites: tuple[int, ...]  # those that answer to it directly
+    regions: tuple["Tier", ...] = ()
+
+    def walk(self) -> Iterator["Tier"]:
+        """Every tier from this one down, each after those below it."""
+        for region in self.regions:
+            yield from region.walk()
+        yield self
+
+    def all_sites(self) -> list[int]:
+        return [site for tier in self.walk() for site in tier.sites]
+
+    def imports(self, amounts: Floats) -> Floats:
+        """What must come from above for the sites to have `amounts` (sites, resources)."""
+        return np.maximum(self.drawn(amounts) - self.supply, 0)
+
+    def drawn(self, amounts: Floats) -> Floats:
+        """What its sites and regions take from it."""
+        below = (region.imports(amounts) for region in self.regions)
+        return np.asarray(sum(below, amounts[list(self.sites)].sum(axis=0)))
+
+    def reach(self, above: Floats | float = 0.0) -> dict[int, Floats]:
+        """The most that each site could be given."""
+        most = self.supply + np.minimum(self.cap, above)
+        reach = dict.fromkeys(self.sites, most)
+        for region in self.regions:
+            reach |= region.reach(most)
+        return reach
+
+    def shortfall(self, amounts: Floats, resources: Sequence[str]) -> str | None:
+        """In words, the lowest tier that cannot provide `amounts`, if there is one."""
+        for tier in self.walk():
+            available = tier.supply + tier.cap
+            for name, needed, most in zip(resources, tier.drawn(amounts), available, strict=True):
+                if needed > most * (1 + 1e-12):
+                    source = f'region "{tier.name}" can have' if tier.name else "the supply is"
+                    return f"{needed:g} {name}, but {source} only {most:g}: {needed - most:g} short"
+        return None

@@ -1,0 +1,53 @@
+"""Which amounts a site tries in its look-ahead."""
+
+from itertools import product
+
+import numpy as np
+
+from coordinator.arrays import Bools, Floats
+
+
+def survey(reach: Floats, fair: Floats, floor: Floats, whole: Bools, count: int) -> Floats:
+    """About `count` amounts of one resource, or a grid of bundles, from nothing to `reach`.
+
+    `fair` is the site's share in an even split. One unit beyond the reach is tried too, so that
+    a site that gets everything can still say what more would save.
+    """
+    per_axis = count if len(reach) == 1 else max(3, round(np.sqrt(2 * count)))
+    axes = [_axis(*limits, per_axis) for limits in zip(reach, fair, floor, whole, strict=True)]
+    return np.array(list(product(*axes)))
+
+
+def _axis(reach: float, fair: float, floor: float, whole: bool, count: int) -> Floats:
+    # Even steps up to twice the fair share, where awards mostly fall, and growing ones beyond.
+    even = max(2, round(2 * count / 3))
+    knee = min(reach, max(2 * fair, even - 1 if whole else 0))
+    if knee == 0 or knee >= reach * (even - 1) / (count - 1):
+        amounts = np.linspace(0, reach, count)
+    else:
+        amounts = np.append(np.linspace(0, knee, even), np.geomspace(knee, reach, count - even + 1))
+    return np.unique([*_tidy(amounts[:-1], whole), floor, reach, reach + 1])
+
+
+def around(award: Floats, tried: Floats, whole: Bools) -> tuple[Floats, Bools]:
+    """New amounts in the gaps on each side of the award, and which of those tried border them."""
+    fresh, near = [award], np.ones(len(tried), dtype=bool)
+    for r, axis in enumerate(tried.T):
+        below = axis[axis < award[r]].max(initial=0)
+        above = axis[axis > award[r]].min(initial=axis.max())
+        near &= (below <= axis) & (axis <= above)
+        for end in (below, above):
+            for amount in _tidy(np.linspace(award[r], end, 4)[1:3], whole[r]):
+                fresh.append(np.where(np.arange(len(award)) == r, amount, award))
+
+    # Amounts that all but coincide would turn the noise between them into a steep slope.
+    apart = np.where(whole, 0.5, 1e-4 * tried.max(axis=0))
+    known = list(tried)
+    for amounts in fresh:
+        if (np.abs(np.array(known) - amounts) >= apart).any(axis=1).all():
+            known.append(amounts)
+    return np.array(known)[len(tried) :], near
+
+
+def _tidy(amounts: Floats, whole: bool) -> Floats:
+    return np.round(amounts) if whole else np.array([float(f"{a:.6g}") for a in amounts])

@@ -1,0 +1,160 @@
+"""A local incident command: it appraises resources by look-ahead, and uses what it is awarded."""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coordinator.arrays import Bools, Floats, Ints
+from coordinator.errors import ContractError
+from sites.appraisal import Appraisal
+from sites.keys import derive, fold
+from sites.samples import Samples
+from sites.sampling import Sampler
+from sites.simulation import Simulation, State
+from sites.table import TableSite
+
+_BLOCK = 32  # rollouts in one call; fixed, so that how calls are shared out changes no number
+
+EachBlock = Callable[[Callable[[Ints], Floats], list[Ints]], Iterable[Floats]]
+"""Like `map`, over blocks of rollout keys. A backend may run the blocks side by side."""
+
+
+class Moment(NamedTuple):
+    """Where in which disaster: all that a random key depends on, besides the site."""
+
+    seed: int
+    run: int
+    step: int
+
+
+class Outlook(NamedTuple):
+    """How far and how carefully to look ahead."""
+
+    horizon: int
+    discount: float
+    rollouts: int
+
+
+class Outcome(NamedTuple):
+    """What some steps on the ground did."""
+
+    state: State
+    need: float
+    losses: list[float]  # weighted, one for each step
+    counts: list[dict[str, float]]
+    spent: Floats  # (steps, resources), in the shared resources' units
+
+
+@dataclass(frozen=True)
+class Command:
+    """Holds no state, so that any call can be repeated, on any machine, with the same result."""
+
+    name: str
+    simulation: Simulation
+    weight: float  # the value of one unit of its loss
+    priority: float  # scales its bids, but not the loss that is reported
+    rate: Floats  # (resources,), own units for one of the shared resource
+    whole: Bools  # (resources,)
+
+    def start(self, moment: Moment) -> tuple[State, float, float]:
+        """The incident's first state, its need, and what is lost in it already."""
+        state = self._checked(self.simulation.start(self._key(moment, "start")))
+        return state, self.need(state), self.initial_loss(state)
+
+    def need(self, state: State) -> float:
+        return _finite("need", self.simulation.need(state))
+
+    def initial_loss(self, state: State) -> float:
+        return self.weight * _finite("initial_loss", self.simulation.initial_loss(state))
+
+    def survey(
+        self, state: State, moment: Moment, outlook: Outlook, amounts: Floats, each: EachBlock = map
+    ) -> Appraisal:
+        """Sample F at these amounts and fit F̂. With no incident, nothing is simulated."""
+        value = self.weight * self.priority
+        if isinstance(self.simulation, TableSite):
+            return Appraisal.of(self.simulation.samples_per(self.rate).scaled(value))
+        if self.need(state) == 0:
+            zero = np.zeros(1)
+            return Appraisal.of(Samples.merged(np.zeros((1, len(self.rate))), zero, zero))
+        return self._sampler(state, moment, outlook, each).survey(amounts)
+
+    def refine(
+        self,
+        state: State,
+        moment: Moment,
+        outlook: Outlook,
+        earlier: Appraisal,
+        award: Floats,
+        each: EachBlock = map,
+    ) -> Appraisal:
+        return self._sampler(state, moment, outlook, each).refine(earlier, award, self.whole)
+
+    def orders(self, state: State, moment: Moment, award: Floats) -> dict[str, Any]:
+        key = fold(self._key(moment, "ground"), moment.step)
+        orders = {"actions": []} | self.simulation.orders(state, award * self.rate, key)
+        try:
+            return dict(json.loads(json.dumps(orders, allow_nan=False, default=np.generic.item)))
+        except (TypeError, ValueError) as error:
+            raise ContractError(f"`orders` gave what is not a JSON value: {error}") from None
+
+    def act(self, state: State, moment: Moment, award: Floats, steps: int) -> Outcome:
+        ground, budget = self._key(moment, "ground"), award * self.rate
+        losses, counts, spending = [], [], np.zeros((steps, len(budget)))
+        for t in range(steps):
+            key = fold(ground, moment.step + t)
+            state, loss, spending[t] = self.simulation.step(state, budget.copy(), key)
+            losses.append(self.weight * _finite("step", loss))
+            counts.append({str(k): float(v) for k, v in self.simulation.counts(state).items()})
+            if not ((spending[t] >= 0) & (spending[t] <= budget * (1 + 1e-9))).all():
+                raise ContractError(
+                    f"`step` spent {spending[t].tolist()} of an award of {budget.tolist()}"
+                )
+        return Outcome(self._checked(state), self.need(state), losses, counts, spending / self.rate)
+
+    def _key(self, moment: Moment, purpose: str) -> int:
+        return derive(moment.seed, moment.run, self.name, purpose)
+
+    def _sampler(self, state: State, moment: Moment, outlook: Outlook, each: EachBlock) -> Sampler:
+        future = fold(self._key(moment, "look-ahead"), moment.step)  # never the ground's key
+
+        def simulate(amounts: Floats, rollouts: range) -> Floats:
+            keys = np.array([fold(future, rollout) for rollout in rollouts], dtype=np.int64)
+            blocks = [keys[start : start + _BLOCK] for start in range(0, len(keys), _BLOCK)]
+            forecast = partial(_forecast, self.simulation, state, amounts * self.rate, outlook)
+            return np.concatenate(list(each(forecast, blocks)), axis=1)
+
+        rollouts = outlook.rollouts if self.simulation.stochastic else 1
+        return Sampler(simulate, rollouts, self.weight * self.priority)
+
+    @staticmethod
+    def _checked(state: State) -> State:
+        if not isinstance(state, dict):
+            raise ContractError(f"the state is a {type(state).__name__}, not a dict of arrays")
+        arrays = {name: np.asarray(value) for name, value in state.items()}
+        for name, array in arrays.items():
+            if not isinstance(name, str) or array.dtype.hasobject:
+                raise ContractError(f"state[{name!r}] is not a plain array with a text name")
+        return arrays
+
+
+def _forecast(
+    simulation: Simulation, state: State, amounts: Floats, outlook: Outlook, keys: Ints
+) -> Floats:
+    losses = simulation.forecast(state, amounts, keys, outlook.horizon, outlook.discount)
+    losses = np.asarray(losses, dtype=float)
+    if losses.shape != (len(amounts), len(keys)):
+        raise ContractError(f"`forecast` gave shape {losses.shape}, not (amounts, keys)")
+    if not np.isfinite(losses).all():
+        raise ContractError("the look-ahead gave a loss that is NaN or infinite")
+    return losses
+
+
+def _finite(method: str, value: float) -> float:
+    if not np.isfinite(value):
+        raise ContractError(f"`{method}` gave {value} (NaN or infinite), not a finite number")
+    return float(value)

@@ -1,0 +1,91 @@
+"""A site whose utility samples come from an outside model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError, suggest
+from sites.samples import Samples
+from sites.settings import DataFile, ModelSettings, NonNegative, Number, Placement, SolverSettings
+from sites.simulation import Simulation, State, Step
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class TableSite(Simulation):
+    """Bids the same samples in every period. Nothing is simulated, so no loss is recorded."""
+
+    samples: Samples
+
+    def samples_per(self, rate: Floats) -> Samples:
+        return replace(self.samples, amounts=self.samples.amounts / rate)
+
+    def start(self, key: int) -> State:
+        return {}
+
+    def step(self, state: State, award: Floats, key: int) -> Step:
+        return Step(state, 0.0, award)
+
+    def need(self, state: State) -> float:
+        return 1.0
+
+
+class Table(ModelSettings):
+    """Samples from a `file`, in its rows for `site`, or inline as `amounts` and `utility`."""
+
+    kind: Literal["table"] = "table"
+    file: DataFile | None = None
+    site: str | None = None  # by default, the site's own name
+    amounts: list[NonNegative] | list[list[NonNegative]] = []
+    utility: list[Number] = []
+    stderr: list[NonNegative] = []
+
+    solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {"none": SolverSettings}
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if bool(self.file) == bool(self.amounts or self.utility):
+            raise ValueError("give either `file`, or `amounts` and `utility`")
+        if len(self.amounts) != len(self.utility) or len(self.stderr) not in (0, len(self.utility)):
+            raise ValueError(
+                "`amounts`, `utility` and `stderr` differ in length. Give one of each per sample"
+            )
+        return self
+
+    def build(self, solver: Any, placement: Placement) -> TableSite:
+        if self.file:
+            from sites.files.samples import read_samples
+
+            rows = _rows(
+                read_samples(self.file), self.site or placement.site, placement.uses, self.file.name
+            )
+            return TableSite(Samples.from_rows(rows, placement.uses))
+        if any(np.size(amounts) != placement.resources for amounts in self.amounts):
+            raise InputError(
+                f"each entry of `amounts` needs one number for each of {list(placement.uses)}."
+            )
+        amounts = np.reshape(self.amounts, (-1, placement.resources))
+        stderr = self.stderr or np.zeros(len(amounts))
+        return TableSite(Samples.merged(amounts, np.array(self.utility), np.array(stderr)))
+
+
+def _rows(table: "pd.DataFrame", site: str, uses: Sequence[str], file: str) -> "pd.DataFrame":
+    rows = table[table["site"] == site]
+    if rows.empty:
+        raise InputError(
+            f'{file} has no rows for "{site}". {suggest(site, table["site"].unique())}'
+        )
+    resources = [name for name in table.columns if name not in ("site", "utility", "stderr")]
+    for name in uses:
+        if name not in resources:
+            raise InputError(f"{file} has no column for `{name}`. {suggest(name, resources)}")
+    for name in resources:
+        if name not in uses and rows[name].any():
+            raise InputError(f'{file} gives "{site}" amounts of `{name}`. Add that to `uses`.')
+    return rows
