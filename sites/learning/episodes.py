@@ -1,0 +1,66 @@
+"""A hazard as a game that is played in many copies at once, and one copy as a Gymnasium env."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from coordinator.arrays import Array, Bools, Floats, Ints
+
+
+class Episodes(ABC):
+    """`count` independent episodes. Every array has a row for each, and is the caller's to keep."""
+
+    count: int
+    observation_space: gymnasium.spaces.Box
+    action_space: gymnasium.spaces.Space[Any]  # Discrete or MultiDiscrete
+
+    @abstractmethod
+    def restart(self, which: Ints, keys: Ints) -> None:
+        """Begin these episodes anew. All the chance in an episode comes from its key."""
+
+    @abstractmethod
+    def act(self, actions: Ints) -> tuple[Floats, Bools]:
+        """The rewards, and which episodes have ended. A masked action must do no harm.
+
+        An episode that is cut short adds the loss that is still to come to its last reward.
+        """
+
+    @abstractmethod
+    def observe(self) -> Array:
+        """What the policy sees."""
+
+    @abstractmethod
+    def masks(self) -> Bools:
+        """Which actions are open. At least one always is."""
+
+    @abstractmethod
+    def advice(self) -> Ints:
+        """The open actions that the hazard's best rule would take, for a policy to imitate."""
+
+
+class SingleEnv(gymnasium.Env[Array, Any]):
+    """`Episodes` with a count of one."""
+
+    def __init__(self, episodes: Episodes) -> None:
+        self.episodes = episodes
+        self.observation_space = episodes.observation_space
+        self.action_space = episodes.action_space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        self.episodes.restart(np.arange(1), self.np_random.integers(2**63, size=1))
+        return self.episodes.observe()[0], {}
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        if not self.action_space.contains(action):
+            raise gymnasium.error.InvalidAction(f"{action!r} is not in {self.action_space}.")
+        rewards, ended = self.episodes.act(np.array([action], np.int64))
+        return self.episodes.observe()[0], float(rewards[0]), bool(ended[0]), False, {}
+
+    def action_masks(self) -> Bools:
+        """Which actions are open, under the name that masked PPO looks for."""
+        return np.asarray(self.episodes.masks()[0])

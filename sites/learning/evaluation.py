@@ -1,0 +1,55 @@
+"""Compares a learned policy with the rules, on the same disasters."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError
+from sites.limits import MAX_RUNS
+from sites.settings import Progress
+
+Play = Callable[[range], Mapping[str, Floats]]
+"""Each solver's losses (amounts, runs) in the runs with these numbers. One solver is "ppo"."""
+
+_BLOCK = 50  # runs between reports of progress
+
+
+def check_runs(runs: int) -> None:
+    """Refuse a number of runs that gives no interval. Call this before training."""
+    if not 2 <= runs <= MAX_RUNS:
+        raise InputError(f"`runs` is {runs}. Compare the policies in 2 to {MAX_RUNS:,} runs.")
+
+
+def compare(play: Play, amounts: Sequence[int], runs: int, progress: Progress) -> pd.DataFrame:
+    """A row for each amount and solver.
+
+    `difference` is the solver's mean loss less that of `ppo`, so it is positive where `ppo` is
+    better. `difference_low` and `difference_high` bound its paired 95% interval.
+    """
+    check_runs(runs)
+    blocks = []
+    for first in range(0, runs, _BLOCK):
+        last = min(first + _BLOCK, runs)
+        blocks.append(play(range(first, last)))
+        progress("Comparing with the rules", last, runs)
+    losses = {solver: np.hstack([block[solver] for block in blocks]) for solver in blocks[0]}
+    rows = []
+    for row, amount in enumerate(amounts):
+        for solver, loss in losses.items():
+            paired = loss[row] - losses["ppo"][row]
+            margin = stdtrit(runs - 1, 0.975) * paired.std(ddof=1) / np.sqrt(runs)
+            rows.append(
+                {
+                    "solver": solver,
+                    "amount": amount,
+                    "runs": runs,
+                    "loss_mean": loss[row].mean(),
+                    "difference": paired.mean(),
+                    "difference_low": paired.mean() - margin,
+                    "difference_high": paired.mean() + margin,
+                }
+            )
+    return pd.DataFrame(rows)
