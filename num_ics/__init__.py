@@ -1,1 +1,104 @@
-"""Share scarce resources among concurrent disasters with a rolling-horizon market."""
+"""Share scarce resources among concurrent disasters with a rolling-horizon market.
+
+Each name is imported on first use, so that a command loads only what it needs.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sites.epidemic.environment import VaccinationEnv
+    from sites.wildfire.environment import CrewEnv
+
+    from coordinator.errors import InputError, SiteError, SolverError
+    from num_ics.allocating import allocate
+    from num_ics.market.allocators import Allocator, Situation
+    from num_ics.report.page import write_report
+    from num_ics.report.workbook import write_workbook
+    from num_ics.results.loading import load_result
+    from num_ics.results.outcomes import Market, Plan, Run
+    from num_ics.results.study import Study
+    from num_ics.running import plan, run
+    from num_ics.scenario.loading import init, load
+    from num_ics.scenario.schema import Scenario
+    from num_ics.stepper import Stepper
+    from num_ics.studying import study
+    from num_ics.training import train
+    from sites.mesa_adapter import MesaSite
+    from sites.simulation import Picture, Simulation, Step
+
+_NAMES = {
+    "coordinator.errors": ["InputError", "SiteError", "SolverError"],
+    "num_ics.allocating": ["allocate"],
+    "num_ics.market.allocators": ["Allocator", "Situation"],
+    "num_ics.report.page": ["write_report"],
+    "num_ics.report.workbook": ["write_workbook"],
+    "num_ics.results.loading": ["load_result"],
+    "num_ics.results.outcomes": ["Market", "Plan", "Run"],
+    "num_ics.results.study": ["Study"],
+    "num_ics.running": ["plan", "run"],
+    "num_ics.scenario.loading": ["init", "load"],
+    "num_ics.scenario.schema": ["Scenario"],
+    "num_ics.stepper": ["Stepper"],
+    "num_ics.studying": ["study"],
+    "num_ics.training": ["train"],
+    "sites.epidemic.environment": ["VaccinationEnv"],
+    "sites.mesa_adapter": ["MesaSite"],
+    "sites.simulation": ["Picture", "Simulation", "Step"],
+    "sites.wildfire.environment": ["CrewEnv"],
+}
+
+__all__ = [
+    "Allocator",
+    "CrewEnv",
+    "InputError",
+    "Market",
+    "MesaSite",
+    "Picture",
+    "Plan",
+    "Run",
+    "Scenario",
+    "Simulation",
+    "SiteError",
+    "Situation",
+    "SolverError",
+    "Step",
+    "Stepper",
+    "Study",
+    "VaccinationEnv",
+    "allocate",
+    "init",
+    "load",
+    "load_result",
+    "plan",
+    "run",
+    "study",
+    "train",
+    "write_report",
+    "write_workbook",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _NAMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _check_not_hidden(package: str) -> None:
+    """Python looks beside the user's script first, where these plain names may well be taken."""
+    found = find_spec(package)
+    place = found and (found.origin or next(iter(found.submodule_search_locations or ()), None))
+    if place and Path(place).parent != Path(__file__).parents[1] / package:
+        raise ImportError(f"{place} hides the `{package}` package of num-ics. Rename or move it.")
+
+
+_check_not_hidden("coordinator")
+_check_not_hidden("sites")

@@ -1,0 +1,3 @@
+from num_ics.cli import main
+
+main()

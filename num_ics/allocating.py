@@ -1,0 +1,136 @@
+"""`allocate`: one market on utility samples from any outside model."""
+
+from collections.abc import Mapping
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from coordinator.arrays import Bools, Floats
+from coordinator.errors import InputError, suggest
+from coordinator.subgradient import Subgradient
+from coordinator.tiers import Tier
+from num_ics.market.decision import Decision
+from num_ics.market.terms import Terms
+from num_ics.market.trading import trade
+from num_ics.publishing import Out, claim, publish
+from num_ics.results.outcomes import Market
+from num_ics.results.provenance import describe, versions
+from num_ics.results.recording import market_tables
+from num_ics.scenario.messages import at
+from sites.appraisal import Appraisal
+from sites.files.samples import read_samples
+from sites.limits import MAX_UNITS
+from sites.samples import Samples
+
+
+def allocate(
+    samples: str | PathLike[str] | pd.DataFrame,
+    supply: float | Mapping[str, float],
+    out: Out = None,
+    *,
+    whole: bool = False,
+    curve: Literal["auto", "concave"] = "auto",
+    method: Literal["exact", "subgradient"] = "exact",
+    overwrite: bool = False,
+) -> Market:
+    """Share a supply among the sites of a table.
+
+    The table has the columns `site`, one for each resource, `utility` or `loss`, and optionally
+    `stderr`. With several resources, `supply` is a mapping by name. `curve="concave"` keeps to the
+    concave fit even where the samples are not concave.
+    """
+    for key, value, known in (
+        ("curve", curve, ("auto", "concave")),
+        ("method", method, ("exact", "subgradient")),
+    ):
+        if value not in known:
+            raise InputError(f'there is no {key} "{value}". {suggest(value, known)}')
+    source = samples if isinstance(samples, pd.DataFrame) else Path(samples)
+    table, file = read_samples(source), source if isinstance(source, Path) else None
+    resources = tuple(table.columns.drop(["site", "utility", "stderr"]))
+    indivisible = np.full(len(resources), whole)
+
+    with at(str(file or "")):
+        stock = _supply(supply, resources, whole)
+        sites, uses, appraisals, floors, caps = _sites(table, resources, indivisible)
+        nothing = np.zeros(len(resources))
+        terms = Terms(
+            sites=sites,
+            resources=resources,
+            uses=uses,
+            whole=indivisible,
+            top=Tier("", stock, nothing, tuple(range(len(sites)))),
+            floors=floors,
+            caps=caps,
+            held=np.zeros_like(floors),
+            move_cost=nothing,
+            method=Subgradient() if method == "subgradient" else None,
+            force_concave=curve == "concave",
+        )
+        if shortfall := terms.top.shortfall(floors, resources):
+            raise InputError(
+                f"the least amounts in the table add up to {shortfall}. "
+                "Add a row for each site with an amount of 0."
+            )
+
+    record = {
+        "kind": "market",
+        "title": file.stem if file else "a table",
+        "whole": list(resources) if whole else [],
+        "samples": describe(file),
+        "versions": versions(),
+    }
+    with claim(out, record, overwrite=overwrite) as folder:
+        found = trade(terms, {site: terms.offer(site, a) for site, a in appraisals.items()})
+        decision = Decision(0, terms, found.amounts, found, appraisals)
+        result = Market(market_tables(decision, redraw_seed=0), record)
+        publish(result, folder)
+    return result
+
+
+def _supply(supply: float | Mapping[str, float], resources: tuple[str, ...], whole: bool) -> Floats:
+    if not isinstance(supply, Mapping):
+        supply = {resources[0]: supply} if len(resources) == 1 else {}
+    # A column may be headed Crews where the command line says crews.
+    columns = {name.casefold(): name for name in resources}
+    given = {columns.get(name.casefold(), name): amount for name, amount in supply.items()}
+    for name, amount in given.items():
+        if name not in resources:
+            raise InputError(
+                f'there is no column for the supply of "{name}". {suggest(name, resources)}'
+            )
+        if not isinstance(amount, Real) or not 0 <= amount <= MAX_UNITS:
+            raise InputError(
+                f"the supply of {name} is {amount}. Give a number from 0 to {MAX_UNITS:.0e}."
+            )
+        if whole and amount % 1:
+            raise InputError(f"{name} come in whole units. Give a whole supply, not {amount}.")
+    if missing := [name for name in resources if name not in given]:
+        raise InputError(
+            f"the columns {', '.join(resources)} are all taken for resources, and {missing[0]} "
+            "has no supply. Give each as NAME=VALUE, or remove a column that is not a resource."
+        )
+    return np.array([given[name] for name in resources], dtype=float)
+
+
+def _sites(
+    table: pd.DataFrame, resources: tuple[str, ...], whole: Bools
+) -> tuple[tuple[str, ...], tuple[tuple[int, ...], ...], dict[int, Appraisal], Floats, Floats]:
+    """Each site's name, resources, appraisal and limits. It uses what it has any amount of."""
+    values = table[[*resources, "utility", "stderr"]].to_numpy(dtype=float)
+    groups = table.groupby("site", sort=False).indices
+    uses, appraisals = [], {}
+    floors, caps = np.zeros((2, len(groups), len(resources)))
+    for site, (name, rows) in enumerate(groups.items()):
+        own = values[rows]
+        used = np.flatnonzero(own[:, :-2].any(axis=0)).tolist() or [0]
+        with at(f'site "{name}"'):
+            samples = Samples.merged(own[:, used], own[:, -2], own[:, -1])
+        uses.append(tuple(used))
+        appraisals[site] = Appraisal.of(samples)
+        floors[site, used], caps[site, used] = samples.least(whole[used]), np.inf
+    return tuple(map(str, groups)), tuple(uses), appraisals, floors, caps

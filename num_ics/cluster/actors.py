@@ -1,0 +1,103 @@
+"""What runs in Ray's worker processes. It imports little, so that an actor starts quickly."""
+
+import pickle
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import ray
+from threadpoolctl import threadpool_limits
+
+from coordinator.arrays import Floats, Ints
+from coordinator.errors import InputError
+from num_ics.engine.failures import attempt
+from num_ics.market.desks import Desk
+
+_HEAVY = 0.5  # seconds for a block of rollouts, beyond which other cores are worth their start-up
+
+
+def unpack(parcel: bytes) -> Any:
+    try:
+        return pickle.loads(parcel)
+    except ImportError as error:
+        raise InputError(
+            f"node {ray.util.get_node_ip_address()} lacks a package that a site needs: {error}. "
+            "Install it on every node."
+        ) from None
+
+
+@dataclass(frozen=True)
+class Remote:
+    """A desk in an actor. Implements `Handle`."""
+
+    actor: Any
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        return ray.get(self.actor.call.remote(method, *arguments))
+
+
+class Coordinator(Desk):
+    """The desk of the coordinator or of a region, which puts a price to all its bidders at once."""
+
+    def __init__(self) -> None:
+        super().__init__(ThreadPoolExecutor(32).map)
+
+    def load(self) -> None:
+        threadpool_limits(1)
+
+
+class Host(Desk):
+    """The commands of some sites, and the desk at which they answer prices."""
+
+    def load(self, parcels: dict[int, bytes], reserved: bool) -> None:
+        """`reserved` says that the sites asked for resources, which other workers would lack."""
+        self._commands = {site: unpack(parcel) for site, parcel in parcels.items()}
+        self._helpers = {site: _Helpers() for site in parcels if not reserved}
+        threadpool_limits(1)
+
+    def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
+        if method in ("survey", "refine") and site in self._helpers:
+            arguments = (*arguments, self._helpers[site].each)
+        return attempt(getattr(self._commands[site], method), *arguments)
+
+
+class _Helpers:
+    """Offers a heavy site's blocks of rollouts to idle cores, and never waits for one."""
+
+    def __init__(self) -> None:
+        self._seconds = 0.0  # that the last block took
+
+    def each(self, forecast: Callable[[Ints], Floats], blocks: list[Ints]) -> list[Floats]:
+        offered: dict[int, Any] = {}
+        losses = []
+        for index, block in enumerate(blocks):
+            if self._seconds > _HEAVY and not offered and index + 1 < len(blocks):
+                shared = ray.put(forecast)
+                # Helpers start from the far end, and meet this loop somewhere in the middle.
+                later = range(len(blocks) - 1, index, -1)
+                offered = {other: _help.remote(shared, blocks[other]) for other in later}
+            found = self._collect(offered[index]) if index in offered else None
+            if found is None:
+                began = time.monotonic()
+                found = forecast(block)
+                self._seconds = time.monotonic() - began
+            losses.append(found)
+        return losses
+
+    @staticmethod
+    def _collect(task: Any) -> Floats | None:
+        if not ray.wait([task], timeout=0)[0]:
+            ray.cancel(task)
+            return None
+        try:
+            losses: Floats = ray.get(task)
+        except ray.exceptions.RayError:  # if the site is at fault, doing the block here shows it
+            return None
+        return losses
+
+
+@ray.remote(num_cpus=1, max_retries=0)
+def _help(forecast: Callable[[Ints], Floats], block: Ints) -> Floats:
+    return forecast(block.copy())

@@ -1,0 +1,165 @@
+"""Starts a private Ray that stays on this machine, or joins the user's cluster."""
+
+import logging
+import os
+import secrets
+import site
+import socket
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from coordinator.errors import InputError
+
+_PATIENCE = 5  # seconds for an address to answer
+
+_ours = ExitStack()  # what this package started or joined, shared by all who need it at once
+_users = 0
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[None]:
+    """Have Ray ready inside the block. One that the caller has started is used and left alone."""
+    global _users
+    running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+    if running and address is not None:
+        raise InputError("Ray is running in this process already. Drop the address to use it.")
+    if not running:
+        _ours.enter_context(_embedded() if address is None else _joined(address))
+    _users += 1
+    try:
+        yield
+    finally:
+        _users -= 1
+        if not _users:
+            _ours.close()
+
+
+@contextmanager
+def quiet() -> Iterator[Path]:
+    """Settings under which a Ray started here binds only loopback and makes no request.
+
+    Yields a private folder for Ray's own files. Start Ray inside `at_home` of that folder.
+    """
+    # Sockets live under this folder, and their paths may have only about a hundred characters.
+    parent = tempfile.gettempdir()
+    parent = "/tmp" if len(parent) > 20 and os.access("/tmp", os.W_OK) else parent
+    settings = {
+        # Despite its name this applies everywhere. Without it Ray listens on every interface.
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        # Ray would otherwise keep its token in a file under the user's home.
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    }
+    with (
+        tempfile.TemporaryDirectory(prefix="ics", dir=parent, ignore_cleanup_errors=True) as folder,
+        _environment(settings),
+    ):
+        # Unless this file is in its home, Ray's API server asks cloud metadata addresses.
+        Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
+        from ray._private import ray_constants
+
+        # Ray reads the first setting once, on import, which the caller may have done before us.
+        before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+        _reload_authentication()
+        try:
+            yield Path(folder)
+        finally:
+            ray_constants.ENABLE_RAY_CLUSTER = before
+    _reload_authentication()
+
+
+@contextmanager
+def at_home(folder: Path) -> Iterator[None]:
+    """Processes started in the block have `folder` as home, but the user's packages and caches."""
+    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    kept = {"PYTHONUSERBASE": site.getuserbase(), "XDG_CACHE_HOME": cache}
+    with _environment(kept | {"HOME": str(folder), "USERPROFILE": str(folder)}):
+        yield
+
+
+@contextmanager
+def _embedded() -> Iterator[None]:
+    with quiet() as folder:
+        import ray
+
+        try:
+            with at_home(folder):
+                ray.init(
+                    address="local",
+                    include_dashboard=False,
+                    logging_level=logging.ERROR,
+                    log_to_driver=False,
+                    _temp_dir=str(folder),
+                )
+            yield
+        finally:
+            ray.shutdown(wait_for_processes=True)
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    if address != "auto":
+        _knock(address)
+    import ray
+
+    try:
+        with _environment(_IMPATIENT):
+            ray.init(address=address, logging_level=logging.ERROR)
+    except Exception as error:  # Ray has a different type for each way to be refused
+        ray.shutdown()
+        raise InputError(
+            f"the cluster at {address} cannot be joined: {str(error).strip()}\n"
+            "Check the address and the token, and that its Ray and Python are the same as here."
+        ) from None
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+# Where something other than Ray answers, Ray would keep trying for many minutes.
+_IMPATIENT = {"RAY_gcs_server_port_wait_time_s": "1"}
+
+
+def _knock(address: str) -> None:
+    """Refuse at once an address where nothing listens, or that would make Ray start a cluster."""
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        if not parts.hostname or not parts.port:
+            raise ValueError
+    except ValueError:
+        raise InputError(f'"{address}" is not an address. Give HOST:PORT, or auto.') from None
+    try:
+        socket.create_connection((parts.hostname, parts.port), _PATIENCE).close()
+    except OSError as error:
+        raise InputError(
+            f"no cluster answers at {address}: {error.strerror or error}. "
+            "Check the address, and that the head node is running."
+        ) from None
+
+
+def _reload_authentication() -> None:
+    """Ray keeps the token that it first read, which would lock us out of the next cluster."""
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+
+    AuthenticationTokenLoader.instance().reset_cache()
+
+
+@contextmanager
+def _environment(settings: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -1,0 +1,1 @@
+"""The rolling horizon, and the backends that it runs on."""

@@ -1,0 +1,226 @@
+"""The rolling horizon: look ahead, clear the market, act, and do it again."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError, SiteError
+from coordinator.proportional import split
+from num_ics.engine.backend import Backend, Calls
+from num_ics.engine.failures import Failure
+from num_ics.market.allocators import Allocator, Situation, checked, name_of
+from num_ics.market.decision import Decision
+from num_ics.market.terms import Terms
+from num_ics.results.recording import samples_table
+from num_ics.scenario.layout import Layout
+from num_ics.scenario.messages import at
+from sites import amounts
+from sites.appraisal import Appraisal
+from sites.command import Moment, Outcome, Outlook
+from sites.settings import Progress
+from sites.simulation import State
+
+
+@dataclass(frozen=True)
+class Position:
+    """All that the rest of a run depends on. A checkpoint holds exactly this."""
+
+    step: int
+    states: dict[int, State]  # of the sites whose incident has begun
+    needs: Floats  # (sites,)
+    unbooked: Floats  # (sites,), loss that was found on the ground and goes on the next step
+    held: Floats | None = None  # (sites, resources), the last award
+    appraisals: dict[int, Appraisal] = field(default_factory=dict)  # the last, for stale bids
+
+
+@dataclass(frozen=True)
+class Period:
+    decision: Decision
+    outcomes: dict[int, Outcome]
+
+
+@dataclass(frozen=True)
+class Horizon:
+    layout: Layout
+    backend: Backend
+    allocator: str | Allocator = "market"
+    run: int = 0  # which of the seed's disasters
+    progress: Progress = lambda label, done, total: None
+
+    def begin(self) -> Position:
+        nothing = np.zeros(len(self.layout.sites))
+        return self._open_incidents(Position(0, {}, nothing, nothing))
+
+    def advance(self, position: Position) -> tuple[Position, Period]:
+        """One period: share the supply, and let every site act on the ground with its award."""
+        decision = self.decide(position)
+        end = self.layout.next_market(position.step)
+        calls = {
+            site: (position.states[site], self.moment(position), award, end - position.step)
+            for site, award in self.awards(position, decision).items()
+        }
+        outcomes: dict[int, Outcome] = self.ask("act", calls, position)
+
+        needs = np.zeros_like(position.needs)
+        for site, outcome in outcomes.items():
+            outcome.losses[0] += position.unbooked[site]
+            needs[site] = outcome.need
+        states = position.states | {site: outcome.state for site, outcome in outcomes.items()}
+        keep = self.layout.scenario.faults.on_failure == "stale"
+        curves = {s: replace(found, rollouts=()) for s, found in decision.appraisals.items()}
+        last = position.appraisals | curves if keep else {}
+        after = Position(end, states, needs, np.zeros_like(needs), decision.amounts, last)
+        return self._open_incidents(after), Period(decision, outcomes)
+
+    def decide(self, position: Position) -> Decision:
+        terms = self.layout.terms(position.step, position.held)
+        if self.allocator != "market":
+            return Decision(position.step, terms, self._allocate(position, terms))
+
+        appraisals, stale = self._survey(position, terms)
+        for passes_left in range(self.layout.scenario.sampling.refinements, -1, -1):
+            offers = {site: terms.offer(site, found) for site, found in appraisals.items()}
+            trade = self.backend.trade(terms, offers)
+            simulated = [s for s, found in appraisals.items() if found.rollouts and s not in stale]
+            if not passes_left or not simulated:
+                break
+            calls = {
+                site: (
+                    *self._view(position, site),
+                    appraisals[site],
+                    self._own(trade.amounts, site),
+                )
+                for site in simulated
+            }
+            lenient = self.layout.scenario.faults.on_failure == "stale"
+            refined, failed = self._gather("refine", calls, position, appraisals if lenient else {})
+            appraisals, stale = appraisals | refined, stale | failed
+        return Decision(position.step, terms, trade.amounts, trade, appraisals, stale)
+
+    def observe(self, position: Position, site: int, observed: dict[str, Any]) -> Position:
+        """Correct a site's state. What turns out to be lost already is added to its loss."""
+        command, before = self.layout.commands[site], position.states[site]
+        with at(self.layout.scenario.source), at(f'site "{command.name}", key `observed`'):
+            state = command.simulation.observe(before, observed)
+        needs, unbooked = position.needs.copy(), position.unbooked.copy()
+        needs[site] = command.need(state)
+        unbooked[site] += command.initial_loss(state) - command.initial_loss(before)
+        states = position.states | {site: state}
+        return replace(position, states=states, needs=needs, unbooked=unbooked)
+
+    def moment(self, position: Position) -> Moment:
+        return Moment(self.layout.scenario.seed, self.run, position.step)
+
+    def awards(self, position: Position, decision: Decision) -> dict[int, Floats]:
+        return {site: self._own(decision.amounts, site) for site in self._open(position)}
+
+    def ask(self, method: str, calls: Calls, position: Position) -> dict[int, Any]:
+        """Every site's answer, in the sites' order. A site that gives none stops the run."""
+        answers, _ = self._gather(method, calls, position, {})
+        return answers
+
+    def _open(self, position: Position) -> list[int]:
+        return [int(site) for site in np.flatnonzero(self.layout.open_at(position.step))]
+
+    def _own(self, table: Floats, site: int) -> Floats:
+        return np.asarray(table[site, list(self.layout.uses[site])])
+
+    def _open_incidents(self, position: Position) -> Position:
+        if position.step >= self.layout.scenario.steps:
+            return position
+        new = {
+            s: (self.moment(position),) for s in self._open(position) if s not in position.states
+        }
+        states, needs, unbooked = (
+            dict(position.states),
+            position.needs.copy(),
+            position.unbooked.copy(),
+        )
+        for site, start in self.ask("start", new, position).items():
+            states[site], needs[site], unbooked[site] = start
+        position = replace(position, states=states, needs=needs, unbooked=unbooked)
+        for site in new:
+            if observed := self.layout.scenario.sites[site].observed:
+                position = self.observe(position, site, observed)
+        return position
+
+    def _view(self, position: Position, site: int) -> tuple[State, Moment, Outlook]:
+        scenario, end = self.layout.scenario, self.layout.scenario.sites[site].end
+        horizon = min(scenario.horizon, end - position.step) if end else scenario.horizon
+        outlook = Outlook(horizon, scenario.discount, scenario.sampling.rollouts)
+        return position.states[site], self.moment(position), outlook
+
+    def _survey(
+        self, position: Position, terms: Terms
+    ) -> tuple[dict[int, Appraisal], dict[int, str]]:
+        reach, count = terms.top.reach(), self.layout.scenario.sampling.amounts
+        rivals = np.maximum((terms.caps[position.needs > 0] > 0).sum(axis=0), 1)
+        fair = sum(tier.supply for tier in terms.top.walk()) / rivals
+        calls = {}
+        for site in self._open(position):
+            used = list(terms.uses[site])
+            most, floor = np.minimum(reach[site], terms.caps[site]), terms.floors[site]
+            tried = amounts.survey(most[used], fair[used], floor[used], terms.whole[used], count)
+            calls[site] = (*self._view(position, site), tried)
+        return self._gather("survey", calls, position, position.appraisals)
+
+    def _gather(
+        self, method: str, calls: Calls, position: Position, stand_ins: dict[int, Any]
+    ) -> tuple[dict[int, Any], dict[int, str]]:
+        """The answers, and the cause for each site whose answer is its stand-in."""
+        answers, causes = {}, {}
+        for site, answer in self.backend.ask(method, calls):
+            if isinstance(answer, Failure):
+                name = f'site "{self.layout.sites[site]}"'
+                if answer.bad_input:
+                    with at(self.layout.scenario.source):
+                        raise InputError(f"{name}: {answer.cause}")
+                if site not in stand_ins:
+                    raise SiteError(f"{name} failed at step {position.step}: {answer.cause}")
+                answer, causes[site] = stand_ins[site], answer.cause
+            answers[site] = answer
+            self.progress(_LABELS[method], len(answers), len(calls))
+        return dict(sorted(answers.items())), dict(sorted(causes.items()))
+
+    def _allocate(self, position: Position, terms: Terms) -> Floats:
+        if not callable(self.allocator):
+            weights = {
+                "equal": np.ones_like(terms.caps),
+                "need": np.broadcast_to(position.needs[:, None], terms.caps.shape),
+                "fixed": self.layout.shares,
+            }[self.allocator]
+            turn = self.layout.markets.index(position.step)
+            return split(terms.top, weights, terms.floors, terms.caps, terms.whole, turn)
+
+        rows = [
+            (
+                terms.sites[s],
+                terms.resources[r],
+                position.needs[s],
+                *(limit[s, r] for limit in (terms.floors, terms.caps, terms.held)),
+            )
+            for s in self._open(position)
+            for r in terms.uses[s]
+        ]
+        situation = Situation(
+            position.step,
+            dict(zip(terms.resources, terms.top.supply.tolist(), strict=True)),
+            pd.DataFrame(rows, columns=["site", "resource", "need", "floor", "cap", "held"]),
+            cache(lambda: samples_table(position.step, terms, self._survey(position, terms)[0])),
+        )
+        award = self.allocator(situation)
+        with at(f'allocator "{name_of(self.allocator)}" at step {position.step}'):
+            return checked(terms, award)
+
+
+_LABELS = {
+    "start": "Starting incidents",
+    "survey": "Looking ahead",
+    "refine": "Refining bids",
+    "orders": "Writing orders",
+    "act": "Acting",
+}

@@ -1,0 +1,63 @@
+"""Puts a result in the user's hands: its record, and its files."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from coordinator.errors import InputError
+from num_ics.results.folder import Folder
+from num_ics.results.outcomes import Market, Plan, Result, Run
+from num_ics.results.provenance import describe, versions
+from num_ics.results.storage import write_csv, write_part, write_pictures
+
+if TYPE_CHECKING:
+    from num_ics.scenario.schema import Scenario
+
+Out = str | PathLike[str] | None
+
+
+def record_of(kind: str, scenario: "Scenario", **details: Any) -> dict[str, Any]:
+    source = Path(scenario.source)
+    title = source.resolve().parent.name if source.name == "scenario.toml" else source.stem
+    return {
+        "kind": kind,
+        "title": title or "a scenario",
+        "seed": scenario.seed,
+        "whole": [name for name, resource in scenario.resources.items() if resource.whole],
+        **details,
+        "scenario": describe(scenario),
+        "versions": versions(),
+    }
+
+
+@contextmanager
+def claim(
+    out: Out, record: Mapping[str, Any], *, resume: bool = False, overwrite: bool = False
+) -> Iterator[Folder | None]:
+    if out is None:
+        if resume:
+            raise InputError("there is nothing to resume without a folder. Give `out`.")
+        yield None
+    else:
+        folder = Folder(out)
+        with folder.claimed(record, resume=resume, overwrite=overwrite):
+            yield folder
+
+
+def publish(result: Result, folder: Folder | None, *, report: bool = True) -> None:
+    """Write the tables that have rows, and the report."""
+    if folder is None:
+        return
+    if isinstance(result, Market):
+        write_part(folder, 0, result.tables, sites=result.sites if isinstance(result, Plan) else {})
+    if isinstance(result, Plan | Run) and result.pictures:
+        write_pictures(folder, result.pictures)
+    for name, frame in result.tables.items():
+        if len(frame) or name == "orders":
+            write_csv(folder, name, frame)
+    if report:
+        from num_ics.report.page import write_report  # Matplotlib is slow to import
+
+        write_report(result, folder.path / "report.html")

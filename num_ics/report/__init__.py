@@ -1,0 +1,1 @@
+"""Results for people: findings in words, plots, a page and a workbook."""

@@ -1,0 +1,218 @@
+"""A result's answer in plain words, for the terminal and the top of the report."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from num_ics.results.outcomes import Market, Plan, Result, Run
+from num_ics.results.statistics import Estimate
+from num_ics.results.study import Study
+
+_MOST = 6  # names or settings in one answer
+
+
+class Finding(NamedTuple):
+    question: str
+    answer: str
+
+
+def findings(result: Result) -> list[Finding]:
+    if isinstance(result, Study):
+        return list(_of_study(result))
+    if isinstance(result, Run):
+        return list(_of_run(result))
+    return list(_of_market(result)) if isinstance(result, Market) else []
+
+
+def cautions(result: Result) -> list[str]:
+    """What the reader must know to trust the findings."""
+    if isinstance(result, Study):
+        stale, done = result.runs["stale_bids"].sum(), result.summary["runs"].iloc[0]
+        notes = [f"Look-ahead failed {stale} times, and a stale curve was bid."] if stale else []
+        if done < result.record["runs"]:
+            notes.append(f"Only {done} of {result.record['runs']} runs are finished.")
+        if done < 20:
+            notes.append(
+                "With fewer than 20 runs, intervals are rough and rare disasters are missed."
+            )
+        return notes
+    notes = []
+    for note, steps in result.tables["notes"].groupby("note", sort=False)["step"]:
+        when = f"Step{'s' * (len(steps) > 1)} {_listing(list(map(str, steps)))}: "
+        notes.append(f"{when if isinstance(result, Run) else ''}{note}")
+    if isinstance(result, Plan):
+        notes += [
+            f"{site}: {note}" for site, o in result.sites.items() for note in o.get("notes", ())
+        ]
+    return (
+        notes
+        if len(notes) <= _MOST
+        else [*notes[: _MOST - 1], f"… and {len(notes) - _MOST + 1} more notes."]
+    )
+
+
+def number(value: float) -> str:
+    """Three significant digits or all the whole ones, and no exponent for everyday sizes."""
+    if np.isnan(value):
+        return "–"
+    if value and not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value + 0.0:.3g}"
+
+
+def _listing(parts: Sequence[str]) -> str:
+    if len(parts) > _MOST:
+        parts = [*parts[: _MOST - 1], f"{len(parts) - _MOST + 1} more"]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def _of_market(market: Market) -> Iterator[Finding]:
+    for row in market.prices.to_dict("records"):
+        name = row["resource"]
+        given = market.allocations.query("resource == @name and amount > 0")
+        given = given.sort_values("amount", ascending=False, kind="stable")
+        parts = [f"{number(a)} to {s}" for s, a in zip(given["site"], given["amount"], strict=True)]
+        answer = f"{_listing(parts)}." if parts else "Nobody."
+        if row["idle"]:
+            answer += f" Of the supply of {number(row['supply'])}, {number(row['idle'])} stay idle."
+        if row["next_unit"] > 0:
+            answer += f" One more unit would save {number(row['next_unit'])}."
+        elif row["next_unit"] == 0:
+            answer += " One more unit would save nothing."
+        yield Finding(f"Who gets the {name}?", answer)
+
+
+def _of_run(run: Run) -> Iterator[Finding]:
+    by_site = (
+        run.losses.groupby("site", sort=False)["loss"]
+        .sum()
+        .sort_values(ascending=False, kind="stable")
+    )
+    steps, worst = (
+        run.losses["step"].nunique(),
+        [f"{s} ({number(v)})" for s, v in by_site.head(3).items() if v],
+    )
+    answer = f"{number(run.loss)} in {steps} steps" + (
+        f", most of it at {_listing(worst)}." if worst else "."
+    )
+    yield Finding("What was lost?", answer)
+    for resource, prices in run.prices.groupby("resource", sort=False):
+        scarce = prices[prices["idle"] == 0]
+        answer = f"All of the supply was given out in {len(scarce)} of {len(prices)} periods."
+        if prices["price"].max() > 0:
+            peak = prices.iloc[prices["price"].argmax()].to_dict()
+            answer += (
+                f" The price peaked at {number(peak['price'])} a unit, at step {peak['step']}."
+            )
+        elif prices["price"].max() == 0:
+            answer += " The price stayed at zero: more would have saved nothing."
+        yield Finding(f"How scarce was the supply of {resource}?", answer)
+
+
+def _of_study(study: Study) -> Iterator[Finding]:
+    for resource, column in study.supplies.items():
+        varied = study.summary[column].nunique() > 1
+        if varied or (study.record["target"] and len(study.supplies) == 1):
+            yield Finding(f"What supply of {resource} is enough?", _enough(study, resource))
+    for against, rows in study.differences.groupby("against", sort=False):
+        first = rows["allocator"].iloc[0]
+        subject = "the market" if first == "market" else f"“{first}”"
+        yield Finding(f"Does {subject} beat “{against}”?", _versus(study, rows))
+    if len(study.summary) == 1 or not (len(study.differences) or len(study.unit_values)):
+        parts = [
+            f"{number(row['loss_mean'])} ({_interval(row, 'loss')}){_where(study, row)}"
+            for row in study.summary.to_dict("records")
+        ]
+        yield Finding("What is lost on average?", f"{_listing(parts)}.")
+
+
+def _interval(row: dict[Any, Any], stem: str, sign: int = 1) -> str:
+    low, high = sorted([sign * row[f"{stem}_low"], sign * row[f"{stem}_high"]])
+    return (
+        "one run gives no interval"
+        if np.isnan(low)
+        else f"95% interval {number(low)} to {number(high)}"
+    )
+
+
+def _where(study: Study, row: dict[Any, Any], *without: str) -> str:
+    """The row's values of the factors that vary, such as " at supply 4"."""
+    varied = [
+        f
+        for f in study.factors
+        if f not in (*without, "allocator") and study.summary[f].nunique() > 1
+    ]
+    values = [number(row[f]) if isinstance(row[f], float) else row[f] for f in varied]
+    parts = [
+        f"{f.removeprefix('supply.')} {value}" for f, value in zip(varied, values, strict=True)
+    ]
+    return f" at {', '.join(parts)}" if parts else ""
+
+
+def _enough(study: Study, resource: str) -> str:
+    column, sentences = study.supplies[resource], []
+    if target := study.record["target"]:
+        for row in study.least_supply(**target, resource=resource).to_dict("records"):
+            least = (
+                "no level tried" if np.isnan(row["least_supply"]) else number(row["least_supply"])
+            )
+            sentences.append(f"{least} with “{row['allocator']}”{_where(study, row, column)}")
+            if not row["sure"] and not np.isnan(row["least_supply"]):
+                sentences[-1] += " (too few runs to be sure)"
+        goal = f"To keep the loss within {number(target['loss'])} in {target['share']:.0%} of runs"
+        return f"{goal}: {_listing(sentences)}."
+
+    names = study.summary["allocator"]
+    name = "market" if (names == "market").any() else names.iloc[0]
+    others = [factor for factor in study.factors if factor != column]
+    for _, runs in study.runs[study.runs["allocator"] == name].groupby(
+        others, sort=False, dropna=False
+    ):
+        losses = runs.pivot_table(index="run", columns=column, values="loss")
+        where = _where(study, runs.iloc[0].to_dict(), column)
+        sentences.append(f"With “{name}”{where}, {_levelling(losses)}")
+    return " ".join(sentences[:3]) + (" The tables have the other settings." * (len(sentences) > 3))
+
+
+def _levelling(losses: pd.DataFrame) -> str:
+    """Where the loss levels off. `losses` has a row for each run and a column for each supply."""
+    means, lowest, highest = losses.mean(), losses.columns[0], losses.columns[-1]
+    first, last = number(float(lowest)), number(float(highest))
+    if not Estimate.of((losses[lowest] - losses[highest]).to_numpy()).low > 0:
+        return f"going from {first} to {last} saves nothing that stands out from the noise."
+    saved = means[lowest] - means
+    enough = saved.index[saved >= 0.9 * saved[highest]][0]
+    fall = f"The mean loss is {number(means[lowest])} with {first}"
+    if enough == highest:
+        return (
+            f"the loss is still falling at {last}, the most tried. "
+            f"{fall} and {number(means[highest])} with {last}."
+        )
+    return (
+        f"{number(enough)} gives at least 90% of what {last} would save over {first}. {fall}, "
+        f"{number(means[enough])} with {number(enough)} and {number(means[highest])} with {last}."
+    )
+
+
+def _versus(study: Study, rows: pd.DataFrame) -> str:
+    counts, total = rows["verdict"].value_counts(), len(rows)
+    better, worse = counts.get("better", 0), counts.get("worse", 0)
+    if not better and not worse:
+        where = "" if total == 1 else f" in all {total} cases"
+        return f"Not measurably: the difference is within the noise{where}."
+    sentences = ["Yes." if better == total else "No." if not better else "In some cases."]
+    for verdict, word, sign in (("better", "less", -1), ("worse", "more", 1)):
+        found = rows[rows["verdict"] == verdict]
+        if len(found):
+            row = found.iloc[found["difference"].abs().argmax()].to_dict()
+            share = f"{abs(1 - row['ratio']):.0%}, " if np.isfinite(row["ratio"]) else ""
+            size = (
+                f"{number(sign * row['difference'])} ({share}{_interval(row, 'difference', sign)})"
+            )
+            count = f" in {len(found)} of {total} cases, at most" if total > 1 else ""
+            sentences.append(f"It loses {word}{count} by {size}{_where(study, row)}.")
+    if unclear := total - better - worse:
+        sentences.append(f"In {unclear} of {total} the difference is within the noise.")
+    return " ".join(sentences)

@@ -1,0 +1,1 @@
+"""What comes back: tables, result objects and folders."""

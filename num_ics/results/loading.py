@@ -1,0 +1,31 @@
+"""Reads a result folder back."""
+
+from os import PathLike
+
+from num_ics.results.folder import Folder
+from num_ics.results.outcomes import Market, Plan, Run
+from num_ics.results.storage import (
+    finished_periods,
+    orders_table,
+    read_part,
+    read_pictures,
+    read_trials,
+)
+from num_ics.results.study import Study
+from num_ics.results.tables import joined
+
+
+def load_result(folder: str | PathLike[str]) -> Market | Plan | Run | Study:
+    """The result that was written to `folder`. Of work that was cut short, the finished part."""
+    stored = Folder(folder)
+    record = stored.record()
+    if record["kind"] == "study":
+        return Study.of(read_trials(stored), record)
+    if record["kind"] == "run":
+        parts = [read_part(stored, number)[0] for number in range(finished_periods(stored))]
+        return Run(joined(parts), record, read_pictures(stored))
+    tables, details = read_part(stored, 0)
+    if record["kind"] == "market":
+        return Market(tables, record)
+    orders = {"orders": orders_table(details["sites"])}
+    return Plan(tables | orders, record, details["sites"], read_pictures(stored))

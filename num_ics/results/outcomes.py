@@ -1,0 +1,132 @@
+"""The results of `allocate`, `plan` and `run`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from num_ics.results.tables import Tables
+
+if TYPE_CHECKING:
+    from sites.simulation import Picture
+
+
+class Table:
+    """An attribute that stands for the result's table of the same name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: "Result", owner: type) -> pd.DataFrame:
+        return result.tables[self._name]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    tables: Tables
+    """Every table, by name."""
+    record: Mapping[str, Any]
+    """How it was made: the title, the resolved scenario with its seed and hashes, and versions."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.record['title']}: {', '.join(self.tables)}>"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Markets(Result):
+    allocations = Table()
+    explanations = Table()
+    prices = Table()
+    regions = Table()
+    history = Table()
+    samples = Table()
+    notes = Table()
+
+    def _periods(self) -> list[dict[str, Any]]:
+        whole = self.record["whole"]
+        periods = {
+            row["step"]: {"step": row["step"], "allocation": {}, "prices": {}, "idle": {}}
+            | row
+            | {"history": [], "notes": []}
+            for row in records(self.tables["markets"])
+        }
+        for step, site, resource, amount in self.allocations.itertuples(index=False):
+            award = periods[step]["allocation"].setdefault(site, {})
+            award[resource] = int(amount) if resource in whole else amount
+        for row in records(self.prices):
+            periods[row["step"]]["prices"][row["resource"]] = row["price"]
+            periods[row["step"]]["idle"][row["resource"]] = row["idle"]
+        for row in records(self.history):
+            periods[row.pop("step")]["history"].append(row)
+        for step, note in self.notes.itertuples(index=False):
+            periods[step]["notes"].append(note)
+        return list(periods.values())
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Market(_Markets):
+    """One market: who gets what, at which prices, and why."""
+
+    @property
+    def utility(self) -> float:
+        """The sites' total, on the curves that the award was decided on, less costs of moving."""
+        return float(self.tables["markets"]["utility"].iloc[0])
+
+    @property
+    def gap(self) -> float:
+        """No award within the supply is worth more than `utility + gap`."""
+        return float(self.tables["markets"]["gap"].iloc[0])
+
+    @property
+    def rounds(self) -> int:
+        """How many times prices were quoted."""
+        return int(self.tables["markets"]["rounds"].iloc[0])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        details = {
+            name: records(self.tables[name].drop(columns="step"))
+            for name in ("explanations", "regions")
+        }
+        return self._periods()[0] | details
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Plan(Market):
+    """A market from the present state, and what each site does first with its award."""
+
+    sites: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+    """For each site: `nodes`, `edges`, `actions`, and what its solver adds."""
+    pictures: Mapping[str, "Picture"] = field(default_factory=dict)
+
+    orders = Table()
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"sites": dict(self.sites)}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run(_Markets):
+    """The periods of a rolling horizon that are finished."""
+
+    pictures: Mapping[str, "Picture"] = field(default_factory=dict)
+
+    markets = Table()
+    losses = Table()
+    counts = Table()
+
+    @property
+    def loss(self) -> float:
+        """Undiscounted, weighted, and summed over the sites and the steps."""
+        return float(self.losses["loss"].sum())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        by_site = self.losses.groupby("site", sort=False)["loss"].sum().to_dict()
+        return {"loss": self.loss, "site_losses": by_site, "periods": self._periods()}
+
+
+def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """The rows as JSON values, with null for what is not known."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")

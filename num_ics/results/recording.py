@@ -1,0 +1,126 @@
+"""Writes a decision and its outcome down as tables."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from coordinator.arrays import Floats
+from num_ics.market import explanation
+from num_ics.market.decision import Decision
+from num_ics.market.terms import Terms
+from num_ics.market.trading import Trade
+from num_ics.results.tables import COLUMNS, Tables, table
+from sites.appraisal import Appraisal
+
+if TYPE_CHECKING:
+    from sites.command import Outcome
+
+Row = tuple[Any, ...]
+_MOST_REDRAWN = 500  # sites: beyond this the award's range would take longer than the market
+
+
+def market_tables(decision: Decision, redraw_seed: int | None = None) -> Tables:
+    """With a seed, each award's range under the sampling noise is worked out too."""
+    step, terms, trade = decision.step, decision.terms, decision.trade
+    rows: dict[str, Any] = {name: [] for name in COLUMNS}
+    rows["allocations"] = [
+        (step, name, terms.resources[r], decision.amounts[site, r])
+        for site, name in enumerate(terms.sites)
+        for r in terms.uses[site]
+    ]
+    rows["prices"], rows["regions"] = _prices(decision), _regions(decision)
+    rows["markets"] = [(step, np.nan, np.nan, 0, False)]
+    if trade:
+        clearings = trade.clearings.values()
+        gap, rounds = sum(c.gap for c in clearings), sum(len(c.history) for c in clearings)
+        rows["markets"] = [(step, trade.utility, gap, rounds, any(c.settled for c in clearings))]
+        rows["history"] = [
+            (step, number, terms.resources[r], quoted.prices[at], quoted.demand[at], quoted.bound)
+            for group, clearing in trade.clearings.items()
+            for number, quoted in enumerate(clearing.history, 1)
+            for at, r in enumerate(group)
+        ]
+        rows["explanations"] = _explanations(decision, trade, redraw_seed)
+        rows["samples"] = _samples(step, terms, decision.appraisals)
+        rows["notes"] = [(step, note) for note in _notes(decision)]
+    return {name: table(name, entries) for name, entries in rows.items()}
+
+
+def period_tables(decision: Decision, outcomes: Mapping[int, "Outcome"]) -> Tables:
+    """The market, and what the sites then did on the ground at each step."""
+    terms, losses, counts = decision.terms, [], []
+    for site, outcome in outcomes.items():
+        spending = [f"{terms.resources[r]} spent" for r in terms.uses[site]]
+        steps = zip(outcome.losses, outcome.counts, outcome.spent, strict=True)
+        for step, (loss, measures, spent) in enumerate(steps, decision.step):
+            losses.append((step, terms.sites[site], loss))
+            for item in (*measures.items(), *zip(spending, spent, strict=True)):
+                counts.append((step, terms.sites[site], *item))
+    ground = {"losses": table("losses", losses), "counts": table("counts", counts)}
+    return market_tables(decision) | ground
+
+
+def samples_table(step: int, terms: Terms, appraisals: Mapping[int, Appraisal]) -> pd.DataFrame:
+    return table("samples", _samples(step, terms, appraisals))
+
+
+def _prices(decision: Decision) -> Iterator[Row]:
+    terms, trade = decision.terms, decision.trade
+    prices = saved = np.full(len(terms.resources), np.nan)
+    if trade:
+        prices, saved = trade.prices(), explanation.next_unit(terms, decision.appraisals, trade)
+    idle = _idle(terms.top.supply, terms.top.drawn(decision.amounts))
+    for row in zip(terms.resources, terms.top.supply, prices, idle, saved, strict=True):
+        yield decision.step, *row
+
+
+def _regions(decision: Decision) -> Iterator[Row]:
+    terms, trade = decision.terms, decision.trade
+    for tier in terms.top.walk():
+        if tier.name:
+            prices = trade.prices(tier.name) if trade else np.full(len(terms.resources), np.nan)
+            idle = _idle(tier.supply, tier.drawn(decision.amounts))
+            columns = terms.resources, tier.supply, tier.imports(decision.amounts), prices, idle
+            for row in zip(*columns, strict=True):
+                yield decision.step, tier.name, *row
+
+
+def _idle(supply: Floats, drawn: Floats) -> Floats:
+    return np.where(supply - drawn > 1e-9 * supply, supply - drawn, 0)
+
+
+def _explanations(decision: Decision, trade: Trade, redraw_seed: int | None) -> Iterator[Row]:
+    terms, appraisals = decision.terms, decision.appraisals
+    low = high = np.full_like(decision.amounts, np.nan)
+    if redraw_seed is not None and len(appraisals) <= _MOST_REDRAWN:
+        low, high = explanation.award_range(terms, appraisals, trade, redraw_seed)
+    for site, r, *reason in explanation.reasons(terms, appraisals, trade):
+        place = decision.step, terms.sites[site], terms.resources[r], decision.amounts[site, r]
+        flags = appraisals[site].concave, site in decision.stale
+        yield *place, *reason, low[site, r], high[site, r], *flags
+
+
+def _samples(step: int, terms: Terms, appraisals: Mapping[int, Appraisal]) -> Iterator[Row]:
+    for site, appraisal in appraisals.items():
+        samples = appraisal.samples
+        counts = [len(row) for row in appraisal.rollouts] or [0] * len(samples.utility)
+        columns = samples.utility, samples.stderr, samples.paired_stderr, appraisal.fitted, counts
+        for number, (amounts, *values) in enumerate(zip(samples.amounts, *columns, strict=True)):
+            for r, amount in zip(terms.uses[site], amounts, strict=True):
+                yield step, terms.sites[site], number, terms.resources[r], amount, *values
+
+
+def _notes(decision: Decision) -> Iterator[str]:
+    terms = decision.terms
+    lumpy = [terms.sites[site] for site, found in decision.appraisals.items() if not found.concave]
+    if lumpy:
+        names = ", ".join(lumpy[:8]) + (f" and {len(lumpy) - 8} more" if len(lumpy) > 8 else "")
+        yield f"The utility of {names} is not concave, beyond its noise. " + (
+            "The concave fit was used as asked, so a better award may exist."
+            if terms.force_concave
+            else "The award was settled on the sites' offers; prices are those of the concave fit."
+        )
+    for site, cause in decision.stale.items():
+        yield f"{terms.sites[site]} bid a stale curve, as its look-ahead failed: {cause}"

@@ -1,0 +1,47 @@
+"""The tables of a market or a run, and their columns. docs/results.md says what they mean."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+Tables = dict[str, pd.DataFrame]
+
+_STEP, _SITE = {"step": int}, {"step": int, "site": str}
+COLUMNS: dict[str, dict[str, type]] = {
+    "allocations": _SITE | {"resource": str, "amount": float},
+    "explanations": _SITE
+    | {"resource": str, "amount": float, "marginal": float, "marginal_stderr": float, "limit": str}
+    | dict.fromkeys(["gain", "gain_stderr", "fit_error", "amount_low", "amount_high"], float)
+    | {"concave": bool, "stale": bool},
+    "markets": _STEP | {"utility": float, "gap": float, "rounds": int, "settled": bool},
+    "prices": _STEP
+    | {"resource": str}
+    | dict.fromkeys(["supply", "price", "idle", "next_unit"], float),
+    "regions": _STEP
+    | {"region": str, "resource": str}
+    | dict.fromkeys(["supply", "received", "price", "idle"], float),
+    "history": _STEP
+    | {"round": int, "resource": str, "price": float, "demand": float, "bound": float},
+    "samples": _SITE
+    | {"sample": int, "resource": str}
+    | dict.fromkeys(["amount", "utility", "stderr", "paired_stderr", "fitted"], float)
+    | {"rollouts": int},
+    "notes": _STEP | {"note": str},
+    "losses": _SITE | {"loss": float},
+    "counts": _SITE | {"measure": str, "value": float},
+}
+
+
+def table(name: str, rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=list(COLUMNS[name])).astype(COLUMNS[name])
+
+
+def joined(parts: Sequence[Tables]) -> Tables:
+    """The periods' tables, end to end."""
+    return {
+        name: pd.concat([part[name] for part in parts], ignore_index=True)
+        if parts
+        else table(name, [])
+        for name in COLUMNS
+    }

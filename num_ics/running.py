@@ -1,0 +1,139 @@
+"""`run` and `plan`: the rolling horizon, and its first market alone."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from num_ics.engine import checkpoint
+from num_ics.engine.horizon import Horizon, Position
+from num_ics.engine.venue import Venue
+from num_ics.market.allocators import Allocator, name_of
+from num_ics.progress import showing
+from num_ics.publishing import Out, claim, publish, record_of
+from num_ics.results.folder import Folder
+from num_ics.results.outcomes import Plan, Run
+from num_ics.results.recording import market_tables, period_tables
+from num_ics.results.storage import orders_table, read_part, write_csv, write_part
+from num_ics.results.tables import Tables, joined
+from num_ics.scenario.layout import Layout
+from num_ics.scenario.loading import Source, load
+from sites.simulation import Picture
+
+_MOST_PICTURES = 24
+
+
+def run(
+    scenario: Source,
+    out: Out = None,
+    *,
+    seed: int | None = None,
+    allocator: str | Allocator = "market",
+    backend: str | None = None,
+    address: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Run:
+    """Share the supply period by period, while the sites act on the ground.
+
+    With `out`, each period is saved as it ends, and the tables and a report when the run does.
+    `backend` is "ray", the default, or "local"; both give the same numbers.
+    """
+    venue = Venue.of(backend, address, default="ray")
+    layout = prepare(scenario, seed, allocator)
+    record = record_of("run", layout.scenario, allocator=name_of(allocator))
+    steps = layout.scenario.steps
+    with claim(out, record, resume=resume, overwrite=overwrite) as folder:
+        position, parts = _restore(folder)
+        try:
+            if position is None or position.step < steps:
+                with showing(progress) as (whole, part):
+                    whole("Steps", position.step if position else 0, steps)
+                    with venue.backend(layout) as sites:
+                        horizon = Horizon(layout, sites, allocator, progress=part)
+                        position = position or horizon.begin()
+                        while position.step < steps:
+                            position, period = horizon.advance(position)
+                            parts.append(period_tables(period.decision, period.outcomes))
+                            _keep(folder, position, parts)
+                            whole("Steps", position.step, steps)
+        except Exception:
+            with suppress(OSError):  # a full disk may be what stopped the run
+                publish(Run(joined(parts), record), folder, report=False)
+            raise
+        tables = joined(parts)
+        result = Run(tables, record, pictures_of(layout, position, tables))
+        publish(result, folder)
+    return result
+
+
+def plan(
+    scenario: Source,
+    out: Out = None,
+    *,
+    seed: int | None = None,
+    backend: str | None = None,
+    address: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Plan:
+    """One market from the present state: who gets what, and what each site does first.
+
+    It is the first market of `run`. `backend` is "local", the default, or "ray".
+    """
+    venue = Venue.of(backend, address, default="local")
+    layout = prepare(scenario, seed, "market")
+    record = record_of("plan", layout.scenario, allocator="market")
+    with claim(out, record, overwrite=overwrite) as folder:
+        with showing(progress) as (bar, _), venue.backend(layout) as sites:
+            horizon = Horizon(layout, sites, progress=bar)
+            result = plan_from(horizon, horizon.begin(), record)
+        publish(result, folder)
+    return result
+
+
+def prepare(scenario: Source, seed: int | None, allocator: str | Allocator) -> Layout:
+    loaded = load(scenario)
+    layout = Layout(loaded if seed is None else loaded.changed({"seed": seed}))
+    layout.check_allocator(allocator)
+    return layout
+
+
+def plan_from(horizon: Horizon, position: Position, record: Mapping[str, Any]) -> Plan:
+    decision, moment = horizon.decide(position), horizon.moment(position)
+    calls = {
+        site: (position.states[site], moment, award)
+        for site, award in horizon.awards(position, decision).items()
+    }
+    answers = horizon.ask("orders", calls, position)
+    sites = {horizon.layout.sites[site]: orders for site, orders in answers.items()}
+    tables = market_tables(decision, redraw_seed=moment.seed) | {"orders": orders_table(sites)}
+    return Plan(tables, record, sites, pictures_of(horizon.layout, position, tables))
+
+
+def pictures_of(layout: Layout, position: Position, tables: Tables) -> dict[str, Picture]:
+    """The ground of the sites that lost most or, before any loss, of those that gain most."""
+    table, column = ("losses", "loss") if len(tables["losses"]) else ("explanations", "gain")
+    leading = tables[table].groupby("site", sort=False)[column].sum().nlargest(_MOST_PICTURES).index
+    pictures = {
+        layout.sites[site]: layout.commands[site].simulation.picture(state)
+        for site, state in sorted(position.states.items())
+        if layout.sites[site] in leading
+    }
+    return {name: picture for name, picture in pictures.items() if picture is not None}
+
+
+def _restore(folder: Folder | None) -> tuple[Position | None, list[Tables]]:
+    if folder is None:
+        return None, []
+    position, periods = checkpoint.load(folder)
+    parts = [read_part(folder, number)[0] for number in range(periods)]
+    write_csv(folder, "allocations", joined(parts)["allocations"])
+    return position, parts
+
+
+def _keep(folder: Folder | None, position: Position, parts: list[Tables]) -> None:
+    if folder is not None:
+        write_part(folder, len(parts) - 1, parts[-1])
+        checkpoint.save(folder, position, len(parts))
+        write_csv(folder, "allocations", parts[-1]["allocations"], append=True)

@@ -1,0 +1,209 @@
+"""A scenario made ready to run: its sites built, and its limits as arrays."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from coordinator.arrays import Bools, Floats
+from coordinator.errors import InputError, suggest
+from coordinator.subgradient import Subgradient
+from coordinator.tiers import Tier
+from num_ics.market.allocators import Allocator, name_of
+from num_ics.market.terms import Terms
+from num_ics.scenario.messages import at
+from num_ics.scenario.schema import Region, Scenario, Site
+from sites.command import Command
+from sites.keys import derive
+from sites.limits import MAX_BUNDLE, MAX_NESTING
+from sites.settings import Placement
+from sites.simulation import Simulation
+from sites.table import TableSite
+
+Schedule = Mapping[int, float]  # the supply from each of these steps on
+
+
+class Layout:
+    """Reads every file and checks every limit, so that bad input is refused before long work.
+
+    Give the `commands` of a layout with the same sites to avoid building them again.
+    """
+
+    def __init__(self, scenario: Scenario, commands: Sequence[Command] = ()) -> None:
+        self.scenario = scenario
+        self.resources = tuple(scenario.resources)
+        self.sites = tuple(site.name for site in scenario.sites)
+        self.whole = np.array([resource.whole for resource in scenario.resources.values()])
+        self.uses = tuple(tuple(map(self.resources.index, site.uses)) for site in scenario.sites)
+        self._starts = np.array([site.start for site in scenario.sites])
+        self._ends = np.array([site.end or np.inf for site in scenario.sites])
+
+        shape = (len(self.sites), len(self.resources))
+        self._floors, self._caps, self.shares = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        self._supplies: dict[str, list[Schedule]] = {"": []}
+        self._region_caps = {"": np.zeros(len(self.resources))}
+        with at(scenario.source):
+            for name, resource in scenario.resources.items():
+                with at(f"key `resources.{name}.supply`"):
+                    self._supplies[""].append(self._schedule(resource.supply, name))
+            for region in scenario.regions:
+                with at(f'region "{region.name}"'):
+                    self._read_region(region)
+            self._check_nesting()
+            self.commands: list[Command] = []
+            for index, site in enumerate(scenario.sites):
+                with at(f'site "{site.name}"'):
+                    self.commands.append(commands[index] if commands else self._command(site))
+                    self._read_limits(index, site)
+
+            changes = {step for all_ in self._supplies.values() for one in all_ for step in one}
+            changes |= {step for site in scenario.sites for step in (site.start, site.end or 0)}
+            changes = {step for step in changes | {0} if step < scenario.steps}
+            for step in sorted(changes):
+                with at(f"at step {step}" if step else ""):
+                    self.terms(step).check_floors()
+        # A change of supply or of incidents calls a market at once.
+        self.markets = sorted({*range(0, scenario.steps, scenario.period), *changes})
+
+    def check_allocator(self, allocator: str | Allocator) -> None:
+        if name_of(allocator) == "fixed" and not callable(allocator):
+            for site, r in np.argwhere(np.isnan(self.shares)):
+                with at(self.scenario.source):
+                    raise InputError(
+                        f'site "{self.sites[site]}", key `share`: the "fixed" allocator needs each '
+                        f"site's share of {self.resources[r]}. Add it."
+                    )
+
+    def open_at(self, step: int) -> Bools:
+        return np.asarray((self._starts <= step) & (step < self._ends))
+
+    def next_market(self, step: int) -> int:
+        later = bisect_right(self.markets, step)
+        return self.markets[later] if later < len(self.markets) else self.scenario.steps
+
+    def terms(self, step: int, held: Floats | None = None) -> Terms:
+        """The market at this step. `held` is the award before it, if there was one."""
+        rules, is_open = self.scenario.market, self.open_at(step)[:, None]
+        move_cost = np.array([r.move_cost for r in self.scenario.resources.values()])
+        return Terms(
+            sites=self.sites,
+            resources=self.resources,
+            uses=self.uses,
+            whole=self.whole,
+            top=self._top(step),
+            floors=np.where(is_open, self._floors, 0),
+            caps=np.where(is_open, self._caps, 0),
+            held=np.zeros_like(self._floors) if held is None else held,
+            move_cost=0 * move_cost if held is None else move_cost,
+            method=None if rules.method == "exact" else Subgradient(rules.step_size, rules.rounds),
+            force_concave=rules.curve == "concave",
+        )
+
+    def _top(self, step: int) -> Tier:
+        sites, regions = defaultdict(list), defaultdict(list)
+        for index, site in enumerate(self.scenario.sites):
+            sites[site.region or ""].append(index)
+        for region in self.scenario.regions:
+            regions[region.parent or ""].append(region.name)
+
+        def tier(name: str) -> Tier:
+            supply = [one[max(s for s in one if s <= step)] for one in self._supplies[name]]
+            below = tuple(map(tier, regions[name]))
+            return Tier(name, np.array(supply), self._region_caps[name], tuple(sites[name]), below)
+
+        return tier("")
+
+    def _command(self, site: Site) -> Command:
+        whole = np.array([self.scenario.resources[name].whole for name in site.uses])
+        rate = np.array(_each("rate", site.rate, site.uses, 1.0))
+        simulation = site.model
+        if not isinstance(simulation, Simulation):
+            simulation = site.model.build(site.solver, placement(self.scenario, site))
+        if len(site.uses) > MAX_BUNDLE and not isinstance(simulation, TableSite):
+            raise InputError(f"key `uses`: a simulated site can use at most {MAX_BUNDLE}.")
+        for name, is_whole, units in zip(site.uses, whole, rate, strict=True):
+            if simulation.whole and not is_whole:
+                raise InputError(f"it uses whole units. Set `whole = true` in [resources.{name}].")
+            if simulation.whole and units % 1:
+                raise InputError("key `rate`: the site uses whole units. Give a whole number.")
+        return Command(site.name, simulation, site.weight, site.priority, rate, whole)
+
+    def _read_limits(self, index: int, site: Site) -> None:
+        if site.end is not None and site.end <= site.start:
+            raise InputError(
+                f"key `end`: {site.end} is not after the start, {site.start}. Raise it."
+            )
+        used, command = list(self.uses[index]), self.commands[index]
+        floor = self._amounts("floor", site.floor, site.uses, 0.0)
+        cap = self._amounts("cap", site.cap, site.uses, np.inf)
+        if isinstance(command.simulation, TableSite):
+            floor = np.maximum(
+                floor, command.simulation.samples_per(command.rate).least(command.whole)
+            )
+        if (floor > cap).any():
+            raise InputError(
+                f"its floor {floor.tolist()} is above its cap {cap.tolist()}. Lower the floor."
+            )
+        self._floors[index, used], self._caps[index, used] = floor, cap
+        self.shares[index, used] = _each("share", site.share, site.uses, np.nan)
+
+    def _read_region(self, region: Region) -> None:
+        self._region_caps[region.name] = self._amounts("cap", region.cap, self.resources, np.inf)
+        supplies = _each("supply", region.supply, self.resources, 0.0)
+        with at("key `supply`"):
+            self._supplies[region.name] = list(map(self._schedule, supplies, self.resources))
+
+    def _check_nesting(self) -> None:
+        parents = {region.name: region.parent for region in self.scenario.regions}
+        for name in parents:
+            above: str | None = name
+            for _ in range(MAX_NESTING):
+                above = above and parents[above]
+            if above:
+                raise InputError(
+                    f'region "{name}", key `parent`: the regions above it form a circle or are '
+                    f"more than {MAX_NESTING} deep. Leave the top one without a parent."
+                )
+
+    def _schedule(self, supply: float | Schedule, resource: str) -> Schedule:
+        schedule = supply if isinstance(supply, Mapping) else {0: supply}
+        if 0 not in schedule:
+            raise InputError("it has no supply for step 0. Add one, as in { 0 = 6, 20 = 10 }.")
+        for amount in schedule.values():
+            self._check_whole(amount, resource)
+        return schedule
+
+    def _amounts(self, key: str, given: Any, resources: Sequence[str], default: float) -> Floats:
+        amounts = _each(key, given, resources, default)
+        with at(f"key `{key}`"):
+            for amount, resource in zip(amounts, resources, strict=True):
+                self._check_whole(amount, resource)
+        return np.array(amounts)
+
+    def _check_whole(self, amount: float, resource: str) -> None:
+        if self.scenario.resources[resource].whole and amount % 1 > 0:
+            raise InputError(f"{resource} come in whole units. Give a whole number, not {amount}.")
+
+
+def placement(scenario: Scenario, site: Site) -> Placement:
+    return Placement(
+        derive(scenario.seed, site.name, "build"), len(site.uses), site.name, site.uses
+    )
+
+
+def _each(key: str, given: Any, resources: Sequence[str], default: float) -> list[Any]:
+    """A value for each resource, from a table by resource or, where there is one, a bare number."""
+    if not isinstance(given, Mapping):
+        if len(resources) > 1:
+            raise InputError(
+                f"key `{key}`: name the resource, as in {{ {resources[0]} = {given:g} }}."
+            )
+        return [given]
+    for name in given:
+        if name not in resources:
+            raise InputError(
+                f'key `{key}`: "{name}" is not a resource here. {suggest(name, resources)}'
+            )
+    return [given.get(name, default) for name in resources]

@@ -1,0 +1,82 @@
+"""Scenarios from TOML files, and the examples that ship in the package."""
+
+import codecs
+import shutil
+import tomllib
+from os import PathLike
+from pathlib import Path
+
+from coordinator.errors import InputError, suggest
+from num_ics.scenario.messages import at
+from num_ics.scenario.schema import Scenario
+from sites.settings import relative_to
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+_FILE = "scenario.toml"
+_MAX_BYTES = 100_000_000
+
+Source = Scenario | str | PathLike[str]
+
+
+def examples() -> list[str]:
+    return sorted(file.parent.name for file in EXAMPLES.glob(f"*/{_FILE}"))
+
+
+def load(scenario: Source) -> Scenario:
+    """Read and check a TOML file, a folder with a `scenario.toml`, or a bundled example by name."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    source, path = str(scenario), Path(scenario)
+    with at(source):
+        try:
+            if not path.is_file():
+                path = _elsewhere(path)
+            with relative_to(path.parent):
+                loaded = Scenario(**tomllib.loads(_text(path)))
+        except OSError as error:
+            raise InputError(f"it cannot be read: {error.strerror}. Check the path.") from None
+        except tomllib.TOMLDecodeError as error:
+            hint = " In a path, write / for each \\." if "\\" in str(error) else ""
+            raise InputError(f"this is not valid TOML: {error}. Correct that line.{hint}") from None
+        except RecursionError:
+            raise InputError("its values are nested too deeply. Flatten them.") from None
+    loaded._source = source
+    return loaded
+
+
+def _elsewhere(path: Path) -> Path:
+    if (path / _FILE).is_file():
+        return path / _FILE
+    if str(path) in examples():
+        return EXAMPLES / path / _FILE
+    names = ", ".join(examples())
+    raise InputError(f"there is no such file. Give a TOML file, or one of the examples: {names}.")
+
+
+def _text(path: Path) -> str:
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"it is over {_MAX_BYTES:,} bytes. Keep large data in files of its own.")
+    raw = path.read_bytes()
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8. Save the file as UTF-8.") from None
+
+
+def init(example: str, folder: str | PathLike[str]) -> Path:
+    """Copy a bundled example and its data into `folder`, and return the scenario file there."""
+    if example not in examples():
+        raise InputError(f'there is no example "{example}". {suggest(example, examples())}')
+    target, files = Path(folder), sorted((EXAMPLES / example).iterdir())
+    for file in files:
+        if (target / file.name).exists():
+            raise InputError(f"{target / file.name} exists already. Choose another folder.")
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{target} cannot be made: {error.strerror}. Choose another.") from None
+    for file in files:
+        shutil.copyfile(file, target / file.name)
+    return target / _FILE

@@ -1,0 +1,79 @@
+"""Turns pydantic's findings into messages that name the place, the cause and the remedy."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from coordinator.errors import InputError
+
+_MOST = 5  # problems listed at once
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put `place` in front of any complaint about the input."""
+    try:
+        yield
+    except InputError as error:
+        joint = ", " if str(error).startswith(('site "', 'region "', "key `")) else ": "
+        raise InputError(f"{place}{joint}{error}" if place else str(error)) from None
+
+
+def explain(error: ValidationError, given: Mapping[str, Any]) -> InputError:
+    # A key that takes several forms fails once for each. Only the closest miss is of interest.
+    found: dict[tuple[int | str, ...], ErrorDetails] = {}
+    for problem in sorted(error.errors(), key=lambda p: p["type"].endswith(("_type", "_of"))):
+        path = _path(problem, given)
+        if not any(other[: len(path)] == path for other in found):
+            found[path] = problem
+    lines = [
+        ": ".join(filter(None, [_place(path, given), _cause(problem)]))
+        for path, problem in found.items()
+    ]
+    if len(lines) > _MOST:
+        lines[_MOST:] = [f"… and {len(lines) - _MOST} more."]
+    return InputError("\n".join(lines))
+
+
+def _path(problem: ErrorDetails, given: Any) -> tuple[int | str, ...]:
+    """The keys that lead to the problem in the user's data, without pydantic's names for types."""
+    path = []
+    for part in problem["loc"]:
+        keyed = isinstance(given, Mapping) and part in given
+        if keyed or (isinstance(given, list | tuple) and part in range(len(given))):
+            path.append(part)
+            given = given[part]
+    if problem["type"] == "missing":
+        path.append(problem["loc"][-1])
+    return tuple(path)
+
+
+def _place(path: Sequence[int | str], given: Mapping[str, Any]) -> str:
+    parts = []
+    if len(path) > 1 and path[0] in ("sites", "regions") and isinstance(path[1], int):
+        entry = given[str(path[0])][path[1]]
+        name = entry.get("name") if isinstance(entry, Mapping) else None
+        label = f'"{name}"' if name else f'"number {path[1] + 1}"'
+        parts.append(f"{str(path[0])[:-1]} {label}")
+        path = path[2:]
+    if path:
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
+        parts.append(f"key `{key.lstrip('.')}`")
+    return ", ".join(parts)
+
+
+def _cause(problem: ErrorDetails) -> str:
+    if problem["type"] == "missing":
+        return "it is missing. Add it."
+    message = problem["msg"]
+    if problem["type"] == "value_error":
+        message = message.removeprefix("Value error, ")
+        return message if message.endswith((".", "?")) else f"{message}."
+    if problem["type"] in ("model_type", "dict_type"):
+        message = "Input should be a table of keys"
+    shown = repr(problem["input"])
+    shown = shown if len(shown) <= 60 else f"{shown[:57]}…"
+    return f"{shown} cannot be used. {message.replace('Input should', 'It should')}."

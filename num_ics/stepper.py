@@ -1,0 +1,120 @@
+"""A run under a script's control, with room for observations between its periods."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ValidationError
+
+from coordinator.errors import InputError, suggest
+from num_ics.engine.horizon import Horizon
+from num_ics.engine.venue import Venue
+from num_ics.market.allocators import Allocator, name_of
+from num_ics.publishing import record_of
+from num_ics.results.outcomes import Market, Plan, Run
+from num_ics.results.recording import period_tables
+from num_ics.results.tables import Tables, joined
+from num_ics.running import pictures_of, plan_from, prepare
+from num_ics.scenario.loading import Source
+from num_ics.scenario.messages import at, explain
+from num_ics.scenario.schema import observation
+from sites.simulation import State
+
+
+class Stepper:
+    """Holds a run between periods. Use it in a `with` block, which ends any Ray that it starts.
+
+    with Stepper("five-towns") as towns:
+        towns.advance()
+        towns.observe("town-1", infected=[3, 17])
+        today = towns.plan()
+    """
+
+    def __init__(
+        self,
+        scenario: Source,
+        *,
+        seed: int | None = None,
+        allocator: str | Allocator = "market",
+        backend: str | None = None,
+        address: str | None = None,
+    ) -> None:
+        venue = Venue.of(backend, address, default="local")
+        self._layout = prepare(scenario, seed, allocator)
+        self._record = record_of("run", self._layout.scenario, allocator=name_of(allocator))
+        self._parts: list[Tables] = []
+        with ExitStack() as stack:
+            self._horizon = Horizon(
+                self._layout, stack.enter_context(venue.backend(self._layout)), allocator
+            )
+            self._position = self._horizon.begin()
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    @property
+    def step(self) -> int:
+        """The next step to be taken."""
+        return self._position.step
+
+    @property
+    def finished(self) -> bool:
+        return self.step >= self._layout.scenario.steps
+
+    def state(self, site: str) -> State:
+        """A copy of the arrays that make up a site's present state."""
+        return {name: np.array(a) for name, a in self._position.states[self._index(site)].items()}
+
+    def observe(self, site: str, /, **observed: Any) -> None:
+        """Correct a site's state. The keys are those of its `observed` table."""
+        index = self._index(site)
+        with at(f'site "{site}"'):
+            checked = _checked(self._layout.scenario.sites[index].model, observed)
+        self._position = self._horizon.observe(self._position, index, checked)
+
+    def plan(self) -> Plan:
+        """The market and the orders that `advance` would follow now. Nothing changes."""
+        self._check_unfinished()
+        return plan_from(self._horizon, self._position, self._record | {"kind": "plan"})
+
+    def advance(self) -> Market:
+        """Hold a market and let the sites act for one period."""
+        self._check_unfinished()
+        position, period = self._horizon.advance(self._position)
+        self._parts.append(period_tables(period.decision, period.outcomes))
+        self._position = position
+        return Market(self._parts[-1], self._record | {"kind": "market"})
+
+    def result(self) -> Run:
+        """The periods so far."""
+        tables = joined(self._parts)
+        return Run(tables, self._record, pictures_of(self._layout, self._position, tables))
+
+    def _index(self, site: str) -> int:
+        if site not in self._layout.sites:
+            raise InputError(f'no site is named "{site}". {suggest(site, self._layout.sites)}')
+        index = self._layout.sites.index(site)
+        if index not in self._position.states:
+            raise InputError(f'site "{site}" has not started yet. Advance to its `start` first.')
+        return index
+
+    def _check_unfinished(self) -> None:
+        if self.finished:
+            raise InputError(f"all {self.step} steps are done. Give the scenario more `steps`.")
+
+
+def _checked(model: Any, observed: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return observation(model, observed)
+    except ValidationError as error:
+        raise explain(error, observed) from None
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
