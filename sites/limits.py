@@ -16,3 +16,7 @@ MAX_BUNDLE = 4  # resources that one simulated site uses together
 MAX_NESTING = 32  # of regions
 MAX_RUNS = 10_000_000  # in one study, over all its cases
 MAX_CASES = 10_000  # combinations in one study
+MAX_TRAINING_PEOPLE = 1_000  # in a town that a policy is trained on
+MAX_SPREAD_CELLS = 2_000_000  # in the map of a spreading process, which takes 2 kB for each
+MAX_STAGE_TERMS = 50_000_000  # stages × (edges + nodes) in one MPC problem
+MAX_STAGES = 500  # in one MPC problem

@@ -9,23 +9,27 @@ from coordinator.arrays import Array, Floats, Ints
 from sites.compiled import kernel
 from sites.epidemic.exposure import Exposure, survey
 from sites.epidemic.model import SUSCEPTIBLE, Outbreak, vaccinate
+from sites.epidemic.network import Network, describe, score
 from sites.epidemic.settings import AGES
 from sites.epidemic.town import Town
 from sites.keys import fold
+from sites.learning.weights import Weights
 
-UNRANKED, BY_RISK = range(2)
+RULES = ("risk", "oldest-first", "random", "none")
+UNRANKED, BY_RISK, BY_NETWORK = range(3)
 
 
 class Policy(NamedTuple):
     """Doses go to the exposed, best first. What is left goes by lot, to one tier after another."""
 
     ranking: int
+    network: Network
     tier: Ints  # (groups,)
     queue: Ints  # people, by tier
     starts: Ints  # (tiers + 1,) in `queue`
 
 
-def make_policy(kind: str, town: Town, groups: Sequence[str]) -> Policy:
+def make_policy(kind: str, town: Town, groups: Sequence[str], weights: Weights | None) -> Policy:
     """The solver of this kind. Where groups are not ages, the frailest count as the oldest."""
     if kind in ("random", "none"):
         urgency = np.zeros(len(groups))
@@ -37,7 +41,8 @@ def make_policy(kind: str, town: Town, groups: Sequence[str]) -> Policy:
     queue = np.argsort(tier[town.group], kind="stable")
     tiers = 0 if kind == "none" else len(levels)
     starts = np.searchsorted(tier[town.group[queue]], np.arange(tiers + 1))
-    return Policy(BY_RISK if kind == "risk" else UNRANKED, tier, queue, starts)
+    ranking = {"risk": BY_RISK, "ppo": BY_NETWORK}.get(kind, UNRANKED)
+    return Policy(ranking, Network.of(weights), tier, queue, starts)
 
 
 @kernel
@@ -47,7 +52,10 @@ def give_doses(
     """Vaccinate up to `doses` people. They join `outbreak.changed` in order of priority."""
     if doses > 0 and policy.ranking != UNRANKED:
         count = survey(town, outbreak, exposure)
-        scores = exposure.reach[:count] * exposure.stake[:count]
+        if policy.ranking == BY_RISK:
+            scores = exposure.reach[:count] * exposure.stake[:count]
+        else:
+            scores = score(policy.network, describe(town, outbreak, exposure, count, doses, doses))
         doses -= _give_to_best(town, outbreak, exposure.people, scores, doses)
 
     for tier in range(len(policy.starts) - 1):

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from coordinator.errors import InputError
 from sites.files.sources import Column, ContactFile, PeopleFile, TableFile
+from sites.learning.weights import Ppo
 from sites.limits import MAX_PEOPLE
 from sites.settings import (
     Count,
@@ -17,11 +18,14 @@ from sites.settings import (
     NonNegative,
     Placement,
     Probability,
+    Progress,
     Settings,
     SolverSettings,
 )
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sites.simulation import Simulation
 
 AGES = ("teen", "adult", "elderly")
@@ -132,6 +136,7 @@ class Epidemic(ModelSettings):
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {
         "risk": SolverSettings,
+        "ppo": Ppo,
         "oldest-first": SolverSettings,
         "random": SolverSettings,
         "none": SolverSettings,
@@ -160,8 +165,15 @@ class Epidemic(ModelSettings):
         return self
 
     def build(self, solver: SolverSettings, placement: Placement) -> "Simulation":
-        from sites.epidemic.simulation import EpidemicSite
+        from sites.epidemic.simulation import build_site
 
         if placement.resources != 1:
             raise InputError("an epidemic uses one resource, its doses. Name only one in `uses`.")
-        return EpidemicSite(self, solver, placement.key)
+        return build_site(self, solver, placement.key)
+
+    def train(
+        self, placement: Placement, out: Path, *, steps: int | None, runs: int, progress: Progress
+    ) -> "pd.DataFrame":
+        from sites.epidemic.training import train
+
+        return train(self, placement.key, out, steps, runs, progress)

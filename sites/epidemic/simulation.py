@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sites.compiled import kernel
 from sites.epidemic.exposure import Exposure
 from sites.epidemic.model import (
     CHANGED,
+    DEAD,
     FRONT,
     ILL,
     INFECTED,
@@ -23,11 +25,13 @@ from sites.epidemic.model import (
     expected_deaths,
     rewind,
 )
+from sites.epidemic.network import LAYOUT, SHIPPED
 from sites.epidemic.observation import correct
 from sites.epidemic.policy import Policy, give_doses, make_policy
 from sites.epidemic.settings import Epidemic
-from sites.epidemic.town import Town, settle
+from sites.epidemic.town import Roster, Town, settle
 from sites.keys import fold
+from sites.learning.weights import Ppo
 from sites.settings import SolverSettings
 from sites.simulation import Picture, Simulation, State, Step
 
@@ -35,26 +39,21 @@ SPREAD, LOTS = range(2)  # the purposes of a step's draws
 _COLOURS = ("#c9ced6", "#e4572e", "#4d8f57", "#2f6fb3", "#222222")
 
 
+@dataclass(frozen=True, eq=False)
 class EpidemicSite(Simulation):
     """The state is each person's `status`, and the `days` for which the infected have been ill."""
 
+    town: Town
+    roster: Roster
+    policy: Policy
+    infected: int | Ints  # at the start: how many, or who
+    engine: str
+
     whole = True
 
-    def __init__(self, model: Epidemic, solver: SolverSettings, key: int) -> None:
-        self.town, self.roster = settle(model, key)
-        self.people = len(self.town.group)
-        self.policy = make_policy(solver.kind, self.town, self.roster.groups)
-        self.engine = model.engine
-        self.infected: int | Ints
-        if not isinstance(model.infected, int):
-            self.infected = self.roster.find(model.infected, "`infected`")
-        elif model.infected <= self.people:
-            self.infected = model.infected
-        else:
-            raise InputError(
-                f"`infected` is {model.infected:,} in a town of {self.people:,}. Lower it. "
-                f"To name one person, write a list: [{model.infected}]."
-            )
+    @property
+    def people(self) -> int:
+        return len(self.town.group)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         # Arrays that come through Ray are read-only, for which numba would compile again.
@@ -70,8 +69,16 @@ class EpidemicSite(Simulation):
 
     def step(self, state: State, award: Floats, key: int) -> Step:
         outbreak, chosen = self._vaccinate(state, award, key)
-        deaths = advance(self.town, outbreak, fold(key, SPREAD))
-        after = {"status": outbreak.status, "days": outbreak.days}
+        if self.engine == "mesa":
+            from sites.epidemic.agents import Community  # Mesa is slow to import
+
+            community = Community(self.town, state)
+            community.step(chosen, fold(key, SPREAD))
+            after = community.state()
+        else:
+            advance(self.town, outbreak, fold(key, SPREAD))
+            after = {"status": outbreak.status, "days": outbreak.days}
+        deaths = np.count_nonzero((after["status"] == DEAD) & (state["status"] != DEAD))
         return Step(after, float(deaths), np.array([len(chosen)], float))
 
     def need(self, state: State) -> float:
@@ -83,6 +90,13 @@ class EpidemicSite(Simulation):
     def forecast(
         self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
     ) -> Floats:
+        within, pending = self.roll_out(state, amounts, keys, horizon, discount)
+        return within + pending
+
+    def roll_out(
+        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    ) -> tuple[Floats, Floats]:
+        """The two parts of `forecast`: the deaths within the horizon, and those still pending."""
         return _rollouts(
             self.town,
             self._arrange(state),
@@ -131,6 +145,22 @@ class EpidemicSite(Simulation):
         return outbreak, outbreak.changed[: outbreak.sizes[CHANGED]]
 
 
+def build_site(model: Epidemic, solver: SolverSettings, key: int) -> EpidemicSite:
+    """Read or generate the town, and read the weights if the solver has any."""
+    weights = LAYOUT.load(solver.weights or SHIPPED) if isinstance(solver, Ppo) else None
+    town, roster = settle(model, key)
+    policy = make_policy(solver.kind, town, roster.groups, weights)
+    if not isinstance(model.infected, int):
+        named = roster.find(model.infected, "`infected`")
+        return EpidemicSite(town, roster, policy, named, model.engine)
+    if model.infected > len(town.group):
+        raise InputError(
+            f"`infected` is {model.infected:,} in a town of {len(town.group):,}. Lower it. "
+            f"To name one person, write a list: [{model.infected}]."
+        )
+    return EpidemicSite(town, roster, policy, model.infected, model.engine)
+
+
 @kernel
 def _rollouts(
     town: Town,
@@ -142,20 +172,19 @@ def _rollouts(
     keys: Ints,
     horizon: int,
     discount: float,
-) -> Floats:
-    """`Simulation.forecast`, for all amounts and rollouts in one call."""
-    losses = np.zeros((len(doses), len(keys)))
+) -> tuple[Floats, Floats]:
+    within, pending = np.zeros((len(doses), len(keys))), np.zeros((len(doses), len(keys)))
     for row in range(len(doses)):
         for column in range(len(keys)):
-            total, factor = 0.0, 1.0
+            factor = 1.0
             for t in range(horizon):
                 if outbreak.sizes[ILL] == 0:
                     break
                 key = fold(keys[column], t)
                 if doses[row] > 0 and outbreak.sizes[FRONT] > 0:  # else nobody can be infected
                     give_doses(town, outbreak, policy, exposure, doses[row], fold(key, LOTS))
-                total += factor * advance(town, outbreak, fold(key, SPREAD))
+                within[row, column] += factor * advance(town, outbreak, fold(key, SPREAD))
                 factor *= discount
-            losses[row, column] = total + factor * expected_deaths(town, outbreak)
+            pending[row, column] = factor * expected_deaths(town, outbreak)
             rewind(town, outbreak, cases)
-    return losses
+    return within, pending
