@@ -1,0 +1,95 @@
+"""Fire on a map: β = 0.5 × vegetation × wind × slope, between each cell and its eight neighbours.
+
+The factors are those of Wang's "Wildfire Intervention", equations (1) to (3).
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from coordinator.arrays import Floats, Ints
+from coordinator.errors import InputError
+from sites.files.sources import Terrain
+from sites.files.terrain import Ground, read_terrain
+from sites.limits import MAX_SPREAD_CELLS
+from sites.spread.choices import DT, RECOVERY, SPREAD_RATE
+from sites.spread.places import Cells
+from sites.spread.process import Process
+
+WIND_GAIN = 0.045  # per m/s, in every direction
+WIND_BIAS = 0.131  # per m/s, against the wind
+SLOPE_GAIN = 0.078  # per degree uphill
+DIAGONAL = 2 * (math.sqrt(2) - 1)
+
+
+def landscape(
+    vegetation: Any,
+    *,
+    elevation: Any = None,
+    fuels: Any = None,
+    cell_size: float | None = None,
+    wind_speed: float = 0.0,
+    wind_from: float = 0.0,
+    cost: Any = 1.0,
+    recovery: Any = RECOVERY,
+    recovery_limit: Any = None,
+    dt: float = DT,
+) -> Process:
+    """The process on a map. Each layer is a raster file or an array, with north at the top."""
+    try:
+        terrain = Terrain(
+            vegetation=vegetation,
+            elevation=elevation,
+            fuels=fuels,
+            cell_size=cell_size,
+            wind_speed=wind_speed,
+            wind_from=wind_from,
+        )
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"`{first['loc'][0]}`: {cause}.") from None
+    ground = read_terrain(terrain)
+    if ground.factor.size > MAX_SPREAD_CELLS:
+        raise InputError(
+            f"{ground.raster.name} has {ground.factor.size:,} cells and a spreading process may "
+            f"have {MAX_SPREAD_CELLS:,}. Crop it to the incident, or resample it to larger cells."
+        )
+    sources, targets = _neighbours(ground)
+    edges = sources, targets, _rates(ground, sources, targets, wind_speed, wind_from)
+    return Process.of(
+        Cells(ground), edges, cost=cost, recovery=recovery, recovery_limit=recovery_limit, dt=dt
+    )
+
+
+def in_wind(process: Process, ground: Ground, speed: float, bearing: float) -> Process:
+    """An untreated process on this ground, under another wind."""
+    return replace(process, rates=_rates(ground, process.sources, process.targets, speed, bearing))
+
+
+def _neighbours(ground: Ground) -> tuple[Ints, Ints]:
+    """Both directions between neighbours that can burn, in order of source and then of target."""
+    rows, columns = ground.factor.shape
+    cells = np.where(ground.factor > 0, np.arange(rows * columns).reshape(rows, columns), -1)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(cells, 1, constant_values=-1), (3, 3))
+    around = np.delete(windows.reshape(-1, 9), 4, axis=1)
+    linked = (around >= 0) & (cells.reshape(-1, 1) >= 0)
+    return np.nonzero(linked)[0].copy(), around[linked]
+
+
+def _rates(ground: Ground, sources: Ints, targets: Ints, speed: float, bearing: float) -> Floats:
+    columns = ground.factor.shape[1]
+    north, east = sources // columns - targets // columns, targets % columns - sources % columns
+    length = np.hypot(north, east)  # in cells
+    downwind = math.radians(bearing + 180)
+    cosine = (north * math.cos(downwind) + east * math.sin(downwind)) / length
+    exponent = speed * (WIND_GAIN + WIND_BIAS * (cosine - 1))
+    if ground.elevation is not None:
+        rise = ground.elevation.flat[targets] - ground.elevation.flat[sources]
+        exponent += SLOPE_GAIN * np.degrees(np.arctan(rise / (length * ground.cell_size)))
+    calm = SPREAD_RATE * ground.factor.flat[targets] * np.where(length > 1, DIAGONAL, 1.0)
+    rates: Floats = np.minimum(calm * np.exp(np.clip(exponent, -100, 100)), 1.0)
+    return rates

@@ -1,0 +1,131 @@
+"""From an outbreak and budgets to a plan: the one path that sites and `Controller` both take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from coordinator.arrays import Floats, Ints
+from coordinator.errors import InputError
+from sites.limits import MAX_STAGE_TERMS
+from sites.spread import reduced
+from sites.spread.choices import TOLERANCE, Method, Objective
+from sites.spread.levers import Levers
+from sites.spread.plan import Plan, Status
+from sites.spread.problem import Problem, Solution, Wiring
+from sites.spread.process import Process
+from sites.spread.spectrum import discount
+
+
+@dataclass(frozen=True, eq=False)
+class Planner:
+    """A controller's checked settings, and the effort that is already in place."""
+
+    untreated: Process
+    wiring: Wiring
+    levers: Levers
+    alpha: float
+    stages: int
+    objective: Objective
+    epsilon: float
+    tolerance: float
+    method: Method
+    cuts: Floats  # (terms,)
+    guess: Floats  # (stages − 1, levers) what the last plan had still to do
+
+    @classmethod
+    def of(
+        cls,
+        process: Process,
+        levers: Levers,
+        *,
+        alpha: float | None,
+        stages: int,
+        objective: Objective,
+        epsilon: float,
+        tolerance: float | None,
+        method: Method,
+    ) -> Self:
+        terms = process.edges + process.nodes
+        if stages * terms > max(MAX_STAGE_TERMS, terms):
+            raise InputError(
+                f"`stages` = {stages} is too many for {terms:,} edges and nodes. "
+                f"Use at most {max(MAX_STAGE_TERMS // terms, 1)}."
+            )
+        return cls(
+            process,
+            Wiring.of(process),
+            levers,
+            discount(process, alpha),
+            stages,
+            objective,
+            epsilon,
+            tolerance or TOLERANCE[objective],
+            method,
+            cuts=np.zeros(terms),
+            guess=np.zeros((stages - 1, len(levers))),
+        )
+
+    @cached_property
+    def process(self) -> Process:
+        return self.untreated.after(self.cuts)
+
+    def problem(self, x: Floats, budgets: Floats) -> Problem:
+        """`budgets` has a row for each stage, and one column or else one for each control."""
+        levers = self.levers
+        return Problem(
+            self.process,
+            self.wiring,
+            self.alpha,
+            self.objective,
+            x + self.epsilon,
+            levers.owner,
+            levers.weight,
+            levers.room(self.cuts),
+            levers.ends if budgets.shape[1] > 1 else levers.ends[[0, -1]],
+            budgets,
+        )
+
+    def solve(self, problem: Problem, guess: Floats | None = None) -> Solution:
+        if self.method == "conic":
+            from sites.spread import conic  # CVXPY is slow to import
+
+            return conic.solve(problem, self.tolerance)
+        if guess is None and len(self.guess):
+            guess = np.vstack([self.guess, self.guess[-1:]])
+        return reduced.solve(problem, self.tolerance, guess)
+
+    def plan(
+        self,
+        x: Floats,
+        problem: Problem,
+        solution: Solution,
+        growing: Sequence[Ints] | None = None,
+        short: Status = "inaccurate",
+    ) -> Plan:
+        """`growing` has, for each pool, the stages that a further unit of budget would go to."""
+        bound = problem.measure(solution.priority[0] * x)
+        marginals = [
+            bound * float(prices[growing[pool] if growing else slice(None)].sum())
+            for pool, prices in enumerate(solution.prices.T)
+        ]
+        controls = self.levers.controls
+        return Plan(
+            "optimal" if solution.gap <= self.tolerance else short,
+            solution.gap,
+            bound,
+            dict(zip(controls, marginals, strict=True)) if len(marginals) > 1 else marginals[0],
+            solution.evaluations,
+            solution.priority,
+            x,
+            solution.pulls,
+            problem,
+            self.levers,
+        )
+
+    def after(self, pulls: Floats) -> Self:
+        """The planner of the next step, once the first stage of these pulls is carried out."""
+        cuts = self.cuts + self.levers.cuts(pulls[0])
+        return replace(self, cuts=cuts, guess=pulls[1:] - pulls[0])

@@ -1,0 +1,186 @@
+"""The scenario keys of a `spread` site and of its `mpc` solver."""
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from sites.files.sources import Cell, Column, Grid, TableFile, Terrain
+from sites.limits import MAX_STAGES
+from sites.settings import (
+    DataFile,
+    ModelSettings,
+    NonNegative,
+    Number,
+    Placement,
+    Positive,
+    Probability,
+    Settings,
+    SolverSettings,
+)
+from sites.spread.choices import (
+    DT,
+    EPSILON,
+    FLOOR,
+    RECOVERY,
+    SPREAD_RATE,
+    Control,
+    Method,
+    Objective,
+    check_controls,
+)
+
+if TYPE_CHECKING:
+    from sites.simulation import Simulation
+
+
+def _name(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Integral):
+        raise ValueError(f"a node is named by text or a whole number, not by {value!r}")
+    return str(value).strip()
+
+
+def _edge(row: Any) -> Any:
+    if not isinstance(row, list | tuple | np.ndarray) or len(row) not in (2, 3):
+        raise ValueError("an edge is [source, target] or [source, target, rate]")
+    return (*row, None)[:3]
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, str | Path):
+        return "file"
+    if isinstance(value, Mapping):
+        return "edges" if any(isinstance(row, Mapping) for row in value.values()) else "nodes"
+    return "number" if isinstance(value, Real) else "grid"
+
+
+def _marks_form(value: Any) -> str:
+    if not isinstance(value, list | tuple):
+        return "values"
+    rows = [row for row in value if isinstance(row, list | tuple)]
+    if not rows:
+        return "names"
+    whole = all(isinstance(part, Integral) for row in rows for part in row)
+    return "cells" if whole and all(len(row) <= 2 for row in rows) else "values"
+
+
+Name = Annotated[str, BeforeValidator(_name)]
+Place = Annotated[
+    Annotated[Cell, Tag("cell")] | Annotated[Name, Tag("name")],
+    Discriminator(lambda value: "cell" if isinstance(value, list | tuple) else "name"),
+]
+Values = Annotated[
+    Annotated[Number, Tag("number")]
+    | Annotated[DataFile, Tag("file")]
+    | Annotated[Grid, Tag("grid")]
+    | Annotated[dict[Name, Number], Tag("nodes")]
+    | Annotated[dict[Name, dict[Name, Number]], Tag("edges")],
+    Discriminator(_form),
+]
+"""One number, a map's layer, or a graph's table by node (or by source and then target)."""
+
+Marks = Annotated[
+    Annotated[tuple[Cell, ...], Tag("cells")]
+    | Annotated[tuple[Name, ...], Tag("names")]
+    | Annotated[Values, Tag("values")],
+    Discriminator(_marks_form),
+]
+"""A list of places, or a probability for each."""
+
+
+class EdgeFile(TableFile):
+    """A row for each edge, from the first column of `pair` to the second."""
+
+    pair: tuple[Column, Column] | None = None
+    rate: Column | None = None
+
+
+Edge = Annotated[tuple[Name, Name, NonNegative | None], BeforeValidator(_edge)]
+Graph = Annotated[
+    Annotated[EdgeFile, Tag("file")] | Annotated[tuple[Edge, ...], Tag("inline")],
+    Discriminator(lambda value: "inline" if isinstance(value, list | tuple) else "file"),
+]
+
+
+class Mpc(SolverSettings):
+    """Model predictive control of the risk bound."""
+
+    kind: Literal["mpc"] = "mpc"
+    alpha: Annotated[Probability, Field(gt=0)] | None = None
+    stages: Annotated[int, Field(strict=True, ge=1, le=MAX_STAGES)] = 1
+    objective: Objective = "total"
+    controls: tuple[Control, ...] = ("spread",)
+    edge_weight: Values = 1.0
+    node_weight: Values = 1.0
+    spread_floor: Values = FLOOR
+    max_recovery: Values | None = None
+    off_limits: Marks = ()
+    epsilon: Probability = EPSILON
+    tolerance: Annotated[Number, Field(ge=1e-9, le=0.5)] | None = None
+    method: Method = "reduced"
+    bid: Literal["loss", "bound"] = "loss"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_controls(self.controls)
+        return self
+
+
+class Treatment(Settings):
+    """Effort that is in place on one edge or one node."""
+
+    edge: tuple[Place, Place] | None = None  # source, target
+    node: Place | None = None
+    effort: NonNegative
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.edge is None) == (self.node is None):
+            raise ValueError("give either `edge`, as [source, target], or `node`")
+        return self
+
+
+class SpreadObservation(Settings):
+    """Each key that is given replaces what the model had."""
+
+    outbreak: Marks = ()
+    treated: tuple[Treatment, ...] = ()
+    wind_speed: NonNegative = 0.0
+    wind_from: Annotated[Number, Field(ge=0, le=360)] = 0.0
+
+
+class Spread(Terrain, ModelSettings):
+    """Each cell or node has a probability of burning, or of being infected."""
+
+    kind: Literal["spread"] = "spread"
+    graph: Graph | None = None
+    directed: Annotated[bool, Field(strict=True)] = True
+    spread_rate: Positive = SPREAD_RATE
+    outbreak: Marks = ()
+    cost: Values = 1.0
+    recovery: Values = RECOVERY
+    recovery_limit: Values | None = None
+    dt: Positive = DT
+
+    solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {"mpc": Mpc, "none": SolverSettings}
+    observation: ClassVar[type[Settings]] = SpreadObservation
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.vegetation is None) == (self.graph is None):
+            raise ValueError("give either `vegetation`, for a map, or `graph`, for a list of edges")
+        on_map = self.graph is None
+        for key in ("directed", "spread_rate") if on_map else Terrain.model_fields:
+            value = getattr(self, key)
+            if value != Spread.model_fields[key].default:
+                home = "graph" if on_map else "vegetation"
+                raise ValueError(f"`{key}` goes with `{home}`, which this site lacks. Remove it")
+        return self
+
+    def build(self, solver: SolverSettings, placement: Placement) -> "Simulation":
+        from sites.spread.simulation import SpreadSite
+
+        return SpreadSite(self, solver, placement.resources)
