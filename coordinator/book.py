@@ -1,6 +1,7 @@
 """Answers prices for many sites at once."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -19,10 +20,13 @@ class Book:
     def __init__(self, offers: Sequence[Offer], resources: int) -> None:
         self._offers = offers
         self._shape = (len(offers), resources)
-        self._bundles = [row for row, offer in enumerate(offers) if len(offer.resources) > 1]
-        singles = [o for o in offers if len(o.resources) == 1] if self._bundles else offers
+        self._bundles: list[int] = []
+        singles, self._resource = offers, np.zeros(len(offers), dtype=np.int64)
+        if resources > 1:
+            self._bundles = [row for row, offer in enumerate(offers) if len(offer.resources) > 1]
+            singles = [offer for offer in offers if len(offer.resources) == 1]
+            self._resource = np.array([offer.resources[0] for offer in singles], dtype=np.int64)
         self._rows = np.delete(np.arange(len(offers)), self._bundles)
-        self._resource = np.array([offer.resources[0] for offer in singles], dtype=np.int64)
 
         utilities = [offer.curve.utility for offer in singles]
         self._sizes = np.fromiter(map(len, utilities), np.int64, len(utilities))
@@ -42,7 +46,7 @@ class Book:
             offer = self._offers[row]
             floors.amounts[row, offer.resources] = offer.limits.floor
         self._value_bundles(floors)
-        return Opening(floors, all(offer.samples is None for offer in self._offers))
+        return Opening(floors, not any(map(attrgetter("samples"), self._offers)))
 
     def demand(self, prices: Floats) -> Bids:
         price = prices[0] if len(prices) == 1 else np.repeat(prices[self._resource], self._sizes)

@@ -35,7 +35,7 @@ def bracket(bidders: Bidders, floors: Bids, supply: Floats, whole: bool) -> Disc
         widths = more.amounts[rows, 0] - less.amounts[rows, 0]
         slopes = (more.utility[rows] - less.utility[rows]) / widths
         spare = max(float((supply - less.total)[0]), 0.0)
-        order = np.argsort(-slopes, kind="stable")
+        order = np.argsort(-slopes)
         served = int(np.searchsorted(np.cumsum(widths[order]), spare, side="right"))
         price = float(slopes[order[min(served, len(rows) - 1)]])
         if not low < price < high:

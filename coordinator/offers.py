@@ -1,5 +1,6 @@
 """What a site is willing to take: its utility curve, within its limits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -96,6 +97,11 @@ class Pool:
     supply: Floats  # (resources,)
     cap: Floats
     members: "list[Offer | Pool]"
+
+    def offers(self) -> Iterator[Offer]:
+        """Those of all the sites below, at any depth."""
+        for member in self.members:
+            yield from member.offers() if isinstance(member, Pool) else [member]
 
 
 def _restrict(curve: Curve, limits: Limits, whole: bool) -> Curve:

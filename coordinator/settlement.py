@@ -1,10 +1,10 @@
 """The best award on the sites' own offers, where prices alone cannot find it.
 
 That is so when a utility is not concave, or when bundles come in whole units. The problem is a
-multiple-choice knapsack with a row for each region, and HiGHS solves it by branch and bound.
+multiple-choice knapsack with a row for each region. Where dynamic programming does not
+apply, HiGHS solves it by branch and bound, and reports a gap if it stops early.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from coordinator import bundles
 from coordinator.arrays import Bools, Floats, Ints
 from coordinator.bids import Bids
+from coordinator.knapsack import knapsack
 from coordinator.offers import Curve, Offer, Pool
 from coordinator.program import Program
 from coordinator.shares import shave
@@ -23,7 +24,17 @@ class Settlement(NamedTuple):
 
 
 def settle(pool: Pool, whole: Bools) -> Settlement:
-    offers = list(_offers(pool))
+    exact = knapsack(pool) if len(whole) == 1 else None
+    found = Settlement(exact, 0.0) if exact else _branch_and_bound(pool, whole)
+    floors = np.zeros_like(found.bids.amounts)
+    for row, offer in enumerate(pool.offers()):
+        floors[row, offer.resources] = offer.limits.floor
+    _shave(pool, found.bids.amounts, floors)
+    return found
+
+
+def _branch_and_bound(pool: Pool, whole: Bools) -> Settlement:
+    offers = list(pool.offers())
     reach = np.zeros(len(whole))
     for offer in offers:
         np.maximum.at(reach, list(offer.resources), offer.final.amounts.max(axis=0))
@@ -50,19 +61,11 @@ def settle(pool: Pool, whole: Bools) -> Settlement:
     add(pool)
     solution = program.solve()
     bids = Bids(np.zeros((len(offers), len(whole))), np.zeros(len(offers)))
-    floors = np.zeros_like(bids.amounts)
     for row, (offer, mixture) in enumerate(zip(offers, weights, strict=True)):
         used = list(offer.resources)
-        floors[row, used] = offer.limits.floor
         bids.amounts[row, used], bids.utility[row] = _read(offer, solution[mixture], whole[used])
-    _shave(pool, bids.amounts, floors)
     gap = program.gap
     return Settlement(bids, gap * scale if gap > 1e-8 else 0.0)
-
-
-def _offers(pool: Pool) -> Iterator[Offer]:
-    for member in pool.members:
-        yield from _offers(member) if isinstance(member, Pool) else [member]
 
 
 def _add_offer(
@@ -105,7 +108,7 @@ def _shave(pool: Pool, amounts: Floats, floors: Floats) -> Floats:
     own, row = pool.supply.copy(), 0
     for member in pool.members:
         if isinstance(member, Pool):
-            rows = slice(row, row + len(list(_offers(member))))
+            rows = slice(row, row + len(list(member.offers())))
             own += _shave(member, amounts[rows], floors[rows])
             row = rows.stop
         else:

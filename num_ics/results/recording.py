@@ -122,5 +122,8 @@ def _notes(decision: Decision) -> Iterator[str]:
             if terms.force_concave
             else "The award was settled on the sites' offers; prices are those of the concave fit."
         )
+    for clearing in decision.trade.clearings.values() if decision.trade else ():
+        if clearing.settled and clearing.gap:
+            yield f"The search for the best award stopped early, at most {clearing.gap:.3g} short."
     for site, cause in decision.stale.items():
         yield f"{terms.sites[site]} bid a stale curve, as its look-ahead failed: {cause}"
