@@ -1,4 +1,4 @@
-"""The lattice's look-ahead: its speed, its growth with the map, and its estimate of pending loss."""
+"""The lattice's look-ahead: its speed, its growth with the map, and how well it foresees loss."""
 
 import time
 

@@ -16,6 +16,7 @@ from sites.limits import MAX_PEOPLE
 
 logger = logging.getLogger(__name__)
 
+_WHOLE = re.compile(r"(\d+|[1-9]\d{0,2}(?: \d{3})+)(?:[.,]0)?")
 _PAIRS = (("source", "target"), ("from", "to"), ("i", "j"), ("person1", "person2"))
 
 
@@ -105,10 +106,10 @@ def _find_pair(table: Table, weight: int | None) -> tuple[int, int]:
 
 
 def _names(table: Table, column: str | int) -> list[str]:
-    """A column of identifiers. One of whole numbers that were saved as 12.0 loses its zeros."""
+    """A column of identifiers. Whole numbers that were saved as 12.0 or 1 200 are made plain."""
     names = table.text(column)
-    whole = {name: re.fullmatch(r"(\d+)([.,]0)?", name) for name in set(names)}
-    short = {name: match[1] for name, match in whole.items() if match}
+    whole = {name: _WHOLE.fullmatch(name) for name in set(names)}
+    short = {name: match[1].replace(" ", "") for name, match in whole.items() if match}
     return [short[name] for name in names] if len(short) == len(whole) else names
 
 

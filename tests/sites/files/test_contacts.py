@@ -43,6 +43,7 @@ def test_every_form_gives_the_same_graph(save, content, options):
         ("#a,#b\n#b,#c\n", ("#a", "#b", "#c")),
         ("ann,bob\nbob,cy,x\nbob,cy,y\n", ("ann", "bob", "cy")),
         ("1,2\n3,3\n", ("1", "2", "3")),
+        ("1\xa0157\t2\n2\t1157\n", ("2", "1157")),
     ],
 )
 def test_nobody_is_lost_or_made_up(save, content, people):
