@@ -4,16 +4,18 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from string import digits
 
 from coordinator.errors import InputError
 from sites.files.numerals import is_number
 from sites.files.sheets import COMMENT, Row, Sheet
 from sites.files.text import listed
 
-# Words that head the columns of contact lists, tables of people and fuel tables.
+# Words that head the columns of contact lists, networks, tables of people and fuel tables.
 _HEADING = re.compile(
     r"(source|target|src|dst|from|to|ego|alter|person|node|name|id|contact|individual|case|age"
-    r"|participant|group|weight|time|code|factor|fuel|type|grid|value){1,3}[abij12]?|[ij]"
+    r"|participant|group|weight|time|code|factor|fuel|type|grid|value|status|state|days|rate)"
+    r"{1,3}[abij12]?|[ij]"
 )
 _TOP = 100  # rows within which the header must come
 
@@ -83,11 +85,12 @@ def _row_of_headings(rows: Sequence[Row]) -> int | None:
     for index, row in enumerate(rows[:_TOP]):
         words = [cell for cell in row.cells if _HEADING.fullmatch(plain(cell))]
         if len(words) >= 2 and used(row.cells) >= width and not COMMENT.match(row.cells[0]):
-            below = [other for other in rows[index:] if other.cells != row.cells]
-            stems = {word.rstrip("0123456789") for word in words}
-            if any(cell.rstrip("0123456789") in stems for r in below[:_TOP] for cell in r.cells):
+            others = [other for other in rows[: 2 * _TOP] if other.cells != row.cells]
+            stems = {word.rstrip(digits) for word in words}
+            if any(cell.rstrip(digits) in stems for other in others for cell in other.cells):
                 return None
-            return index
+            is_data_above = any(_recurs(above.cells, others[index:]) for above in rows[:index])
+            return None if is_data_above else index
     return None
 
 

@@ -1,13 +1,16 @@
 import gc
 import itertools
 import pickle
+import runpy
 import weakref
+from pathlib import Path
 
 import mesa
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import num_ics
 from coordinator.errors import InputError
 from sites.mesa_adapter import MesaSite
 from sites.simulation import Simulation
@@ -107,3 +110,9 @@ def test_other_mistakes_are_named():
         site(Swarm(1))
     with pytest.raises(InputError, match=r"`loss` .* returned nan"):
         site(loss=lambda m: np.nan).start(1)
+
+
+def test_the_flood_example_sends_most_pumps_to_the_worst_town():
+    scenario = runpy.run_path(Path(__file__).parents[2] / "examples/flood_mesa.py")["scenario"]
+    awards = num_ics.plan(scenario, backend="local").to_dict()["allocation"]
+    assert awards["harbour"]["pumps"] > awards["meadows"]["pumps"] + awards["hillside"]["pumps"]

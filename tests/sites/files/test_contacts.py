@@ -40,6 +40,8 @@ def test_every_form_gives_the_same_graph(save, content, options):
             "person1,person2\nperson3,person4\nperson1,person4\n",
             tuple(f"person{i}" for i in "1234"),
         ),
+        ("g,h\nh,i\ni,j\n", ("g", "h", "i", "j")),
+        ("a,b\ni,j\nb,c\n", ("a", "b", "c", "i", "j")),
         ("#a,#b\n#b,#c\n", ("#a", "#b", "#c")),
         ("ann,bob\nbob,cy,x\nbob,cy,y\n", ("ann", "bob", "cy")),
         ("1,2\n3,3\n", ("1", "2", "3")),
