@@ -1,12 +1,69 @@
 """One self-contained HTML file for any result."""
 
-from html import escape
 from os import PathLike
 from pathlib import Path
 
-from num_ics.report.findings import findings
-from num_ics.results.outcomes import Result
+import jinja2
+import matplotlib.style
+
+from num_ics.report import market_sections, study_sections
+from num_ics.report.blocks import counted
+from num_ics.report.findings import cautions, findings
+from num_ics.report.text import legible
+from num_ics.results.folder import replacing
+from num_ics.results.outcomes import Market, Run
+from num_ics.results.provenance import files_in
+from num_ics.results.study import Study
+
+# With a fixed salt, the ids inside a chart are the same every time.
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "num-ics", "font.family": "DejaVu Sans"}
 
 
-def write_report(result: Result, path: str | PathLike[str]) -> None:
-    Path(path).write_text("".join(f"<p>{escape(' '.join(one))}" for one in findings(result)))
+def write_report(result: Market | Run | Study, path: str | PathLike[str]) -> None:
+    """Write a page that opens with the answer and needs no network. Equal results, equal bytes."""
+    with matplotlib.style.context(["default", _SVG]):  # whatever the user's own style is
+        if isinstance(result, Study):
+            sections = list(study_sections.sections(result))
+        else:
+            sections = list(market_sections.sections(result))
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("num_ics.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("page.html").render(
+        record=result.record,
+        facts=_facts(result),
+        findings=findings(result),
+        cautions=cautions(result),
+        sections=sections,
+        files=files_in(dict(result.record)) | result.record.get("design", {}).get("files", {}),
+    )
+    with replacing(Path(path)) as file:
+        file.write(legible(page).encode())
+
+
+def _facts(result: Market | Run | Study) -> list[str]:
+    """The size of the work, for the line under the title."""
+    record = result.record
+    if isinstance(result, Study):
+        return [
+            counted(len(record["scenario"]["sites"]), "site"),
+            counted(len(result.summary), "case"),
+            f"{counted(result.summary['runs'].iloc[0], 'run')} of each",
+        ]
+    if isinstance(result, Market):
+        return [counted(result.allocations["site"].nunique(), "site"), *result.prices["resource"]]
+    scenario = record["scenario"]
+    periods = -(-scenario["steps"] // scenario["period"])
+    done = "" if len(result.markets) >= periods else f"{len(result.markets):,} of "
+    return [
+        counted(len(scenario["sites"]), "site"),
+        counted(scenario["steps"], "step"),
+        done + counted(periods, "period"),
+        "shared by the market"
+        if record["allocator"] == "market"
+        else f"shared by “{record['allocator']}”",
+    ]

@@ -1,0 +1,21 @@
+"""The report's charts. Each function takes a result and returns a Matplotlib `Figure`.
+
+None of them uses pyplot or leaves `rcParams` changed. Save a figure with its `savefig`.
+"""
+
+from num_ics.report.charts.awards import allocations, losses, prices
+from num_ics.report.charts.bids import convergence, samples
+from num_ics.report.charts.ground import picture
+from num_ics.report.charts.studies import differences, loss_against_supply, unit_values
+
+__all__ = [
+    "allocations",
+    "convergence",
+    "differences",
+    "loss_against_supply",
+    "losses",
+    "picture",
+    "prices",
+    "samples",
+    "unit_values",
+]

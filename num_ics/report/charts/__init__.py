@@ -1,0 +1,1 @@
+"""Matplotlib figures of results. `num_ics.plots` is their public face."""

@@ -1,0 +1,112 @@
+"""How a market came to its award: what each site bid, and how the price was found."""
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from num_ics.report.charts import canvas
+from num_ics.report.charts.canvas import COLOURS, INK, MUTED, choose, styled
+from num_ics.report.findings import number
+from num_ics.results.outcomes import Market, Run
+
+_MOST_POINTS = 120
+_MOST_LEVELS = 6  # of a bundle's other resources
+
+
+@styled
+def samples(result: Market | Run, site: str | None = None, step: int | None = None) -> Figure:
+    """A site's utility samples with 95% intervals, their concave fit, and its award.
+
+    By default, in the first market in which the site bid. For a bundle, the first resource is on
+    the axis, with a curve for each amount of the others.
+    """
+    site = choose("samples of a site", site, result.samples["site"].unique())
+    own = result.samples[result.samples["site"] == site]
+    step = choose("samples at step", step, own["step"].unique())
+    own = own[own["step"] == step]
+    first, *others = own["resource"].unique()
+    amounts = own.pivot(index="sample", columns="resource", values="amount")
+    points = own[own["resource"] == first].set_index("sample")
+    given = result.allocations
+    award = given[(given["step"] == step) & (given["site"] == site)].set_index("resource")["amount"]
+
+    chart = canvas.figure(2.7, 3.6)
+    ax = canvas.axes(chart, f"{first} per step", "Utility")
+    if others:
+        entries = _bundles(ax, points, amounts[others], award[others])
+    else:
+        dots, curve = _curve(ax, points, INK, COLOURS[0])
+        entries = [("samples", dots), ("fit", curve)]
+    line = ax.axvline(award[first], color=COLOURS[5], linestyle="--", linewidth=1.3)
+    canvas.ticks(ax.xaxis, whole=first in result.record["whole"])
+    canvas.legend(chart, [*entries, (f"award {', '.join(map(number, award))}", line)])
+    return chart
+
+
+@styled
+def convergence(
+    result: Market | Run, resource: str | None = None, step: int | None = None
+) -> Figure:
+    """The price quoted in each round, and the demand that answered it.
+
+    By default, in the market that took most rounds.
+    """
+    resource = choose("price rounds of", resource, result.history["resource"].unique())
+    rounds = result.history[result.history["resource"] == resource]
+    step = choose("price rounds at step", step, longest_first(rounds))
+    rounds = rounds[rounds["step"] == step]
+    cleared = result.prices.set_index(["step", "resource"]).to_dict("index")[step, resource]
+
+    chart = canvas.figure(3.3)
+    above, below = canvas.axes(chart, "", "Price", 211), canvas.axes(chart, "Round", "Demand", 212)
+    lines = []
+    for ax, column, end, colour in (
+        (above, "price", cleared["price"], COLOURS[1]),
+        (below, "demand", cleared["supply"], INK),
+    ):
+        style = "o-" if len(rounds) <= 40 else "-"
+        ax.plot(rounds["round"], rounds[column], style, color=COLOURS[0], markersize=4)
+        lines += ax.plot([0.5, len(rounds) + 0.5], [end, end], "--", color=colour, linewidth=1.1)
+        ax.set_xlim(0.5, len(rounds) + 0.5)
+        ax.locator_params("y", nbins=3)
+        canvas.ticks(ax.xaxis, whole=True)
+        canvas.from_zero(ax.yaxis)
+    above.set_xticks([])
+    chart.align_ylabels()
+    canvas.legend(chart, zip(("final price", "supply"), lines, strict=True))
+    return chart
+
+
+def longest_first(history: pd.DataFrame) -> list[int]:
+    """The steps of the markets, from the one with most rounds down."""
+    rounds = history.groupby("step")["round"].max()
+    return list(rounds.sort_values(ascending=False, kind="stable").index)
+
+
+def _curve(ax: Axes, points: pd.DataFrame, dot: str, line: str) -> tuple[Artist, Artist]:
+    (curve,) = ax.plot(points["amount"], points["fitted"], color=line, linewidth=1.8)
+    some = points.iloc[:: -(-len(points) // _MOST_POINTS)]
+    # The noise that all samples share moves no award, so it is left out of the intervals.
+    amount, utility, half = some["amount"], some["utility"], 1.96 * some["paired_stderr"]
+    ax.vlines(amount, utility - half, utility + half, color=MUTED, linewidth=1)
+    return ax.plot(amount, utility, "o", color=dot, markersize=3.5)[0], curve
+
+
+def _bundles(
+    ax: Axes, points: pd.DataFrame, others: pd.DataFrame, award: "pd.Series[float]"
+) -> list[tuple[str, Artist]]:
+    """A curve for each of a few amounts of the other resources, among them the nearest awarded."""
+    levels, level_of = np.unique(others.to_numpy(), axis=0, return_inverse=True)
+    nearest = np.abs(levels - award.to_numpy()).sum(axis=1).argmin()
+    spread = np.linspace(0, len(levels) - 1, _MOST_LEVELS - 1).round().astype(int)
+    shown = np.union1d(spread, [nearest])
+    entries = []
+    for level, shade in zip(shown, np.linspace(0.8, 0, len(shown)), strict=True):
+        colour = mpl.colors.to_hex(mpl.colormaps["viridis"](shade))
+        _, curve = _curve(ax, points[level_of.ravel() == level], colour, colour)
+        parts = (f"{number(a)} {name}" for a, name in zip(levels[level], others, strict=True))
+        entries.append((", ".join(parts), curve))
+    return entries

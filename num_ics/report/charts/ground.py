@@ -1,0 +1,152 @@
+"""A site's ground: a map of cells, or a graph of people or places."""
+
+from collections import deque
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize, is_color_like
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy import sparse
+
+from coordinator.arrays import Floats, Ints
+from num_ics.report.charts import canvas
+from num_ics.report.charts.canvas import COLOURS, FAINT, MARKERS, MUTED, choose, styled
+from num_ics.results.outcomes import Plan, Run
+from sites.simulation import Picture
+
+_MOST_CELLS = 300  # along a map's side
+_MOST_NODES, _MOST_EDGES, _MOST_MARKS = 250, 1200, 400
+_RING = {"marker": "o", "linestyle": "", "fillstyle": "none", "color": "#0050c8"}
+
+
+@styled
+def picture(result: Plan | Run, site: str | None = None) -> Figure:
+    """A site's map or graph: now for a plan, and at the end for a run."""
+    ground = result.pictures[choose("picture of a site", site, result.pictures)]
+    chart = canvas.figure(3.4, 3.6)
+    ax = chart.add_subplot()
+    ax.set_axis_off()
+    colours = _colours(ground)
+    places = (_map if ground.edges is None else _graph)(ax, ground, colours)
+
+    entries: list[tuple[str, Artist]] = []
+    for code, (name, _) in enumerate(ground.legend):
+        shape = "s" if ground.edges is None else MARKERS[code % len(MARKERS)]
+        key = Line2D([], [], marker=shape, linestyle="", color=colours.cmap(code))
+        entries.append((f"{name} {np.count_nonzero(ground.values == code):,}", key))
+    if not ground.legend:
+        canvas.scale(chart, colours)
+    if len(places):
+        x, y = places[:: -(-len(places) // _MOST_MARKS)].T
+        size = 9 if ground.edges is not None else 5 if len(places) < 50 else 2.5
+        entries.append(("resources at work", ax.plot(x, y, markersize=size, **_RING)[0]))  # type: ignore[arg-type]
+    if entries:
+        canvas.legend(chart, entries)
+    return chart
+
+
+def _colours(ground: Picture) -> ScalarMappable:
+    if ground.legend:
+        listed = [
+            colour if is_color_like(colour) else COLOURS[code % len(COLOURS)]
+            for code, (_, colour) in enumerate(ground.legend)
+        ]
+        return ScalarMappable(Normalize(-0.5, len(listed) - 0.5), ListedColormap(listed))
+    known = ground.values[np.isfinite(ground.values)]
+    low, high = float(known.min(initial=0)), float(known.max(initial=0))
+    return ScalarMappable(Normalize(low, high if high > low else low + 1), "YlOrBr")
+
+
+def _prominence(ground: Picture) -> Floats:
+    """What thinning keeps: the rarest codes, such as a small fire, or the highest values."""
+    values, known = ground.values, np.isfinite(ground.values)
+    if not ground.legend:
+        return np.where(known, values, -np.inf)
+    rank = np.full(values.shape, -np.inf)
+    for code in range(len(ground.legend)):
+        here = values == code
+        rank[here] = -np.count_nonzero(here)
+    return rank
+
+
+def _map(ax: Axes, ground: Picture, colours: ScalarMappable) -> Floats:
+    """Returns the x and y of the marks."""
+    values = np.atleast_2d(ground.values).astype(float)
+    height, width = values.shape
+    side = -(-max(height, width) // _MOST_CELLS)
+    if side > 1:
+        pick = _blocks(np.atleast_2d(_prominence(ground)), side, -np.inf).argmax(2, keepdims=True)
+        values = np.take_along_axis(_blocks(values, side, np.nan), pick, 2)[..., 0]
+        canvas.note(ax, f"a dot is {side} × {side} cells")
+    extent = -0.5, side * values.shape[1] - 0.5, side * values.shape[0] - 0.5, -0.5
+    ax.imshow(values, colours.cmap, colours.norm, interpolation="none", extent=extent)
+    rows, columns = np.divmod(_marks(ground), width)
+    return np.column_stack([columns, rows]).astype(float)
+
+
+def _blocks(grid: Floats, side: int, beyond: float) -> Floats:
+    """(block rows, block columns, cells of a block)."""
+    padded = np.pad(grid, [(0, -length % side) for length in grid.shape], constant_values=beyond)
+    rows, columns = (length // side for length in padded.shape)
+    return padded.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows, columns, -1)
+
+
+def _graph(ax: Axes, ground: Picture, colours: ScalarMappable) -> Floats:
+    """Returns the x and y of the marks that are in view."""
+    import networkx as nx  # slow to import, and maps do without it
+
+    count, pairs = len(ground.values), np.reshape(np.asarray(ground.edges, int), (-1, 2))
+    links = sparse.csr_array((np.ones(len(pairs), bool), pairs.T), shape=(count, count))
+    links = links + links.T
+    nodes = np.arange(count) if count <= _MOST_NODES else _neighbourhood(ground, links)
+    edges = np.column_stack(sparse.triu(links[nodes][:, nodes], 1).nonzero())
+    some = edges[:: max(1, -(-len(edges) // _MOST_EDGES))]
+    if len(nodes) < count:
+        canvas.note(ax, f"{len(nodes):,} of {count:,} nodes")
+    elif len(some) < len(edges):
+        canvas.note(ax, f"{len(some):,} of {len(edges):,} links")
+
+    graph = nx.empty_graph(len(nodes))
+    graph.add_edges_from(some.tolist())
+    places = _evened(np.reshape(list(nx.spring_layout(graph, seed=0).values()), (-1, 2)))
+    strokes = np.concatenate([places[some], np.full((len(some), 1, 2), np.nan)], axis=1)
+    ax.plot(*strokes.reshape(-1, 2).T, color=FAINT, linewidth=0.4, zorder=0)
+    values, area = ground.values[nodes], float(np.clip(3000 / max(len(nodes), 1), 14, 60))
+    if ground.legend:
+        for code in range(len(ground.legend)):
+            shape, colour = MARKERS[code % len(MARKERS)], colours.cmap(code)
+            x, y = places[values == code].T
+            ax.plot(x, y, shape, color=colour, markersize=area**0.5, mec="white", mew=0.4)
+    else:
+        x, y = places.T
+        shades = colours.to_rgba(values)
+        ax.scatter(x, y, area, shades, edgecolors=MUTED, linewidths=0.4)
+    ax.set_aspect("equal")
+    return np.asarray(places[np.isin(nodes, _marks(ground))])
+
+
+def _neighbourhood(ground: Picture, links: sparse.csr_array) -> Ints:
+    """The nodes nearest to the most prominent ones, breadth first."""
+    leading = np.argsort(-_prominence(ground), kind="stable")[:_MOST_NODES].tolist()
+    seeds = deque([*_marks(ground)[:10].tolist(), *leading])
+    waiting, found = deque(seeds.popleft() for _ in range(10)), set[int]()
+    while len(found) < _MOST_NODES:
+        node = (waiting or seeds).popleft()
+        if node not in found:
+            found.add(node)
+            waiting.extend(links.indices[links.indptr[node] : links.indptr[node + 1]].tolist())
+    return np.array(sorted(found))
+
+
+def _evened(places: Floats) -> Floats:
+    """Spread over a disc. Springs fling unlinked nodes far out, which would crowd all the rest."""
+    rank = np.argsort(np.argsort(np.hypot(*places.T), kind="stable"))
+    radius, angle = np.sqrt((rank + 0.5) / max(len(rank), 1)), np.arctan2(*places.T)
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
+
+
+def _marks(ground: Picture) -> Ints:
+    return np.asarray([] if ground.marks is None else ground.marks, int)

@@ -1,0 +1,185 @@
+"""What the page shows of a market, a plan or a run."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from num_ics import plots
+from num_ics.report.blocks import Chart, Section, Table, counted, span
+from num_ics.report.charts.bids import longest_first
+from num_ics.report.findings import number
+from num_ics.results.outcomes import Market, Plan, Run
+
+_MOST_RESOURCES = 4  # that get charts
+_MOST_SITES = 9  # that get charts of their own
+_LIMITS = {
+    "supply": "the supply: others gain more",
+    "enough": "nothing: it has enough",
+    "cap": "its cap",
+    "floor": "its floor",
+    "move cost": "the cost of moving",
+}
+
+
+def sections(result: Market | Run) -> Iterator[Section]:
+    """Those that the result has something for. The first one's first chart leads the page."""
+    if result.prices.empty:
+        return
+    yield _awards(result)
+    if isinstance(result, Plan):
+        yield _orders(result)
+    if isinstance(result, Run) and len(result.losses):
+        yield _losses(result)
+    if isinstance(result, Plan | Run) and result.pictures:
+        yield _ground(result)
+    if len(result.explanations):
+        yield _reasons(result)
+        yield _bids(result)
+    if len(result.history):
+        yield _convergence(result)
+    if len(result.regions):
+        yield _regions(result)
+
+
+def _awards(result: Market | Run) -> Section:
+    rows, over_time = result.prices, isinstance(result, Run)
+    resources, priced = rows["resource"].unique(), rows["price"].notna().any()
+    charts = []
+    for name in resources[:_MOST_RESOURCES]:
+        charts.append(Chart.of(plots.allocations(result, name), f"Awards of {name}"))
+        if isinstance(result, Run) and priced:
+            charts.append(Chart.of(plots.prices(result, name), f"Price of {name}"))
+    text = (
+        "A price is the loss that a unit must save at a site to be sent there. "
+        "It is zero when supply is left over."
+        if priced
+        else f"The rule “{result.record['allocator']}” shared the supply, so there are no prices."
+    )
+    if len(resources) > _MOST_RESOURCES:
+        text += f" The first {_MOST_RESOURCES} of {len(resources)} resources are drawn."
+    columns = {"Step": rows["step"]} if over_time else {}
+    columns |= {
+        "Resource": rows["resource"],
+        "Supply": rows["supply"],
+        "Idle": rows["idle"],
+        "Price": rows["price"],
+        "One more unit saves": rows["next_unit"],
+    }
+    title = "Awards and prices" if priced else "Awards"
+    return Section(title, text, charts, [Table.of(columns, "prices.csv")])
+
+
+def _orders(plan: Plan) -> Section:
+    orders = plan.orders
+    if orders.empty:
+        return Section("Orders", "No site has anything to do with its award in the first step.")
+    text = (
+        f"What each site does first with its award: {counted(len(orders), 'order')} "
+        f"at {counted(orders['site'].nunique(), 'site')}."
+    )
+    # Sites of one kind fill the same columns, and share a table.
+    filled = orders.notna().groupby(orders["site"].to_numpy()).transform("any")
+    kinds = orders.groupby(filled.apply(tuple, axis="columns"), sort=False)
+    tables = [Table.of(rows, "orders.csv", unrounded=list(orders)) for _, rows in kinds]
+    return Section("Orders", text, tables=tables)
+
+
+def _losses(run: Run) -> Section:
+    lost = run.losses.groupby("site", sort=False)["loss"].sum()
+    lost = lost.sort_values(ascending=False, kind="stable")
+    columns = {"Site": lost.index.to_series(), "Loss": lost}
+    if run.loss:
+        columns["% of all"] = 100 * lost / run.loss
+    periods = run.allocations.groupby(["resource", "site"], sort=False)["amount"].mean()
+    for name in periods.index.unique("resource")[:_MOST_RESOURCES]:
+        columns[f"Mean award of {name}"] = periods[name].reindex(lost.index)
+    text = f"{number(run.loss)} in all, weighted by site and not discounted."
+    chart = Chart.of(plots.losses(run), "Loss at each site")
+    return Section("Losses", text, [chart], [Table.of(columns, "losses.csv")])
+
+
+def _ground(result: Plan | Run) -> Section:
+    shown = _leaders(result, list(result.pictures))
+    text = "Each site as it is now." if isinstance(result, Plan) else "Each site at the end."
+    charts = [Chart.of(plots.picture(result, s), s, result.pictures[s].title) for s in shown]
+    return Section("On the ground", text + _of_all(shown, result), charts, small=True)
+
+
+def _reasons(result: Market | Run) -> Section:
+    step = result.explanations["step"].min()
+    rows = result.explanations[result.explanations["step"] == step]
+    rows = rows.sort_values("amount", ascending=False, kind="stable")
+    columns = {"Site": rows["site"]}
+    if rows["resource"].nunique() > 1:
+        columns["Resource"] = rows["resource"]
+    columns |= {
+        "Award": rows["amount"],
+        "Range under noise": span(rows["amount_low"], rows["amount_high"]),
+        "It saves": rows["gain"],
+        "Another unit saves": rows["marginal"],
+        "± standard error": rows["marginal_stderr"].where(rows["marginal_stderr"] > 0),
+        "Limited by": rows["limit"].map(lambda limit: _LIMITS.get(limit, f"the {limit}")),
+    }
+    text = "Units go where they save most, until the supply or a limit stops them."
+    if isinstance(result, Run):
+        text += f" This is the market at step {step}; explanations.csv has every market."
+    return Section("Why these awards", text, tables=[Table.of(columns, "explanations.csv")])
+
+
+def _bids(result: Market | Run) -> Section:
+    firsts = result.explanations.drop_duplicates("site").set_index("site").to_dict("index")
+    shown, charts = _leaders(result, list(map(str, firsts))), []
+    for site in shown:
+        bid = firsts[site]
+        remarks = [f"step {bid['step']}"] if isinstance(result, Run) else []
+        remarks += ["not concave"] * (not bid["concave"]) + ["stale"] * bid["stale"]
+        charts.append(Chart.of(plots.samples(result, site, bid["step"]), site, ", ".join(remarks)))
+    text = (
+        "A site's utility rises as its expected loss falls. Dots are samples with their 95% "
+        "intervals, less the noise that they all share; the curve is their concave fit."
+    )
+    return Section("What the sites bid", text + _of_all(shown, result), charts, small=True)
+
+
+def _convergence(result: Market | Run) -> Section:
+    charts, markets = [], result.tables["markets"]
+    for name, rounds in list(result.history.groupby("resource", sort=False))[:_MOST_RESOURCES]:
+        step = longest_first(rounds)[0]
+        detail = f"step {step}, the longest search" if isinstance(result, Run) else ""
+        figure = plots.convergence(result, str(name), step)
+        charts.append(Chart.of(figure, f"Price rounds for {name}", detail))
+    columns = {"Step": markets["step"]} if isinstance(result, Run) else {}
+    columns |= {
+        "Rounds": markets["rounds"],
+        "Utility": markets["utility"],
+        "Gap": markets["gap"].mask(markets["gap"] <= 1e-9 * markets["utility"].abs(), 0.0),
+        "Settled on offers": markets["settled"],
+    }
+    text = (
+        "The coordinator quotes a price and the sites answer with their demand. On the curves "
+        "that were bid, no other award is better by more than the gap."
+    )
+    return Section("Finding the price", text, charts, [Table.of(columns, "markets.csv")])
+
+
+def _regions(result: Market | Run) -> Section:
+    rows = result.regions if isinstance(result, Run) else result.regions.drop(columns="step")
+    rows = rows.rename(columns={"supply": "own supply"}).rename(columns=str.capitalize)
+    text = "A region shares its own supply, and what it receives from above, at its own price."
+    return Section("Regions", text, tables=[Table.of(rows, "regions.csv")])
+
+
+def _leaders(result: Market | Run, sites: list[str]) -> list[str]:
+    """The sites with most at stake, in the scenario's order: by loss, or by what an award saves."""
+    lost = isinstance(result, Run) and result.loss
+    table, column = ("losses", "loss") if lost else ("explanations", "gain")
+    stakes: pd.Series[float] = result.tables[table].groupby("site")[column].sum()
+    leading = stakes.reindex(sites, fill_value=0.0).nlargest(_MOST_SITES).index
+    return [site for site in sites if site in leading]
+
+
+def _of_all(shown: list[str], result: Market | Run) -> str:
+    count = result.allocations["site"].nunique()
+    if len(shown) < _MOST_SITES or count == len(shown):
+        return ""
+    return f" These are the {len(shown)} of {count:,} sites with most at stake."

@@ -1,0 +1,157 @@
+"""What the page shows of a study."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from num_ics import plots
+from num_ics.report.blocks import Chart, Section, Table, counted, span
+from num_ics.report.charts.studies import Setting, settings, varied_factors, varied_resources
+from num_ics.report.findings import number
+from num_ics.report.text import exact
+from num_ics.results.study import Study
+
+_MOST_CHARTS = 6  # in a section
+
+Columns = dict[str, "pd.Series[Any]"]
+Plot = Callable[[Study, str | None, Setting], Figure]
+
+
+def sections(study: Study) -> Iterator[Section]:
+    """Those that the study has something for. The first one's first chart leads the page."""
+    yield _losses(study)
+    if study.record["target"]:
+        yield _target(study)
+    if len(study.differences):
+        yield _differences(study)
+    if len(study.unit_values):
+        yield _unit_values(study)
+    yield _sites(study)
+
+
+def _losses(study: Study) -> Section:
+    rows = study.summary
+    columns = {
+        "Allocator": rows["allocator"],
+        "Mean loss": rows["loss_mean"],
+        "95% interval": span(rows["loss_low"], rows["loss_high"]),
+        "Median": rows["loss_median"],
+        "Worst tenth": rows["loss_worst_tenth"],
+    }
+    text = (
+        f"Every case met the same {counted(rows['runs'].iloc[0], 'disaster')}, one in each run. "
+        "The worst tenth is the mean loss of the tenth of the runs that went worst."
+    )
+    title = "Loss against supply" if varied_resources(study) else "Loss in each case"
+    charts = _charts(study, plots.loss_against_supply, title)
+    return Section(title, text + _undrawn(study), charts, [_table(study, "summary", rows, columns)])
+
+
+def _target(study: Study) -> Section:
+    target, tables = study.record["target"], []
+    for name in varied_resources(study) or list(study.supplies)[:1]:
+        rows = study.least_supply(**target, resource=name)
+        columns = {
+            "Allocator": rows["allocator"],
+            f"Least supply of {name}": rows["least_supply"].map(exact).replace("nan", "none tried"),
+            "% of runs within it": 100 * rows["met"],
+            "95% sure": rows["sure"],
+        }
+        tables.append(_table(study, "runs", rows, columns))
+    text = (
+        f"The least supply tried that keeps the loss within {number(target['loss'])} in "
+        f"{100 * target['share']:g}% of runs. If none does, the share is that of the highest level."
+    )
+    return Section("Meeting the target", text, tables=tables)
+
+
+def _differences(study: Study) -> Section:
+    rows = study.differences
+    first = rows["allocator"].iloc[0]
+    columns = {
+        "Against": rows["against"],
+        "Difference": rows["difference"],
+        "95% interval": span(rows["difference_low"], rows["difference_high"]),
+        "Ratio": rows["ratio"],
+        "Verdict": rows["verdict"],
+    }
+    text = (
+        f"The loss with “{first}” minus that with each other allocator, run by run. Below zero, "
+        f"“{first}” loses less. Pairing takes out the luck that both share, so a difference can "
+        "be clear even where the intervals of the two losses overlap."
+    )
+    charts = _charts(study, plots.differences, "Difference in loss")
+    return Section(
+        "Paired differences", text, charts, [_table(study, "differences", rows, columns)]
+    )
+
+
+def _unit_values(study: Study) -> Section:
+    rows = study.unit_values
+    columns = {"Resource": rows["resource"]} if len(study.supplies) > 1 else {}
+    columns |= {
+        "Raised to": rows["next_supply"].map(exact),
+        "Allocator": rows["allocator"],
+        "Saved per unit": rows["value"],
+        "95% interval": span(rows["value_low"], rows["value_high"]),
+        "Verdict": rows["verdict"],
+    }
+    text = "The loss that each added unit saves, from one supply level to the next."
+    charts = _charts(study, plots.unit_values, "Value of a unit")
+    return Section("One more unit", text, charts, [_table(study, "unit_values", rows, columns)])
+
+
+def _sites(study: Study) -> Section:
+    """A row for each case, and a column for each of the sites that lose most."""
+    sites = study.site_losses["site"]
+    case = sites.groupby(sites).cumcount()
+    means = study.site_losses.assign(case=case).pivot(
+        index="case", columns="site", values="loss_mean"
+    )
+    leading = means[sites.unique()].sum().nlargest(8).index
+    # The space keeps a site that is named like another column apart from it.
+    columns = {"Allocator": study.summary["allocator"]} | {f"{s} ": means[s] for s in leading}
+    if (rest := means.drop(columns=leading)).size:
+        columns[counted(rest.shape[1], "other")] = rest.sum(axis="columns")
+    text = "The mean loss at each site, largest first. site_losses.csv has the intervals."
+    table = _table(study, "site_losses", study.summary, columns)
+    return Section("Where the loss falls", text, tables=[table])
+
+
+def _views(study: Study) -> list[tuple[str | None, Setting]]:
+    """The resource on the axis, and the other factors' values. Each resource comes up early."""
+    views = [
+        (place, name, at)
+        for name in varied_resources(study)
+        for place, at in enumerate(settings(study, name))
+    ]
+    return [view[1:] for view in sorted(views, key=lambda view: view[0])] or [(None, {})]
+
+
+def _charts(study: Study, plot: Plot, title: str) -> list[Chart]:
+    charts = []
+    for resource, at in _views(study)[:_MOST_CHARTS]:
+        details = [f"{factor} = {exact(value)}" for factor, value in at.items()]
+        if resource is None and (factors := varied_factors(study)):
+            details.append(f"by allocator, {', '.join(factors)}")
+        if study.summary["runs"].iloc[0] > 1:
+            details.append("with 95% intervals")
+        charts.append(Chart.of(plot(study, resource, at), title, ", ".join(details)))
+    return charts
+
+
+def _undrawn(study: Study) -> str:
+    count = len(_views(study))
+    return f" {_MOST_CHARTS} of {count:,} settings are drawn." if count > _MOST_CHARTS else ""
+
+
+def _table(study: Study, name: str, rows: pd.DataFrame, columns: Columns) -> Table:
+    """The columns, after those of the factors that vary."""
+    factors = {
+        "Supply" if factor == "supply" else factor: rows[factor]
+        for factor in varied_factors(study)
+        if factor in rows
+    }
+    return Table.of(factors | columns, f"{name}.csv", unrounded=factors)
