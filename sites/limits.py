@@ -20,3 +20,6 @@ MAX_TRAINING_PEOPLE = 1_000  # in a town that a policy is trained on
 MAX_SPREAD_CELLS = 2_000_000  # in the map of a spreading process, which takes 2 kB for each
 MAX_STAGE_TERMS = 50_000_000  # stages × (edges + nodes) in one MPC problem
 MAX_STAGES = 500  # in one MPC problem
+MAX_WILDFIRE_CELLS = 4_000_000  # in the map of a fire with crews
+MAX_CREWS = 1_000  # at work on one wildfire; the rest of an award stays idle
+MAX_TRAINING_CELLS = 40_000  # in a map that a policy is trained on

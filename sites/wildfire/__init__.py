@@ -1,0 +1,1 @@
+"""The NUM paper's wildfire: a cellular fire, and crews that put out the cells on their path."""

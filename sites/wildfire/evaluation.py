@@ -1,0 +1,40 @@
+"""Compares a learned policy with the rules: a fire alone, with 2 to 6 crews, until it is out."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from coordinator.arrays import Floats
+from sites.keys import derive
+from sites.learning.evaluation import compare
+from sites.learning.weights import Weights
+from sites.settings import Progress, SolverSettings
+from sites.wildfire.policy import RULES, Policy
+from sites.wildfire.settings import Wildfire
+from sites.wildfire.simulation import build_site
+
+CREW_COUNTS = (2, 3, 4, 5, 6)
+STEPS = 100
+
+
+def evaluate(
+    model: Wildfire, weights: Weights, key: int, runs: int, progress: Progress
+) -> pd.DataFrame:
+    """The loss, with the initial fire. If maps are generated, every run has a new one."""
+    idle = SolverSettings(kind="none")
+    real = None if model.size else build_site(model, idle, key)
+    policies = {"ppo": Policy.learned(weights), **{name: Policy.rule(name) for name in RULES}}
+    amounts = np.array(CREW_COUNTS, float)[:, None]
+
+    def play(numbers: range) -> dict[str, Floats]:
+        losses: dict[str, list[Floats]] = {name: [] for name in policies}
+        for run in numbers:
+            site = real or build_site(model, idle, derive(key, "unseen map", run))
+            start, future = site.start(key), np.array([derive(key, "unseen steps", run)])
+            for name, policy in policies.items():
+                loss, _ = replace(site, policy=policy).roll_out(start, amounts, future, STEPS, 1.0)
+                losses[name].append(site.initial_loss(start) + loss)
+        return {name: np.hstack(columns) for name, columns in losses.items()}
+
+    return compare(play, CREW_COUNTS, runs, progress)

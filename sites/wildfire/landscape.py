@@ -1,0 +1,167 @@
+"""From settings to the land that burns: a generated or real map, and the factors of (32)."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from coordinator.arrays import Array, Floats, Ints
+from coordinator.errors import InputError
+from sites.files.sources import Cell, Layer
+from sites.files.terrain import Ground, read_terrain
+from sites.limits import MAX_WILDFIRE_CELLS
+from sites.wildfire.model import BORDER, DIRECTIONS, NOWHERE, Land
+from sites.wildfire.settings import Area, Wildfire
+
+# The constants of Wang's "Wildfire Intervention", equations (2) and (3).
+WIND_GAIN = 0.131  # per m/s, downwind
+SLOPE_GAIN = 0.078  # per degree uphill
+DIAGONAL = 2 * (math.sqrt(2) - 1)
+
+# A generated map, from wet to dry. With the default `fuels`, its mean factor is 1.
+_COVER = {5: 0.05, 1: 0.35, 2: 0.5, 3: 0.1}  # the shares of water, forest, grassland and desert
+_DENSITY = (0.7, 1.3)
+_PATCH = 1.5  # cells; the standard deviation of the blur that makes patches
+_OUTBREAK = 21  # cells: a disc five across
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """A map in the user's rows and columns, and in the kernels' bordered cells."""
+
+    ground: Ground
+    outbreak: Ints  # flat indices, with no border
+    still: Land  # in no wind
+
+    @property
+    def cost(self) -> Floats:
+        return self.crop(self.still.cost)
+
+    def land(self, speed: float, bearing: float) -> Land:
+        """The land in a wind of this speed, from this compass bearing."""
+        angle = math.radians(bearing)
+        south, east = round(-math.cos(angle), 12), round(math.sin(angle), 12)
+        cosines = (-(s * south + e * east) / math.hypot(s, e) for s, e in DIRECTIONS)
+        wind = tuple(math.exp(min(WIND_GAIN * speed * cosine, 50)) for cosine in cosines)
+        # Always read-only, as they are on Ray, so that numba compiles for one type.
+        calm, cost = (np.broadcast_to(a, a.shape) for a in (self.still.calm, self.still.cost))
+        return self.still._replace(calm=calm, cost=cost, wind=wind, upwind=(south, east))
+
+    def crop(self, cells: Array) -> Array:
+        """The map (rows, columns) inside the border."""
+        return cells.reshape(-1, self.still.width)[BORDER:-BORDER, BORDER:-BORDER]
+
+    def indices(self, places: Ints) -> Ints:
+        """The bordered cells at these places (…, 2)."""
+        return (places[..., 0] + BORDER) * self.still.width + places[..., 1] + BORDER
+
+    def places(self, indices: Ints) -> Ints:
+        """The rows and columns (…, 2) of these bordered cells."""
+        return np.stack(np.divmod(indices, self.still.width), axis=-1) - BORDER
+
+
+def make_landscape(model: Wildfire, key: int) -> Landscape:
+    """Read the map, or generate the one that belongs to this key."""
+    if model.size is None:
+        ground = read_terrain(model)
+        if ground.factor.size > MAX_WILDFIRE_CELLS:
+            raise InputError(
+                f"{ground.raster.name} has {ground.factor.size:,} cells and a wildfire may have "
+                f"{MAX_WILDFIRE_CELLS:,}. Crop it to the incident, or resample it to larger cells."
+            )
+    else:
+        ground = _generate(model, model.size, key)
+    fuel = model.ignite * ground.factor * _per_cell(ground, model.density, "density")
+    cost = np.pad(_per_cell(ground, model.cost, "cost"), BORDER)
+    base = NOWHERE
+    if model.base is not None:
+        ground.cells([model.base], "base")
+        base = int(np.ravel_multi_index(tuple(np.add(model.base, BORDER)), cost.shape))
+    still = Land(
+        width=cost.shape[1],
+        calm=_calm_chances(ground, fuel),
+        wind=(1.0,) * len(DIRECTIONS),
+        upwind=(-1.0, 0.0),
+        cost=cost.ravel(),
+        burnout=float(model.burnout),
+        speed=model.crew_speed,
+        base=base,
+    )
+    if model.outbreak is None:
+        return Landscape(ground, _central_cells(ground), still)
+    return Landscape(ground, burning_cells(ground, model.outbreak, "outbreak"), still)
+
+
+def area_cells(ground: Ground, area: Area, key: str) -> Ints:
+    """The flat indices of an area."""
+    if not isinstance(area, Path):
+        return ground.cells(area, key)
+    mask = ground.layer(area, key, missing=0)
+    for cell in np.argwhere((mask != 0) & (mask != 1))[:1].tolist():
+        raise InputError(
+            f"`{key}`: {area.name} has the value {mask[*cell]:g} in cell {cell}. "
+            "Mark the area with 1, and the rest with 0 or no data."
+        )
+    return np.flatnonzero(mask)
+
+
+def burning_cells(ground: Ground, area: Area, key: str) -> Ints:
+    """The flat indices of an area, all of which must be able to burn."""
+    cells = area_cells(ground, area, key)
+    for cell in cells[ground.factor.flat[cells] == 0][:1].tolist():
+        raise InputError(
+            f"`{key}`: cell {list(divmod(cell, ground.factor.shape[1]))} cannot burn. "
+            "Cells are [row, column] from [0, 0] in the north-west. Check the cell, and `fuels`."
+        )
+    return cells
+
+
+def patches(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """A smooth random field whose values are spread evenly over (0, 1)."""
+    field = gaussian_filter(rng.standard_normal(shape), _PATCH, mode="wrap")
+    ranks = field.ravel().argsort(kind="stable").argsort().reshape(shape)
+    return np.asarray((ranks + 0.5) / ranks.size)
+
+
+def _generate(model: Wildfire, size: Cell, key: int) -> Ground:
+    rng = np.random.default_rng(key)
+    codes = np.array(list(_COVER))[
+        np.cumsum(list(_COVER.values())).searchsorted(patches(size, rng))
+    ]
+    if isinstance(model.outbreak, tuple):  # the user cannot know where the lakes will be
+        for cell in model.outbreak:
+            if cell[0] < size[0] and cell[1] < size[1] and codes[cell] == 5:
+                codes[cell] = 2
+    ground = read_terrain(model.model_copy(update={"vegetation": codes}))
+    return replace(ground, factor=ground.factor * np.interp(patches(size, rng), (0, 1), _DENSITY))
+
+
+def _central_cells(ground: Ground) -> Ints:
+    rows, columns = ground.factor.shape
+    cells = np.flatnonzero(ground.factor)
+    distance = (cells // columns - rows // 2) ** 2 + (cells % columns - columns // 2) ** 2
+    count = min(_OUTBREAK, math.ceil(len(cells) / 10))
+    return cells.take(np.argsort(distance, kind="stable")[:count])
+
+
+def _per_cell(ground: Ground, given: float | Layer, key: str) -> Floats:
+    values = np.where(ground.factor > 0, ground.layer(given, key), 0.0)
+    for cell in np.argwhere((values < 0) | (values > 1e30))[:1].tolist():
+        raise InputError(f"`{key}` is {values[*cell]:g} in cell {cell}. Use 0 to 1e30.")
+    return values
+
+
+def _calm_chances(ground: Ground, fuel: Floats) -> Array:
+    fuel = np.pad(fuel, BORDER)
+    height = None if ground.elevation is None else np.pad(ground.elevation, BORDER)
+    calm = np.empty((fuel.size, len(DIRECTIONS)), np.float32)
+    for direction, (south, east) in enumerate(DIRECTIONS):
+        chance = np.roll(fuel, (-south, -east), (0, 1)) * (DIAGONAL if south and east else 1.0)
+        if height is not None:
+            rise = np.roll(height, (-south, -east), (0, 1)) - height
+            run = ground.cell_size * math.hypot(south, east)
+            chance *= np.exp(SLOPE_GAIN * np.degrees(np.arctan(rise / run)))
+        calm[:, direction] = chance.ravel()
+    return calm

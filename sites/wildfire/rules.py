@@ -1,0 +1,49 @@
+"""The rules by which a crew picks its target. Each returns an entry of `Fire.lit`."""
+
+import numpy as np
+
+from sites.compiled import kernel
+from sites.keys import uniform
+from sites.wildfire.model import LIT, Fire, Land
+from sites.wildfire.shift import CLAIMS, CREW, MOVES, OPEN, TARGETS, Shift
+
+
+@kernel
+def appeal(risk: float, south: int, east: int) -> float:
+    """Risk over distance cubed. With a lower power, crews spend too many moves on the way."""
+    return risk / max(abs(south), abs(east), 1) ** 3
+
+
+@kernel
+def riskiest(land: Land, fire: Fire, shift: Shift) -> int:
+    """The target with the greatest appeal."""
+    row, column = divmod(fire.crews[shift.clock[CREW]], land.width)
+    best, greatest = 0, -1.0
+    for index in range(fire.sizes[LIT]):
+        if shift.mark[index] == OPEN:
+            score = appeal(shift.risk[index], shift.row[index] - row, shift.column[index] - column)
+            if score > greatest:
+                best, greatest = index, score
+    return best
+
+
+@kernel
+def nearest(land: Land, fire: Fire, shift: Shift) -> int:
+    """The target that is closest as the crow flies."""
+    row, column = divmod(fire.crews[shift.clock[CREW]], land.width)
+    best, least = 0, np.inf
+    for index in range(fire.sizes[LIT]):
+        if shift.mark[index] == OPEN:
+            distance = (shift.row[index] - row) ** 2 + (shift.column[index] - column) ** 2
+            if distance < least:
+                best, least = index, distance
+    return best
+
+
+@kernel
+def by_lot(land: Land, fire: Fire, shift: Shift, key: int) -> int:
+    """Any target, each as likely as another."""
+    clock = shift.clock
+    draw = uniform(key, clock[CREW] * land.speed + clock[MOVES])
+    place = int(draw * (clock[TARGETS] - clock[CLAIMS]))
+    return int(np.flatnonzero(shift.mark[: fire.sizes[LIT]] == OPEN)[place])

@@ -1,0 +1,105 @@
+"""The scenario keys of a `wildfire` site."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from coordinator.errors import InputError
+from sites.files.sources import Cell, Layer, Terrain
+from sites.learning.weights import Ppo
+from sites.limits import MAX_CREWS, MAX_WILDFIRE_CELLS
+from sites.settings import (
+    DataFile,
+    ModelSettings,
+    NonNegative,
+    Placement,
+    Probability,
+    Progress,
+    Settings,
+    SolverSettings,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sites.simulation import Simulation
+
+Side = Annotated[int, Field(strict=True, ge=1)]
+
+Area = Annotated[
+    Annotated[DataFile, Tag("file")] | Annotated[tuple[Cell, ...], Tag("list")],
+    Discriminator(lambda value: "file" if isinstance(value, str | Path) else "list"),
+]
+"""A list of cells, or a raster that is 1 in them and elsewhere 0 or no data."""
+
+PerCell = Annotated[
+    Annotated[NonNegative, Tag("number")] | Annotated[Layer, Tag("layer")],
+    Discriminator(lambda value: "number" if isinstance(value, int | float) else "layer"),
+]
+
+
+class WildfireObservation(Settings):
+    """Each list that is given is complete. What is left out stays as it was."""
+
+    burning: Area = ()
+    burnt: Area = ()
+    crews: Annotated[tuple[Cell, ...], Field(max_length=MAX_CREWS)] = ()
+    wind_speed: NonNegative = 0.0
+    wind_from: Annotated[float, Field(strict=True, ge=0, le=360)] = 0.0
+
+
+class Wildfire(ModelSettings, Terrain):
+    """Cells that are healthy, burning, burnt or extinguished, each with eight neighbours."""
+
+    kind: Literal["wildfire"] = "wildfire"
+    size: tuple[Side, Side] | None = None
+    outbreak: Area | None = None
+    density: PerCell = 1.0  # 1 + d
+    cost: PerCell = 1.0
+    ignite: Probability = 0.3  # κ
+    burnout: Probability = 0.1  # per step
+    crew_speed: Annotated[int, Field(strict=True, ge=1, le=100)] = 2  # cells per step
+    base: Cell | None = None
+    engine: Literal["compiled", "mesa"] = "compiled"
+
+    solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {
+        "risk": SolverSettings,
+        "ppo": Ppo,
+        "nearest": SolverSettings,
+        "random": SolverSettings,
+        "none": SolverSettings,
+    }
+    observation: ClassVar[type[Settings]] = WildfireObservation
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.size is None) == (self.vegetation is None):
+            raise ValueError(
+                "give either `size`, for a generated map, or `vegetation`, for a real one"
+            )
+        if self.size and self.size[0] * self.size[1] > MAX_WILDFIRE_CELLS:
+            raise ValueError(
+                f"`size` may give at most {MAX_WILDFIRE_CELLS:,} cells. Choose a smaller one"
+            )
+        if self.size is None and self.outbreak is None:
+            raise ValueError(
+                "`outbreak` is missing. List the burning cells, as in [[8, 24], [8, 25]], "
+                "or give [] if they come under `observed`"
+            )
+        return self
+
+    def build(self, solver: SolverSettings, placement: Placement) -> "Simulation":
+        from sites.wildfire.simulation import build_site
+
+        if placement.resources != 1:
+            raise InputError("a wildfire uses one resource, its crews. Name only one in `uses`.")
+        return build_site(self, solver, placement.key)
+
+    def train(
+        self, placement: Placement, out: Path, *, steps: int | None, runs: int, progress: Progress
+    ) -> "pd.DataFrame":
+        from sites.wildfire.training import train
+
+        return train(self, placement.key, out, steps, runs, progress)
