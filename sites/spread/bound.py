@@ -54,13 +54,13 @@ class Bound:
         for _ in range(20):
             if not wiring.outward.solve(last, diagonal, self._cost, p, worth, accuracy / 4):
                 break
-            np.maximum(p, 0, out=p)
+            np.abs(p, out=p)  # an error may have the wrong sign, but only a true zero may vanish
             priority = _recede(*graph, terms, self._rest, self._cost, p)
             value, seed = score(priority[0])
             exposure = _proceed(*graph, terms, self._rest, seed)
             if not wiring.inward.solve(last, diagonal, exposure[-1], q, p, accuracy):
                 break
-            exposure[-1] = np.maximum(q, 0, out=q)
+            exposure[-1] = np.abs(q, out=q)
             # The priorities were judged by the exposure of the previous pulls. Judge them again.
             if _error(*graph, last, diagonal, self._cost, p, q) <= accuracy:
                 gain = _gain(*graph, terms, self._owner, priority, exposure, pulls.shape[1])

@@ -77,11 +77,14 @@ class Descent:
         if not gain.any() or not self._spend[pool, -1]:
             return pulls, np.ones_like(gain)
         # The mean of the curvature here and where the gain has fallen or risen to the price.
-        metric = (gain + np.outer(np.maximum(offers, 0), weight)) / 2
+        metric = (gain + np.outer(offers, weight)) / 2
         metric += 1e-5 * metric.sum(axis=0) + 1e-14 * gain.max()
         scaled = metric / self._length
         room, spend = self._room[levers], self._spend[pool]
-        return project(pulls + gain / scaled, scaled, weight, room, spend, offers), metric
+        proposal = project(pulls + gain / scaled, scaled, weight, room, spend, offers)
+        # A stage with no budget, or with too much, leaves the multipliers free to run away.
+        np.clip(offers, 0, (gain / weight).max(axis=1), out=offers)
+        return proposal, metric
 
     def _adapt(self, move: Floats, change: Floats, metric: Floats) -> None:
         """Alternate between the two Barzilai-Borwein step lengths."""

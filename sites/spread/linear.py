@@ -1,4 +1,4 @@
-"""The sparse systems behind the bound: (D − N) z = b, with D diagonal and N, b ≥ 0.
+"""The sparse systems behind the bound: (D − N) z = b, with D diagonal and N ≥ 0.
 
 BiCGSTAB with a symmetric Gauss-Seidel preconditioner takes time and memory in proportion to the
 edges, and it starts from the last answer. A factorisation does neither.
@@ -47,7 +47,7 @@ class Pattern(NamedTuple):
     def solve(
         self, values: Floats, diagonal: Floats, b: Floats, z: Floats, worth: Floats, rtol: float
     ) -> bool:
-        """Improve `z` in place until `worth·|residual| ≤ rtol × worth·b`, and say if it got there.
+        """Improve `z` in place until `worth·|residual| ≤ rtol × worth·|b|`, and say if it got there.
 
         With the adjoint solution as `worth`, the left side bounds the error of the objective.
         """
@@ -114,7 +114,7 @@ def _solve(
     lower, upper = (lower_starts, lower_columns, below), (upper_starts, upper_columns, above)
     goal = 0.0
     for i in range(n):
-        goal += worth[i] * b[i]
+        goal += worth[i] * abs(b[i])
     if goal == 0:
         z[:] = 0
         return True

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.spread.linear import Pattern
 from sites.spread.process import Process, round_down
@@ -17,30 +18,51 @@ def spectral_radius(process: Process, enough: float = 0.0) -> float:
     This is Noda's iteration: the largest row sum bounds ρ, and each step rescales the nodes to
     even the sums out. Wind makes A far from normal, which misleads Arnoldi's method on large maps.
     """
-    nodes = process.nodes
+    nodes, recovery = process.nodes, process.recovery
     graph = sparse.coo_array((process.rates, (process.sources, process.targets)), (nodes, nodes))
     count, part = connected_components(graph, connection="strong")
     inside = part[process.sources] == part[process.targets]  # no other edge lies on a cycle
     rows, columns, rates = process.sources[inside], process.targets[inside], process.rates[inside]
     pattern, ones = Pattern.of(rows, columns, nodes), np.ones(nodes)
-    high = previous = np.inf
+    balanced = _balance(pattern, rows, columns, rates, nodes)
+    rates = min(rates, balanced, key=lambda each: (np.bincount(rows, each, nodes) - recovery).max())
+    high = reach = np.inf
     for _ in range(200):
-        sums = np.bincount(rows, rates, nodes) - process.recovery  # of (A − I)/h
+        sums = np.bincount(rows, rates, nodes) - recovery  # of (A − I)/h
         least = np.full(count, np.inf)
         np.minimum.at(least, part, sums)
-        high = min(high, sums.max())
-        scale = high + process.recovery.max()
-        if (
-            1 + process.dt * high < enough
-            or min(high - least.max(), previous - high) <= 1e-8 * scale
-        ):
+        fall, high = high - sums.max(), min(high, sums.max())
+        scale = high + recovery.max()
+        # A large map has many eigenvalues near ρ, and a shift too close to them stalls the solve.
+        nearest = 1e-8 * nodes * scale
+        stalled = reach <= 2 * nearest and fall <= nearest / 100
+        if stalled or high - least.max() <= 1e-9 * scale or 1 + process.dt * high < enough:
             break
-        shift = high + max(0.1 * min(scale, previous - high), 1e-3 * scale)
-        z = 1 / (shift - sums)
-        if not pattern.solve(rates, shift + process.recovery, ones, z, ones, 0.1 / nodes):
+        reach = max(0.1 * min(scale, fall), nearest)
+        z = 1 / (high + reach - sums)
+        if not pattern.solve(rates, high + reach + recovery, ones, z, ones, 0.1 / nodes):
             break
-        rates, previous = rates * z[columns] / z[rows], high
+        rates = rates * z[columns] / z[rows]
     return float(1 + process.dt * high)
+
+
+def _balance(pattern: Pattern, rows: Ints, columns: Ints, rates: Floats, nodes: int) -> Floats:
+    """The rates with the nodes rescaled so that opposite edges match as nearly as they can.
+
+    Wind and slope grade the Perron vector by hundreds of powers of e across a large map. One
+    least-squares solve removes that, where Noda's iteration would take a step for each power.
+    """
+    if not len(rates):
+        return rates
+    back = sparse.csr_array((rates, (rows, columns)), (nodes, nodes))[columns, rows]
+    weight = np.sqrt(rates * back)
+    lean = np.log(np.divide(back, rates, out=np.ones_like(rates), where=weight > 0)) / 2
+    degree, level = np.bincount(rows, weight, nodes), np.zeros(nodes)
+    diagonal = np.where(degree > 0, degree * (1 + 1e-9), 1.0)  # a Laplacian alone is singular
+    pull = -np.bincount(rows, weight * lean, nodes)
+    pattern.solve(weight, diagonal, pull, level, np.ones(nodes), 1e-2)
+    rescaled: Floats = rates * np.exp(np.minimum(level[columns] - level[rows], 100))
+    return rescaled
 
 
 def discount(process: Process, alpha: float | None) -> float:

@@ -63,9 +63,8 @@ def _shared(source: Ints, size: Floats, owner: Ints, weight: Floats, room: Float
 
     _, first, lever = np.unique(owner, return_index=True, return_inverse=True)
     pulls = cp.Variable(len(first), bounds=[0, room[first]])
-    sums = summation(np.unique(source, return_inverse=True)[1]) @ cp.exp(
-        np.log(size) - pulls[lever]
-    )
+    nodes, row = np.unique(source, return_inverse=True)
+    sums = summation(row, len(nodes)) @ cp.exp(np.log(size) - pulls[lever])
     program = cp.Problem(cp.Minimize(weight[first] @ pulls), [sums <= 1])
-    run(program, 1e-8)
+    run(program)
     return float(program.value)
