@@ -13,7 +13,7 @@ from coordinator.errors import InputError
 from sites.compiled import kernel
 from sites.epidemic.exposure import Exposure, survey
 from sites.epidemic.model import FRONT, SUSCEPTIBLE, Outbreak, advance, arrange, vaccinate
-from sites.epidemic.network import INPUTS, describe, worst_fatality
+from sites.epidemic.network import INPUTS, describe
 from sites.epidemic.settings import Epidemic
 from sites.epidemic.simulation import EpidemicSite, build_site
 from sites.epidemic.town import Town
@@ -32,7 +32,6 @@ class _Boards(NamedTuple):
     moves: Ints  # made so far
     seen: Array  # (episodes, people, INPUTS)
     open: Bools  # (episodes, people + 1)
-    advice: Ints
 
 
 class Vaccinations(Episodes):
@@ -43,7 +42,7 @@ class Vaccinations(Episodes):
     nobody more can be infected.
 
     The reward is minus the deaths that the step's new infections are expected to bring, in units
-    of `worst_fatality`. Its sum has the same mean as the real deaths after the first cases', but
+    of `Town.worst`. Its sum has the same mean as the real deaths after the first cases', but
     it comes weeks sooner and is less noisy.
     """
 
@@ -58,11 +57,9 @@ class Vaccinations(Episodes):
         self.action_space = spaces.Discrete(people + 1)
         self._exposure = Exposure.blank(people)
         self._worlds = List([self._draw(0)] * count)
-        key, per_step, moves, advice = np.zeros((4, count), np.int64)
+        key, per_step, moves = np.zeros((3, count), np.int64)
         seen = np.zeros((count, people, INPUTS), np.float32)
-        self._boards = _Boards(
-            key, per_step, moves, seen, np.ones((count, people + 1), bool), advice
-        )
+        self._boards = _Boards(key, per_step, moves, seen, np.ones((count, people + 1), bool))
         self.restart(np.arange(count), np.arange(count))
 
     def restart(self, which: Ints, keys: Ints) -> None:
@@ -76,7 +73,7 @@ class Vaccinations(Episodes):
     def act(self, actions: Ints) -> tuple[Floats, Bools]:
         rewards = _move(self._worlds, self._boards, actions)
         _look(self._worlds, self._boards, self._exposure, np.arange(self.count))
-        return rewards, self._boards.advice == self.sites[0].people
+        return rewards, np.count_nonzero(self._boards.open, axis=1) == 1
 
     def observe(self) -> Array:
         """The network's inputs for the susceptible within two contacts of a case; otherwise 0."""
@@ -84,9 +81,6 @@ class Vaccinations(Episodes):
 
     def masks(self) -> Bools:
         return self._boards.open.copy()
-
-    def advice(self) -> Ints:
-        return self._boards.advice.copy()
 
     def _draw(self, key: int) -> tuple[Town, Outbreak]:
         site = self.sites[fold(key, _TOWN) % len(self.sites)]
@@ -120,7 +114,7 @@ def _move(worlds: Sequence[tuple[Town, Outbreak]], boards: _Boards, actions: Int
             if outbreak.status[person] == SUSCEPTIBLE:
                 fatality = town.fatality[town.group[person], 0]
                 rewards[episode] += expm1(-outbreak.pressure[person]) * fatality
-        rewards[episode] /= worst_fatality(town)
+        rewards[episode] /= town.worst
         advance(town, outbreak, fold(boards.key[episode], steps))
     return rewards
 
@@ -129,7 +123,7 @@ def _move(worlds: Sequence[tuple[Town, Outbreak]], boards: _Boards, actions: Int
 def _look(
     worlds: Sequence[tuple[Town, Outbreak]], boards: _Boards, exposure: Exposure, which: Ints
 ) -> None:
-    """Bring `seen`, `open` and `advice` up to date."""
+    """Bring `seen` and `open` up to date."""
     for episode in which:
         town, outbreak = worlds[episode]
         count, doses = survey(town, outbreak, exposure), boards.doses[episode]
@@ -137,11 +131,8 @@ def _look(
         inputs = describe(town, outbreak, exposure, count, doses, left)
         boards.seen[episode] = 0
         boards.open[episode, :-1] = False
-        boards.advice[episode], worst = len(town.group), -1.0
         for k in range(count):
             person = exposure.people[k]
             boards.open[episode, person] = True
             for column in range(INPUTS):
                 boards.seen[episode, person, column] = inputs[k, column]
-            if exposure.reach[k] * exposure.stake[k] > worst:
-                boards.advice[episode], worst = person, exposure.reach[k] * exposure.stake[k]

@@ -57,22 +57,13 @@ class Network(NamedTuple):
 
 
 @kernel
-def worst_fatality(town: Town) -> float:
-    """The unit in which the network sees deaths: one infection in the frailest group."""
-    worst = 0.0
-    for group in range(len(town.death)):
-        worst = max(worst, town.fatality[group, 0])
-    return worst if worst > 0 else 1.0
-
-
-@kernel
 def describe(
     town: Town, outbreak: Outbreak, exposure: Exposure, count: int, doses: int, left: int
 ) -> Array:
     """The inputs (count, INPUTS) of the people surveyed, with `left` of this step's doses left."""
     people, row, direct, reach, onward, stake = exposure
     inputs = np.zeros((count, INPUTS), np.float32)
-    unit, near = worst_fatality(town), 0
+    unit, near = town.worst, 0
     for k in range(count):
         pressure = outbreak.pressure[people[k]]
         frailty = town.fatality[town.group[people[k]], 0] / unit

@@ -20,11 +20,7 @@ Seen = dict[str, dict[str, int | None]]
 def correct(state: State, observed: Mapping[str, Any], roster: Roster) -> State:
     """Whoever drops out of a status that was observed, and is in no other, is susceptible."""
     source = observed.get("table")
-    seen: Seen = {
-        name: dict(people) if isinstance(people, Mapping) else dict.fromkeys(people)
-        for name, people in (_read(source) if source else observed).items()
-        if name in STATUSES
-    }
+    seen = _read(source) if source else _gather(observed)
     status, days = state["status"].copy(), state["days"].copy()
     status[np.isin(status, [STATUSES.index(name) for name in seen])] = SUSCEPTIBLE
     earlier: dict[str, str] = {}
@@ -42,6 +38,14 @@ def correct(state: State, observed: Mapping[str, Any], roster: Roster) -> State:
                 days[number] = min(ill_for, MAX_STEPS)
     days[status != INFECTED] = 0
     return {"status": status, "days": days}
+
+
+def _gather(observed: Mapping[str, Any]) -> Seen:
+    given = {name: observed[name] for name in STATUSES if name in observed}
+    return {
+        name: dict(people) if isinstance(people, Mapping) else dict.fromkeys(people)
+        for name, people in given.items()
+    }
 
 
 def _read(source: StatusFile) -> Seen:

@@ -45,7 +45,7 @@ def _weighted(row: Any) -> Any:
 
 
 def _contacts_form(value: Any) -> str:
-    return "file" if isinstance(value, str | Path | Mapping | ContactFile) else "inline"
+    return "file" if isinstance(value, str | Path | dict | ContactFile) else "inline"
 
 
 def _people_form(value: Any) -> str:

@@ -29,6 +29,7 @@ class Town(NamedTuple):
     recovery: Floats  # (days,) chance for a survivor, by the steps ill before this one; ends in 1
     fatality: Floats  # (groups, days) chance that the illness ends in death
     remaining: Floats  # (groups, days) expected further steps of illness
+    worst: float  # the highest fatality of anyone here, or 1: the learned policy's unit of deaths
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,9 @@ def settle(model: Epidemic, key: int) -> tuple[Town, Roster]:
     death = np.array([model.death[name] for name in roster.groups], float)
     # Unsigned, because numba then indexes with them without testing for a negative.
     graph = starts, neighbour[order].astype(np.uint32), hazard[order], group.astype(np.uint32)
-    return Town(*graph, death, *_course(death, model.recovery_time)), roster
+    recovery, fatality, remaining = _course(death, model.recovery_time)
+    worst = float(fatality[group, 0].max()) or 1.0
+    return Town(*graph, death, recovery, fatality, remaining, worst), roster
 
 
 def _contacts(model: Epidemic) -> Contacts:

@@ -21,9 +21,7 @@ from sites.learning.evaluation import check_runs
 from sites.limits import MAX_TRAINING_PEOPLE
 from sites.settings import Progress, SolverSettings
 
-RECIPE = ppo.Recipe(
-    steps=1_000_000, imitation=64_000, rollout=32, batch=1024, epochs=2, gae_lambda=0.7
-)
+RECIPE = ppo.Recipe(steps=3_000_000, batch=1024, learning_rate=3e-3, gae_lambda=0.75)
 _EPISODES = 256  # played at once
 _TOWNS = 256  # generated for one training
 _DOSES = (1, 1, 1, 1, 2, 3)  # an episode draws one
@@ -61,14 +59,14 @@ class _Head(nn.Module):
 def train(
     model: Epidemic, key: int, out: Path, steps: int | None, runs: int, progress: Progress
 ) -> pd.DataFrame:
-    """`ModelSettings.train`. In its table, `imitation` is the policy that PPO started from."""
+    """`ModelSettings.train`. In its table, `untrained` is the network that PPO started from."""
     check_runs(runs)
     episodes = Vaccinations(_training_towns(model, key), _DOSES, _EPISODES)
     recipe = RECIPE if steps is None else replace(RECIPE, steps=steps)
     start, final = ppo.train(
         episodes, GraphNetwork, recipe, LAYOUT, out, seed=key, progress=progress
     )
-    return evaluate(model, {"ppo": final, "imitation": start}, key, runs, progress)
+    return evaluate(model, {"ppo": final, "untrained": start}, key, runs, progress)
 
 
 def _training_towns(model: Epidemic, key: int) -> list[EpidemicSite]:

@@ -35,9 +35,9 @@ class Episodes(ABC):
     def masks(self) -> Bools:
         """Which actions are open. At least one always is."""
 
-    @abstractmethod
     def advice(self) -> Ints:
-        """The open actions that the hazard's best rule would take, for a policy to imitate."""
+        """The open actions that the hazard's best rule would take. Only imitation needs them."""
+        raise NotImplementedError(f"{type(self).__name__} has no rule to imitate.")
 
 
 class SingleEnv(gymnasium.Env[Array, Any]):
