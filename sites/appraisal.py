@@ -1,4 +1,4 @@
-"""A site's judgement of what resources are worth to it: samples, their fit, and its honesty."""
+"""What resources are worth to a site: its samples, their fit, and whether the two agree."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +11,10 @@ from coordinator.offers import Curve
 from sites.fit import fit, hull_corners
 from sites.samples import Samples
 
+# Departures from concavity that are ignored whatever the noise, as shares of the utility's range.
+_STATED = 1e-7  # rounding
+_SIMULATED = 2e-3  # a local solver's tolerance
+
 
 @dataclass(frozen=True)
 class Appraisal:
@@ -22,7 +26,8 @@ class Appraisal:
     @classmethod
     def of(cls, samples: Samples, rollouts: tuple[Floats, ...] = ()) -> "Appraisal":
         fitted = fit(samples)
-        concave = np.array_equal(fitted, samples.utility) or not _departs(samples)
+        slack = _SIMULATED if rollouts else _STATED
+        concave = np.array_equal(fitted, samples.utility) or not _departs(samples, slack)
         return cls(samples, fitted, concave, rollouts)
 
     @property
@@ -34,11 +39,11 @@ class Appraisal:
         return Curve(self.samples.amounts, self.samples.utility)
 
 
-def _departs(samples: Samples) -> bool:
+def _departs(samples: Samples, slack: float) -> bool:
     """Whether some sample lies below a mixture of others by more than noise can explain."""
     # A Gaussian tail bound: all the comparisons together raise a false alarm less than 1 in 20.
     threshold = np.sqrt(2 * np.log(len(samples.utility) / 0.05))
-    rounding = 1e-7 * np.ptp(samples.utility) + 1e-14 * np.abs(samples.utility).max()
+    rounding = slack * np.ptp(samples.utility) + 1e-14 * np.abs(samples.utility).max()
     return any(
         contrast @ samples.utility > threshold * samples.stderr_of(contrast) + rounding
         for contrast in _contrasts(samples)

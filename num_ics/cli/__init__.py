@@ -1,5 +1,6 @@
 """The `num-ics` command. Heavy imports wait until a subcommand needs them."""
 
+import logging
 import sys
 
 
@@ -10,6 +11,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name in another script must not end the command
             stream.reconfigure(errors="backslashreplace")
+    logging.basicConfig(format="warning: %(message)s")
     try:
         app()
     except (InputError, SiteError, SolverError, OSError) as error:

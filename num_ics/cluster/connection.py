@@ -5,10 +5,11 @@ import os
 import secrets
 import site
 import socket
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, chdir, contextmanager, nullcontext, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -44,9 +45,6 @@ def quiet() -> Iterator[Path]:
 
     Yields a private folder for Ray's own files. Start Ray inside `at_home` of that folder.
     """
-    # Sockets live under this folder, and their paths may have only about a hundred characters.
-    parent = tempfile.gettempdir()
-    parent = "/tmp" if len(parent) > 20 and os.access("/tmp", os.W_OK) else parent
     settings = {
         # Despite its name this applies everywhere. Without it Ray listens on every interface.
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
@@ -56,10 +54,7 @@ def quiet() -> Iterator[Path]:
         # Ray would otherwise keep its token in a file under the user's home.
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
     }
-    with (
-        tempfile.TemporaryDirectory(prefix="ics", dir=parent, ignore_cleanup_errors=True) as folder,
-        _environment(settings),
-    ):
+    with _private_folder() as folder, _environment(settings | {"RAY_TMPDIR": folder}):
         # Unless this file is in its home, Ray's API server asks cloud metadata addresses.
         Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
         from ray._private import ray_constants
@@ -79,8 +74,19 @@ def at_home(folder: Path) -> Iterator[None]:
     """Processes started in the block have `folder` as home, but the user's packages and caches."""
     cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     kept = {"PYTHONUSERBASE": site.getuserbase(), "XDG_CACHE_HOME": cache}
-    with _environment(kept | {"HOME": str(folder), "USERPROFILE": str(folder)}):
+    # SPT_NOENV keeps a process's title from overwriting the home by which the watchdog knows it.
+    with _environment(kept | {"HOME": str(folder), "USERPROFILE": str(folder), "SPT_NOENV": "1"}):
         yield
+
+
+@contextmanager
+def _private_folder() -> Iterator[str]:
+    # Sockets live under this folder, and their paths may have only about a hundred characters.
+    short = len(tempfile.gettempdir()) <= 20 or not os.access("/tmp", os.W_OK)
+    folder = tempfile.mkdtemp(prefix="ics", dir=None if short else "/tmp")
+    line = [sys.executable, "-P", str(Path(__file__).with_name("watchdog.py")), folder]
+    with subprocess.Popen(line, stdin=subprocess.PIPE, start_new_session=True):
+        yield folder
 
 
 @contextmanager
@@ -89,13 +95,16 @@ def _embedded() -> Iterator[None]:
         import ray
 
         try:
-            with at_home(folder):
+            # Workers import from the working folder first, where these would hide our packages.
+            hiding = any(
+                map(os.path.exists, ("sites", "sites.py", "coordinator", "coordinator.py"))
+            )
+            with at_home(folder), chdir(folder) if hiding else nullcontext():
                 ray.init(
                     address="local",
                     include_dashboard=False,
                     logging_level=logging.ERROR,
                     log_to_driver=False,
-                    _temp_dir=str(folder),
                 )
             yield
         finally:
@@ -128,7 +137,7 @@ _IMPATIENT = {"RAY_gcs_server_port_wait_time_s": "1"}
 
 
 def _knock(address: str) -> None:
-    """Refuse at once an address where nothing listens, or that would make Ray start a cluster."""
+    """Refuse at once an address where no Ray listens, or that would make Ray start a cluster."""
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
         if not parts.hostname or not parts.port:
@@ -136,7 +145,11 @@ def _knock(address: str) -> None:
     except ValueError:
         raise InputError(f'"{address}" is not an address. Give HOST:PORT, or auto.') from None
     try:
-        socket.create_connection((parts.hostname, parts.port), _PATIENCE).close()
+        with socket.create_connection((parts.hostname, parts.port), _PATIENCE) as line:
+            line.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")  # how every gRPC client begins
+            with suppress(ConnectionResetError):  # as a cluster with TLS may answer
+                if line.recv(4) == b"HTTP":
+                    raise OSError("that is a web server, perhaps Ray's dashboard")
     except OSError as error:
         raise InputError(
             f"no cluster answers at {address}: {error.strerror or error}. "

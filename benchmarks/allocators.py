@@ -1,0 +1,24 @@
+"""What the market loses beside the `equal` and `need` rules, in paired runs of three cases."""
+
+import sys
+
+import num_ics
+
+RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+
+towns = num_ics.load("five-towns").changed({"sites.*.solver": {"kind": "oldest-first"}})
+cases = zip(towns.sites, (8, 0, 1, 12, 0), strict=True)
+uneven = {f"sites.{site.name}.model.infected": count for site, count in cases} | {"horizon": 30}
+
+for title, scenario, target in [
+    ("four fires", num_ics.load("four-fires"), "0.40 of each"),
+    ("five towns, uneven outbreaks", towns.changed(uneven), "0.75 of equal, 1.00 of need"),
+    ("five towns, as in the paper", towns, "no worse than equal beyond the interval"),
+]:
+    study = num_ics.study(scenario, runs=RUNS)
+    print(f"{title}, {RUNS} runs (target: {target})")
+    for row in study.summary.itertuples():
+        print(f"  {row.allocator}: {row.loss_mean:.1f} ± {row.loss_high - row.loss_mean:.1f}")
+    for row in study.differences.itertuples():
+        interval = f"{row.difference:+.1f} ± {row.difference_high - row.difference:.1f}"
+        print(f"  market / {row.against}: {row.ratio:.3f} ({interval}, {row.verdict})")

@@ -1,0 +1,227 @@
+"""On a head and two workers, all on loopback."""
+
+import json
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from functools import partial
+
+import pytest
+
+import num_ics
+from num_ics.cluster.connection import at_home, quiet
+
+run = partial(num_ics.run, progress=False)
+local = partial(num_ics.run, backend="local", progress=False)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with quiet() as home:
+        import ray
+        from ray.cluster_utils import Cluster
+
+        with at_home(home):
+            head = {"num_cpus": 0, "include_dashboard": False}
+            cluster = Cluster(initialize_head=True, head_node_args=head)
+            cluster.add_node(num_cpus=2, resources={"radio": 1})
+            cluster.add_node(num_cpus=2)
+            ray.init(address=cluster.address, log_to_driver=False)
+        yield cluster
+        ray.shutdown()
+        cluster.shutdown()
+
+
+def whereabouts(folder, name):
+    """A hook that notes the node and the process of each call."""
+
+    def hook(method, age, step):
+        import ray
+
+        (
+            folder / f"{name} {method} {ray.get_runtime_context().get_node_id()} {os.getpid()}"
+        ).touch()
+
+    return hook
+
+
+def seen(folder, field):
+    return {path.name.split()[field] for path in folder.iterdir() if " " in path.name}
+
+
+def once(marker, age, action):
+    """A hook that acts in the middle of a period, the first time that it gets there."""
+
+    def hook(method, now, step):
+        if (method, now) == ("step", age) and not marker.exists():
+            marker.touch()
+            action()
+
+    return hook
+
+
+def test_sites_and_regions_work_on_both_workers(cluster, leaks, tmp_path, assert_same):
+    import ray
+
+    def scenario(hook):
+        regions = [{"name": "state", "cap": 2, "parent": "nation"}, {"name": "nation", "supply": 1}]
+        sites = [
+            {"size": 9, "hook": hook("a"), "region": "state", "requires": {"radio": 1}},
+            {"size": 7, "hook": hook("b"), "region": "nation"},
+            {"size": 5, "hook": hook("c")},
+            {"size": 8, "hook": hook("d")},
+        ]
+        return leaks(*sites, noise=0.3, regions=regions)
+
+    assert_same(run(scenario(partial(whereabouts, tmp_path))), local(scenario(lambda name: None)))
+    assert seen(tmp_path, 2) == {node.node_id for node in cluster.worker_nodes}
+    assert len(seen(tmp_path, 3)) == 4
+    radio = next(node["NodeID"] for node in ray.nodes() if "radio" in node["Resources"])
+    assert {path.name.split()[2] for path in tmp_path.glob("a *")} == {radio}
+    assert ray.is_initialized()
+
+
+def test_many_sites_share_actors(cluster, leaks, tmp_path, monkeypatch, assert_same):
+    sites = [{"size": size, "hook": whereabouts(tmp_path, size)} for size in range(1, 13)]
+    with monkeypatch.context() as patch:
+        patch.setattr("ray.cluster_resources", lambda: {"CPU": 1})
+        result = run(leaks(*sites, supply=9, noise=0.3))
+    assert_same(result, local(leaks(*range(1, 13), supply=9, noise=0.3)))
+    assert len(seen(tmp_path, 3)) == 2
+
+
+def test_a_heavy_site_borrows_idle_cores(cluster, leaks, tmp_path, assert_same):
+    def slow(method, age, step):
+        if method == "forecast":
+            whereabouts(tmp_path, "a")(method, age, step)
+            time.sleep(0.6 * (len(seen(tmp_path, 3)) < 2))
+
+    keys = {"noise": 0.3, "steps": 1, "sampling": {"rollouts": 32 * 60, "refinements": 0}}
+    assert_same(run(leaks({"size": 9, "hook": slow}, **keys)), local(leaks(9, **keys)))
+    assert len(seen(tmp_path, 3)) > 1
+
+
+def test_a_study_is_spread_out_and_survives_a_worker(cluster, leaks, tmp_path, assert_same):
+    die = once(tmp_path / "died", 3, lambda: os.kill(os.getpid(), signal.SIGKILL))
+    result = num_ics.study(leaks(9, {"size": 4, "hook": die}, noise=0.3), runs=4)
+    assert (tmp_path / "died").exists()
+    assert_same(result, num_ics.study(leaks(9, 4, noise=0.3), runs=4, backend="local"))
+
+
+def test_the_command_joins_by_address_and_ships_the_data(cluster, command, towns):
+    done = command("run", towns, "--out", "out", "--address", cluster.address, "--json")
+    assert json.loads(done.stdout) == local(towns).to_dict()
+
+
+def test_a_killed_site_actor_changes_nothing(cluster, leaks, tmp_path, assert_same):
+    die = once(tmp_path / "died", 3, lambda: os.kill(os.getpid(), signal.SIGKILL))
+    assert_same(run(leaks(9, {"size": 4, "hook": die}, noise=0.3)), local(leaks(9, 4, noise=0.3)))
+    assert (tmp_path / "died").exists()
+
+
+def test_a_killed_coordinator_or_region_changes_nothing(cluster, leaks, monkeypatch, assert_same):
+    import ray
+
+    from num_ics.cluster.actors import Remote
+
+    call, fuses, killed = Remote.call, {"clear": 3, "seat_region": 6}, []
+
+    def sabotaged(self, method, *arguments):
+        fuses[method] = fuses.get(method, 0) - 1
+        if fuses[method] == 0:
+            killed.append(method)
+            os.kill(ray.get(self.actor.__ray_call__.remote(lambda _: os.getpid())), signal.SIGKILL)
+        return call(self, method, *arguments)
+
+    monkeypatch.setattr(Remote, "call", sabotaged)
+    scenario = leaks(9, {"size": 4, "region": "r"}, noise=0.3, regions=[{"name": "r"}])
+    assert_same(run(scenario), local(scenario))
+    assert killed == ["clear", "seat_region"]
+
+
+def test_a_site_that_hangs_is_cut_short(cluster, leaks):
+    def hang(method, age, step):
+        time.sleep(3600 * ((method, age) == ("forecast", 2)))
+
+    faults = {"deadline": 6, "retries": 0, "on_failure": "stale"}
+    result = run(leaks(9, {"size": 4, "hook": hang}, faults=faults))
+    assert result.explanations.query("stale")[["step", "site"]].to_numpy().tolist() == [[2, "b"]]
+    assert "deadline of 6 s" in result.notes["note"].iloc[0]
+
+
+def test_a_site_that_keeps_dying_is_named(cluster, leaks, tmp_path):
+    def die(method, age, step):
+        if age == 3:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    with pytest.raises(num_ics.SiteError, match='site "a" failed at step 2: its process died'):
+        run(leaks({"size": 4, "hook": die}, faults={"retries": 1}), tmp_path)
+    assert num_ics.load_result(tmp_path).losses["step"].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("requests", "message"),
+    [([{"GPU": 1}], 'site "a", key `requires`: no node'), ([{"radio": 1}] * 2, "2 radio together")],
+)
+def test_an_impossible_request_is_refused(cluster, leaks, requests, message):
+    with pytest.raises(num_ics.InputError, match=message):
+        run(leaks(*({"size": 1, "requires": request} for request in requests)))
+
+
+@pytest.mark.parametrize("folder", ["project", "site-packages"])
+def test_own_code_travels_and_a_missing_package_is_named(
+    cluster, leaks, tmp_path, monkeypatch, folder
+):
+    (tmp_path / folder).mkdir()
+    (tmp_path / folder / "gauges.py").write_text("def hook(*arguments): pass")
+    monkeypatch.syspath_prepend(tmp_path / folder)
+    scenario = leaks({"size": 5, "hook": __import__("gauges").hook})
+    (tmp_path / folder / "gauges.py").unlink()
+    try:
+        if folder == "project":
+            assert run(scenario).loss == pytest.approx(6)
+        else:
+            with pytest.raises(num_ics.InputError, match=r"lacks a package.*'gauges'. Install"):
+                run(scenario)
+    finally:
+        del sys.modules["gauges"]
+
+
+def test_another_version_on_the_nodes_is_refused(cluster, leaks, monkeypatch):
+    monkeypatch.setattr("num_ics.cluster.shipping.version", lambda name: "0.0.0")
+    with pytest.raises(num_ics.InputError, match=r"the driver has 0\.0\.0"):
+        run(leaks(1))
+
+
+def test_an_address_with_no_cluster_is_refused(cluster, command, towns):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        address = f"127.0.0.1:{mute.getsockname()[1]}"
+        assert "timed out" in command("plan", towns, "--address", address, status=2).stderr
+    assert "no cluster answers" in command("plan", towns, "--address", address, status=2).stderr
+    assert "not an address" in command("plan", towns, "--address", "local", status=2).stderr
+
+
+def test_a_wrong_token_is_refused(cluster, command, towns, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "0" * 64)
+    refusal = command("plan", towns, "--address", cluster.address, status=2).stderr
+    assert "cannot be joined" in refusal
+
+
+def test_a_lost_node_changes_nothing(cluster, leaks, tmp_path, assert_same):
+    def stall():
+        whereabouts(tmp_path, "b")("step", 3, None)
+        time.sleep(3600)
+
+    def pull_the_plug():
+        while not seen(tmp_path, 2):
+            time.sleep(0.05)
+        node = next(node for node in cluster.worker_nodes if node.node_id in seen(tmp_path, 2))
+        cluster.remove_node(node, allow_graceful=False)
+
+    threading.Thread(target=pull_the_plug, daemon=True).start()
+    result = run(leaks(9, {"size": 4, "hook": once(tmp_path / "stalled", 3, stall)}, 6, noise=0.3))
+    assert_same(result, local(leaks(9, 4, 6, noise=0.3)))
+    assert len(cluster.worker_nodes) == 1

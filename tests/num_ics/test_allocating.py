@@ -1,0 +1,88 @@
+import pandas as pd
+import pytest
+
+import num_ics
+
+# Cells lost by four fires with 0 to 12 crews.
+LARGE = [2474, 2423, 2193, 1090, 322, 161, 131, 121, 113, 109, 105, 104, 102]
+FIRES = {
+    "north": [2474, 2328, 1008, 113, 45, 40, 36, 36, 34, 34, 33, 31, 32],
+    "east": [2473, 2406, 1822, 489, 123, 87, 75, 71, 68, 66, 63, 63, 62],
+    "south": LARGE,
+    "west": LARGE,
+}
+
+
+@pytest.fixture
+def fires():
+    rows = [(site, crews, loss) for site in FIRES for crews, loss in enumerate(FIRES[site])]
+    return pd.DataFrame(rows, columns=["site", "crews", "loss"])
+
+
+def true_loss(market):
+    return sum(
+        FIRES[site][award["crews"]] for site, award in market.to_dict()["allocation"].items()
+    )
+
+
+@pytest.mark.parametrize(
+    ("supply", "least"), [(6, 5550), (8, 5061), (10, 3398), (12, 2782), (14, 1246), (16, 719)]
+)
+def test_fires_that_are_not_concave_lose_the_least_possible(fires, supply, least):
+    market = num_ics.allocate(fires, supply, whole=True)
+    assert (true_loss(market), market.utility, market.gap) == (least, -least, 0)
+    assert "settled on the sites' offers" in market.notes["note"].iloc[0]
+
+
+def test_the_papers_concave_answer_stays_available(fires):
+    market = num_ics.allocate(fires, 10, whole=True, curve="concave")
+    assert true_loss(market) == 4852
+    assert "a better award may exist" in market.notes["note"].iloc[0]
+
+
+def test_samples_that_are_mostly_noise_are_taken_as_concave(fires):
+    assert num_ics.allocate(fires.assign(stderr=500), 10, whole=True).notes.empty
+
+
+def test_the_order_of_the_rows_does_not_matter(fires):
+    assert true_loss(num_ics.allocate(fires.sample(frac=1, random_state=0), 10, whole=True)) == 3398
+
+
+def test_a_surplus_is_idle_and_free(fires):
+    market = num_ics.allocate(fires, 100, whole=True).to_dict()
+    assert (market["prices"], market["idle"]) == ({"crews": 0}, {"crews": 100 - 11 - 3 * 12})
+
+
+def test_complements_go_together():
+    rows = [
+        (site, crews, planes, worth * min(crews, 2 * planes))
+        for site, worth in (("a", 3), ("b", 2))
+        for crews in range(5)
+        for planes in range(3)
+    ]
+    table = pd.DataFrame(rows, columns=["site", "crews", "planes", "utility"])
+    market = num_ics.allocate(table, {"crews": 7, "planes": 3}).to_dict()
+    assert market["utility"] == pytest.approx(16)
+    assert market["prices"] == pytest.approx({"crews": 0, "planes": 4})
+    assert market["allocation"]["b"] == pytest.approx({"crews": 2, "planes": 1})
+
+
+def test_nothing_is_assumed_below_the_least_sample(fires):
+    table = fires.query("crews >= 2")
+    assert num_ics.allocate(table, 8).allocations["amount"].tolist() == [2] * 4
+    with pytest.raises(num_ics.InputError, match=r"8 crews.*only 7: 1 short"):
+        num_ics.allocate(table, 7)
+
+
+@pytest.mark.parametrize(
+    ("supply", "message"),
+    [
+        (-1, "from 0"),
+        (float("nan"), "from 0"),
+        (2.5, "whole"),
+        ({"crew": 1}, "Did you mean `crews`"),
+    ],
+)
+def test_a_bad_supply_is_refused(fires, supply, message):
+    with pytest.raises(num_ics.InputError, match=message):
+        num_ics.allocate(fires, supply, whole=True)

@@ -1,0 +1,225 @@
+import errno
+import hashlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import num_ics
+
+run = partial(num_ics.run, backend="local", progress=False)
+study = partial(
+    num_ics.study,
+    runs=3,
+    supply=[1, 3],
+    compare=["market", "equal"],
+    backend="local",
+    progress=False,
+)
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr("num_ics.report.page.write_report", lambda result, path: None)
+
+
+def tables(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*.csv")}
+
+
+def test_results_load_back_whole(towns, tmp_path, assert_same, no_report):
+    table = pd.DataFrame(
+        {"site": ["NA", "NA", "007", "007"], "x": [0, 1] * 2, "loss": [3, 1, 2, 1]}
+    )
+    for name, make in {"run": run, "plan": num_ics.plan, "study": study}.items():
+        result = make(towns, tmp_path / name)
+        loaded = num_ics.load_result(tmp_path / name)
+        assert_same(loaded, result)
+        assert (loaded.to_dict(), loaded.record) == (result.to_dict(), result.record)
+    assert_same(
+        num_ics.allocate(table, 1, tmp_path / "market"), num_ics.load_result(tmp_path / "market")
+    )
+
+
+def test_the_record_says_what_the_result_was_made_from(towns, tmp_path):
+    record = run(towns, seed=8).record
+    digest = hashlib.sha256((tmp_path / "contacts.csv").read_bytes()).hexdigest()
+    model = record["scenario"]["sites"][1]["model"]
+    assert model["contacts"]["file"] == {"file": "contacts.csv", "sha256": digest}
+    assert (record["seed"], model["transmission"]) == (8, 0.02)
+    assert record["versions"]["numpy"] == np.__version__
+
+
+def test_allocations_are_on_disk_after_each_period(leaks, tmp_path, no_report):
+    seen = []
+
+    def look(method, age, step):
+        if method == "step":
+            seen.append((tmp_path / "allocations.csv").read_text().splitlines())
+
+    run(leaks({"size": 1, "hook": look}), tmp_path)
+    assert seen[-1] == ["step,site,resource,amount", "0,a,pumps,4", "2,a,pumps,4"]
+    assert [len(lines) for lines in seen] == [1, 1, 2, 2, 3, 3]
+
+
+def test_a_name_never_becomes_a_formula(leaks, tmp_path, no_report):
+    names = ["=1+1", "@x", "-5", "../up", "-a"]
+    run(leaks(*({"size": 1, "name": name} for name in names)), tmp_path / "out")
+    written = pd.read_csv(tmp_path / "out" / "allocations.csv")["site"].unique().tolist()
+    assert written == ["'=1+1", "'@x", "-5", "../up", "'-a"]
+    assert num_ics.load_result(tmp_path / "out").allocations["site"].unique().tolist() == names
+    assert os.listdir(tmp_path) == ["out"]  # noqa: PTH208
+
+
+def test_nothing_is_overwritten_unasked(leaks, tmp_path, no_report):
+    (tmp_path / "mine.txt").write_text("keep")
+    run(leaks(1), tmp_path)
+    before = tables(tmp_path)
+    with pytest.raises(num_ics.InputError, match="holds a result already"):
+        run(leaks(2), tmp_path)
+    assert tables(tmp_path) == before
+    assert run(leaks(2), tmp_path, overwrite=True).loss == num_ics.load_result(tmp_path).loss
+    assert (tmp_path / "mine.txt").read_text() == "keep"
+
+
+def test_two_runs_cannot_share_a_folder(leaks, tmp_path, no_report):
+    refusals = []
+
+    def intrude(*_):
+        with pytest.raises(num_ics.InputError, match="another run is writing") as caught:
+            run(leaks(1), tmp_path, overwrite=True)
+        refusals.append(caught)
+
+    run(leaks({"size": 1, "hook": intrude}), tmp_path)
+    assert refusals
+
+
+def test_resuming_names_what_has_changed(towns, tmp_path, leaks, no_report):
+    out = tmp_path / "out"
+    run(towns, out)
+    run(num_ics.load(towns).changed({"faults.retries": 5}), out, resume=True)
+    with pytest.raises(num_ics.InputError, match="`seed` was 3 and is now 4"):
+        run(towns, out, seed=4, resume=True)
+    with pytest.raises(num_ics.InputError, match="`allocator` was 'market'"):
+        run(towns, out, allocator="equal", resume=True)
+    with (tmp_path / "contacts.csv").open("a") as file:
+        file.write("p1,p20\n")
+    with pytest.raises(
+        num_ics.InputError, match=r"west.model.contacts.file` \(contacts.csv\) has changed"
+    ):
+        run(towns, out, resume=True)
+
+    run(leaks(1), tmp_path / "own")
+    with pytest.raises(num_ics.InputError, match=r"`sites.a.model.size` was 1 and is now 2"):
+        run(leaks(2), tmp_path / "own", resume=True)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()],
+    ids=["full disk", "Ctrl-C"],
+)
+def test_a_fault_at_any_write_loses_nothing(leaks, tmp_path, monkeypatch, fault, no_report):
+    scenario, sync = leaks(9, 4, noise=0.3, resource={"move_cost": 0.1}), os.fsync
+    run(scenario, tmp_path / "whole")
+    for writes in range(14):
+        left = iter(range(writes))
+
+        def failing(descriptor, left=left):
+            if next(left, None) is None:
+                os.ftruncate(descriptor, 7)
+                raise fault
+
+        monkeypatch.setattr(os, "fsync", failing)
+        with pytest.raises(type(fault)):
+            run(scenario, tmp_path / str(writes))
+        monkeypatch.setattr(os, "fsync", sync)
+        run(scenario, tmp_path / str(writes), resume=True)
+        assert tables(tmp_path / str(writes)) == tables(tmp_path / "whole")
+
+
+# Forks once for each folder, and has the child kill itself just before its nth file operation.
+KILLER = """
+import os, signal, sys
+import num_ics, num_ics.report.page
+
+num_ics.report.page.write_report = lambda result, path: None
+job, scenario, *moments = sys.argv[1:]
+options = {"backend": "local", "progress": False, "resume": True}
+if job == "study":
+    options |= {"runs": 3, "supply": [1, 3], "compare": ["market", "equal"]}
+getattr(num_ics, job)(scenario, "whole", **options)
+
+def die(event, arguments):
+    global left
+    if event in ("open", "os.rename") and "killed" in str(arguments[0]):
+        left -= 1
+        if left < 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+for moment in moments:
+    if not (child := os.fork()):
+        left = int(moment)
+        sys.addaudithook(die)
+        getattr(num_ics, job)(scenario, f"killed-{moment}", **options)
+        os._exit(0)
+    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks a process that has loaded NumPy")
+@pytest.mark.parametrize(("job", "operations"), [(run, 55), (study, 35)], ids=["run", "study"])
+def test_killed_at_any_moment_it_resumes_to_the_same_tables(
+    towns, tmp_path, job, operations, no_report
+):
+    moments = np.random.default_rng(0).choice(operations, 16, replace=False).astype(str)
+    line = [sys.executable, "-c", KILLER, job.func.__name__, towns, *moments]
+    killer = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert killer.stdout.split() == [str(-signal.SIGKILL)] * len(moments)
+    for moment in moments:
+        job(towns, tmp_path / f"killed-{moment}", resume=True)
+        assert tables(tmp_path / f"killed-{moment}") == tables(tmp_path / "whole")
+
+
+@pytest.mark.parametrize("name", ["result.json", "checkpoint.npz", "parts/1.json"])
+def test_a_damaged_file_is_named(leaks, tmp_path, name, no_report):
+    run(leaks(1), tmp_path)
+    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:40])
+    with pytest.raises(num_ics.InputError, match=f"{name} is missing or damaged"):
+        num_ics.load_result(tmp_path)
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "result.json").write_text('{"format": 99}')
+    with pytest.raises(num_ics.InputError, match="Upgrade"):
+        num_ics.load_result(tmp_path)
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.glob("format-*")), ids=lambda path: path.name)
+class TestStoredFormats:
+    """Folders that each format's first version wrote. They are never regenerated."""
+
+    @pytest.mark.parametrize("kind", ["run", "plan", "market", "study"])
+    def test_opens_with_the_tables_that_were_written(self, stored, kind):
+        result = num_ics.load_result(stored / kind)
+        for path in (stored / kind).glob("*.csv"):
+            written = pd.read_csv(path, dtype={"person": str})
+            pd.testing.assert_frame_equal(
+                result.tables[path.stem][written.columns], written, check_dtype=False
+            )
+
+    def test_a_run_that_was_cut_short_goes_on(self, stored, tmp_path):
+        shutil.copytree(stored / "cut-short", tmp_path / "out")
+        resumed = run(stored / "scenario.toml", tmp_path / "out", resume=True)
+        assert resumed.losses["step"].nunique() == 4
+        assert resumed.allocations.head(2).equals(
+            num_ics.load_result(stored / "cut-short").allocations
+        )

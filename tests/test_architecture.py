@@ -1,0 +1,57 @@
+import ast
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import num_ics
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["coordinator", "sites", "num_ics"]
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for layer in LAYERS
+    for path in (ROOT / layer).rglob("*.py")
+}
+
+
+def imports(module, *, at_top=False):
+    tree = ast.parse(FILES[module].read_text())
+    found = set()
+    for node in tree.body if at_top else ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            named = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in FILES else node.module for name in named}
+    return found
+
+
+def packages(module):
+    return {name.partition(".")[0] for name in imports(module)}
+
+
+def test_imports_run_one_way():
+    for module in FILES:
+        above = LAYERS[LAYERS.index(module.partition(".")[0]) + 1 :]
+        assert not packages(module) & set(above), module
+
+
+def test_hazards_do_not_know_each_other():
+    hazards = {f"sites.{name}" for name in ("epidemic", "lattice", "spread", "wildfire")}
+    for module in FILES:
+        if module.startswith("sites."):
+            used = {".".join(name.split(".")[:2]) for name in imports(module) | {module}}
+            assert len(used & hazards) <= module.startswith(tuple(hazards)), module
+
+
+def test_there_is_no_import_cycle():
+    graph = {module: imports(module, at_top=True) & FILES.keys() for module in FILES}
+    assert set(TopologicalSorter(graph).static_order()) == FILES.keys()
+
+
+def test_only_one_corner_imports_ray():
+    assert {m.rpartition(".")[0] for m in FILES if "ray" in packages(m)} == {"num_ics.cluster"}
+
+
+def test_every_public_name_exists_and_says_what_it_is():
+    assert sorted(name for names in num_ics._NAMES.values() for name in names) == num_ics.__all__
+    assert all(getattr(num_ics, name).__doc__ for name in num_ics.__all__)
