@@ -25,6 +25,6 @@ if __name__ == "__main__":
     two, shared = timed(cores, "ray", runs=30)
     assert shared.runs.equals(alone.runs)
     print(
-        f"{len(alone.runs)} runs: {one:.0f} s on one core and {two:.0f} s on two, with equal results"
+        f"{len(alone.runs)} runs: {one:.0f} s on one core, {two:.0f} s on two; equal results"
     )
     print(f"  {one / two:.2f} times as fast (target 1.7)")
