@@ -24,7 +24,5 @@ if __name__ == "__main__":
     one, alone = timed(cores[:1], "local", runs=30)
     two, shared = timed(cores, "ray", runs=30)
     assert shared.runs.equals(alone.runs)
-    print(
-        f"{len(alone.runs)} runs: {one:.0f} s on one core, {two:.0f} s on two; equal results"
-    )
+    print(f"{len(alone.runs)} runs: {one:.0f} s on one core, {two:.0f} s on two; equal results")
     print(f"  {one / two:.2f} times as fast (target 1.7)")

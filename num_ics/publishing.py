@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from coordinator.errors import InputError
 from num_ics.results.folder import Folder
-from num_ics.results.outcomes import Market, Plan, Result, Run
+from num_ics.results.outcomes import Market, Plan, Run
 from num_ics.results.provenance import describe, versions
 from num_ics.results.storage import write_csv, write_part, write_pictures
+from num_ics.results.study import Study
 
 if TYPE_CHECKING:
     from num_ics.scenario.schema import Scenario
@@ -46,7 +47,7 @@ def claim(
             yield folder
 
 
-def publish(result: Result, folder: Folder | None, *, report: bool = True) -> None:
+def publish(result: Market | Run | Study, folder: Folder | None, *, report: bool = True) -> None:
     """Write the tables that have rows, and the report."""
     if folder is None:
         return

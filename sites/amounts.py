@@ -5,6 +5,8 @@ from itertools import product
 import numpy as np
 
 from coordinator.arrays import Bools, Floats
+from coordinator.errors import InputError
+from sites.limits import MAX_BUNDLE_SAMPLES
 
 
 def survey(reach: Floats, fair: Floats, floor: Floats, whole: Bools, count: int) -> Floats:
@@ -13,9 +15,23 @@ def survey(reach: Floats, fair: Floats, floor: Floats, whole: Bools, count: int)
     `fair` is the site's share in an even split. One unit beyond the reach is tried too, so that
     a site that gets everything can still say what more would save.
     """
-    per_axis = count if len(reach) == 1 else max(3, round(np.sqrt(2 * count)))
+    per_axis = _per_axis(count, len(reach))
     axes = [_axis(*limits, per_axis) for limits in zip(reach, fair, floor, whole, strict=True)]
     return np.array(list(product(*axes)))
+
+
+def check_bundle(count: int, resources: int) -> None:
+    """Refuse a grid of bundles that would be too large to fit a curve to."""
+    size = (_per_axis(count, resources) + 2) ** resources  # with the floor and one unit beyond
+    if resources > 1 and size > MAX_BUNDLE_SAMPLES:
+        raise InputError(
+            f"{resources} resources make a grid of up to {size:,} bundles, and the limit is "
+            f"{MAX_BUNDLE_SAMPLES:,}. Use fewer resources, or lower `sampling.amounts`."
+        )
+
+
+def _per_axis(count: int, resources: int) -> int:
+    return count if resources == 1 else max(3, round((2 * count) ** 0.5))
 
 
 def _axis(reach: float, fair: float, floor: float, whole: bool, count: int) -> Floats:

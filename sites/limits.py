@@ -12,7 +12,6 @@ MAX_SITES = 100_000  # in one scenario
 MAX_STEPS = 1_000_000  # in a run, a period or a horizon
 MAX_AMOUNTS = 200  # that a site tries in one survey
 MAX_ROLLOUTS = 100_000  # for each amount, in one pass
-MAX_BUNDLE = 4  # resources that one simulated site uses together
 MAX_NESTING = 32  # of regions
 MAX_RUNS = 10_000_000  # in one study, over all its cases
 MAX_CASES = 10_000  # combinations in one study

@@ -1,5 +1,6 @@
 """The rolling horizon: look ahead, clear the market, act, and do it again."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -193,7 +194,7 @@ class Horizon:
                 "need": np.broadcast_to(position.needs[:, None], terms.caps.shape),
                 "fixed": self.layout.shares,
             }[self.allocator]
-            turn = self.layout.markets.index(position.step)
+            turn = bisect_left(self.layout.markets, position.step)
             return split(terms.top, weights, terms.floors, terms.caps, terms.whole, turn)
 
         rows = [

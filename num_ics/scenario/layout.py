@@ -15,9 +15,10 @@ from num_ics.market.allocators import Allocator, name_of
 from num_ics.market.terms import Terms
 from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Region, Scenario, Site
+from sites.amounts import check_bundle
 from sites.command import Command
 from sites.keys import derive
-from sites.limits import MAX_BUNDLE, MAX_NESTING
+from sites.limits import MAX_NESTING
 from sites.settings import Placement
 from sites.simulation import Simulation
 from sites.table import TableSite
@@ -61,7 +62,7 @@ class Layout:
             changes = {step for all_ in self._supplies.values() for one in all_ for step in one}
             changes |= {step for site in scenario.sites for step in (site.start, site.end or 0)}
             changes = {step for step in changes | {0} if step < scenario.steps}
-            for step in sorted(changes):
+            for step in sorted(changes) if self._floors.any() else ():
                 with at(f"at step {step}" if step else ""):
                     self.terms(step).check_floors()
         # A change of supply or of incidents calls a market at once.
@@ -121,8 +122,8 @@ class Layout:
         simulation = site.model
         if not isinstance(simulation, Simulation):
             simulation = site.model.build(site.solver, placement(self.scenario, site))
-        if len(site.uses) > MAX_BUNDLE and not isinstance(simulation, TableSite):
-            raise InputError(f"key `uses`: a simulated site can use at most {MAX_BUNDLE}.")
+        if not isinstance(simulation, TableSite):
+            check_bundle(self.scenario.sampling.amounts, len(site.uses))
         for name, is_whole, units in zip(site.uses, whole, rate, strict=True):
             if simulation.whole and not is_whole:
                 raise InputError(f"it uses whole units. Set `whole = true` in [resources.{name}].")
