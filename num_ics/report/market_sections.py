@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from num_ics import plots
 from num_ics.report.blocks import Chart, Section, Table, counted, span
+from num_ics.report.charts.awards import period_edges
 from num_ics.report.charts.bids import longest_first
-from num_ics.report.findings import number
+from num_ics.report.findings import cautions, number
 from num_ics.results.outcomes import Market, Plan, Run
 
 _MOST_RESOURCES = 4  # that get charts
-_MOST_SITES = 9  # that get charts of their own
+_MOST_SITES = 8  # that get charts of their own
 _LIMITS = {
-    "supply": "the supply: others gain more",
     "enough": "nothing: it has enough",
     "cap": "its cap",
     "floor": "its floor",
@@ -39,6 +40,9 @@ def sections(result: Market | Run) -> Iterator[Section]:
         yield _convergence(result)
     if len(result.regions):
         yield _regions(result)
+    if (notes := _notes(result))["Note"].nunique() > len(cautions(result)):
+        text = "All of them, of which the top of the page has the first."
+        yield Section("Notes", text, tables=[Table.of(notes, "notes.csv")])
 
 
 def _awards(result: Market | Run) -> Section:
@@ -50,16 +54,16 @@ def _awards(result: Market | Run) -> Section:
         if isinstance(result, Run) and priced:
             charts.append(Chart.of(plots.prices(result, name), f"Price of {name}"))
     text = (
-        "A price is the loss that a unit must save at a site to be sent there. "
-        "It is zero when supply is left over."
+        "The price is the loss that a unit must save at a site to be sent there."
         if priced
         else f"The rule “{result.record['allocator']}” shared the supply, so there are no prices."
     )
     if len(resources) > _MOST_RESOURCES:
         text += f" The first {_MOST_RESOURCES} of {len(resources)} resources are drawn."
     columns = {"Step": rows["step"]} if over_time else {}
+    if len(resources) > 1 or not over_time:
+        columns["Resource"] = rows["resource"]
     columns |= {
-        "Resource": rows["resource"],
         "Supply": rows["supply"],
         "Idle": rows["idle"],
         "Price": rows["price"],
@@ -70,7 +74,7 @@ def _awards(result: Market | Run) -> Section:
 
 
 def _orders(plan: Plan) -> Section:
-    orders = plan.orders
+    orders = plan.orders.round(6)  # a tenth of a metre, even in degrees
     if orders.empty:
         return Section("Orders", "No site has anything to do with its award in the first step.")
     text = (
@@ -80,7 +84,7 @@ def _orders(plan: Plan) -> Section:
     # Sites of one kind fill the same columns, and share a table.
     filled = orders.notna().groupby(orders["site"].to_numpy()).transform("any")
     kinds = orders.groupby(filled.apply(tuple, axis="columns"), sort=False)
-    tables = [Table.of(rows, "orders.csv", unrounded=list(orders)) for _, rows in kinds]
+    tables = [Table.of(rows, "orders.csv", unrounded=list(orders.columns)) for _, rows in kinds]
     return Section("Orders", text, tables=tables)
 
 
@@ -90,12 +94,17 @@ def _losses(run: Run) -> Section:
     columns = {"Site": lost.index.to_series(), "Loss": lost}
     if run.loss:
         columns["% of all"] = 100 * lost / run.loss
-    periods = run.allocations.groupby(["resource", "site"], sort=False)["amount"].mean()
-    for name in periods.index.unique("resource")[:_MOST_RESOURCES]:
-        columns[f"Mean award of {name}"] = periods[name].reindex(lost.index)
+    edges, given = period_edges(run), run.allocations
+    shares = pd.Series(np.diff(edges) / edges[-1], edges[:-1])  # of the time, by period
+    weighted = given["amount"] * given["step"].map(shares)
+    means = weighted.groupby([given["resource"], given["site"]], sort=False).sum()
+    for name in given["resource"].unique()[:_MOST_RESOURCES]:
+        columns[f"Mean award of {name}"] = means[name].reindex(lost.index)
+    tables = [Table.of(columns, "losses.csv")]
+    if not run.losses["loss"].any():
+        return Section("Losses", "No site recorded any loss.", tables=tables)
     text = f"{number(run.loss)} in all, weighted by site and not discounted."
-    chart = Chart.of(plots.losses(run), "Loss at each site")
-    return Section("Losses", text, [chart], [Table.of(columns, "losses.csv")])
+    return Section("Losses", text, [Chart.of(plots.losses(run), "Loss at each site")], tables)
 
 
 def _ground(result: Plan | Run) -> Section:
@@ -109,6 +118,7 @@ def _reasons(result: Market | Run) -> Section:
     step = result.explanations["step"].min()
     rows = result.explanations[result.explanations["step"] == step]
     rows = rows.sort_values("amount", ascending=False, kind="stable")
+    noise = _denoised(rows["marginal_stderr"], rows["gain"].abs().max())
     columns = {"Site": rows["site"]}
     if rows["resource"].nunique() > 1:
         columns["Resource"] = rows["resource"]
@@ -117,10 +127,12 @@ def _reasons(result: Market | Run) -> Section:
         "Range under noise": span(rows["amount_low"], rows["amount_high"]),
         "It saves": rows["gain"],
         "Another unit saves": rows["marginal"],
-        "± standard error": rows["marginal_stderr"].where(rows["marginal_stderr"] > 0),
+        "± standard error": noise if noise.any() else noise * np.nan,
         "Limited by": rows["limit"].map(lambda limit: _LIMITS.get(limit, f"the {limit}")),
     }
     text = "Units go where they save most, until the supply or a limit stops them."
+    if rows["amount_low"].notna().any():
+        text += " The range is that of the awards when the samples are redrawn from their noise."
     if isinstance(result, Run):
         text += f" This is the market at step {step}; explanations.csv has every market."
     return Section("Why these awards", text, tables=[Table.of(columns, "explanations.csv")])
@@ -152,7 +164,7 @@ def _convergence(result: Market | Run) -> Section:
     columns |= {
         "Rounds": markets["rounds"],
         "Utility": markets["utility"],
-        "Gap": markets["gap"].mask(markets["gap"] <= 1e-9 * markets["utility"].abs(), 0.0),
+        "Gap": _denoised(markets["gap"], markets["utility"].abs().max()),
         "Settled on offers": markets["settled"],
     }
     text = (
@@ -167,6 +179,20 @@ def _regions(result: Market | Run) -> Section:
     rows = rows.rename(columns={"supply": "own supply"}).rename(columns=str.capitalize)
     text = "A region shares its own supply, and what it receives from above, at its own price."
     return Section("Regions", text, tables=[Table.of(rows, "regions.csv")])
+
+
+def _denoised(values: "pd.Series[float]", size: float) -> "pd.Series[float]":
+    """With zero for what is only the rounding error of numbers of this size."""
+    return values.mask(values.abs() <= 1e-9 * size, 0.0)
+
+
+def _notes(result: Market | Run) -> pd.DataFrame:
+    rows = list(result.notes.itertuples(index=False, name=None))
+    if isinstance(result, Plan):
+        step = result.prices["step"].iloc[0]
+        for site, orders in result.sites.items():
+            rows += [(step, f"{site}: {note}") for note in orders.get("notes", ())]
+    return pd.DataFrame(rows, columns=["Step", "Note"])
 
 
 def _leaders(result: Market | Run, sites: list[str]) -> list[str]:

@@ -16,6 +16,7 @@ from num_ics.results.study import Study
 _MOST_CHARTS = 6  # in a section
 
 Columns = dict[str, "pd.Series[Any]"]
+View = tuple[str | None, Setting]  # the resource on the axis, and the other factors
 Plot = Callable[[Study, str | None, Setting], Figure]
 
 
@@ -41,11 +42,11 @@ def _losses(study: Study) -> Section:
         "Worst tenth": rows["loss_worst_tenth"],
     }
     text = (
-        f"Every case met the same {counted(rows['runs'].iloc[0], 'disaster')}, one in each run. "
+        "A run meets the same luck in every case. "
         "The worst tenth is the mean loss of the tenth of the runs that went worst."
     )
     title = "Loss against supply" if varied_resources(study) else "Loss in each case"
-    charts = _charts(study, plots.loss_against_supply, title)
+    charts = _charts(study, plots.loss_against_supply, title, _views(study))
     return Section(title, text + _undrawn(study), charts, [_table(study, "summary", rows, columns)])
 
 
@@ -53,9 +54,12 @@ def _target(study: Study) -> Section:
     target, tables = study.record["target"], []
     for name in varied_resources(study) or list(study.supplies)[:1]:
         rows = study.least_supply(**target, resource=name)
+        least = rows["least_supply"].map(exact).replace("nan", "as scheduled")
         columns = {
             "Allocator": rows["allocator"],
-            f"Least supply of {name}": rows["least_supply"].map(exact).replace("nan", "none tried"),
+            f"Least supply of {name}": least.mask(
+                rows["met"] < target["share"] - 1e-9, "none tried"
+            ),
             "% of runs within it": 100 * rows["met"],
             "95% sure": rows["sure"],
         }
@@ -82,7 +86,7 @@ def _differences(study: Study) -> Section:
         f"“{first}” loses less. Pairing takes out the luck that both share, so a difference can "
         "be clear even where the intervals of the two losses overlap."
     )
-    charts = _charts(study, plots.differences, "Difference in loss")
+    charts = _charts(study, plots.differences, "Difference in loss", _views(study))
     return Section(
         "Paired differences", text, charts, [_table(study, "differences", rows, columns)]
     )
@@ -99,7 +103,8 @@ def _unit_values(study: Study) -> Section:
         "Verdict": rows["verdict"],
     }
     text = "The loss that each added unit saves, from one supply level to the next."
-    charts = _charts(study, plots.unit_values, "Value of a unit")
+    views = [view for view in _views(study) if view[0] in set(rows["resource"])]
+    charts = _charts(study, plots.unit_values, "Value of a unit", views)
     return Section("One more unit", text, charts, [_table(study, "unit_values", rows, columns)])
 
 
@@ -120,8 +125,8 @@ def _sites(study: Study) -> Section:
     return Section("Where the loss falls", text, tables=[table])
 
 
-def _views(study: Study) -> list[tuple[str | None, Setting]]:
-    """The resource on the axis, and the other factors' values. Each resource comes up early."""
+def _views(study: Study) -> list[View]:
+    """The first of each resource comes before the second of any."""
     views = [
         (place, name, at)
         for name in varied_resources(study)
@@ -130,10 +135,10 @@ def _views(study: Study) -> list[tuple[str | None, Setting]]:
     return [view[1:] for view in sorted(views, key=lambda view: view[0])] or [(None, {})]
 
 
-def _charts(study: Study, plot: Plot, title: str) -> list[Chart]:
+def _charts(study: Study, plot: Plot, title: str, views: list[View]) -> list[Chart]:
     charts = []
-    for resource, at in _views(study)[:_MOST_CHARTS]:
-        details = [f"{factor} = {exact(value)}" for factor, value in at.items()]
+    for resource, at in views[:_MOST_CHARTS]:
+        details = [f"{f.removeprefix('sites.')} = {exact(value)}" for f, value in at.items()]
         if resource is None and (factors := varied_factors(study)):
             details.append(f"by allocator, {', '.join(factors)}")
         if study.summary["runs"].iloc[0] > 1:

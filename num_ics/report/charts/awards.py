@@ -27,7 +27,7 @@ def allocations(result: Market | Run, resource: str | None = None) -> Figure:
     if isinstance(result, Market):
         return _bars(result, resource)
     given = result.allocations[result.allocations["resource"] == resource]
-    edges = _edges(result)
+    edges = period_edges(result)
     amounts = given.pivot(index="site", columns="step", values="amount")
     amounts = amounts.reindex(index=given["site"].unique(), columns=edges[:-1]).fillna(0.0)
     if len(amounts) > len(COLOURS):
@@ -65,7 +65,7 @@ def prices(run: Run, resource: str | None = None) -> Figure:
     """The price in each period, and the loss that one more unit would have saved."""
     priced = run.prices.dropna(subset="price")
     resource = choose("price of a resource", resource, priced["resource"].unique())
-    chart, edges = canvas.figure(), _edges(run)
+    chart, edges = canvas.figure(), period_edges(run)
     ax = canvas.axes(chart, "Step", "Loss per unit")
     price, saved = (_held(_by_period(run, resource, name)) for name in ("price", "next_unit"))
     lines = [
@@ -119,12 +119,12 @@ def _bars(market: Market, resource: str) -> Figure:
     if (moved := (high > low).to_numpy()).any():
         spans = ax.hlines(places[moved], low[moved], high[moved], color=INK, linewidth=1.2)
         entries.append(("range under noise", spans))
-    for place, value, end in zip(places, amount, high, strict=True):
-        ax.annotate(number(value), (end, place), (5, 0), textcoords="offset points", va="center")
+    for place, value in enumerate(amount):  # in a column, as a range's end would mislead
+        ax.text(1.03, place, number(value), transform=ax.get_yaxis_transform(), va="center")
     if len(rest):
         canvas.note(ax, f"{len(rest):,} other sites get {number(rest['amount'].sum())} in all")
     canvas.ticks(ax.xaxis, whole=resource in market.record["whole"])
-    ax.set_xlim(0, 1.15 * max(high, default=0) or 1)
+    ax.set_xlim(0, 1.02 * max(high, default=0) or 1)
     canvas.legend(chart, entries)
     return chart
 
@@ -147,7 +147,7 @@ def _heat_map(amounts: pd.DataFrame, edges: Array, resource: str) -> Figure:
     return chart
 
 
-def _edges(run: Run) -> Array:
+def period_edges(run: Run) -> Array:
     """The step at which each period starts, and that at which the last one ends."""
     starts, clock = run.markets["step"].to_numpy(), run.record["scenario"]
     return np.append(starts, min(starts[-1] + clock["period"], clock["steps"]))

@@ -33,13 +33,15 @@ def samples(result: Market | Run, site: str | None = None, step: int | None = No
     given = result.allocations
     award = given[(given["step"] == step) & (given["site"] == site)].set_index("resource")["amount"]
 
-    chart = canvas.figure(2.7, 3.6)
+    chart = canvas.figure(2.6, canvas.SMALL)
     ax = canvas.axes(chart, f"{first} per step", "Utility")
     if others:
         entries = _bundles(ax, points, amounts[others], award[others])
     else:
         dots, curve = _curve(ax, points, INK, COLOURS[0])
         entries = [("samples", dots), ("fit", curve)]
+        if not _concave(result, site, step):  # the award then went by the samples themselves
+            ax.plot(points["amount"], points["utility"], ":", color=MUTED, linewidth=1)
     line = ax.axvline(award[first], color=COLOURS[5], linestyle="--", linewidth=1.3)
     canvas.ticks(ax.xaxis, whole=first in result.record["whole"])
     canvas.legend(chart, [*entries, (f"award {', '.join(map(number, award))}", line)])
@@ -68,7 +70,7 @@ def convergence(
         (below, "demand", cleared["supply"], INK),
     ):
         style = "o-" if len(rounds) <= 40 else "-"
-        ax.plot(rounds["round"], rounds[column], style, color=COLOURS[0], markersize=4)
+        ax.plot(rounds["round"], rounds[column], style, color=COLOURS[0], ms=4, clip_on=False)
         lines += ax.plot([0.5, len(rounds) + 0.5], [end, end], "--", color=colour, linewidth=1.1)
         ax.set_xlim(0.5, len(rounds) + 0.5)
         ax.locator_params("y", nbins=3)
@@ -84,6 +86,11 @@ def longest_first(history: pd.DataFrame) -> list[int]:
     """The steps of the markets, from the one with most rounds down."""
     rounds = history.groupby("step")["round"].max()
     return list(rounds.sort_values(ascending=False, kind="stable").index)
+
+
+def _concave(result: Market | Run, site: str | None, step: int | None) -> bool:
+    rows = result.explanations
+    return bool(rows.loc[(rows["site"] == site) & (rows["step"] == step), "concave"].all())
 
 
 def _curve(ax: Axes, points: pd.DataFrame, dot: str, line: str) -> tuple[Artist, Artist]:

@@ -7,6 +7,7 @@ from typing import Any
 from unicodedata import east_asian_width
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -22,6 +23,7 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#3
 MARKERS = "osD^vPX*"
 INK, MUTED, FAINT = "#1f2933", "#5b6672", "#c9ced6"
 WIDTH = 4.6  # inches: still legible on a phone, so the page can set charts side by side or stacked
+SMALL = 3.1  # inches, for a chart of one site
 
 styled = mpl.rc_context(
     {
@@ -93,12 +95,18 @@ def from_zero(axis: Axis) -> None:
 def legend(chart: Figure, entries: Iterable[tuple[Any, Artist]], most: int = 22) -> None:
     """Below the chart, in as many columns as fit."""
     names, handles = zip(*((label(name, most), handle) for name, handle in entries), strict=True)
-    fitting = int(11.5 * chart.get_figwidth()) // (max(map(_width, names)) + 5)
+    widths, room = np.array([_width(name) + 5 for name in names]), 13.5 * chart.get_figwidth()
+    columns = max(
+        count
+        for count in range(1, len(names) + 1)
+        if count == 1 or sum(part.max() for part in np.array_split(widths, count)) <= room
+    )
+    lines = -(-len(names) // columns)
     box = chart.legend(
         handles,
         [""] * len(names),  # Matplotlib would drop a name that starts with an underscore
         loc="outside lower center",
-        ncols=max(1, fitting),
+        ncols=-(-len(names) // lines),
         frameon=False,
         fontsize=9,
         handlelength=1.3,
@@ -107,13 +115,12 @@ def legend(chart: Figure, entries: Iterable[tuple[Any, Artist]], most: int = 22)
     )
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set_text(name)
-    lines = -(-len(names) // max(1, fitting))
     chart.set_figheight(chart.get_figheight() + 0.19 * (lines - 1))
 
 
 def scale(chart: Figure, colours: ScalarMappable, title: str = "") -> None:
     bar = chart.colorbar(colours, ax=chart.axes[0], label=label(title, 32), shrink=0.8, aspect=24)
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     bar.ax.tick_params(length=0, labelcolor=MUTED, labelsize=9)
     ticks(bar.ax.yaxis)
 

@@ -13,22 +13,22 @@ from scipy import sparse
 
 from coordinator.arrays import Floats, Ints
 from num_ics.report.charts import canvas
-from num_ics.report.charts.canvas import COLOURS, FAINT, MARKERS, MUTED, choose, styled
+from num_ics.report.charts.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, choose, styled
 from num_ics.results.outcomes import Plan, Run
 from sites.simulation import Picture
 
 _MOST_CELLS = 300  # along a map's side
 _MOST_NODES, _MOST_EDGES, _MOST_MARKS = 250, 1200, 400
-_RING = {"marker": "o", "linestyle": "", "fillstyle": "none", "color": "#0050c8"}
 
 
 @styled
 def picture(result: Plan | Run, site: str | None = None) -> Figure:
     """A site's map or graph: now for a plan, and at the end for a run."""
     ground = result.pictures[choose("picture of a site", site, result.pictures)]
-    chart = canvas.figure(3.4, 3.6)
+    rows, columns = np.atleast_2d(ground.values).shape
+    aspect = rows / columns if ground.edges is None else 1
+    chart = canvas.figure(0.7 + 2.4 * float(np.clip(aspect, 0.5, 1)), canvas.SMALL)
     ax = chart.add_subplot()
-    ax.set_axis_off()
     colours = _colours(ground)
     places = (_map if ground.edges is None else _graph)(ax, ground, colours)
 
@@ -41,8 +41,10 @@ def picture(result: Plan | Run, site: str | None = None) -> Figure:
         canvas.scale(chart, colours)
     if len(places):
         x, y = places[:: -(-len(places) // _MOST_MARKS)].T
-        size = 9 if ground.edges is not None else 5 if len(places) < 50 else 2.5
-        entries.append(("resources at work", ax.plot(x, y, markersize=size, **_RING)[0]))  # type: ignore[arg-type]
+        # A dot on a map, and a ring around a node.
+        size, fill = (4, "white") if ground.edges is None else (10, "none")
+        (marks,) = ax.plot(x, y, "o", markersize=size, mfc=fill, mec=INK, mew=0.7)
+        entries.append(("at work", marks))
     if entries:
         canvas.legend(chart, entries)
     return chart
@@ -82,7 +84,10 @@ def _map(ax: Axes, ground: Picture, colours: ScalarMappable) -> Floats:
         values = np.take_along_axis(_blocks(values, side, np.nan), pick, 2)[..., 0]
         canvas.note(ax, f"a dot is {side} × {side} cells")
     extent = -0.5, side * values.shape[1] - 0.5, side * values.shape[0] - 0.5, -0.5
-    ax.imshow(values, colours.cmap, colours.norm, interpolation="none", extent=extent)
+    ax.imshow(colours.to_rgba(values), interpolation="none", extent=extent)
+    ax.set(frame_on=False, xlim=(-0.5, width - 0.5), ylim=(height - 0.5, -0.5))
+    ax.tick_params(length=2, color=MUTED, labelcolor=MUTED, labelsize=8)
+    ax.locator_params(nbins=4, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)  # as in orders
     rows, columns = np.divmod(_marks(ground), width)
     return np.column_stack([columns, rows]).astype(float)
 
@@ -125,6 +130,7 @@ def _graph(ax: Axes, ground: Picture, colours: ScalarMappable) -> Floats:
         shades = colours.to_rgba(values)
         ax.scatter(x, y, area, shades, edgecolors=MUTED, linewidths=0.4)
     ax.set_aspect("equal")
+    ax.set_axis_off()
     return np.asarray(places[np.isin(nodes, _marks(ground))])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from coordinator.errors import InputError
 from num_ics.report.charts import canvas
@@ -42,7 +43,7 @@ def differences(study: Study, resource: str | None = None, at: Setting | None = 
 @styled
 def unit_values(study: Study, resource: str | None = None, at: Setting | None = None) -> Figure:
     """The loss that each unit saves, drawn halfway between one supply level and the next."""
-    resource = choose("varied supply of", resource, varied_resources(study))
+    resource = choose("unit values of a resource", resource, study.unit_values["resource"].unique())
     rows, column = study.unit_values, study.supplies[resource]
     rows = _estimates(rows[rows["resource"] == resource], "allocator", "value", "value")
     rows[column] = (rows[column] + rows["next_supply"]) / 2
@@ -54,14 +55,19 @@ def varied_resources(study: Study) -> list[str]:
 
 
 def varied_factors(study: Study) -> list[str]:
-    return [f for f in study.factors if f != "allocator" and study.summary[f].nunique() > 1]
+    """The columns that tell cases apart, but for the allocator and a supply that is there twice."""
+    skipped = {"allocator"}
+    for name, column in study.supplies.items():
+        scheduled = study.summary[column].isna().any()
+        skipped.add(column if scheduled else f"resources.{name}.supply")
+    return [f for f in study.factors if f not in skipped and study.summary[f].nunique() > 1]
 
 
 def settings(study: Study, resource: str) -> list[Setting]:
     """Every combination of what varies beside the allocator and this resource's supply."""
     others = [factor for factor in varied_factors(study) if factor != study.supplies[resource]]
-    distinct = study.summary[others].drop_duplicates().to_dict("records")
-    return [{str(key): value for key, value in row.items()} for row in distinct] or [{}]
+    distinct = study.summary[others].drop_duplicates().to_numpy(object)
+    return [dict(zip(others, row, strict=True)) for row in distinct] if others else [{}]
 
 
 def _estimates(table: pd.DataFrame, series: str, mean: str, stem: str) -> pd.DataFrame:
@@ -96,16 +102,21 @@ def _lines(
     chart, column = canvas.figure(), study.supplies[resource]
     ax = canvas.axes(chart, f"Supply of {resource}", measure)
     ax.axhline(0, color=MUTED, linewidth=0.8)
+    ax.spines["bottom"].set_visible(False)
     entries: list[tuple[Any, Artist]] = []
-    for name, own in rows.sort_values(column, kind="stable").groupby("series", sort=False):
-        supply, colour = own[column], looks[name]["color"]
-        ax.fill_between(supply, own["low"], own["high"], color=colour, alpha=0.13, linewidth=0)
-        ax.vlines(supply, own["low"], own["high"], color=colour, alpha=0.5, linewidth=1)
-        order = 3 - len(entries) / 100  # the first allocator on top
-        (line,) = ax.plot(supply, own["mean"], markersize=4.5, zorder=order, **looks[name])
+    series = rows.groupby("series", sort=False)
+    for place, (name, unsorted) in enumerate(series):
+        own = unsorted.sort_values(column)
+        # Side by side, by a few points, so that no interval hides another.
+        shift = (place - (len(series) - 1) / 2) * min(3.5, 14 / len(series))
+        look = looks[name] | {"transform": offset_copy(ax.transData, chart, shift, units="points")}
+        for supply, low, high in own[[column, "low", "high"]].itertuples(index=False):
+            ax.plot([supply] * 2, [low, high], linewidth=1.2, alpha=0.6, **look | {"marker": ""})
+        order = 3 - place / len(series)  # the first allocator on top
+        (line,) = ax.plot(own[column], own["mean"], markersize=4.5, zorder=order, **look)
         entries.append((name, line))
-    levels = np.unique(study.summary[column])
-    ax.update_datalim([(levels[0], 0), (levels[-1], 0)])
+    levels, heights = np.unique(study.summary[column]), rows[["low", "mean", "high"]]
+    ax.update_datalim([(levels[0], heights.min().min()), (levels[-1], heights.max().max())])
     room = 40 * np.diff(levels).min() / np.ptp(levels)  # characters between the closest levels
     if room > max(len(exact(level)) for level in levels):
         ax.set_xticks(levels)
