@@ -79,7 +79,7 @@ def allocate(
 
     record = {
         "kind": "market",
-        "title": file.stem if file else "a table",
+        "title": file.stem if file else f"{len(sites)} site{'s' * (len(sites) > 1)}",
         "whole": list(resources) if whole else [],
         "samples": describe(file),
         "versions": versions(),

@@ -24,7 +24,7 @@ def record_of(kind: str, scenario: "Scenario", **details: Any) -> dict[str, Any]
     title = source.resolve().parent.name if source.name == "scenario.toml" else source.stem
     return {
         "kind": kind,
-        "title": title or "a scenario",
+        "title": title or f"{len(scenario.sites)} site{'s' * (len(scenario.sites) > 1)}",
         "seed": scenario.seed,
         "whole": [name for name, resource in scenario.resources.items() if resource.whole],
         **details,

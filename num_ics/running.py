@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from num_ics.engine import checkpoint
@@ -108,7 +109,17 @@ def plan_from(horizon: Horizon, position: Position, record: Mapping[str, Any]) -
     answers = horizon.ask("orders", calls, position)
     sites = {horizon.layout.sites[site]: orders for site, orders in answers.items()}
     tables = market_tables(decision, redraw_seed=moment.seed) | {"orders": orders_table(sites)}
-    return Plan(tables, record, sites, pictures_of(horizon.layout, position, tables))
+
+    # The ground as it is now, marked where resources will be at work once the orders are followed.
+    pictures = pictures_of(horizon.layout, position, tables)
+    drawn = {
+        site: (*call, 1) for site, call in calls.items() if horizon.layout.sites[site] in pictures
+    }
+    for site, outcome in horizon.ask("act", drawn, position).items():
+        command = horizon.layout.commands[site]
+        if after := command.simulation.picture(outcome.state):
+            pictures[command.name] = replace(pictures[command.name], marks=after.marks)
+    return Plan(tables, record, sites, pictures)
 
 
 def pictures_of(layout: Layout, position: Position, tables: Tables) -> dict[str, Picture]:

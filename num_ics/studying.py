@@ -57,18 +57,22 @@ def study(
     allocators = _allocators([compare] if isinstance(compare, str) else compare)
     levels = _levels(base, supply)
     factors = {f"resources.{name}.supply": amounts for name, amounts in levels.items()}
-    factors |= _values(vary or {}, factors)
+    varied = _values(vary or {}, factors)
+    for path, values in list(varied.items()):
+        if _is_supply(path) and all(isinstance(value, int | float) for value in values):
+            factors[path] = sorted(varied.pop(path))  # the same as giving them under `supply`
+    factors |= varied
     _check_size(prod(map(len, factors.values())) * len(allocators), runs)
     Study.check_target(target_loss, target_share)
 
     cases, rows, files = [], [], dict[str, str]()
     for changes, layout in _layouts(base, factors):
-        if vary:  # a varied value may name a file that the scenario does not
+        if varied:  # a varied value may name a file that the scenario does not
             files |= files_in(describe(layout.scenario))
         for name, allocator in allocators.items():
             layout.check_allocator(allocator)
             cases.append((layout, allocator))
-            rows.append(_labels(layout.scenario, changes, vary or {}) | {"allocator": name})
+            rows.append(_labels(layout.scenario, changes, varied) | {"allocator": name})
     record = record_of(
         "study",
         base,

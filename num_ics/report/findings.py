@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from num_ics.results.outcomes import Market, Plan, Result, Run
+from num_ics.results.recording import NOT_CONCAVE
 from num_ics.results.statistics import Estimate
 from num_ics.results.study import Study
 
@@ -38,19 +39,44 @@ def cautions(result: Result) -> list[str]:
                 "With fewer than 20 runs, intervals are rough and rare disasters are missed."
             )
         return notes
-    notes = []
-    for note, steps in result.tables["notes"].groupby("note", sort=False)["step"]:
-        when = f"Step{'s' * (len(steps) > 1)} {_listing(list(map(str, steps)))}: "
-        notes.append(f"{when if isinstance(result, Run) else ''}{note}")
+    notes = (
+        list(_of_periods(result))
+        if isinstance(result, Run)
+        else list(result.tables["notes"]["note"])
+    )
     if isinstance(result, Plan):
         notes += [
             f"{site}: {note}" for site, o in result.sites.items() for note in o.get("notes", ())
         ]
-    return (
-        notes
-        if len(notes) <= _MOST
-        else [*notes[: _MOST - 1], f"… and {len(notes) - _MOST + 1} more notes."]
-    )
+    if len(notes) > _MOST:
+        notes[_MOST - 1 :] = [f"… and {len(notes) - _MOST + 1} more notes."]
+    return notes
+
+
+def _of_periods(run: Run) -> Iterator[str]:
+    """Each kind of note once, however many periods have it."""
+    lumpy = run.explanations[~run.explanations["concave"]]
+    if len(lumpy):
+        sites, periods = _listing(list(lumpy["site"].unique())), lumpy["step"].nunique()
+        forced = run.record["scenario"]["market"]["curve"] == "concave"
+        yield (
+            f"In {periods} of {len(run.markets)} periods, utility was not concave at {sites}. "
+            + (
+                "The concave fit was used as asked."
+                if forced
+                else "Those awards were settled on the sites' offers."
+            )
+        )
+    for note, steps in run.notes.groupby("note", sort=False)["step"]:
+        if NOT_CONCAVE not in str(note):
+            yield f"Step{'s' * (len(steps) > 1)} {_listing(list(map(str, steps)))}: {note}"
+    tables = [
+        site["name"]
+        for site in run.record["scenario"]["sites"]
+        if site["model"].get("kind") == "table"
+    ]
+    if tables:
+        yield f"The loss leaves out {_listing(tables)}: a table is not simulated."
 
 
 def number(value: float) -> str:
@@ -95,7 +121,7 @@ def _of_run(run: Run) -> Iterator[Finding]:
         [f"{s} ({number(v)})" for s, v in by_site.head(3).items() if v],
     )
     answer = f"{number(run.loss)} in {steps} steps" + (
-        f", most of it at {_listing(worst)}." if worst else "."
+        f", the most at {_listing(worst)}." if worst else "."
     )
     yield Finding("What was lost?", answer)
     for resource, prices in run.prices.groupby("resource", sort=False):
@@ -112,8 +138,8 @@ def _of_run(run: Run) -> Iterator[Finding]:
 
 
 def _of_study(study: Study) -> Iterator[Finding]:
-    for resource, column in study.supplies.items():
-        varied = study.summary[column].nunique() > 1
+    for resource in study.supplies:
+        varied = (study.unit_values["resource"] == resource).any()
         if varied or (study.record["target"] and len(study.supplies) == 1):
             yield Finding(f"What supply of {resource} is enough?", _enough(study, resource))
     for against, rows in study.differences.groupby("against", sort=False):
@@ -154,15 +180,7 @@ def _where(study: Study, row: dict[Any, Any], *without: str) -> str:
 def _enough(study: Study, resource: str) -> str:
     column, sentences = study.supplies[resource], []
     if target := study.record["target"]:
-        for row in study.least_supply(**target, resource=resource).to_dict("records"):
-            least = (
-                "no level tried" if np.isnan(row["least_supply"]) else number(row["least_supply"])
-            )
-            sentences.append(f"{least} with “{row['allocator']}”{_where(study, row, column)}")
-            if not row["sure"] and not np.isnan(row["least_supply"]):
-                sentences[-1] += " (too few runs to be sure)"
-        goal = f"To keep the loss within {number(target['loss'])} in {target['share']:.0%} of runs"
-        return f"{goal}: {_listing(sentences)}."
+        return _meeting(study, resource, target)
 
     names = study.summary["allocator"]
     name = "market" if (names == "market").any() else names.iloc[0]
@@ -176,10 +194,35 @@ def _enough(study: Study, resource: str) -> str:
     return " ".join(sentences[:3]) + (" The tables have the other settings." * (len(sentences) > 3))
 
 
+def _meeting(study: Study, resource: str, target: dict[str, float]) -> str:
+    """The least supply that meets the target, for each allocator in the first setting."""
+    table = study.least_supply(target["loss"], target["share"], resource)
+    rows = table.drop_duplicates("allocator")
+    met, missed = rows.dropna(subset="least_supply"), rows[rows["least_supply"].isna()]
+    where = _where(study, rows.iloc[0].to_dict(), study.supplies[resource])
+    parts = [
+        f"{number(z)} with “{name}”"
+        for z, name in zip(met["least_supply"], met["allocator"], strict=True)
+    ]
+    answers = [_listing(parts)] if parts else []
+    if len(missed):
+        names = _listing([f"“{name}”" for name in missed["allocator"]])
+        answers.append(f"no level tried is enough with {names}")
+    goal = f"To keep the loss within {number(target['loss'])} in {target['share']:.0%} of runs"
+    return (
+        f"{goal}{where}: {'; '.join(answers)}."
+        + " It would take more runs to be sure." * (not met["sure"].all())
+        + " The report has the other settings." * (len(rows) < len(table))
+    )
+
+
 def _levelling(losses: pd.DataFrame) -> str:
     """Where the loss levels off. `losses` has a row for each run and a column for each supply."""
     means, lowest, highest = losses.mean(), losses.columns[0], losses.columns[-1]
     first, last = number(float(lowest)), number(float(highest))
+    if len(losses) == 1:
+        most, least = number(means[lowest]), number(means[highest])
+        return f"one run lost {most} with {first} and {least} with {last}."
     if not Estimate.of((losses[lowest] - losses[highest]).to_numpy()).low > 0:
         return f"going from {first} to {last} saves nothing that stands out from the noise."
     saved = means[lowest] - means
@@ -199,6 +242,10 @@ def _levelling(losses: pd.DataFrame) -> str:
 def _versus(study: Study, rows: pd.DataFrame) -> str:
     counts, total = rows["verdict"].value_counts(), len(rows)
     better, worse = counts.get("better", 0), counts.get("worse", 0)
+    if not rows["difference"].any():
+        return "No: they lose the same."
+    if rows["difference_low"].isna().all():
+        return "One run cannot tell."
     if not better and not worse:
         where = "" if total == 1 else f" in all {total} cases"
         return f"Not measurably: the difference is within the noise{where}."

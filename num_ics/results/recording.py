@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sites.command import Outcome
 
 Row = tuple[Any, ...]
+NOT_CONCAVE = "is not concave, beyond its noise"
 _MOST_REDRAWN = 500  # sites: beyond this the award's range would take longer than the market
 
 
@@ -117,7 +118,7 @@ def _notes(decision: Decision) -> Iterator[str]:
     lumpy = [terms.sites[site] for site, found in decision.appraisals.items() if not found.concave]
     if lumpy:
         names = ", ".join(lumpy[:8]) + (f" and {len(lumpy) - 8} more" if len(lumpy) > 8 else "")
-        yield f"The utility of {names} is not concave, beyond its noise. " + (
+        yield f"The utility of {names} {NOT_CONCAVE}. " + (
             "The concave fit was used as asked, so a better award may exist."
             if terms.force_concave
             else "The award was settled on the sites' offers; prices are those of the concave fit."

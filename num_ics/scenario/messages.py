@@ -18,7 +18,7 @@ def at(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        joint = ", " if str(error).startswith(('site "', 'region "', "key `")) else ": "
+        joint = ", " if str(error).startswith(("site ", "region ", "key `")) else ": "
         raise InputError(f"{place}{joint}{error}" if place else str(error)) from None
 
 
@@ -56,7 +56,7 @@ def _place(path: Sequence[int | str], given: Mapping[str, Any]) -> str:
     if len(path) > 1 and path[0] in ("sites", "regions") and isinstance(path[1], int):
         entry = given[str(path[0])][path[1]]
         name = entry.get("name") if isinstance(entry, Mapping) else None
-        label = f'"{name}"' if name else f'"number {path[1] + 1}"'
+        label = f'"{name}"' if name else f"number {path[1] + 1}"
         parts.append(f"{str(path[0])[:-1]} {label}")
         path = path[2:]
     if path:

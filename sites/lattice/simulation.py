@@ -21,7 +21,7 @@ from sites.settings import SolverSettings
 from sites.simulation import Picture, Simulation, State, Step
 
 _SPREAD, _LOTS = range(2)  # the purposes of a step's draws
-_LEGEND = (("healthy", "#4d8f57"), ("burning", "#e4572e"), ("burnt", "#3b3b3b"))
+_LEGEND = (("healthy", "#b7d3a8"), ("burning", "#e4572e"), ("burnt", "#3b3b3b"))
 
 
 class LatticeSite(Simulation):

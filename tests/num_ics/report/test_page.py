@@ -134,7 +134,7 @@ def test_late_sites_tables_regions_and_no_loss(leaks, page_of):
         ({"compare": ["equal"], "target_loss": 1}, "none tried", 1),
         ({"supply": [1, 2], "vary": {"period": [1, 5]}}, "period = 5, with 95% intervals", 6),
         ({"vary": {"period": [1, 5]}}, "by allocator, period, with 95% intervals", 2),
-        ({"vary": {"resources.pumps.supply": [1, 2]}}, "Loss against supply", 2),
+        ({"vary": {"resources.pumps.supply": [1, 2]}}, "Loss against supply", 3),
         ({"vary": {"resources.pumps.supply": [2, {0: 1, 2: 5}]}}, "Loss in each case", 2),
     ],
 )
