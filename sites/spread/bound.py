@@ -5,15 +5,21 @@ priorities cost one sparse solve and a recursion, and the gradient costs the sam
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
 
-from coordinator.arrays import Floats, Ints
+from coordinator.arrays import Floats
 from coordinator.errors import SolverError
 from sites.compiled import kernel
 from sites.spread.linear import Indices
 from sites.spread.problem import Problem
+
+MAX_FACTOR_WORK = 3e11  # operations in one banded factorisation
 
 Score = Callable[[Floats], tuple[float, Floats]]
 """From the priorities p⁰ to a convex, increasing function of log p⁰, and its gradient in p⁰."""
@@ -28,6 +34,12 @@ class Point(NamedTuple):
     gain: Floats  # (stages, levers) minus the score's gradient
 
 
+class _Flows(NamedTuple):
+    priority: Floats  # (stages, nodes)
+    exposure: Floats  # (stages, nodes) the score's gradient in the priorities
+    value: float
+
+
 class Bound:
     """Evaluates one problem's bound. Each evaluation starts from the solutions of the last."""
 
@@ -38,44 +50,89 @@ class Bound:
         self._terms = problem.alpha * process.dt * process.terms
         self._rest = problem.alpha * (1 - process.dt * process.recovery_limit)  # of the diagonal
         self._cost = process.cost.copy()
+        self._graph = problem.wiring.sources, problem.wiring.targets
         self._owner = problem.owner.astype(np.uint32)
         self._priority = np.zeros(process.nodes)  # of the last stage
         self._exposure = np.zeros(process.nodes)  # the discounted sum of x from the last stage on
+        self._direct = False
 
     def evaluate(self, pulls: Floats, score: Score, accuracy: float) -> Point:
         """The bound with a relative error of at most `accuracy`."""
         self.evaluations += 1
-        wiring, p, q = self.problem.wiring, self._priority, self._exposure
-        graph = wiring.sources, wiring.targets
         terms = _cut(self._terms, self._owner, pulls)
-        last = terms[-1]
-        diagonal = 1 - self._rest - last[len(wiring.sources) :]
-        worth = _worth(q, p)
-        for _ in range(20):
-            if not wiring.outward.solve(last, diagonal, self._cost, p, worth, accuracy / 4):
+        diagonal = 1 - self._rest - terms[-1, self.problem.process.edges :]
+        flows = None if self._direct else self._iterate(terms, diagonal, score, accuracy)
+        if not self._direct and (flows is None or self._faint(flows.priority[0])):
+            self._direct = self._can_factorise
+        if self._direct:
+            flows = self._factorise(terms, diagonal, score)
+        if flows is None or not np.isfinite(flows.value + flows.exposure[-1].sum()):
+            raise SolverError(
+                "the priorities are too large to compute, as the outbreak grows almost as fast as "
+                "the discount shrinks it. Lower `alpha`."
+            )
+        priority, exposure, value = flows
+        gain = _gain(*self._graph, terms, self._owner, priority, exposure, pulls.shape[1])
+        return Point(pulls, priority, value, gain)
+
+    def _flows(self, terms: Floats, last: Floats, score: Score) -> _Flows:
+        """From the last stage's priorities back to the score, and forward to its exposure."""
+        priority = _recede(*self._graph, terms, self._rest, self._cost, last)
+        value, seed = score(priority[0])
+        return _Flows(priority, _proceed(*self._graph, terms, self._rest, seed), value)
+
+    def _iterate(
+        self, terms: Floats, diagonal: Floats, score: Score, accuracy: float
+    ) -> _Flows | None:
+        wiring, last, p, q = self.problem.wiring, terms[-1], self._priority, self._exposure
+        for _ in range(5):
+            if not wiring.outward.solve(last, diagonal, self._cost, p, _worth(q, p), accuracy / 4):
                 break
-            np.abs(p, out=p)  # an error may have the wrong sign, but only a true zero may vanish
-            priority = _recede(*graph, terms, self._rest, self._cost, p)
-            value, seed = score(priority[0])
-            exposure = _proceed(*graph, terms, self._rest, seed)
-            if not wiring.inward.solve(last, diagonal, exposure[-1], q, p, accuracy):
+            # An error may have the wrong sign, but only a true zero may vanish.
+            flows = self._flows(terms, np.abs(p, out=p), score)
+            if not wiring.inward.solve(last, diagonal, flows.exposure[-1], q, p, accuracy):
                 break
-            exposure[-1] = np.abs(q, out=q)
+            flows.exposure[-1] = np.abs(q, out=q)
             # The priorities were judged by the exposure of the previous pulls. Judge them again.
-            if _error(*graph, last, diagonal, self._cost, p, q) <= accuracy:
-                gain = _gain(*graph, terms, self._owner, priority, exposure, pulls.shape[1])
-                return Point(pulls, priority, value, gain)
-            worth = _worth(q, p)
-        raise SolverError(
-            "the priorities did not converge, as α·ρ(A) is too close to 1. Lower `alpha`."
-        )
+            if _error(*self._graph, last, diagonal, self._cost, p, q) <= accuracy:
+                return flows
+        return None
+
+    def _faint(self, priority: Floats) -> bool:
+        """Whether the risk is so small beside the largest priority that iteration may miss it."""
+        outbreak = self.problem.outbreak
+        return bool((priority * outbreak).sum() < 1e-8 * priority.max() * outbreak.sum())
+
+    def _factorise(self, terms: Floats, diagonal: Floats, score: Score) -> _Flows | None:
+        """Elimination with no pivoting gets every entry right, over any range of magnitudes."""
+        matrix = sparse.diags_array(diagonal) - self._matrix(terms[-1])
+        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        last = factors.solve(self._cost)
+        if not ((last >= 0) & (last < 1e280)).all():
+            return None
+        flows = self._flows(terms, last, score)
+        flows.exposure[-1] = factors.solve(flows.exposure[-1], "T")
+        return flows
+
+    @cached_property
+    def _can_factorise(self) -> bool:
+        """The factors of a large, well-mixed graph are dense. Its bandwidth tells."""
+        process = self.problem.process
+        order = reverse_cuthill_mckee(self._matrix(self._terms))
+        position = np.argsort(order)
+        band = np.abs(position[process.sources] - position[process.targets]).max(initial=0)
+        return process.nodes * float(band) ** 2 <= MAX_FACTOR_WORK
+
+    def _matrix(self, terms: Floats) -> sparse.csr_array:
+        process = self.problem.process
+        entries = terms[: process.edges], (process.sources, process.targets)
+        return sparse.csr_array(entries, (process.nodes, process.nodes))
 
 
-@kernel
 def _worth(exposure: Floats, priority: Floats) -> Floats:
     """What an error at each node costs, raised a little so that the whole map comes out right."""
     mean = (exposure * priority).sum() / priority.sum() if priority.any() else 0.0
-    return exposure + (mean / 10 if mean > 0 else 1.0)
+    return exposure + (float(mean) / 10 if mean > 0 else 1.0)
 
 
 @kernel
@@ -96,7 +153,8 @@ def _recede(
     sources: Indices, targets: Indices, terms: Floats, rest: Floats, cost: Floats, last: Floats
 ) -> Floats:
     priority = np.empty((len(terms), len(cost)))
-    priority[-1] = last
+    for node in range(len(cost)):  # a slice assignment would take seconds to compile
+        priority[-1, node] = last[node]
     for stage in range(len(terms) - 2, -1, -1):
         now, later, term = priority[stage], priority[stage + 1], terms[stage]
         for node in range(len(cost)):
@@ -111,7 +169,8 @@ def _proceed(
     sources: Indices, targets: Indices, terms: Floats, rest: Floats, first: Floats
 ) -> Floats:
     exposure = np.empty((len(terms), len(first)))
-    exposure[0] = first
+    for node in range(len(first)):
+        exposure[0, node] = first[node]
     for stage in range(len(terms) - 1):
         now, later, term = exposure[stage], exposure[stage + 1], terms[stage]
         for node in range(len(first)):
@@ -146,7 +205,7 @@ def _gain(
     sources: Indices,
     targets: Indices,
     terms: Floats,
-    owner: Ints,
+    owner: Indices,
     priority: Floats,
     exposure: Floats,
     levers: int,

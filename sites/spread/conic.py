@@ -1,4 +1,4 @@
-"""The papers' exponential-cone program, by CVXPY and Clarabel: the reference for the fast solver."""
+"""The papers' exponential-cone program, by CVXPY and Clarabel: the reference solver."""
 
 import math
 import warnings
@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.elementwise.exp import exp
+from cvxpy.atoms.log_sum_exp import log_sum_exp
+from cvxpy.atoms.max import max as largest
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from coordinator.arrays import Floats, Ints
+from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import SolverError
 from sites.spread import reduced
 from sites.spread.problem import Problem, Solution
@@ -41,7 +44,7 @@ def solve(problem: Problem, tolerance: float) -> Solution:
     pulls = read_pulls(problem, program)
     best = reduced.solve(problem, tolerance / 10, pulls)
     priority = reduced.priorities(problem, pulls)
-    value = problem.measure(priority[0] * problem.outbreak)
+    value = problem.value(priority)
     gap = max(1 - best.value * (1 - best.gap) / value, 0.0)
     return Solution(pulls, priority, value, gap, best.prices, iterations)
 
@@ -73,13 +76,13 @@ def formulate(problem: Problem) -> Program:
     constraints: list[cp.Constraint] = [pulls[-1] <= np.append(problem.room, 0.0)]
     for stage in range(stages):
         now, later, last = y[stage], y[min(stage + 1, stages - 1)], stage == stages - 1
-        shares = summation(costly, count) @ cp.exp(log_cost - now[costly])
+        shares = summation(costly, count) @ exp(log_cost - now[costly])
         if len(terms):
             powers = np.log(size[terms]) + later[i] - now[j] - pulls[stage][owner]
-            shares += summation(j, count) @ cp.exp(powers)
+            shares += summation(j, count) @ exp(powers)
         if len(lasting) and not last:
             powers = np.log(rest[lasting]) + later[lasting] - now[lasting]
-            shares += summation(lasting, count) @ cp.exp(powers)
+            shares += summation(lasting, count) @ exp(powers)
         added = pulls[stage] - pulls[stage - 1] if stage else pulls[0]
         constraints += [shares <= 1 - rest * last, added >= 0]
         for pool, budget in enumerate(problem.budgets[stage]):
@@ -89,12 +92,12 @@ def formulate(problem: Problem) -> Program:
 
     alight = np.flatnonzero(_matters(problem))
     logs = np.log(problem.outbreak[alight]) + y[0][index[alight]]
-    log_risk = cp.log_sum_exp(logs) if problem.objective == "total" else cp.max(logs)
-    return Program(pulls, log_risk, np.append(problem.weight, 0.0) @ pulls[-1], constraints)
+    log_risk = log_sum_exp(logs) if problem.objective == "total" else largest(logs)
+    return Program(pulls, log_risk, pulls[-1] @ np.append(problem.weight, 0.0), constraints)
 
 
 def run(program: cp.Problem, settings: dict[str, Any] = CAUTIOUS) -> int:
-    """Solve by Clarabel, and return its iterations. An inaccurate answer is the caller's to judge."""
+    """Solve by Clarabel, and return its iterations. The caller judges the accuracy."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
@@ -104,7 +107,7 @@ def run(program: cp.Problem, settings: dict[str, Any] = CAUTIOUS) -> int:
         status = "no progress"
     if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise SolverError(f'Clarabel failed ({status}). The "reduced" method does not need it.')
-    return int(program.solver_stats.num_iters)
+    return program.solver_stats.num_iters or 0
 
 
 def read_pulls(problem: Problem, program: Program) -> Floats:
@@ -118,7 +121,7 @@ def summation(rows: Ints, count: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (count, len(rows)))
 
 
-def _live(problem: Problem) -> Any:
+def _live(problem: Problem) -> Bools:
     """The nodes on a path from the outbreak to a cost. The others have no finite, bounded y."""
     process = problem.process
     shape = process.nodes, process.nodes
@@ -127,8 +130,9 @@ def _live(problem: Problem) -> Any:
         np.isfinite(dijkstra(edges, indices=np.flatnonzero(ends), min_only=True))
         for edges, ends in ((graph, problem.outbreak), (graph.T, process.cost))
     )
-    return exposed & costly
+    live: Bools = exposed & costly
+    return live
 
 
-def _matters(problem: Problem) -> Any:
+def _matters(problem: Problem) -> Bools:
     return _live(problem) & (problem.outbreak > 0)

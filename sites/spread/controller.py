@@ -88,6 +88,8 @@ class Controller:
         check_choice("method", method, Method)
         check_controls(controls)
         _check_count("stages", stages, 1, MAX_STAGES)
+        if alpha is not None:
+            _check_number("alpha", alpha, 1e-9, 1)
         if tolerance is not None:
             _check_number("tolerance", tolerance, 1e-9, 0.5)
         _check_number("epsilon", epsilon, 0, 1)
@@ -140,7 +142,7 @@ class Controller:
         if budget is not None and total is not None and stagewise.shape[1] != overall.shape[1]:
             raise InputError("give both `budget` and `total` for each control, or neither.")
         budgets = truncate(stagewise, overall[0])
-        # A further unit goes to every stage, or where the total binds, to the first it leaves short.
+        # A further unit goes to every stage, or under a total to the first that is left short.
         growing = [np.flatnonzero(short)[:1] for short in (budgets < stagewise).T]
         stages = [first if len(first) else np.arange(planner.stages) for first in growing]
         problem = planner.problem(x, budgets)
@@ -192,7 +194,7 @@ class Controller:
         return plan if plan.risk_bound <= risk_bound else replace(plan, status="inaccurate")
 
     def after(self, plan: Plan) -> Self:
-        """The controller of the next step: the plan's first stage is done, and the rest is a guess."""
+        """The next step's controller: the plan's first stage is done, and the rest is a guess."""
         if plan._levers is not self._planner.levers or not np.array_equal(
             plan.process.terms, self.process.terms
         ):

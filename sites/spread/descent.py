@@ -26,14 +26,13 @@ class Descent:
     def __init__(self, bound: Bound, score: Score, guess: Floats, tolerance: float) -> None:
         problem = bound.problem
         self._bound, self._score, self._tolerance = bound, score, tolerance
-        self._weight, self._room = problem.weight.copy(), problem.room.copy()
+        self._weight, self._room = problem.weight, problem.room
         self._pools = [slice(*ends) for ends in pairwise(problem.pools.tolist())]
         capacity = [(self._weight[pool] * self._room[pool]).sum() for pool in self._pools]
         self._spend = np.minimum(problem.budgets.cumsum(axis=0), capacity).T.copy()
         self._budgets = np.diff(self._spend, prepend=0)  # both (pools, stages)
         self._offers = np.zeros_like(self._spend)  # the last projection's multipliers
         self._length = 1.0
-        self._short_lengths: deque[float] = deque(maxlen=3)
         self._recent: deque[float] = deque(maxlen=10)
         self._accuracy = 1e-3
         pulls = self._top_up(problem.feasible(guess) if guess.any() else guess)
@@ -67,7 +66,10 @@ class Descent:
                 break
             rise = there.value - here.value + share * promise
             share *= min(max(share * promise / (2 * rise), 0.1), 0.5) if rise > 0 else 0.5
-        self._adapt(share * move, gain - there.gain[:, moving], metric)
+        # Barzilai and Borwein's step length: the metric's curvature over the one just measured.
+        bend = (move * (gain - there.gain[:, moving])).sum()
+        length = share * (metric * move**2).sum() / bend if bend > 0 else 4 * self._length
+        self._length = min(max(length, 1e-8), 1e3)
         self._accept(there)
 
     def _propose(self, pool: int) -> tuple[Floats, Floats]:
@@ -81,30 +83,10 @@ class Descent:
         metric += 1e-5 * metric.sum(axis=0) + 1e-14 * gain.max()
         scaled = metric / self._length
         room, spend = self._room[levers], self._spend[pool]
-        proposal = project(pulls + gain / scaled, scaled, weight, room, spend, offers)
+        proposal, offers = project(pulls + gain / scaled, scaled, weight, room, spend, offers)
         # A stage with no budget, or with too much, leaves the multipliers free to run away.
-        np.clip(offers, 0, (gain / weight).max(axis=1), out=offers)
+        self._offers[pool] = np.clip(offers, 0, (gain / weight).max(axis=1))
         return proposal, metric
-
-    def _adapt(self, move: Floats, change: Floats, metric: Floats) -> None:
-        """Alternate between the two Barzilai-Borwein step lengths."""
-        bend = (move * change).sum()
-        if not bend > 0:
-            self._length = min(4 * self._length, 1e3)
-            return
-        long = (move * move * metric).sum() / bend
-        # Only the levers that moved count, and a change that prices absorb does not.
-        free = (move != 0) / metric
-        weight = self._weight[np.concatenate(self._moving)]
-        spread, start = (change * change * free).sum(), 0
-        for levers in self._moving:
-            part = slice(start, start := start + len(levers))
-            w, f = weight[part], free[:, part]
-            spread -= ((change[:, part] * w * f).sum(1) ** 2 / ((w * w * f).sum(1) + 1e-300)).sum()
-        short = bend / spread if spread > 0 else long
-        self._short_lengths.append(short)
-        length = min(self._short_lengths) if short < 0.5 * long else long
-        self._length = min(max(length, 1e-8), 1e3)
 
     def _accept(self, point: Point) -> None:
         self.point = point
@@ -113,15 +95,15 @@ class Descent:
         self.prices = np.empty(self._spend.shape[::-1])
         for index, pool in enumerate(self._pools):
             part, self.prices[:, index], moving = certify(
-                np.ascontiguousarray(point.pulls[:, pool]),
-                np.ascontiguousarray(point.gain[:, pool]),
+                point.pulls[:, pool],
+                point.gain[:, pool],
                 self._weight[pool],
                 self._room[pool],
                 self._budgets[index],
                 self._offers[index],
             )
             gap += part
-            self._moving.append(np.flatnonzero(moving) + pool.start)
+            self._moving.append(moving + pool.start)
         # The value, and each of the gains over its lever's whole room, may be off by the accuracy.
         self.slack = gap + self._accuracy * (2 + self._room.max(initial=0))
         self._accuracy = max(min(self._accuracy, max(gap, self._tolerance) * 1e-3), FINEST)
@@ -135,10 +117,10 @@ class Descent:
         pulls = pulls.copy()
         for left, pool in zip(np.maximum(unspent, 0), self._pools, strict=True):
             if left[-1] > 0:
-                weight, room = self._weight[pool], self._room[pool] - pulls[-1, pool]
+                weight, room = self._weight[pool].copy(), self._room[pool] - pulls[-1, pool]
                 level = np.log(np.maximum(gain[pool] / weight, 1e-300))
                 level -= level[room > 0].max(initial=-700)
                 price = np.array([-min(left[-1] / weight.max(), 1.0) / 2])
-                extra = project(level[None], weight[None], weight, room, left[-1:], price)
+                extra, _ = project(level[None], weight[None], weight, room, left[-1:], price)
                 pulls[:, pool] += np.outer(np.maximum.accumulate(left) / left.max(), extra)
         return np.minimum(pulls, self._room)

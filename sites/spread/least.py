@@ -15,7 +15,7 @@ from sites.spread.problem import Problem, Solution, truncate
 
 
 def least_effort(problem: Problem, risk_bound: float, tolerance: float, method: Method) -> Solution:
-    """The cheapest pulls, with the gap of their effort; or all that is affordable, if too little."""
+    """The cheapest pulls, with the gap of their effort. If none suffice, the closest."""
     cheapest = _search(problem, risk_bound, tolerance)
     spent = problem.spending(cheapest.pulls).sum()
     if method == "reduced" or cheapest.value > risk_bound or not spent:
@@ -25,7 +25,7 @@ def least_effort(problem: Problem, risk_bound: float, tolerance: float, method: 
     # Aim a little low, since an interior point meets a constraint only up to its residuals.
     pulls, iterations = conic.least_effort(problem, risk_bound * (1 - 1e-7))
     priority = reduced.priorities(problem, pulls)
-    value = problem.measure(priority[0] * problem.outbreak)
+    value = problem.value(priority)
     gap = max(1 - spent * (1 - cheapest.gap) / problem.spending(pulls).sum(), 0.0)
     return Solution(pulls, priority, value, gap, cheapest.prices, iterations)
 

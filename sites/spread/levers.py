@@ -99,4 +99,5 @@ def _depth(process: Process, spread_floor: Any, max_recovery: Any) -> Floats:
         rule = "at least `recovery` and below `recovery_limit`"
         require(process.places, holds, top, "max_recovery", rule)
         left[given] = (limit - top)[given] / headroom[given]
-    return np.abs(np.log(np.concatenate([floor, left])))
+    depth: Floats = np.abs(np.log(np.concatenate([floor, left])))
+    return depth

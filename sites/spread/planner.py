@@ -54,11 +54,12 @@ class Planner:
                 f"`stages` = {stages} is too many for {terms:,} edges and nodes. "
                 f"Use at most {max(MAX_STAGE_TERMS // terms, 1)}."
             )
+        wiring = Wiring.of(process)
         return cls(
             process,
-            Wiring.of(process),
+            wiring,
             levers,
-            discount(process, alpha),
+            discount(process, wiring.outward, alpha),
             stages,
             objective,
             epsilon,
@@ -106,7 +107,11 @@ class Planner:
         short: Status = "inaccurate",
     ) -> Plan:
         """`growing` has, for each pool, the stages that a further unit of budget would go to."""
-        bound = problem.measure(solution.priority[0] * x)
+        bare, priority = replace(problem, outbreak=x), solution.priority
+        if x.any() and bare.value(priority) < solution.value / 2:
+            # The ε term set the solve's accuracy, and the bound may be far smaller.
+            priority = reduced.priorities(bare, solution.pulls)
+        bound = bare.value(priority)
         marginals = [
             bound * float(prices[growing[pool] if growing else slice(None)].sum())
             for pool, prices in enumerate(solution.prices.T)
@@ -118,7 +123,7 @@ class Planner:
             bound,
             dict(zip(controls, marginals, strict=True)) if len(marginals) > 1 else marginals[0],
             solution.evaluations,
-            solution.priority,
+            priority,
             x,
             solution.pulls,
             problem,

@@ -56,7 +56,7 @@ def plot_effort(plan: Plan) -> Figure:
     process, stages = plan.process, len(plan.spent)
     figure, grid = _panels(process, stages, columns=2 if stages == 4 else min(stages, 4))
     points = _points(process)
-    # Each edge is drawn from its middle to its target, so that the two directions can be told apart.
+    # Each edge is drawn from its middle to its target, to tell the two directions apart.
     ends = points[process.targets]
     lines = np.stack([(points[process.sources] + ends) / 2, ends], axis=1)
     most = max(plan.edge_effort.sum(axis=0).max(initial=0), plan.node_effort.sum(axis=0).max()) or 1
@@ -81,7 +81,12 @@ def plot_effort(plan: Plan) -> Figure:
                 LineCollection(list(lines[shown]), linewidths=widths, colors=colour, zorder=3)
             )
             axes.scatter(
-                *points[nodes > 0].T, s=area * nodes[nodes > 0], c=colour, linewidths=0, zorder=3
+                points[nodes > 0, 0],
+                points[nodes > 0, 1],
+                s=area * nodes[nodes > 0],
+                c=colour,
+                linewidths=0,
+                zorder=3,
             )
         axes.set_title(f"Stage {stage + 1}: effort {plan.spent[stage]:.3g}")
     return figure
@@ -125,5 +130,12 @@ def _draw(
         axes.annotate(str(name), point, xytext=(16, 10), textcoords="offset points", zorder=4)
     size = 1000 if few else 30
     return axes.scatter(
-        *points.T, s=size, c=values, cmap=colours, norm=norm, edgecolors="grey", zorder=2
+        points[:, 0],
+        points[:, 1],
+        s=size,
+        c=values,
+        cmap=colours,
+        norm=norm,
+        edgecolors="grey",
+        zorder=2,
     )

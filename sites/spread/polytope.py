@@ -6,46 +6,43 @@ sooner it comes, so some optimum spends each stage's budget in full.
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats
+from coordinator.arrays import Floats, Ints
 from sites.compiled import kernel
 
 
-@kernel
 def project(
     target: Floats, metric: Floats, weight: Floats, room: Floats, spend: Floats, prices: Floats
-) -> Floats:
-    """The affordable pulls nearest to `target` in the norm Σ metric·V².
+) -> tuple[Floats, Floats]:
+    """The affordable pulls nearest to `target` in the norm Σ metric·V², and their multipliers.
 
-    Newton's method finds the multipliers of w·Vˡ = spend[l], starting from `prices`, in place.
+    Newton's method finds the multipliers of w·Vˡ = spend[l], starting from `prices`.
     """
-    stages = len(spend)
-    pulls, slopes = np.empty(target.shape), np.empty((stages, stages))
+    pulls, slopes = np.empty(target.shape), np.empty((len(spend), len(spend)))
     ridge = 1e-10 * (weight**2 / metric).sum(axis=1)  # for prices that move no lever
+    close = 1e-13 * spend[-1]
     excess = _respond(target, metric, weight, room, prices, pulls, slopes) - spend
-    for _ in range(100 + 10 * stages):
-        if np.abs(excess).max() <= 1e-13 * spend[-1]:
+    for _ in range(100 + 10 * len(spend)):
+        if abs(excess).max() <= close:
             break
-        for stage in range(stages):
-            slopes[stage, stage] += 1e-12 * slopes[stage, stage] or ridge[stage]
-        direction = _solve_positive(slopes, excess)
+        direction = _newton(slopes, ridge, excess)
         # Along the direction the dual's slope falls piecewise linearly. Find where it is small.
-        first = (excess * direction).sum()
+        first = float((excess * direction).sum())
         low, high, step = 0.0, np.inf, 1.0
         for _ in range(80):
             trial = prices + step * direction
             excess = _respond(target, metric, weight, room, trial, pulls, slopes) - spend
-            slope = (excess * direction).sum()
-            if -1e-3 * first <= slope <= 0.9 * first or np.abs(excess).max() <= 1e-13 * spend[-1]:
+            slope = float((excess * direction).sum())
+            if -1e-3 * first <= slope <= 0.9 * first or abs(excess).max() <= close:
                 break
+            if (trial == prices).all():  # the step is lost in rounding
+                return pulls, prices
             low, high = (step, high) if slope > 0 else (low, step)
-            bend = (slopes * np.outer(direction, direction)).sum()
+            bend = float((slopes * direction * direction[:, None]).sum())
             step = step + slope / bend if bend > 0 else -1.0
             if not low < step < high:
                 step = 4 * low if high == np.inf else (low + high) / 2 if low else high / 16
-        if (trial == prices).all():
-            break
-        prices[:] = trial
-    return pulls
+        prices = trial
+    return pulls, prices
 
 
 @kernel
@@ -94,70 +91,54 @@ def _respond(
 
 
 @kernel
-def _solve_positive(matrix: Floats, b: Floats) -> Floats:
-    """Gaussian elimination. LAPACK's answer would depend on the number of threads."""
-    a, x = matrix.copy(), b.copy()
-    for pivot in range(len(b)):
-        a[pivot, pivot] = max(a[pivot, pivot], 1e-13 * matrix[pivot, pivot])
-        for row in range(len(b)):
+def _newton(slopes: Floats, ridge: Floats, excess: Floats) -> Floats:
+    """slopes⁻¹·excess by elimination, since LAPACK's last bits depend on its number of threads."""
+    a, x = slopes.copy(), excess.copy()
+    for pivot in range(len(x)):
+        least = 1e-12 * slopes[pivot, pivot] or ridge[pivot]
+        a[pivot, pivot] = max(a[pivot, pivot], 0.0) + least
+        for row in range(len(x)):
             if row != pivot:
                 factor = a[row, pivot] / a[pivot, pivot]
                 x[row] -= factor * x[pivot]
-                for column in range(pivot + 1, len(b)):
+                for column in range(pivot + 1, len(x)):
                     a[row, column] -= factor * a[pivot, column]
-    for pivot in range(len(b)):
+    for pivot in range(len(x)):
         x[pivot] /= a[pivot, pivot]
     return x
 
 
-@kernel
 def certify(
-    pulls: Floats, gain: Floats, weight: Floats, room: Floats, budgets: Floats, offers: Floats
-) -> tuple[float, Floats, Bools]:
+    pulls: Floats, gain: Floats, weight: Floats, room: Floats, budgets: Floats, prices: Floats
+) -> tuple[float, Floats, Ints]:
     """The Frank-Wolfe gap, the worth of a unit of each stage's budget, and the levers to move.
 
     The gap bounds what any affordable plan gains to first order, by a feasible point of that
     linear program's dual. Levers are worth moving if they are in use, if they set a stage's
-    worth, or if they gain more than the multipliers `offers` of the last projection charge.
+    worth, or if they yield more than the multipliers `prices` of the last projection charge.
     """
-    stages, levers = pulls.shape
-    yields = np.empty((stages, levers))  # of a unit of effort at each stage, as effort persists
-    worth, gained = np.zeros(stages), 0.0
-    full = pulls[-1] >= room * (1 - 1e-9)
-    for stage in range(stages - 1, -1, -1):
-        best = 0.0
-        for lever in range(levers):
-            gained += gain[stage, lever] * pulls[stage, lever]
-            later = yields[stage + 1, lever] if stage + 1 < stages else 0.0
-            yields[stage, lever] = later + gain[stage, lever] / weight[lever]
-            if not full[lever]:
-                best = max(best, yields[stage, lever])
-        worth[stage] = best
+    yields = gain / weight  # of a unit of effort, which persists through the later stages
+    for stage in range(len(gain) - 2, -1, -1):
+        yields[stage] += yields[stage + 1]
+    moving = pulls[-1] > 0
+    used = np.flatnonzero(moving)
+    full = used[pulls[-1, used] >= room[used] * (1 - 1e-9)]
+    earned = yields[:, full]
+    yields[:, full] = yields[:, np.flatnonzero(room == 0)] = 0
+    worth = yields.max(axis=1, initial=0)
+    bar = np.maximum(np.minimum(prices[::-1].cumsum()[::-1], worth), 1e-300)
+    moving |= (yields >= bar[:, None]).any(axis=0)
 
-    moving, charge = pulls[-1] > 0, 0.0
-    for stage in range(stages - 1, -1, -1):
-        charge += offers[stage]
-        bar = max(min(charge, worth[stage]), 1e-300)
-        for lever in range(levers):
-            moving[lever] |= (yields[stage, lever] >= bar) & (room[lever] > 0)
-
-    # A further unit can also take over a full lever from another stage, whose budget is then free.
-    filled = np.flatnonzero(full & (room > 0))
-    swaps = np.full((stages, stages), -np.inf)
-    for lever in filled:
-        for other in range(stages):
-            if (
-                pulls[other, lever] - (pulls[other - 1, lever] if other else 0.0)
-                > 1e-9 * room[lever]
-            ):
-                for stage in range(stages):
-                    change = yields[stage, lever] - yields[other, lever]
-                    swaps[stage, other] = max(swaps[stage, other], change)
-    for _ in range(stages - 1 if len(filled) else 0):
-        for stage in range(stages):
-            worth[stage] = max(worth[stage], (swaps[stage] + worth).max())
-
-    possible = (worth * budgets).sum()
-    for lever in filled:
-        possible += weight[lever] * room[lever] * max((yields[:, lever] - worth).max(), 0.0)
-    return max(possible - gained, 0.0), worth, moving
+    gap = -(gain[:, used] * pulls[:, used]).sum()
+    if len(full):
+        # A further unit can take over a full lever from another stage, and free its budget.
+        paid = np.diff(pulls[:, full], axis=0, prepend=0) > 1e-9 * room[full]
+        swaps = [
+            (earned - own)[:, by].max(1, initial=-np.inf)
+            for own, by in zip(earned, paid, strict=True)
+        ]
+        for _ in range(len(worth) - 1):
+            worth = np.maximum(worth, (swaps + worth[:, None]).max(axis=0))
+        surplus = (earned - worth[:, None]).max(axis=0, initial=0)
+        gap += (weight[full] * room[full] * surplus).sum()
+    return max(gap + (worth * budgets).sum(), 0.0), worth, np.flatnonzero(moving)

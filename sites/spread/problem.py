@@ -54,8 +54,9 @@ class Problem:
         """That of the pulls: (stages, levers)."""
         return len(self.budgets), len(self.weight)
 
-    def measure(self, risks: Floats) -> float:
-        """The objective's figure for these risks of the nodes."""
+    def value(self, priority: Floats) -> float:
+        """The objective at these priorities."""
+        risks = priority[0] * self.outbreak
         return float(risks.sum() if self.objective == "total" else risks.max())
 
     def spending(self, pulls: Floats) -> Floats:
@@ -71,7 +72,8 @@ class Problem:
         allowed = np.maximum(self.budgets - 1e-13 * spent.cumsum(axis=0), 0)
         share = np.divide(allowed, spent, out=np.ones_like(spent), where=spent > allowed)
         steps = np.diff(pulls, axis=0, prepend=0) * np.repeat(share, np.diff(self.pools), axis=1)
-        return np.minimum(steps.cumsum(axis=0), self.room)
+        kept: Floats = np.minimum(steps.cumsum(axis=0), self.room)
+        return kept
 
 
 def truncate(budgets: Floats, total: Floats | float) -> Floats:

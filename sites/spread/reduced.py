@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
-from sites.spread.bound import Bound, Point
+from sites.spread.bound import Bound
 from sites.spread.descent import FINEST, Descent
 from sites.spread.problem import Problem, Solution
 
@@ -25,12 +25,20 @@ def solve(problem: Problem, tolerance: float, guess: Floats | None = None) -> So
         _least_largest if problem.objective == "max" and problem.outbreak.any() else _least_total
     )
     descent, gap = search(bound, guess, _Progress(tolerance))
-    point = _without_waste(bound, descent.point)
-    value = problem.measure(point.priority[0] * problem.outbreak)
-    pulls = problem.feasible(point.pulls)
-    return Solution(
-        pulls, point.priority, value, -math.expm1(-gap), descent.prices, bound.evaluations
-    )
+    point = descent.point
+    value = problem.value(point.priority)
+    pulls, priority = problem.feasible(point.pulls), point.priority
+    if np.abs(pulls - point.pulls).max(initial=0) > 1e-10:  # a projection fell short of exact
+        priority = priorities(problem, pulls)
+    # Take back effort that changes nothing, as on edges that the outbreak cannot reach.
+    useful = pulls * point.gain.any(axis=0)
+    if (useful != pulls).any():
+        thrifty = priorities(problem, useful)
+        if problem.value(thrifty) <= value * (1 + 1e-10):
+            pulls, priority = useful, thrifty
+    floor, value = value * math.exp(-gap), problem.value(priority)
+    gap = max(1 - floor / value, 0.0) if value else 0.0
+    return Solution(pulls, priority, value, gap, descent.prices, bound.evaluations)
 
 
 def priorities(problem: Problem, pulls: Floats) -> Floats:
@@ -119,14 +127,3 @@ def _least_largest(bound: Bound, guess: Floats, progress: _Progress) -> tuple[De
             score = replace(score, shares=np.maximum(shares, negligible), softness=softness)
             descent.rescore(score)
             steps = 0
-
-
-def _without_waste(bound: Bound, point: Point) -> Point:
-    """Take back effort that changes nothing, as on edges that the outbreak cannot reach."""
-    problem = bound.problem
-    wasted = (point.pulls[-1] > 0) & ~point.gain.any(axis=0)
-    if not wasted.any():
-        return point
-    thrifty = bound.evaluate(point.pulls * ~wasted, partial(_total, problem.outbreak), FINEST)
-    before, after = (problem.measure(p.priority[0] * problem.outbreak) for p in (point, thrifty))
-    return thrifty if after <= before * (1 + 1e-9) else point

@@ -41,8 +41,8 @@ class SpreadSite(Simulation):
         self._process = _process(model)
         self._outbreak = self._process.probabilities(model.outbreak, "outbreak")
         self._wind = np.array([model.wind_speed, model.wind_from])
-        self._planner = mpc and _planner(self._process, mpc)
-        self._stated_alpha = mpc and mpc.alpha
+        self._planner = _planner(self._process, mpc) if mpc else None
+        self._stated_alpha = mpc.alpha if mpc else None
         self._bids_bound = mpc is not None and mpc.bid == "bound"
 
     def start(self, key: int) -> State:
@@ -89,7 +89,7 @@ class SpreadSite(Simulation):
 
     def _bound(self, planner: Planner, x: Floats, amount: Floats) -> float:
         problem = _problem(planner, x, amount)
-        return problem.measure(_certified(planner, problem).priority[0] * x)
+        return planner.plan(x, problem, _certified(planner, problem)).risk_bound
 
     def _roll(
         self, planner: Planner, state: State, amount: Floats, horizon: int, discount: float
@@ -145,7 +145,8 @@ class SpreadSite(Simulation):
             state["wind"] = np.array(wind)
             check_step(process := self._untreated(state))
             if self._planner:
-                state["alpha"] = np.array(discount(process, self._stated_alpha))
+                outward = self._planner.wiring.outward
+                state["alpha"] = np.array(discount(process, outward, self._stated_alpha))
         return state
 
     def picture(self, state: State) -> Picture:

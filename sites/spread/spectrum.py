@@ -12,8 +12,8 @@ from sites.spread.process import Process, round_down
 MARGIN = 0.05  # between ρ(A) and 1/α by default, as in the MPC paper
 
 
-def spectral_radius(process: Process, enough: float = 0.0) -> float:
-    """ρ(A), from above. The search ends early once it shows that ρ(A) < `enough`.
+def spectral_radius(process: Process) -> float:
+    """ρ(A), from above.
 
     This is Noda's iteration: the largest row sum bounds ρ, and each step rescales the nodes to
     even the sums out. Wind makes A far from normal, which misleads Arnoldi's method on large maps.
@@ -35,13 +35,14 @@ def spectral_radius(process: Process, enough: float = 0.0) -> float:
         scale = high + recovery.max()
         # A large map has many eigenvalues near ρ, and a shift too close to them stalls the solve.
         nearest = 1e-8 * nodes * scale
-        stalled = reach <= 2 * nearest and fall <= nearest / 100
-        if stalled or high - least.max() <= 1e-9 * scale or 1 + process.dt * high < enough:
+        stalled = reach <= 2 * nearest and fall <= nearest / 10
+        if stalled or high - least.max() <= 1e-9 * scale:
             break
         reach = max(0.1 * min(scale, fall), nearest)
         z = 1 / (high + reach - sums)
         if not pattern.solve(rates, high + reach + recovery, ones, z, ones, 0.1 / nodes):
             break
+        z = np.abs(z)  # any positive scale is valid
         rates = rates * z[columns] / z[rows]
     return float(1 + process.dt * high)
 
@@ -59,19 +60,19 @@ def _balance(pattern: Pattern, rows: Ints, columns: Ints, rates: Floats, nodes: 
     lean = np.log(np.divide(back, rates, out=np.ones_like(rates), where=weight > 0)) / 2
     degree, level = np.bincount(rows, weight, nodes), np.zeros(nodes)
     diagonal = np.where(degree > 0, degree * (1 + 1e-9), 1.0)  # a Laplacian alone is singular
-    pull = -np.bincount(rows, weight * lean, nodes)
+    pull = -np.bincount(rows, weight * lean, nodes).astype(float)
     pattern.solve(weight, diagonal, pull, level, np.ones(nodes), 1e-2)
     rescaled: Floats = rates * np.exp(np.minimum(level[columns] - level[rows], 100))
     return rescaled
 
 
-def discount(process: Process, alpha: float | None) -> float:
+def discount(process: Process, outward: Pattern, alpha: float | None) -> float:
     """The discount to use: the default, or `alpha` if it meets Assumption 5, α·ρ(A) < 1."""
     if alpha is None:
-        return min(1.0, 1 / (MARGIN + spectral_radius(process, 1 - MARGIN)))
-    if not 0 < alpha <= 1:
-        raise InputError(f"`alpha` must be above 0 and at most 1, not {alpha!r}.")
-    radius = spectral_radius(process, 1 / alpha)
+        return min(1.0, 1 / (MARGIN + spectral_radius(process)))
+    if _contracts(process, outward, alpha):
+        return float(alpha)
+    radius = spectral_radius(process)
     if alpha * radius >= 1:
         raise InputError(
             f"`alpha` = {alpha:g} makes the risk bound infinite: ρ(A) is {radius:.6f}, and α·ρ(A) "
@@ -79,3 +80,16 @@ def discount(process: Process, alpha: float | None) -> float:
             "`alpha` out."
         )
     return float(alpha)
+
+
+def _contracts(process: Process, outward: Pattern, alpha: float) -> bool:
+    """A proof of α·ρ(A) < 1 that usually takes one solve: some z > 0 with α z A < z."""
+    rates, ones, z = (
+        alpha * process.dt * process.rates,
+        np.ones(process.nodes),
+        np.zeros(process.nodes),
+    )
+    diagonal = 1 - alpha * (1 - process.dt * process.recovery)
+    solved = outward.solve(rates, diagonal, ones, z, ones, 0.1 / process.nodes)
+    spread = np.bincount(process.sources, rates * z[process.targets], process.nodes)
+    return solved and bool(((z > 0) & (spread < diagonal * z)).all())

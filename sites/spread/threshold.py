@@ -49,22 +49,24 @@ def _water_fill(source: Ints, size: Floats, weight: Floats, room: Floats, limit:
     low, high = np.full(len(limit), (height - room).min()), np.full(len(limit), height.max())
     for _ in range(50):
         level = (low + high) / 2
-        cuts = np.clip(height - level[source], 0, room)
-        meets = np.bincount(source, size * np.exp(-cuts), len(limit)) < limit
+        left = size * np.exp(-np.clip(height - level[source], 0, room))
+        meets = np.bincount(source, left, len(limit)) < limit
         low, high = np.where(meets, level, low), np.where(meets, high, level)
-    return np.clip(height - low[source], 0, room)
+    cuts: Floats = np.clip(height - low[source], 0, room)
+    return cuts
 
 
 def _shared(source: Ints, size: Floats, owner: Ints, weight: Floats, room: Floats) -> float:
     """Vaccination cuts terms of several sources at once, so the nodes are solved together."""
     import cvxpy as cp  # slow to import
+    from cvxpy.atoms.elementwise.exp import exp
 
     from sites.spread.conic import run, summation
 
     _, first, lever = np.unique(owner, return_index=True, return_inverse=True)
     pulls = cp.Variable(len(first), bounds=[0, room[first]])
     nodes, row = np.unique(source, return_inverse=True)
-    sums = summation(row, len(nodes)) @ cp.exp(np.log(size) - pulls[lever])
+    sums = summation(row, len(nodes)) @ exp(np.log(size) - pulls[lever])
     program = cp.Problem(cp.Minimize(weight[first] @ pulls), [sums <= 1])
     run(program)
     return float(program.value)
