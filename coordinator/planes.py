@@ -27,7 +27,7 @@ class Planes:
         self._free = bidders.demand(np.zeros(resources))
         self._scale = float((self._free.utility - floors.utility).max(initial=0)) or 1.0
         reach = self._free.amounts.max(axis=0)
-        self._unit = np.where(reach > 0, reach, 1)
+        self._unit = np.where(reach > 1e-12 * reach.max(), reach, reach.max() or 1)
 
         self._program = Program()
         self._imports = self._program.columns(np.zeros(resources))

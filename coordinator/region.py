@@ -51,6 +51,7 @@ class Region:
 
     def _bid(self, position: _Position) -> Bids:
         imports = np.clip(position.used - self._supply, 0, self._cap)
+        imports[imports < 1e-13 * self._supply] = 0  # rounding, which must not look like demand
         return Bids(imports[None], np.array([position.utility]))
 
     def _position(self, prices: Floats) -> _Position:

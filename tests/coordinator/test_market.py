@@ -86,6 +86,11 @@ def test_a_divisible_resource_is_settled_between_samples_too(lines):
     assert clearing.utility == pytest.approx(11.5)
 
 
+def test_a_region_whose_own_supply_just_suffices(random_market):
+    market = random_market(398, sites=8, resources=3, whole=True, depth=2)
+    assert market.clear()[0].utility == pytest.approx(market.central())
+
+
 def test_every_quote_bounds_the_optimum(random_market):
     for seed in range(10):
         market = random_market(seed, resources=2, limits=True, depth=1)
