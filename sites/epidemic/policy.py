@@ -64,9 +64,9 @@ def give_doses(
             waiting += outbreak.susceptible[group] * (policy.tier[group] == tier)
         first, size = policy.starts[tier], policy.starts[tier + 1] - policy.starts[tier]
         # Lots are drawn among the whole tier, so that every amount meets the same names in turn.
-        lots, draw = fold(key, tier), 0
+        lots, draw, enough = fold(key, tier), 0, doses >= waiting
         while doses > 0 and waiting > 0:
-            person = policy.queue[first + fold(lots, draw) % size]
+            person = policy.queue[first + (draw if enough else fold(lots, draw) % size)]
             draw += 1
             if outbreak.status[person] == SUSCEPTIBLE:
                 vaccinate(town, outbreak, person)

@@ -1,5 +1,6 @@
 """The scenario keys of an `epidemic` site."""
 
+import unicodedata
 from collections.abc import Mapping
 from numbers import Integral
 from pathlib import Path
@@ -35,13 +36,13 @@ DEATH = {"teen": 0.001, "adult": 0.01, "elderly": 0.1}
 def _identifier(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | Integral):
         raise ValueError(f"a person is named by text or a whole number, not by {value!r}")
-    return str(value).strip()
+    return unicodedata.normalize("NFC", str(value).strip())  # as the table reader does
 
 
-def _weighted(row: Any) -> Any:
+def _pad(row: Any) -> Any:
     if not isinstance(row, list | tuple | np.ndarray) or len(row) not in (2, 3):
         raise ValueError("a contact is [person, person] or [person, person, weight]")
-    return (*row, 1.0)[:3]
+    return (*row, None)[:3]
 
 
 def _contacts_form(value: Any) -> str:
@@ -58,7 +59,7 @@ def _cases_form(value: Any) -> str:
 
 Person = Annotated[str, BeforeValidator(_identifier)]
 Weight = Annotated[float, Field(ge=0, le=1e100)]
-Contact = Annotated[tuple[Person, Person, Weight], BeforeValidator(_weighted)]
+Contact = Annotated[tuple[Person, Person, Weight | None], BeforeValidator(_pad)]
 Contacts = Annotated[
     Annotated[ContactFile, Tag("file")] | Annotated[tuple[Contact, ...], Tag("inline")],
     Discriminator(_contacts_form),

@@ -85,6 +85,8 @@ class EpidemicSite(Simulation):
         return float(np.count_nonzero(state["status"] == INFECTED))
 
     def pending_loss(self, state: State) -> float:
+        # Not those whom the ill will go on to infect: later doses can still save them, and a
+        # market that counts them loses more.
         return expected_deaths(self.town, self._arrange(state))
 
     def forecast(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,14 +38,11 @@ class Roster:
     people: tuple[str, ...] | range
     groups: tuple[str, ...]
 
-    @cached_property
-    def _numbers(self) -> dict[str, int]:
-        return {str(person): number for number, person in enumerate(self.people)}
-
     def find(self, people: Iterable[str], place: str) -> Ints:
         """These people's numbers. `place` is where the user named them."""
+        numbers = {str(person): number for number, person in enumerate(self.people)}
         try:
-            return np.array([self._numbers[person] for person in people], np.int64)
+            return np.array([numbers[person] for person in people], np.int64)
         except KeyError as unknown:
             remedy = (
                 f"A generated town's people are numbered from 0 to {len(self.people) - 1}."
@@ -95,9 +91,12 @@ def settle(model: Epidemic, key: int) -> tuple[Town, Roster]:
 def _contacts(model: Epidemic) -> Contacts:
     if isinstance(model.contacts, ContactFile):
         return read_contacts(model.contacts)
-    first, second, weights = zip(*model.contacts, strict=True) if model.contacts else ((), (), ())
-    weighted = any(weight != 1 for weight in weights)
-    return join_contacts(first, second, np.array(weights) if weighted else None, "`contacts`")
+    first, second, given = zip(*model.contacts, strict=True) if model.contacts else ((), (), ())
+    if 0 < given.count(None) < len(given):
+        raise InputError(
+            "only some of the `contacts` have a weight. Give all of them one, or none."
+        )
+    return join_contacts(first, second, None if None in given else np.array(given), "`contacts`")
 
 
 def _groups(model: Epidemic) -> Mapping[str, str]:

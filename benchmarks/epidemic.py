@@ -1,0 +1,136 @@
+"""The epidemic's speed on one core, and its policies' deaths in the NUM paper's five towns.
+
+Run as `python benchmarks/epidemic.py`. It takes a few minutes, most of them for the policies.
+"""
+
+import time
+import tomllib
+from importlib.resources import files
+
+import mesa
+import numpy as np
+
+from sites.epidemic.evaluation import STEPS, evaluate
+from sites.epidemic.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
+from sites.epidemic.network import LAYOUT, SHIPPED
+from sites.epidemic.settings import Epidemic
+from sites.keys import derive
+from sites.settings import Placement
+
+SCENARIO = tomllib.loads(
+    (files("num_ics") / "examples/five-towns/scenario.toml").read_text("utf-8")
+)
+TOWNS = [Epidemic(**site["model"]) for site in SCENARIO["sites"]]
+RUNS = 10_000
+
+
+class Resident(mesa.Agent):
+    """Written as a Mesa user would for speed: only the ill act, on the model's own generator."""
+
+    def __init__(self, model, death):
+        super().__init__(model)
+        self.death, self.status, self.contacts = death, SUSCEPTIBLE, []
+
+    def fall_ill(self):
+        self.status = INFECTED
+        self.steps_left = self.model.rng.poisson(14)
+
+    def step(self):
+        for other in self.contacts:
+            if other.status == SUSCEPTIBLE and self.random.random() < 0.02:
+                other.fall_ill()
+        self.steps_left -= 1
+        if self.random.random() < self.death:
+            self.status = DEAD
+        elif self.steps_left <= 0:
+            self.status = RECOVERED
+
+
+class PlainTown(mesa.Model):
+    def __init__(self, town, cases, seed):
+        super().__init__(rng=seed)
+        people = [Resident(self, death) for death in town.death[town.group].tolist()]
+        for person, others in zip(people, np.split(town.neighbour, town.starts[1:-1]), strict=True):
+            person.contacts = [people[other] for other in others]
+        for case in cases:
+            people[case].fall_ill()
+
+    def step(self):
+        self.agents.select(lambda person: person.status == INFECTED).shuffle_do("step")
+
+
+def build(model, solver, key=1):
+    return model.build(Epidemic.solvers[solver](kind=solver), Placement(key, resources=1))
+
+
+def seconds(work, *arguments):
+    began = time.process_time()
+    work(*arguments)
+    return time.process_time() - began
+
+
+def fastest(site, state, amounts, rollouts, horizon):
+    arguments = state, np.array(amounts, float)[:, None], np.arange(rollouts), horizon, 1.0
+    return min(seconds(site.forecast, *arguments) for _ in range(4))
+
+
+def against_mesa():
+    site = build(TOWNS[0], "none")
+    state = site.start(1)
+    cases = np.flatnonzero(state["status"] == INFECTED)
+
+    def play(models):
+        for model in models:
+            for _ in range(STEPS):
+                model.step()
+
+    batches = [[PlainTown(site.town, cases, 100 * k + n) for n in range(100)] for k in range(4)]
+    plain = min(seconds(play, models) for models in batches) / 100
+    compiled = fastest(site, state, [0], 5000, STEPS) / 5000
+    theirs = np.mean([m.agents.get("status").count(DEAD) for batch in batches for m in batch])
+    ours = site.roll_out(state, np.zeros((1, 1)), np.arange(5000), STEPS, 1.0)[0].mean()
+    print(f"A run of {STEPS} steps in Mesa: {plain * 1e6:.0f} µs, {theirs:.1f} deaths")
+    print(f"Compiled: {compiled * 1e6:.1f} µs, {ours:.1f} deaths")
+    print(f"  {plain / compiled:.0f} times as fast (target: at least 60)")
+
+
+def against_size():
+    print("The same outbreak among 100 times as many people (target: at most twice the time)")
+    for solver in ("none", "oldest-first", "risk", "ppo"):
+        times = []
+        for people in (1_000, 100_000):
+            ring = [(k, (k + gap) % people) for k in range(people) for gap in (1, 2, 3, 5)]
+            site = build(Epidemic(contacts=ring, infected=[100, 300, 500, 700, 900]), solver)
+            times.append(fastest(site, site.start(1), [1], 2000, 10))
+        print(f"  {solver}: {times[1] / times[0]:.2f}")
+
+
+def market_work():
+    for solver in ("oldest-first", "risk", "ppo"):
+        sites = [build(town, solver) for town in TOWNS]
+        period = sum(fastest(site, site.start(1), range(7), 128, 10) for site in sites)
+        print(f"Look-ahead by {solver}, 5 towns × 7 amounts × 128 × 10 steps: {period:.2f} s")
+    building = seconds(lambda: [build(TOWNS[0], "ppo", key) for key in range(1000)])
+    print(f"Building 1,000 towns: {building:.1f} s")
+
+
+def policies():
+    print(f"Deaths in {RUNS:,} paired runs with one dose a step, on graphs not used in training")
+    print("(targets: ppo at most 0.85 of oldest-first, and no worse than risk)")
+    for number, town in enumerate(TOWNS, 1):
+        key, learned = derive("benchmark", number), {"ppo": LAYOUT.load(SHIPPED)}
+        table = evaluate(town, learned, key, RUNS, lambda *_: None, [1]).set_index("solver")
+        deaths, risk = table["loss_mean"], table.loc["risk"]
+        shares = ", ".join(f"{name} {x / deaths['none']:.3f}" for name, x in deaths[:-1].items())
+        print(
+            f"  town {number}: none {deaths['none']:.1f}; as shares of that, {shares}; "
+            f"ppo / oldest-first {deaths['ppo'] / deaths['oldest-first']:.3f}; risk − ppo "
+            f"{risk.difference:.2f} ({risk.difference_low:.2f} to {risk.difference_high:.2f})"
+        )
+
+
+if __name__ == "__main__":
+    against_mesa()
+    against_size()
+    market_work()
+    policies()
