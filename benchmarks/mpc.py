@@ -14,7 +14,6 @@ from importlib.resources import files
 from pathlib import Path
 
 import cvxpy as cp
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from num_ics import mpc
@@ -96,7 +95,9 @@ def compare(process: mpc.Process, outbreak: Path, stages: int, target: int, limi
     solved, unfinished = [], []
     for name, settings in SETTINGS.items():
         # A setting that is well behind the best so far need not finish.
-        took, outcome = clarabel(problem, optimum, settings, min([limit, *np.multiply(solved, 3)]))
+        took, outcome = clarabel(
+            problem, optimum, settings, min([limit, *(5 + 2 * t for t in solved)])
+        )
         print(f"  {'Clarabel, ' + name:<32}{took:8.4f} s  {outcome}", flush=True)
         if outcome in ("Solved", "MaxTime"):
             (solved if outcome == "Solved" else unfinished).append(took)

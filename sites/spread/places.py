@@ -141,4 +141,6 @@ def _table(places: Places, given: Mapping[Any, Any], key: str, default: float) -
 def require(places: Places, holds: Any, values: Floats, key: str, rule: str) -> None:
     """Refuse a node's value unless `holds` is true for every node."""
     for node in np.flatnonzero(~holds)[:1].tolist():
-        raise InputError(f"`{key}` is {values[node]:g} at {places.name(node)}. It must be {rule}.")
+        raise InputError(
+            f"`{key}` is {values[node]:.12g} at {places.name(node)}. It must be {rule}."
+        )

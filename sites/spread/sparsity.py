@@ -19,7 +19,7 @@ from sites.spread.problem import Problem, Solution
 ROUNDS = 8
 ROUND_GAP = 1e-3  # choosing places needs no more
 SMOOTHING = 0.1  # ε, as a share of the mean pull
-BLEND = (0.5, 0.9)
+BLENDS = (0.5, 1.0)  # the share of the count in the constraint; 1 is the paper's own
 
 
 def limit_places(planner: Planner, problem: Problem, limit: int) -> Solution:
@@ -29,7 +29,7 @@ def limit_places(planner: Planner, problem: Problem, limit: int) -> Solution:
         return dense
     choices = {tuple(np.sort(_ranking(problem, dense.pulls)[:limit])): None}
     effort = problem.spending(dense.pulls)
-    for blend in BLEND if limit else ():
+    for blend in BLENDS if limit else ():
         pulls = dense.pulls
         for _ in range(ROUNDS):
             # One constraint stands for two: a blend of the budget and of Σ V/(V + ε) ≤ limit.
