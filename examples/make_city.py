@@ -4,8 +4,6 @@ python examples/make_city.py --out num_ics/examples/city
 """
 
 import argparse
-import os
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -37,13 +35,6 @@ def layers() -> dict[str, np.ndarray]:
     ]
     cost = np.where(vegetation == CITY, 1, 0.001)
     return {"vegetation": vegetation, "cost": cost, "likelihood": chance.round(3)}
-
-
-def paper_or_city() -> list[Path]:
-    """The vegetation, cost and likelihood of the papers' landscape if it is at hand, or of this."""
-    if data := os.environ.get("NUM_ICS_REFERENCE_DATA"):
-        return [Path(data, f"somers/{name}.csv") for name in ("Vegetation", "Cost2", "Likelihood")]
-    return [Path(str(files("num_ics")), f"examples/city/{name}.csv") for name in layers()]
 
 
 def main() -> None:

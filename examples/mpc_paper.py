@@ -3,7 +3,7 @@ via Sparse Resource Allocation".
 
 python examples/mpc_paper.py --out DIR [--quick]
 
-The map is the authors' if NUM_ICS_REFERENCE_DATA names its folder, and otherwise the bundled city.
+The map is the bundled city, unless --scenario names another, such as one on the authors' files.
 The paper shows its outbreaks only in pictures, so those here are chosen.
 """
 
@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from make_city import paper_or_city
 from matplotlib.figure import Figure
 
+import num_ics
 from num_ics import mpc
 
 FIRE = [[8, 24], [8, 25], [9, 24], [9, 25]]
@@ -71,10 +71,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--quick", action="store_true", help="only the first few steps")
+    parser.add_argument("--scenario", default="city", help="its first site has the 25 × 40 map")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
-    vegetation, cost, _ = paper_or_city()
-    process = mpc.landscape(vegetation, cost=cost, wind_speed=4, wind_from=45)
+    model = num_ics.load(arguments.scenario).sites[0].model
+    process = mpc.landscape(model.vegetation, cost=model.cost, wind_speed=4, wind_from=45)
     budgets(process, 8 if arguments.quick else 1000, arguments.out)
     stages(process, 2 if arguments.quick else 100, arguments.out)
 

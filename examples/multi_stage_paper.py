@@ -3,7 +3,7 @@ Spreading Processes over Networks": Figures 2 to 6 and 8.
 
 python examples/multi_stage_paper.py --out DIR [--quick]
 
-The map is the authors' if NUM_ICS_REFERENCE_DATA names its folder, and otherwise the bundled city.
+The map is the bundled city, unless --scenario names another, such as one on the authors' files.
 The paper shows its seven people and its known outbreak only in pictures, so those here are chosen.
 """
 
@@ -12,9 +12,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-from make_city import paper_or_city
 from matplotlib.figure import Figure
 
+import num_ics
 from num_ics import mpc
 
 CONTACTS = [(1, 2), (1, 3), (1, 4), (1, 5), (1, 6), (2, 3), (3, 4), (4, 5), (5, 6), (6, 7)]
@@ -79,16 +79,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--quick", action="store_true", help="fewer maps, and time two stages")
+    parser.add_argument("--scenario", default="city", help="its first site has the 25 × 40 map")
     arguments = parser.parse_args()
     out = arguments.out
     out.mkdir(parents=True, exist_ok=True)
     vaccination(out)
-    vegetation, cost, likelihood = paper_or_city()
-    process = mpc.landscape(vegetation, cost=cost, wind_speed=4, wind_from=45)
-    mpc.plot_landscape(process, likelihood).savefig(out / "landscape.png", dpi=150)
+    model = num_ics.load(arguments.scenario).sites[0].model
+    process = mpc.landscape(model.vegetation, cost=model.cost, wind_speed=4, wind_from=45)
+    mpc.plot_landscape(process, model.outbreak).savefig(out / "landscape.png", dpi=150)
     for objective in ("max",) if arguments.quick else ("max", "total"):
-        wildfire(process, likelihood, objective, out)
-    timing(process, likelihood, 2 if arguments.quick else 10, out)
+        wildfire(process, model.outbreak, objective, out)
+    timing(process, model.outbreak, 2 if arguments.quick else 10, out)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ class Bound:
         self._direct = False
 
     def evaluate(self, pulls: Floats, score: Score, accuracy: float) -> Point:
-        """The bound with a relative error of at most `accuracy`."""
+        """The bound to a relative `accuracy`, then raised by twice that so as to stay a bound."""
         self.evaluations += 1
         terms = _cut(self._terms, self._owner, pulls)
         diagonal = 1 - self._rest - terms[-1, self.problem.process.edges :]
@@ -73,7 +73,7 @@ class Bound:
             )
         priority, exposure, value = flows
         gain = _gain(*self._graph, terms, self._owner, priority, exposure, pulls.shape[1])
-        return Point(pulls, priority, value, gain)
+        return Point(pulls, priority * (1 + 2 * accuracy), value + 2 * accuracy, gain)
 
     def _flows(self, terms: Floats, last: Floats, score: Score) -> _Flows:
         """From the last stage's priorities back to the score, and forward to its exposure."""

@@ -105,7 +105,7 @@ class Descent:
             gap += part
             self._moving.append(moving + pool.start)
         # The value, and each of the gains over its lever's whole room, may be off by the accuracy.
-        self.slack = gap + self._accuracy * (2 + self._room.max(initial=0))
+        self.slack = gap + self._accuracy * (4 + self._room.max(initial=0))
         self._accuracy = max(min(self._accuracy, max(gap, self._tolerance) * 1e-3), FINEST)
 
     def _top_up(self, pulls: Floats) -> Floats:

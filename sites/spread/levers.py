@@ -46,9 +46,7 @@ class Levers:
         depth = _depth(process, spread_floor, max_recovery)
         barred = process.probabilities(off_limits, "off_limits") > 0
         barred = np.concatenate([barred[process.sources] | barred[process.targets], barred])
-        # Nothing is to be done on ground with no edges and no weight, such as a layer's gaps.
-        alone = np.bincount(np.r_[process.sources, process.targets], minlength=process.nodes) == 0
-        barred[edges:] |= alone & (weight[edges:] == 0)
+        barred[edges:] |= process.isolated & (weight[edges:] == 0)
         for term in np.flatnonzero(~barred & ~(weight >= 1e-9))[:1].tolist():
             key = "edge_weight" if term < edges else "node_weight"
             raise InputError(f"`{key}` must be positive everywhere, and one is {weight[term]:g}.")
@@ -94,7 +92,7 @@ def _depth(process: Process, spread_floor: Any, max_recovery: Any) -> Floats:
     left = np.where(headroom > 0, FLOOR, 1.0)
     if max_recovery is not None:
         top = process.places.values(max_recovery, "max_recovery", np.nan)
-        given = ~np.isnan(top) & (top != 0) & (headroom > 0)
+        given = ~np.isnan(top) & ~(process.isolated & (top == 0)) & (headroom > 0)
         holds = ~given | ((process.recovery <= top) & (top < limit))
         rule = "at least `recovery` and below `recovery_limit`"
         require(process.places, holds, top, "max_recovery", rule)

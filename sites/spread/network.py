@@ -78,13 +78,14 @@ def _from_rows(rows: Any, spread_rate: float, nodes: Iterable[Hashable] = ()) ->
     try:
         for row in rows:
             source, target, rate = (*row, spread_rate) if len(row) == 2 else row
-            if isinstance(row, str):
+            if isinstance(row, str) or isinstance(source, float) or isinstance(target, float):
                 raise TypeError
             ends.append([index.setdefault(name, len(index)) for name in (source, target)])
             rates.append(spread_rate if rate is None else rate)
     except (TypeError, ValueError):
         raise InputError(
             f"`graph`: edge {len(ends) + 1} is neither (source, target) nor (source, target, rate)."
+            " Nodes are names or whole numbers, and a matrix must be an array."
         ) from None
     sources, targets = np.array(ends, dtype=np.int64).reshape(-1, 2).T
     return list(index), sources, targets, numbers(rates, (len(rates),), "rate", "edge")

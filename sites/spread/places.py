@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
+from sites.files.sources import Layer
 from sites.files.tables import read_table
 from sites.files.terrain import Ground
 
@@ -18,7 +19,7 @@ from sites.files.terrain import Ground
 def numbers(given: Any, shape: tuple[int, ...], key: str, each: str) -> Floats:
     """One number or a whole array of them, as an array of this shape."""
     try:
-        values = np.array(given, dtype=float)
+        values: Floats = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
     except (TypeError, ValueError):
         values = np.empty((0, 0, 0))
     if values.shape not in ((), shape):
@@ -73,7 +74,8 @@ class Cells:
         if isinstance(given, str | Path):
             return self.ground.layer(Path(given), key).ravel()
         if dimensions(given) == 2:
-            return self.ground.layer(given, key).ravel()
+            grid = numbers(given, self.shape, key, "cell")
+            return self.ground.layer(cast(Layer, grid), key).ravel()
         return numbers(given, (len(self),), key, "cell")
 
 
@@ -110,8 +112,8 @@ class Names:
         """A value for each node, from a number, an array, or a table of nodes or its file."""
         if isinstance(given, str | Path):
             given = self._read(Path(given))
-        if isinstance(given, Mapping):
-            return _table(self, given, key, default)
+        if hasattr(given, "items"):  # a pandas Series too, which must not be read by position
+            return _table(self, dict(given.items()), key, default)
         return numbers(given, (len(self),), key, "node")
 
     def _read(self, path: Path) -> dict[Hashable, float]:

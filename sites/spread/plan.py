@@ -12,6 +12,8 @@ from sites.spread.levers import Levers
 from sites.spread.problem import Problem
 from sites.spread.process import Process
 
+MAX_RISK_STEPS = 100_000  # simulated for the true risk; the bound stands in for any beyond
+
 Status = Literal["optimal", "inaccurate", "heuristic", "infeasible"]
 
 
@@ -94,11 +96,13 @@ class Plan:
         if self._problem.objective == "max":
             worst = np.argmax(self.priority[0] * x)
             x, chance = (np.arange(len(x)) == worst).astype(float), float(x[worst])
-        risk, step, last = 0.0, 0, len(self._pulls) - 1
-        # The priorities bound all that is left of the sum.
-        while chance * (self.priority[min(step, last)] * x).sum() > 1e-10 * risk:
+        risk, last = 0.0, len(self._pulls) - 1
+        for step in range(MAX_RISK_STEPS):
+            rest = chance * float((self.priority[min(step, last)] * x).sum())  # at most
+            if rest <= 1e-10 * risk:
+                return risk
             if step <= last:
                 process = self.after(step)
             risk += chance * process.loss(x)
-            x, chance, step = process.advance(x), chance * self._problem.alpha, step + 1
-        return risk
+            x, chance = process.advance(x), chance * self._problem.alpha
+        return risk + chance * float((self.priority[-1] * x).sum())

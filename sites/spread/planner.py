@@ -108,8 +108,8 @@ class Planner:
     ) -> Plan:
         """`growing` has, for each pool, the stages that a further unit of budget would go to."""
         bare, priority = replace(problem, outbreak=x), solution.priority
-        if x.any() and bare.value(priority) < solution.value / 2:
-            # The ε term set the solve's accuracy, and the bound may be far smaller.
+        if x.any() and (self.objective == "max" or bare.value(priority) < solution.value / 2):
+            # The solve was accurate for an average of the nodes, or for a far larger ε term.
             priority = reduced.priorities(bare, solution.pulls)
         bound = bare.value(priority)
         marginals = [

@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
-from coordinator.arrays import Floats, Ints
+from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
 from sites.spread.choices import RECOVERY
 from sites.spread.places import Cells, Places, dimensions, numbers, require
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Process:
     """An outbreak's ground, and its rates. `landscape` and `network` make one.
 
@@ -43,23 +45,26 @@ class Process:
         dt: float,
     ) -> Self:
         """Check the user's values, and the step size, which keeps x within [0, 1]."""
-        if not 0 < dt < np.inf:
+        if not isinstance(dt, Real) or not 0 < dt < np.inf:
             raise InputError(f"`dt` must be a positive number, not {dt!r}.")
         costs = places.values(cost, "cost", 1.0)
         require(places, (costs >= 0) & (costs <= 1e100), costs, "cost", "from 0 to 1e100")
         delta = places.values(recovery, "recovery", RECOVERY)
-        touched = np.bincount(np.concatenate(edges[:2]), minlength=len(places)) > 0
-        delta[(delta == 0) & ~touched] = min(RECOVERY, 1 / dt)  # a layer's gaps, where none burns
+        isolated = _isolated(*edges[:2], len(places))
+        delta[(delta == 0) & isolated] = min(RECOVERY, 1 / dt)
         require(places, (delta >= 1e-12) & (delta < np.inf), delta, "recovery", "positive")
         check_step(cls(places, *edges, delta, delta, costs, dt))
         usual = min(max(1.0, 2 * delta.max()), 1 / dt)
         limit = places.values(
             usual if recovery_limit is None else recovery_limit, "recovery_limit", usual
         )
-        limit = np.where((limit == 0) & ~touched, delta, limit)
+        limit = np.where((limit == 0) & isolated, delta, limit)
         rule = f"from `recovery` to 1/`dt` = {1 / dt:g}"
         require(places, (delta <= limit) & (limit <= 1 / dt), limit, "recovery_limit", rule)
         return cls(places, *edges, delta, limit, costs, float(dt))
+
+    def __repr__(self) -> str:
+        return f"Process(nodes={self.nodes}, edges={self.edges}, dt={self.dt:g})"
 
     @property
     def nodes(self) -> int:
@@ -77,6 +82,11 @@ class Process:
     def inflow(self) -> Floats:
         """Σⱼ βᵢⱼ: the rate into each node if all its sources are alight."""
         return np.bincount(self.targets, self.rates, self.nodes).astype(float)
+
+    @property
+    def isolated(self) -> Bools:
+        """The nodes with no edges, such as water. A layer may have gaps there, which read as 0."""
+        return _isolated(self.sources, self.targets, self.nodes)
 
     def after(self, cuts: Floats) -> Self:
         """The process with its terms cut."""
@@ -96,11 +106,11 @@ class Process:
         """A probability for each node. A list of places stands for 1 at each of them."""
         if isinstance(given, list | tuple | set) and self._lists_places(given):
             nodes = [self.places.find(place, key) for place in given]
-            if len(set(nodes)) < len(nodes):
+            if len(set(nodes)) < len(nodes) and not isinstance(self.places, Cells):
                 raise InputError(
                     f"`{key}` names a place twice. If these are probabilities, write 1.0 and 0.0."
                 )
-            return np.bincount(np.array(nodes, dtype=int), minlength=self.nodes).astype(float)
+            return np.isin(np.arange(self.nodes), nodes).astype(float)
         x = self.places.values(given, key, 0.0)
         require(self.places, (x >= 0) & (x <= 1), x, key, "a probability, from 0 to 1")
         return x
@@ -112,11 +122,17 @@ class Process:
             return False
         return not any(part is None or isinstance(part, float) for row in rows for part in row)
 
+    @cached_property
+    def _numbers(self) -> sparse.csr_array:
+        """Each edge's position from 1, by source and target."""
+        entries = np.arange(1, self.edges + 1), (self.sources, self.targets)
+        return sparse.csr_array(entries, (self.nodes, self.nodes))
+
     def edge(self, source: Any, target: Any, key: str) -> int:
         """The index of the edge between two of the user's places."""
         j, i = self.places.find(source, key), self.places.find(target, key)
-        for index in np.flatnonzero((self.sources == j) & (self.targets == i)):
-            return int(index)
+        if index := self._numbers[j, i]:
+            return int(index) - 1
         raise InputError(
             f"`{key}`: nothing spreads from {self.places.name(j)} to {self.places.name(i)}. "
             "Name the two ends of an edge, the source first."
@@ -138,6 +154,11 @@ class Process:
         if isinstance(given, Real) or dimensions(given) == 1:
             return numbers(given, (self.edges,), key, "edge")
         return self.places.values(given, key, default)[self.targets]
+
+
+def _isolated(sources: Ints, targets: Ints, nodes: int) -> Bools:
+    alone: Bools = np.bincount(np.r_[sources, targets], minlength=nodes) == 0
+    return alone
 
 
 def check_step(process: Process) -> None:

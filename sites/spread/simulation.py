@@ -115,6 +115,8 @@ class SpreadSite(Simulation):
         problem = _problem(planner, x, award)
         plan = planner.plan(x, problem, planner.solve(problem))
         estimate, notes = _k_estimate(planner, award)
+        if x.any() and not x[~planner.process.isolated].any():
+            notes.append("The outbreak lies only where nothing can spread. Check its places.")
         if plan.status != "optimal":
             notes.append(
                 f"The solver stopped short: the plan is proved only within {plan.gap:.2g}."

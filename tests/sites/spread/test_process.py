@@ -2,6 +2,7 @@ import math
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -64,6 +65,7 @@ def test_undirected_graphs_spread_both_ways():
 def test_values_can_come_from_a_table_of_nodes(tmp_path):
     (tmp_path / "cost.csv").write_text("node,cost\nb,7\n")
     assert mpc.network([("a", "b")], cost=tmp_path / "cost.csv").cost.tolist() == [1, 7]
+    assert mpc.network([("a", "b")], cost=pd.Series({"b": 7, "a": 2})).cost.tolist() == [2, 7]
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -99,7 +101,9 @@ PAIR = [("a", "b", 1.0), ("b", "a", 1.0)]
         (lambda: mpc.network(np.ones((4, 2))), "square"),
         (lambda: mpc.landscape([[1, 9]]), "fuel code 9"),
         (lambda: mpc.landscape([[1]], wind_speed=-1), "`wind_speed`"),
-        (lambda: mpc.landscape([[1, 1]], cost=[[1], [1]]), "does not line up"),
+        (lambda: mpc.landscape([[1, 1]], cost=[[1], [1, 2]]), r"each cell \(1 × 2\)"),
+        (lambda: mpc.network([[0, 0.3], [0.2, 0]]), "a matrix must be an array"),
+        (lambda: mpc.Controller(mpc.network(PAIR), max_recovery=0), "at least `recovery`"),
         (lambda: mpc.Controller(mpc.network(PAIR, dt=0.5), alpha=0.9), "usable value is 0.7999"),
         (lambda: mpc.Controller(mpc.network(PAIR), stages=0), "`stages`"),
         (lambda: mpc.Controller(mpc.network(PAIR), objective="totl"), "Did you mean `total`"),

@@ -42,7 +42,7 @@ def test_the_two_solvers_agree(controls, objective, stages, restricted, graph, p
         risks = priorities(plan, controller.alpha)[0] * x
         expected = risks.sum() if objective == "total" else risks.max()
         assert plan.risk_bound == pytest.approx(expected, rel=1e-6)
-        assert 0 < plan.risk <= plan.risk_bound * (1 + 1e-7)
+        assert 0 < plan.risk <= plan.risk_bound
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -80,7 +80,7 @@ def test_the_bound_falls_from_step_k_on(seed, graph):
     steps = controller.run(x, 0.5, estimate + 15).steps
     assert estimate > 0
     assert (np.diff(steps.risk_bound[estimate:]) < 0).all()
-    assert (steps.risk <= steps.risk_bound * (1 + 1e-7)).all()
+    assert (steps.risk <= steps.risk_bound).all()
     assert set(steps.status) == {"optimal"}
 
 
