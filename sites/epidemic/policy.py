@@ -53,7 +53,7 @@ def give_doses(
     if doses > 0 and policy.ranking != UNRANKED:
         count = survey(town, outbreak, exposure)
         if policy.ranking == BY_RISK:
-            scores = exposure.reach[:count] * exposure.stake[:count]
+            scores = _risks(town, exposure, count)
         else:
             scores = score(policy.network, describe(town, outbreak, exposure, count, doses, doses))
         doses -= _give_to_best(town, outbreak, exposure.people, scores, doses)
@@ -71,6 +71,19 @@ def give_doses(
             if outbreak.status[person] == SUSCEPTIBLE:
                 vaccinate(town, outbreak, person)
                 doses, waiting = doses - 1, waiting - 1
+
+
+@kernel
+def _risks(town: Town, exposure: Exposure, count: int) -> Floats:
+    """The chance of being reached times the deaths at stake.
+
+    What lies a contact further off counts half, because a later dose may still prevent it.
+    """
+    risks = np.empty(count)
+    for k in range(count):
+        own = town.fatality[town.group[exposure.people[k]], 0]
+        risks[k] = (exposure.direct[k] + exposure.reach[k]) * (own + exposure.stake[k]) / 4
+    return risks
 
 
 @kernel

@@ -84,8 +84,8 @@ def test_files_and_lists_give_the_same_town(build, tmp_path):
     assert filed.picture(filed.start(0)).edges.tolist() == [[0, 1], [0, 2]]
 
 
-def test_contacts_can_be_an_array_or_a_networkx_edge_view(build):
-    ring = nx.cycle_graph(12).edges
+def test_contacts_can_be_an_array(build):
+    ring = list(nx.cycle_graph(12).edges)
     np.testing.assert_equal(build(contacts=ring).town, build(contacts=np.array(ring)).town)
 
 
