@@ -1,5 +1,6 @@
-"""Compares a learned policy with the rules: a fire alone, with 2 to 6 crews, until it is out."""
+"""Compares learned policies with the rules: a fire alone, with 2 to 6 crews, until it is out."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,12 +20,13 @@ STEPS = 100
 
 
 def evaluate(
-    model: Wildfire, weights: Weights, key: int, runs: int, progress: Progress
+    model: Wildfire, learned: Mapping[str, Weights], key: int, runs: int, progress: Progress
 ) -> pd.DataFrame:
     """The loss, with the initial fire. If maps are generated, every run has a new one."""
     idle = SolverSettings(kind="none")
     real = None if model.size else build_site(model, idle, key)
-    policies = {"ppo": Policy.learned(weights), **{name: Policy.rule(name) for name in RULES}}
+    policies = {name: Policy.learned(weights) for name, weights in learned.items()}
+    policies |= {name: Policy.rule(name) for name in RULES}
     amounts = np.array(CREW_COUNTS, float)[:, None]
 
     def play(numbers: range) -> dict[str, Floats]:

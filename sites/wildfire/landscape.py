@@ -21,7 +21,8 @@ SLOPE_GAIN = 0.078  # per degree uphill
 DIAGONAL = 2 * (math.sqrt(2) - 1)
 
 # A generated map, from wet to dry. With the default `fuels`, its mean factor is 1.
-_COVER = {5: 0.05, 1: 0.35, 2: 0.5, 3: 0.1}  # the shares of water, forest, grassland and desert
+_FOREST, _GRASSLAND, _DESERT, _WATER = 1, 2, 3, 5
+_COVER = {_WATER: 0.05, _FOREST: 0.35, _GRASSLAND: 0.5, _DESERT: 0.1}
 _DENSITY = (0.7, 1.3)
 _PATCH = 1.5  # cells; the standard deviation of the blur that makes patches
 _OUTBREAK = 21  # cells: a disc five across
@@ -44,7 +45,7 @@ class Landscape:
         angle = math.radians(bearing)
         south, east = round(-math.cos(angle), 12), round(math.sin(angle), 12)
         cosines = (-(s * south + e * east) / math.hypot(s, e) for s, e in DIRECTIONS)
-        wind = tuple(math.exp(min(WIND_GAIN * speed * cosine, 50)) for cosine in cosines)
+        wind = tuple(math.exp(min(WIND_GAIN * speed, 50) * cosine) for cosine in cosines)
         # Always read-only, as they are on Ray, so that numba compiles for one type.
         calm, cost = (np.broadcast_to(a, a.shape) for a in (self.still.calm, self.still.cost))
         return self.still._replace(calm=calm, cost=cost, wind=wind, upwind=(south, east))
@@ -132,8 +133,8 @@ def _generate(model: Wildfire, size: Cell, key: int) -> Ground:
     ]
     if isinstance(model.outbreak, tuple):  # the user cannot know where the lakes will be
         for cell in model.outbreak:
-            if cell[0] < size[0] and cell[1] < size[1] and codes[cell] == 5:
-                codes[cell] = 2
+            if cell[0] < size[0] and cell[1] < size[1] and codes[cell] == _WATER:
+                codes[cell] = _GRASSLAND
     ground = read_terrain(model.model_copy(update={"vegetation": codes}))
     return replace(ground, factor=ground.factor * np.interp(patches(size, rng), (0, 1), _DENSITY))
 

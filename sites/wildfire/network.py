@@ -53,9 +53,8 @@ class Network(NamedTuple):
     output: Array  # (NARROW,)
 
     @classmethod
-    def of(cls, weights: Weights | None) -> "Network":
-        """Without weights, a blank of the same type, which is all that a rule's kernel needs."""
-        w = weights or {name: np.zeros(shape) for name, shape in LAYOUT.shapes.items()}
+    def of(cls, w: Weights) -> "Network":
+        """A convolution of a window of fixed size is a matrix that repeats the filters."""
         first = np.zeros((FILTERS, 3, 3, CHANNELS, SIDE, SIDE))
         for row, column in np.ndindex(3, 3):
             first[:, row, column, :, row : row + 3, column : column + 3] = w["first.weight"]

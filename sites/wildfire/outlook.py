@@ -1,8 +1,9 @@
 """The loss that is still to come, from a race between the fire's front and the crews.
 
 The front is the n burning cells that can ignite another, each at the mean rate r that they have
-now. In a step the crews take a fixed number off it, and it ignites r·n cells. A small front grows
-in proportion to its length. A long one is the rim of a disc, which gains a fixed length per step.
+now. In a step the crews take a fixed number off it, and it ignites r·n cells, or fewer as the fuel
+runs out. A short front grows in proportion to its length. A long one is the rim of a disc, which
+gains a fixed length per step.
 """
 
 from sites.compiled import kernel
@@ -11,9 +12,8 @@ from sites.wildfire.model import CREWS, DIRECTIONS, HEALTHY, LIT, Fire, Land, ig
 STEPS = 50  # a fire that is never held would otherwise count the whole of a large map
 
 # Fitted to simulations under the `risk` rule.
-_HITS = 0.8  # the share of a crew's moves that put out a cell of the front
-_DISTINCT = 0.7  # the share of ignitions that do not fall on the same cell
-_RIM = 8.0  # cells that a long front gains in a step, for each unit of r
+_HITS = 0.85  # the share of a crew's moves that put out a cell of the front
+_RIM = 8.5  # cells that a long front gains in a step, for each unit of r
 
 
 @kernel
@@ -35,7 +35,7 @@ def expected_loss(land: Land, fire: Fire, healthy_cost: float) -> float:
         front -= _HITS * fire.sizes[CREWS] * land.speed
         if front <= 0:
             break
-        ignited = _DISTINCT * rate * front
+        ignited = rate * front * max(1 - loss / healthy_cost, 0.0)
         loss += cell_cost * ignited
         front += min(ignited - land.burnout * front, _RIM * rate)
     return min(loss, healthy_cost)

@@ -16,12 +16,14 @@ RISK, NEAREST, RANDOM, NONE, LEARNED = range(5)
 
 
 class Policy(NamedTuple):
+    """Kernels take the two fields apart, so that numba compiles no network for a rule."""
+
     kind: int
-    network: Network
+    network: Network | None = None
 
     @classmethod
     def rule(cls, name: str) -> "Policy":
-        return cls(RULES.index(name), Network.of(None))
+        return cls(RULES.index(name))
 
     @classmethod
     def learned(cls, weights: Weights) -> "Policy":
@@ -29,22 +31,24 @@ class Policy(NamedTuple):
 
     def writable(self) -> "Policy":
         """Arrays that come through Ray are read-only, for which numba would compile again."""
-        return Policy(self.kind, Network(*map(np.array, self.network)))
+        return Policy(self.kind, self.network and Network(*map(np.array, self.network)))
 
 
 @kernel
-def work(land: Land, fire: Fire, shift: Shift, policy: Policy, crews: int, key: int) -> None:
+def work(
+    land: Land, fire: Fire, shift: Shift, kind: int, network: Network | None, crews: int, key: int
+) -> None:
     """Muster the crews and route each in turn. Their routes are left in `shift`."""
-    muster(land, fire, crews if fire.sizes[LIT] and policy.kind != NONE else 0)
+    muster(land, fire, crews if fire.sizes[LIT] and kind != NONE else 0)
     begin(land, fire, shift)
     while working(fire, shift):
-        if policy.kind == RISK:
-            target = riskiest(land, fire, shift)
-        elif policy.kind == NEAREST:
-            target = nearest(land, fire, shift)
-        elif policy.kind == RANDOM:
-            target = by_lot(land, fire, shift, key)
-        else:
+        if network is not None:
             targets = shortlist(land, fire, shift)
-            target = targets[scores(policy.network, describe(land, fire, shift, targets)).argmax()]
+            target = targets[scores(network, describe(land, fire, shift, targets)).argmax()]
+        elif kind == RISK:
+            target = riskiest(land, fire, shift)
+        elif kind == NEAREST:
+            target = nearest(land, fire, shift)
+        else:
+            target = by_lot(land, shift, key)
         send(land, fire, shift, target)

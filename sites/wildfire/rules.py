@@ -41,9 +41,13 @@ def nearest(land: Land, fire: Fire, shift: Shift) -> int:
 
 
 @kernel
-def by_lot(land: Land, fire: Fire, shift: Shift, key: int) -> int:
+def by_lot(land: Land, shift: Shift, key: int) -> int:
     """Any target, each as likely as another."""
     clock = shift.clock
     draw = uniform(key, clock[CREW] * land.speed + clock[MOVES])
     place = int(draw * (clock[TARGETS] - clock[CLAIMS]))
-    return int(np.flatnonzero(shift.mark[: fire.sizes[LIT]] == OPEN)[place])
+    index = -1
+    while place >= 0:
+        index += 1
+        place -= shift.mark[index] == OPEN
+    return index

@@ -32,7 +32,7 @@ from sites.wildfire.model import (
     muster,
     rewind,
 )
-from sites.wildfire.network import LAYOUT, SHIPPED
+from sites.wildfire.network import LAYOUT, SHIPPED, Network
 from sites.wildfire.outlook import expected_loss
 from sites.wildfire.policy import Policy, work
 from sites.wildfire.settings import Wildfire
@@ -102,7 +102,7 @@ class WildfireSite(Simulation):
             self.arrange(state, 0)[1],
             fire,
             make_shift(land, fire),
-            self.policy.writable(),
+            *self.policy.writable(),
             self.healthy_cost(state),
             crews,
             np.array(keys, np.int64),
@@ -177,7 +177,7 @@ class WildfireSite(Simulation):
         crews = int(_whole(award)[0])
         land, fire = self.arrange(state, crews)
         shift = make_shift(land, fire)
-        work(land, fire, shift, self.policy.writable(), crews, fold(key, _LOTS))
+        work(land, fire, shift, *self.policy.writable(), crews, fold(key, _LOTS))
         routes = shift.routes[: fire.sizes[CREWS]]
         return land, fire, [route[route != NOWHERE].tolist() for route in routes]
 
@@ -230,7 +230,8 @@ def _rollouts(
     start: Fire,
     fire: Fire,
     shift: Shift,
-    policy: Policy,
+    kind: int,
+    network: Network | None,
     healthy_cost: float,
     crews: Ints,
     keys: Ints,
@@ -244,7 +245,7 @@ def _rollouts(
             left, factor = healthy_cost, 1.0
             for t in range(horizon):
                 key = fold(keys[column], t)
-                work(land, fire, shift, policy, crews[row], fold(key, _LOTS))
+                work(land, fire, shift, kind, network, crews[row], fold(key, _LOTS))
                 loss = advance(land, fire, fold(key, _SPREAD))
                 losses[row, column] += factor * loss
                 left -= loss

@@ -33,14 +33,15 @@ from sites.wildfire.simulation import WildfireSite, build_site
 
 RECIPE = ppo.Recipe(
     steps=8_000_000,
-    rollout=32,
+    rollout=64,
     batch=1024,
     epochs=1,
     learning_rate=2e-3,
     discount=0.995,
-    gae_lambda=0.9,
+    gae_lambda=0.97,
 )
-_EPISODES = 512  # played at once, each on a map of its own
+_EPISODES = 512  # played at once
+_CELLS = 2_000_000  # in all the maps that are generated; episodes share large ones
 
 
 class CrewNetwork(nn.Module):
@@ -73,12 +74,14 @@ class CrewNetwork(nn.Module):
 def train(
     model: Wildfire, key: int, out: Path, steps: int | None, runs: int, progress: Progress
 ) -> pd.DataFrame:
-    """`ModelSettings.train`."""
+    """`ModelSettings.train`. In its table, `untrained` is the network that PPO started from."""
     check_runs(runs)
     episodes = Firefights(_training_sites(model, key), CREW_COUNTS)
     recipe = RECIPE if steps is None else replace(RECIPE, steps=steps)
-    trained = ppo.train(episodes, CrewNetwork, recipe, LAYOUT, out, seed=key, progress=progress)
-    return evaluate(model, trained.final, key, runs, progress)
+    start, final = ppo.train(
+        episodes, CrewNetwork, recipe, LAYOUT, out, seed=key, progress=progress
+    )
+    return evaluate(model, {"ppo": final, "untrained": start}, key, runs, progress)
 
 
 def _training_sites(model: Wildfire, key: int) -> list[WildfireSite]:
@@ -99,7 +102,7 @@ def _training_sites(model: Wildfire, key: int) -> list[WildfireSite]:
     if model.size is None:
         return [site] * _EPISODES
     rng, sites = np.random.default_rng(derive(key, "variety")), []
-    for number in range(_EPISODES):
+    for number in range(min(_EPISODES, _CELLS // state["cells"].size)):
         speed = max(model.crew_speed + int(rng.choice([-1, 0, 0, 0, 1])), 1)
         varied = {
             "crew_speed": speed,
@@ -110,4 +113,4 @@ def _training_sites(model: Wildfire, key: int) -> list[WildfireSite]:
         if isinstance(model.cost, float) and rng.random() < 0.25:
             varied["cost"] = 1 + 19 * (patches(model.size, rng) > 0.85)  # towns
         sites.append(build_site(model.model_copy(update=varied), idle, derive(key, "map", number)))
-    return sites
+    return [sites[episode % len(sites)] for episode in range(_EPISODES)]

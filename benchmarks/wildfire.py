@@ -1,0 +1,87 @@
+"""The wildfire site: the cost of a step and of a look-ahead, and the shipped policy's losses."""
+
+import time
+
+import numpy as np
+
+from sites.keys import derive
+from sites.learning.weights import Ppo
+from sites.settings import SolverSettings
+from sites.wildfire.evaluation import evaluate
+from sites.wildfire.network import LAYOUT, SHIPPED
+from sites.wildfire.outlook import STEPS
+from sites.wildfire.settings import Wildfire
+from sites.wildfire.simulation import build_site
+
+RISK = SolverSettings(kind="risk")
+AMOUNTS = np.arange(9.0)[:, None]
+
+
+def seconds(site, rollouts, horizon):
+    """The least CPU time of five look-aheads over 0 to 8 crews, after one that compiles."""
+    state, times = site.start(0), []
+    for _ in range(6):
+        start = time.process_time()
+        site.forecast(state, AMOUNTS, np.arange(rollouts), horizon, 1.0)
+        times.append(time.process_time() - start)
+    return min(times[1:])
+
+
+def area():
+    """In 12 steps the fire cannot reach the edge of either map, so both do the same work."""
+    print("The same fire on 320×320 cells against 32×32 (target: at most 2 times the cost)")
+    for solver in (RISK, Ppo()):
+        times = []
+        for side in (32, 320):
+            outbreak = (np.argwhere(np.ones((5, 5))) + side // 2 - 2).tolist()
+            model = Wildfire(vegetation=np.full((side, side), 2), outbreak=outbreak)
+            times.append(seconds(build_site(model, solver, 0), 32, 12))
+        small, large = times
+        print(f"  {solver.kind}: {large * 1e3:.1f} ms / {small * 1e3:.1f} ms = {large / small:.2f}")
+
+
+def look_ahead():
+    rule, learned = (
+        seconds(build_site(Wildfire(size=(16, 16)), solver, 0), 64, 24) for solver in (RISK, Ppo())
+    )
+    print(f"9 amounts × 64 rollouts × 24 steps: ppo {learned:.2f} s, risk {rule:.2f} s")
+
+
+def pending():
+    for side in (16, 40, 100):
+        guessed, simulated = [], []
+        for run in range(200):
+            site = build_site(Wildfire(size=(side, side)), RISK, derive("map", run))
+            state, crews = site.start(0), AMOUNTS[run % 5]
+            for step in range(4):
+                state = site.step(state, crews, derive("step", run, step)).state
+            keys = np.array([derive("future", run, rollout) for rollout in range(8)])
+            guessed.append(site.pending_loss(state))
+            simulated.append(site.roll_out(state, crews[None], keys, STEPS, 1.0)[0].mean())
+        print(
+            f"Pending against simulated loss, {side}×{side}: ratio "
+            f"{sum(guessed) / sum(simulated):.2f}, "
+            f"correlation {np.corrcoef(guessed, simulated)[0, 1]:.2f}"
+        )
+
+
+def losses(title, runs, **keys):
+    shipped = {"ppo": LAYOUT.load(SHIPPED)}
+    table = evaluate(Wildfire(**keys), shipped, derive(title), runs, lambda *_: None)
+    table["margin"] = table["difference_high"] - table["difference"]
+    mean, margin = (
+        table.pivot(index="amount", columns="solver")[c] for c in ("loss_mean", "margin")
+    )
+    for rule in ("nearest", "risk"):
+        mean[f"% saved on {rule}"] = 100 * (1 - mean["ppo"] / mean[rule])
+        mean[f"± ({rule})"] = 100 * margin[rule] / mean[rule]
+    print(f"\n{title}: mean loss on {runs:,} new maps\n{mean.round(1).to_string()}")
+
+
+if __name__ == "__main__":
+    area()
+    look_ahead()
+    pending()
+    losses("16×16 (target: ppo saves 10% on nearest)", 4000, size=(16, 16))
+    losses("16×16 in wind", 1000, size=(16, 16), wind_speed=6, wind_from=90)
+    losses("40×40", 1000, size=(40, 40))
