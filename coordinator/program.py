@@ -71,7 +71,7 @@ class Program:
         self._highs.changeRowBounds(row, -np.inf, upper)
 
     def solve(self) -> Floats:
-        """The best values found. They are optimal unless `gap` says otherwise."""
+        """The best values found. They are optimal unless `bound` is higher."""
         self._highs.run()
         status = self._highs.getModelStatus()
         found = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
@@ -84,10 +84,10 @@ class Program:
         return np.array(self._highs.getSolution().row_dual)
 
     @property
-    def gap(self) -> float:
-        """How much better than the last solution the optimum could be."""
+    def bound(self) -> float:
+        """No solution has a higher value."""
         info = self._highs.getInfo()
-        return max(info.mip_dual_bound - info.objective_function_value, 0) if self._integer else 0.0
+        return float(info.mip_dual_bound if self._integer else info.objective_function_value)
 
 
 def _full(values: ArrayLike, count: int) -> Floats:

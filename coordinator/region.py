@@ -12,7 +12,7 @@ from coordinator.exchange import Exchange
 from coordinator.offers import Offer, Pool
 
 
-class _Position(NamedTuple):
+class _Stance(NamedTuple):
     used: Floats  # by all members together
     utility: float
     prices: Floats  # inside the region
@@ -37,10 +37,10 @@ class Region:
         return Opening(self._bid(self._alone), self._exchange.concave)
 
     def demand(self, prices: Floats) -> Bids:
-        return self._bid(self._position(prices))
+        return self._bid(self._stance(prices))
 
     def award(self, amounts: Floats, prices: Floats) -> Awards:
-        inside = self._position(prices).prices
+        inside = self._stance(prices).prices
         supply = np.maximum(self._supply + amounts[0], self._exchange.floors.total)
         found = self._exchange.discover(supply)._replace(prices=inside)
         awards = self._exchange.hand_out(found, supply)
@@ -49,32 +49,32 @@ class Region:
     def offers(self) -> list[Offer | Pool]:
         return [Pool(self._supply, self._cap, self._exchange.bidders.offers())]
 
-    def _bid(self, position: _Position) -> Bids:
-        imports = np.clip(position.used - self._supply, 0, self._cap)
+    def _bid(self, stance: _Stance) -> Bids:
+        imports = np.clip(stance.used - self._supply, 0, self._cap)
         imports[imports < 1e-13 * self._supply] = 0  # rounding, which must not look like demand
-        return Bids(imports[None], np.array([position.utility]))
+        return Bids(imports[None], np.array([stance.utility]))
 
-    def _position(self, prices: Floats) -> _Position:
+    def _stance(self, prices: Floats) -> _Stance:
         if len(prices) > 1:
             found, utility = self._exchange.planes.clear(self._supply, prices, self._cap)
-            return _Position(found.amounts.sum(axis=0), utility, found.prices)
+            return _Stance(found.amounts.sum(axis=0), utility, found.prices)
         bids = self._exchange.bidders.demand(prices)
         if bids.total <= self._supply:
             return self._alone
         if bids.total > self._supply + self._cap:
             return self._capped
-        return _Position(bids.total, float(bids.utility.sum()), prices)
+        return _Stance(bids.total, float(bids.utility.sum()), prices)
 
     @cached_property
-    def _alone(self) -> _Position:
+    def _alone(self) -> _Stance:
         """With no more imports than the floors call for."""
         return self._with(np.maximum(self._supply, self._exchange.floors.total))
 
     @cached_property
-    def _capped(self) -> _Position:
+    def _capped(self) -> _Stance:
         return self._with(self._supply + self._cap)
 
-    def _with(self, supply: Floats) -> _Position:
+    def _with(self, supply: Floats) -> _Stance:
         found = self._exchange.discover(supply)
         # An exact clearing is worth its dual bound, which spares a round of valuing the award.
-        return _Position(supply, min(quoted.bound for quoted in found.history), found.prices)
+        return _Stance(supply, min(quoted.bound for quoted in found.history), found.prices)

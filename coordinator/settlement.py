@@ -17,6 +17,8 @@ from coordinator.offers import Curve, Offer, Pool
 from coordinator.program import Program
 from coordinator.shares import shave
 
+_MOST_COUNTED = 1e5  # whole units that HiGHS can count; more are taken as divisible, then rounded
+
 
 class Settlement(NamedTuple):
     bids: Bids  # a row for each site, in the order of the offers
@@ -25,22 +27,40 @@ class Settlement(NamedTuple):
 
 def settle(pool: Pool, whole: Bools) -> Settlement:
     exact = knapsack(pool) if len(whole) == 1 else None
-    found = Settlement(exact, 0.0) if exact else _branch_and_bound(pool, whole)
-    floors = np.zeros_like(found.bids.amounts)
-    for row, offer in enumerate(pool.offers()):
+    amounts, bound = (
+        (exact.amounts, exact.utility.sum()) if exact else _branch_and_bound(pool, whole)
+    )
+    offers, floors = list(pool.offers()), np.zeros_like(amounts)
+    for row, offer in enumerate(offers):
         floors[row, offer.resources] = offer.limits.floor
-    _shave(pool, found.bids.amounts, floors)
-    return found
+    _shave(pool, amounts, floors)
+    utility = np.array(
+        [_net(o, row[list(o.resources)]) for o, row in zip(offers, amounts, strict=True)]
+    )
+    gap = float(bound - utility.sum())
+    rounding = 1e-8 * _largest_gain(offers) + 1e-13 * np.abs(utility).sum()
+    return Settlement(Bids(amounts, utility), gap if gap > rounding else 0.0)
 
 
-def _branch_and_bound(pool: Pool, whole: Bools) -> Settlement:
+def _net(offer: Offer, amounts: Floats) -> float:
+    utility = bundles.value(offer.final, amounts, concave=offer.samples is None)
+    return float(utility - offer.limits.moving(amounts))
+
+
+def _largest_gain(offers: list[Offer]) -> float:
+    return max(float(np.ptp(offer.final.utility)) for offer in offers) or 1.0
+
+
+def _branch_and_bound(pool: Pool, whole: Bools) -> tuple[Floats, float]:
+    """The best amounts found, and a bound on the utility of any."""
     offers = list(pool.offers())
     reach = np.zeros(len(whole))
     for offer in offers:
         np.maximum.at(reach, list(offer.resources), offer.final.amounts.max(axis=0))
-    unit = np.where(whole | (reach == 0), 1, reach)
+    counted = whole & (reach <= _MOST_COUNTED)
+    unit = np.where(counted | (reach == 0), 1, reach)
     # A thousandth, so that HiGHS's absolute tolerances still tell apart sites of very unlike size.
-    scale = 1e-3 * max(float(np.ptp(offer.final.utility)) for offer in offers) or 1.0
+    scale = 1e-3 * _largest_gain(offers)
 
     program = Program()
     weights: list[Ints] = []
@@ -48,7 +68,7 @@ def _branch_and_bound(pool: Pool, whole: Bools) -> Settlement:
     def add(member: Offer | Pool) -> dict[int, int]:
         """The column, for each resource, of what this member receives."""
         if isinstance(member, Offer):
-            mixture, award = _add_offer(program, member, unit, scale, whole)
+            mixture, award = _add_offer(program, member, unit, scale, counted)
             weights.append(mixture)
             return dict(zip(member.resources, award, strict=True))
         below = [add(inner) for inner in member.members]
@@ -60,12 +80,11 @@ def _branch_and_bound(pool: Pool, whole: Bools) -> Settlement:
 
     add(pool)
     solution = program.solve()
-    bids = Bids(np.zeros((len(offers), len(whole))), np.zeros(len(offers)))
+    amounts = np.zeros((len(offers), len(whole)))
     for row, (offer, mixture) in enumerate(zip(offers, weights, strict=True)):
         used = list(offer.resources)
-        bids.amounts[row, used], bids.utility[row] = _read(offer, solution[mixture], whole[used])
-    gap = program.gap
-    return Settlement(bids, gap * scale if gap > 1e-8 else 0.0)
+        amounts[row, used] = _read(offer, solution[mixture], whole[used])
+    return amounts, scale * program.bound + sum(offer.final.utility.max() for offer in offers)
 
 
 def _add_offer(
@@ -85,22 +104,21 @@ def _add_offer(
     return weights, award
 
 
-def _read(offer: Offer, weights: Floats, whole: Bools) -> tuple[Floats, float]:
-    """The least amounts that are worth as much as this mixture, and their utility."""
+def _read(offer: Offer, weights: Floats, whole: Bools) -> Floats:
+    """The least amounts that are worth as much as this mixture."""
     curve, limits = offer.final, offer.limits
     weights = np.where(weights > 1e-9, weights, 0)
     mixed = (weights / weights.sum()) @ curve.amounts[np.concatenate(offer.pieces())]
     slack = 1e-6 + 1e-12 * mixed
     amounts = np.clip(np.where(whole, np.ceil(mixed - slack), mixed), limits.floor, limits.cap)
-    utility = bundles.value(curve, amounts, concave=offer.samples is None) - limits.moving(amounts)
+    utility = _net(offer, amounts)
 
     net = curve.utility - limits.moving(curve.amounts)
     usable = (curve.amounts <= amounts) & ~(whole & (curve.amounts % 1 > 0))
     enough = np.flatnonzero(usable.all(axis=1) & limits.allow(curve.amounts) & (net >= utility))
     if enough.size:
-        least = enough[np.argmin(curve.amounts[enough].sum(axis=1))]
-        return curve.amounts[least], float(net[least])
-    return amounts + 0.0, float(utility)  # adding zero turns −0 into 0
+        return np.array(curve.amounts[enough[np.argmin(curve.amounts[enough].sum(axis=1))]])
+    return np.asarray(amounts + 0.0)  # adding zero turns −0 into 0
 
 
 def _shave(pool: Pool, amounts: Floats, floors: Floats) -> Floats:

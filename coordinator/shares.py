@@ -4,21 +4,16 @@ import math
 
 import numpy as np
 
-from coordinator.arrays import Floats
+from coordinator.arrays import Floats, Ints
 
 
-def round_shares(shares: Floats, total: float, turn: int = 0) -> Floats:
-    """Whole shares that add up to `total`, by largest remainder.
-
-    Equal remainders are served in order, from a start that moves on with each `turn`.
-    """
+def round_shares(shares: Floats, total: float, rank: Ints | None = None) -> Floats:
+    """Whole shares that add up to `total`, by largest remainder, and then by `rank` or order."""
     whole = np.floor(shares + 1e-9)
-    waiting = np.flatnonzero(shares - whole > 1e-9)
-    spare = int(total - whole.sum())
-    if spare > 0 and waiting.size:
-        waiting = np.roll(waiting, -turn * spare)
-        order = np.argsort(-np.round((shares - whole)[waiting], 9), kind="stable")
-        whole[waiting[order[:spare]]] += 1
+    rank = np.arange(len(shares)) if rank is None else rank
+    order = np.lexsort((rank, -np.round(shares - whole, 9)))
+    waiting = order[(shares - whole)[order] > 1e-9]
+    whole[waiting[: max(int(total - whole.sum()), 0)]] += 1
     return whole
 
 

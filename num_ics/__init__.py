@@ -9,16 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sites.epidemic.environment import VaccinationEnv
-    from sites.wildfire.environment import CrewEnv
-
     from coordinator.errors import InputError, SiteError, SolverError
     from num_ics.allocating import allocate
     from num_ics.market.allocators import Allocator, Situation
     from num_ics.report.page import write_report
     from num_ics.report.workbook import write_workbook
+    from num_ics.results.kinds import Market, Plan, Run
     from num_ics.results.loading import load_result
-    from num_ics.results.outcomes import Market, Plan, Run
     from num_ics.results.study import Study
     from num_ics.running import plan, run
     from num_ics.scenario.loading import init, load
@@ -26,8 +23,10 @@ if TYPE_CHECKING:
     from num_ics.stepper import Stepper
     from num_ics.studying import study
     from num_ics.training import train
+    from sites.epidemic.environment import VaccinationEnv
     from sites.mesa_adapter import MesaSite
     from sites.simulation import Picture, Simulation, Step
+    from sites.wildfire.environment import CrewEnv
 
 _NAMES = {
     "coordinator.errors": ["InputError", "SiteError", "SolverError"],
@@ -36,7 +35,7 @@ _NAMES = {
     "num_ics.report.page": ["write_report"],
     "num_ics.report.workbook": ["write_workbook"],
     "num_ics.results.loading": ["load_result"],
-    "num_ics.results.outcomes": ["Market", "Plan", "Run"],
+    "num_ics.results.kinds": ["Market", "Plan", "Run"],
     "num_ics.results.study": ["Study"],
     "num_ics.running": ["plan", "run"],
     "num_ics.scenario.loading": ["init", "load"],

@@ -16,8 +16,8 @@ from coordinator.tiers import Tier
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
 from num_ics.market.trading import trade
-from num_ics.publishing import Out, claim, publish
-from num_ics.results.outcomes import Market
+from num_ics.publishing import Out, claim, publish, untitled
+from num_ics.results.kinds import Market
 from num_ics.results.provenance import describe, versions
 from num_ics.results.recording import market_tables
 from num_ics.scenario.messages import at
@@ -79,7 +79,7 @@ def allocate(
 
     record = {
         "kind": "market",
-        "title": file.stem if file else f"{len(sites)} site{'s' * (len(sites) > 1)}",
+        "title": file.stem if file else untitled(len(sites)),
         "whole": list(resources) if whole else [],
         "samples": describe(file),
         "versions": versions(),

@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from coordinator.errors import InputError
 from num_ics.results.folder import Folder
-from num_ics.results.outcomes import Market, Plan, Run
+from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.provenance import describe, versions
 from num_ics.results.storage import write_csv, write_part, write_pictures
 from num_ics.results.study import Study
@@ -20,17 +19,21 @@ Out = str | PathLike[str] | None
 
 
 def record_of(kind: str, scenario: "Scenario", **details: Any) -> dict[str, Any]:
-    source = Path(scenario.source)
-    title = source.resolve().parent.name if source.name == "scenario.toml" else source.stem
+    from num_ics.scenario.loading import title  # `allocate` has no need of the hazards
+
     return {
         "kind": kind,
-        "title": title or f"{len(scenario.sites)} site{'s' * (len(scenario.sites) > 1)}",
+        "title": title(scenario.source) if scenario.source else untitled(len(scenario.sites)),
         "seed": scenario.seed,
         "whole": [name for name, resource in scenario.resources.items() if resource.whole],
         **details,
         "scenario": describe(scenario),
         "versions": versions(),
     }
+
+
+def untitled(sites: int) -> str:
+    return f"{sites} site{'s' * (sites > 1)}"
 
 
 @contextmanager

@@ -12,12 +12,13 @@ from num_ics.market.allocators import Allocator, name_of
 from num_ics.progress import showing
 from num_ics.publishing import Out, claim, publish, record_of
 from num_ics.results.folder import Folder
-from num_ics.results.outcomes import Plan, Run
+from num_ics.results.kinds import Plan, Run
 from num_ics.results.recording import market_tables, period_tables
 from num_ics.results.storage import orders_table, read_part, write_csv, write_part
 from num_ics.results.tables import Tables, joined
 from num_ics.scenario.layout import Layout
 from num_ics.scenario.loading import Source, load
+from sites.settings import Progress
 from sites.simulation import Picture
 
 _MOST_PICTURES = 24
@@ -43,25 +44,17 @@ def run(
     venue = Venue.of(backend, address, default="ray")
     layout = prepare(scenario, seed, allocator)
     record = record_of("run", layout.scenario, allocator=name_of(allocator))
-    steps = layout.scenario.steps
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
-        position, parts = _restore(folder)
-        try:
-            if position is None or position.step < steps:
-                with showing(progress) as (whole, part):
-                    whole("Steps", position.step if position else 0, steps)
-                    with venue.backend(layout) as sites:
-                        horizon = Horizon(layout, sites, allocator, progress=part)
-                        position = position or horizon.begin()
-                        while position.step < steps:
-                            position, period = horizon.advance(position)
-                            parts.append(period_tables(period.decision, period.outcomes))
-                            _keep(folder, position, parts)
-                            whole("Steps", position.step, steps)
-        except Exception:
-            with suppress(OSError):  # a full disk may be what stopped the run
-                publish(Run(joined(parts), record), folder, report=False)
-            raise
+        position, parts = _restore(folder if resume else None)
+        if position is None or position.step < layout.scenario.steps:
+            with showing(progress) as (whole, part), venue.backend(layout) as sites:
+                horizon = Horizon(layout, sites, allocator, progress=part)
+                try:
+                    position = _roll(horizon, position or horizon.begin(), parts, folder, whole)
+                except Exception:
+                    with suppress(OSError):  # a full disk may be what stopped the run
+                        publish(Run(joined(parts), record), folder, report=False)
+                    raise
         tables = joined(parts)
         result = Run(tables, record, pictures_of(layout, position, tables))
         publish(result, folder)
@@ -117,7 +110,7 @@ def plan_from(horizon: Horizon, position: Position, record: Mapping[str, Any]) -
     }
     for site, outcome in horizon.ask("act", drawn, position).items():
         command = horizon.layout.commands[site]
-        if after := command.simulation.picture(outcome.state):
+        if after := command.picture(outcome.state):
             pictures[command.name] = replace(pictures[command.name], marks=after.marks)
     return Plan(tables, record, sites, pictures)
 
@@ -127,7 +120,7 @@ def pictures_of(layout: Layout, position: Position, tables: Tables) -> dict[str,
     table, column = ("losses", "loss") if len(tables["losses"]) else ("explanations", "gain")
     leading = tables[table].groupby("site", sort=False)[column].sum().nlargest(_MOST_PICTURES).index
     pictures = {
-        layout.sites[site]: layout.commands[site].simulation.picture(state)
+        layout.sites[site]: layout.commands[site].picture(state)
         for site, state in sorted(position.states.items())
         if layout.sites[site] in leading
     }
@@ -138,13 +131,22 @@ def _restore(folder: Folder | None) -> tuple[Position | None, list[Tables]]:
     if folder is None:
         return None, []
     position, periods = checkpoint.load(folder)
-    parts = [read_part(folder, number)[0] for number in range(periods)]
-    write_csv(folder, "allocations", joined(parts)["allocations"])
-    return position, parts
+    return position, [read_part(folder, number)[0] for number in range(periods)]
 
 
-def _keep(folder: Folder | None, position: Position, parts: list[Tables]) -> None:
-    if folder is not None:
-        write_part(folder, len(parts) - 1, parts[-1])
-        checkpoint.save(folder, position, len(parts))
-        write_csv(folder, "allocations", parts[-1]["allocations"], append=True)
+def _roll(
+    horizon: Horizon, position: Position, parts: list[Tables], folder: Folder | None, bar: Progress
+) -> Position:
+    """Advance to the end. Each period is added to `parts`, and saved, as it finishes."""
+    steps = horizon.layout.scenario.steps
+    if folder:
+        write_csv(folder, "allocations", joined(parts)["allocations"])
+    while position.step < steps:
+        bar("Steps", position.step, steps)
+        position, period = horizon.advance(position)
+        parts.append(period_tables(period.decision, period.outcomes))
+        if folder:
+            write_part(folder, len(parts) - 1, parts[-1])
+            checkpoint.save(folder, position, len(parts))
+            write_csv(folder, "allocations", parts[-1]["allocations"], append=True)
+    return position

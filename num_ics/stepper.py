@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any, Self
 
-import numpy as np
 from pydantic import ValidationError
 
 from coordinator.errors import InputError, suggest
@@ -12,14 +11,14 @@ from num_ics.engine.horizon import Horizon
 from num_ics.engine.venue import Venue
 from num_ics.market.allocators import Allocator, name_of
 from num_ics.publishing import record_of
-from num_ics.results.outcomes import Market, Plan, Run
+from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.recording import period_tables
 from num_ics.results.tables import Tables, joined
 from num_ics.running import pictures_of, plan_from, prepare
 from num_ics.scenario.loading import Source
 from num_ics.scenario.messages import at, explain
 from num_ics.scenario.schema import observation
-from sites.simulation import State
+from sites.simulation import State, copied
 
 
 class Stepper:
@@ -71,7 +70,7 @@ class Stepper:
 
     def state(self, site: str) -> State:
         """A copy of the arrays that make up a site's present state."""
-        return {name: np.array(a) for name, a in self._position.states[self._index(site)].items()}
+        return copied(self._position.states[self._index(site)])
 
     def observe(self, site: str, /, **observed: Any) -> None:
         """Correct a site's state. The keys are those of its `observed` table."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ def study(
     *,
     runs: int,
     supply: Levels | Mapping[str, Levels] | None = None,
-    compare: Sequence[str | Allocator] = ("market", "equal", "need"),
+    compare: str | Allocator | Sequence[str | Allocator] = ("market", "equal", "need"),
     vary: Mapping[str, Iterable[Any]] | None = None,
     target_loss: float | None = None,
     target_share: float = 0.9,
@@ -54,7 +55,9 @@ def study(
     venue = Venue.of(backend, address, default="ray")
     base = load(scenario)
     base = base if seed is None else base.changed({"seed": seed})
-    allocators = _allocators([compare] if isinstance(compare, str) else compare)
+    allocators = _allocators(
+        [compare] if isinstance(compare, str) or callable(compare) else compare
+    )
     levels = _levels(base, supply)
     factors = {f"resources.{name}.supply": amounts for name, amounts in levels.items()}
     varied = _values(vary or {}, factors)
@@ -76,24 +79,28 @@ def study(
     record = record_of(
         "study",
         base,
-        runs=runs,
-        target=None if target_loss is None else {"loss": target_loss, "share": target_share},
+        runs=int(runs),
+        target=None
+        if target_loss is None
+        else {"loss": float(target_loss), "share": float(target_share)},
         design={"cases": rows, "files": files},
     )
 
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
-        trials = read_trials(folder) if folder else {}
+        trials = read_trials(folder) if folder and resume else {}
         # Run by run, so that a study which is cut short still has whole pairs.
         jobs = [
             (case, n) for n in range(runs) for case in range(len(cases)) if (case, n) not in trials
         ]
         with showing(progress) as (bar, _):
-            bar("Runs", len(trials), runs * len(cases))
-            for job, trial in _perform(_Trials(cases), jobs, venue) if jobs else ():
+            total = runs * len(cases)
+            finished = _perform(_Trials(cases), jobs, venue) if jobs else ()
+            bar("Runs", total - len(jobs), total)
+            for done, (job, trial) in enumerate(finished, total - len(jobs) + 1):
                 trials[job] = trial
                 if folder:
                     write_trial(folder, job, trial)
-                bar("Runs", len(trials), runs * len(cases))
+                bar("Runs", done, total)
         result = Study.of(trials, record)
         publish(result, folder)
     return result
@@ -215,8 +222,8 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _check_size(cases: int, runs: int) -> None:
-    if not isinstance(runs, int) or runs < 1:
-        raise InputError(f"a study cannot have {runs} runs. Give a whole number, 1 or more.")
+    if not isinstance(runs, Integral) or runs < 1:
+        raise InputError(f"a study cannot have {runs!r} runs. Give a whole number, 1 or more.")
     if cases > MAX_CASES or cases * runs > MAX_RUNS:
         raise InputError(
             f"{cases:,} cases of {runs:,} runs each are too many. Keep to {MAX_CASES:,} cases "

@@ -57,7 +57,7 @@ def around(award: Floats, tried: Floats, whole: Bools) -> tuple[Floats, Bools]:
                 fresh.append(np.where(np.arange(len(award)) == r, amount, award))
 
     # Amounts that all but coincide would turn the noise between them into a steep slope.
-    apart = np.where(whole, 0.5, 1e-4 * tried.max(axis=0))
+    apart = np.where(whole, 0.5, 1e-4 * np.array([np.median(np.unique(a)) for a in tried.T]))
     known = list(tried)
     for amounts in fresh:
         if (np.abs(np.array(known) - amounts) >= apart).any(axis=1).all():

@@ -1,7 +1,8 @@
 """A local incident command: it appraises resources by look-ahead, and uses what it is awarded."""
 
 import json
-from collections.abc import Callable, Iterable
+import logging
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,8 +15,10 @@ from sites.appraisal import Appraisal
 from sites.keys import derive, fold
 from sites.samples import Samples
 from sites.sampling import Sampler
-from sites.simulation import Simulation, State
+from sites.simulation import Picture, Simulation, State, copied
 from sites.table import TableSite
+
+logger = logging.getLogger(__name__)
 
 _BLOCK = 32  # rollouts in one call; fixed, so that how calls are shared out changes no number
 
@@ -51,7 +54,10 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Command:
-    """Holds no state, so that any call can be repeated, on any machine, with the same result."""
+    """Holds no state, so that any call can be repeated, on any machine, with the same result.
+
+    The simulation gets copies of states, so one that works in place cannot alter the ground.
+    """
 
     name: str
     simulation: Simulation
@@ -96,14 +102,26 @@ class Command:
 
     def orders(self, state: State, moment: Moment, award: Floats) -> dict[str, Any]:
         key = fold(self._key(moment, "ground"), moment.step)
-        orders = {"actions": []} | self.simulation.orders(state, award * self.rate, key)
+        orders: dict[str, Any] = {"nodes": 0, "edges": 0, "actions": []}
+        orders |= self.simulation.orders(copied(state), award * self.rate, key)
         try:
             return dict(json.loads(json.dumps(orders, allow_nan=False, default=np.generic.item)))
         except (TypeError, ValueError) as error:
             raise ContractError(f"`orders` gave what is not a JSON value: {error}") from None
 
+    def observe(self, state: State, observed: Mapping[str, Any]) -> State:
+        return self._checked(self.simulation.observe(copied(state), observed))
+
+    def picture(self, state: State) -> Picture | None:
+        try:
+            return self.simulation.picture(copied(state))
+        except Exception as error:  # a finished run is worth more than its picture
+            logger.warning('site "%s" could not be drawn: %r', self.name, error)
+            return None
+
     def act(self, state: State, moment: Moment, award: Floats, steps: int) -> Outcome:
         ground, budget = self._key(moment, "ground"), award * self.rate
+        state = copied(state)
         losses, counts, spending = [], [], np.zeros((steps, len(budget)))
         for t in range(steps):
             key = fold(ground, moment.step + t)
@@ -145,7 +163,7 @@ class Command:
 def _forecast(
     simulation: Simulation, state: State, amounts: Floats, outlook: Outlook, keys: Ints
 ) -> Floats:
-    losses = simulation.forecast(state, amounts, keys, outlook.horizon, outlook.discount)
+    losses = simulation.forecast(copied(state), amounts, keys, outlook.horizon, outlook.discount)
     losses = np.asarray(losses, dtype=float)
     if losses.shape != (len(amounts), len(keys)):
         raise ContractError(f"`forecast` gave shape {losses.shape}, not (amounts, keys)")

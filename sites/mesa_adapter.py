@@ -61,7 +61,7 @@ class MesaSite(Simulation, Generic[Model]):
                 "MesaSite makes many copies of its model. Give the class, or a function that "
                 "takes `rng` and returns a new model, instead of an instance."
             )
-        self._make, self._act, self.whole = model, act, whole
+        self.model, self._act, self.whole = model, act, whole
         self._loss, self._need, self._pending = loss, need, pending
         # The model that the last step left, so that a run does not replay its past at every step.
         self._latest: dict[bytes, _Live] = {}
@@ -70,7 +70,7 @@ class MesaSite(Simulation, Generic[Model]):
         return {**vars(self), "_latest": {}}
 
     def start(self, key: int) -> State:
-        return self._record(_Live(self._make(rng=key)), np.array([key], np.int64), np.zeros(0))
+        return self._record(_Live(self.model(rng=key)), np.array([key], np.int64), np.zeros(0))
 
     def step(self, state: State, award: Floats, key: int) -> Step:
         keys, awards = state["keys"], state["awards"]
@@ -120,7 +120,7 @@ class MesaSite(Simulation, Generic[Model]):
 
     def _replay(self, state: State) -> "_Live":
         seed, *keys = state["keys"].tolist()
-        live = _Live(self._make(rng=seed))
+        live = _Live(self.model(rng=seed))
         if keys:
             for key, award in zip(keys, state["awards"].reshape(len(keys), -1), strict=True):
                 self._advance(live, award, key)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from coordinator.errors import InputError, suggest
@@ -58,11 +59,14 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, Mapping) else ():
+    def _check_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        for key in given:
             if key not in cls.model_fields:
                 raise ValueError(f"`{key}` is not a key here. {suggest(key, cls.model_fields)}")
-        return given
+        # Scripts often hold NumPy's numbers, which strict fields would refuse.
+        return {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
 
 
 class SolverSettings(Settings):
@@ -79,6 +83,7 @@ class Placement:
     resources: int  # the length of an award
     site: str = ""
     uses: tuple[str, ...] = ()  # the resources' names
+    horizon: int = 1
 
 
 class ModelSettings(Settings):

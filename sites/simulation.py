@@ -15,6 +15,10 @@ State = dict[str, Array]
 """All that changes over time, as numeric arrays, so that it can be saved, sent and restored."""
 
 
+def copied(state: State) -> State:
+    return {name: np.array(array) for name, array in state.items()}
+
+
 class Step(NamedTuple):
     """What one step on the ground did."""
 
@@ -37,8 +41,8 @@ class Picture:
 class Simulation(ABC):
     """A hazard and the local response to it. Subclasses write `start`, `step` and `need`.
 
-    A simulation holds settings only. No method changes it or the state that it is given, and
-    all chance comes from the key, so that equal arguments give equal results in any process.
+    A simulation holds settings only. No method changes it, and all chance comes from the key, so
+    that equal arguments give equal results in any process.
     An award has one entry for each resource that the site uses, per step, in the site's own units.
     """
 
@@ -78,7 +82,7 @@ class Simulation(ABC):
         """
         losses = np.zeros((len(amounts), len(keys)))
         for row, column in np.ndindex(losses.shape):
-            future = state
+            future = copied(state)
             for t in range(horizon):
                 future, loss, _ = self.step(future, amounts[row], fold(int(keys[column]), t))
                 losses[row, column] += discount**t * loss

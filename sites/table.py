@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from coordinator import bundles
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
+from sites.appraisal import Appraisal
 from sites.samples import Samples
 from sites.settings import DataFile, ModelSettings, NonNegative, Number, Placement, SolverSettings
 from sites.simulation import Simulation, State, Step
@@ -19,18 +21,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class TableSite(Simulation):
-    """Bids the same samples in every period. Nothing is simulated, so no loss is recorded."""
+    """Bids the same samples in every period. A step loses its part of the horizon's loss."""
 
-    samples: Samples
+    appraisal: Appraisal
+    horizon: int
 
     def samples_per(self, rate: Floats) -> Samples:
-        return replace(self.samples, amounts=self.samples.amounts / rate)
+        return replace(self.appraisal.samples, amounts=self.appraisal.samples.amounts / rate)
 
     def start(self, key: int) -> State:
         return {}
 
     def step(self, state: State, award: Floats, key: int) -> Step:
-        return Step(state, 0.0, award)
+        concave = self.appraisal.concave
+        curve = self.appraisal.curve if concave else self.appraisal.sampled
+        # A rate may round an award, on its way there and back, to a hair below its sample.
+        utility = bundles.value(curve, award * (1 + 1e-15), concave=concave)
+        return Step(state, -utility / self.horizon, award)
 
     def need(self, state: State) -> float:
         return 1.0
@@ -59,20 +66,23 @@ class Table(ModelSettings):
         return self
 
     def build(self, solver: Any, placement: Placement) -> TableSite:
+        return TableSite(Appraisal.of(self._samples(placement)), placement.horizon)
+
+    def _samples(self, placement: Placement) -> Samples:
         if self.file:
             from sites.files.samples import read_samples
 
             rows = _rows(
                 read_samples(self.file), self.site or placement.site, placement.uses, self.file.name
             )
-            return TableSite(Samples.from_rows(rows, placement.uses))
+            return Samples.from_rows(rows, placement.uses)
         if any(np.size(amounts) != placement.resources for amounts in self.amounts):
             raise InputError(
                 f"each entry of `amounts` needs one number for each of {list(placement.uses)}."
             )
         amounts = np.reshape(self.amounts, (-1, placement.resources))
         stderr = self.stderr or np.zeros(len(amounts))
-        return TableSite(Samples.merged(amounts, np.array(self.utility), np.array(stderr)))
+        return Samples.merged(amounts, np.array(self.utility), np.array(stderr))
 
 
 def _rows(table: "pd.DataFrame", site: str, uses: Sequence[str], file: str) -> "pd.DataFrame":

@@ -69,7 +69,9 @@ def run(
     json: Json = False,
 ) -> None:
     """Run the rolling horizon, by default on an embedded Ray."""
-    out = out or Path("results", Path(scenario).resolve().stem)
+    from num_ics.scenario.loading import title
+
+    out = out or Path("results", title(scenario))
     with _quiet_stdout():
         result = num_ics.run(
             scenario,

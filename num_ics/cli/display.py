@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from num_ics.report.findings import cautions, findings, number
-from num_ics.results.outcomes import Market, Plan, Run, records
+from num_ics.results.kinds import Market, Plan, Run, records
 from num_ics.results.study import Study
 
 _MOST_ROWS = 20
@@ -51,7 +51,9 @@ def evaluation(table: pd.DataFrame, out: Path, as_json: bool) -> None:
     if as_json:
         _json({"weights": str(out), "evaluation": records(table)})
     else:
-        _console().print(_table(table.rename(columns=lambda name: name.replace("_", " "))))
+        _console().print(
+            _table(table.rename(columns=lambda name: name.replace("_", " ")), len(table))
+        )
         print(f'\nUse it with: solver = {{ kind = "ppo", weights = {json.dumps(str(out))} }}')
 
 
@@ -111,7 +113,10 @@ def _orders(console: Console, plan: Plan) -> None:
         ]
         console.print(
             Text.assemble(
-                "\n", (site, "bold"), ": ", ", ".join([f"{len(orders['actions'])} to do", *figures])
+                "\n",
+                (site, "bold"),
+                ": ",
+                ", ".join([f"{len(orders['actions'])} orders", *figures]),
             )
         )
         if orders["actions"]:

@@ -1,11 +1,10 @@
 """Where the sites' work and the market happen."""
 
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 from coordinator.offers import Offer
-from num_ics.engine.failures import Failure, attempt, late
+from num_ics.engine.failures import Failure, attempt_within
 from num_ics.market.terms import Terms
 from num_ics.market.trading import Trade, trade
 from num_ics.scenario.layout import Layout
@@ -22,7 +21,7 @@ class Backend(Protocol):
 
 
 class Local:
-    """Everything in this process. A call cannot be cut short here, so it is judged at its end."""
+    """Everything in this process."""
 
     def __init__(self, layout: Layout) -> None:
         self._commands, self._faults = layout.commands, layout.scenario.faults
@@ -36,10 +35,7 @@ class Local:
 
     def _ask(self, command: Command, method: str, arguments: Sequence[Any]) -> Any:
         for _ in range(self._faults.retries + 1):
-            began = time.monotonic()
-            answer = attempt(getattr(command, method), *arguments)
-            if self._faults.deadline and time.monotonic() - began > self._faults.deadline:
-                answer = late(self._faults.deadline)
+            answer = attempt_within(self._faults.deadline, getattr(command, method), *arguments)
             if not isinstance(answer, Failure) or answer.final:
                 break
         return answer

@@ -1,7 +1,12 @@
 """A site's failure as a value, which crosses processes and can be retried or stood in for."""
 
+import signal
+import sys
+import threading
+import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +29,40 @@ def attempt(call: Callable[..., Any], *arguments: Any) -> Any:
     except Exception as error:
         where = traceback.extract_tb(error.__traceback__)[-1]
         return Failure(f"{type(error).__name__}: {error} ({where.filename}, line {where.lineno})")
+
+
+class _Overdue(BaseException):
+    """Not an `Exception`, so that a site's own handlers let it through."""
+
+
+def attempt_within(deadline: float | None, call: Callable[..., Any], *arguments: Any) -> Any:
+    """Like `attempt`, cut short by an alarm where there is one, and else judged at its end."""
+    if deadline is None:
+        return attempt(call, *arguments)
+    began = time.monotonic()
+    try:
+        with _alarm(deadline):
+            answer = attempt(call, *arguments)
+    except _Overdue:
+        return late(deadline)
+    return late(deadline) if time.monotonic() - began > deadline else answer
+
+
+@contextmanager
+def _alarm(seconds: float) -> Iterator[None]:
+    def ring(*_: object) -> None:
+        raise _Overdue
+
+    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGALRM, ring)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
 
 
 def late(deadline: float) -> Failure:

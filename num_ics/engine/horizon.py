@@ -106,7 +106,7 @@ class Horizon:
         """Correct a site's state. What turns out to be lost already is added to its loss."""
         command, before = self.layout.commands[site], position.states[site]
         with at(self.layout.scenario.source), at(f'site "{command.name}", key `observed`'):
-            state = command.simulation.observe(before, observed)
+            state = command.observe(before, observed)
         needs, unbooked = position.needs.copy(), position.unbooked.copy()
         needs[site] = command.need(state)
         unbooked[site] += command.initial_loss(state) - command.initial_loss(before)

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from num_ics.results.outcomes import Market, Plan, Result, Run
-from num_ics.results.recording import NOT_CONCAVE
+from num_ics.results.kinds import Market, Plan, Result, Run
 from num_ics.results.statistics import Estimate
 from num_ics.results.study import Study
 
@@ -60,23 +59,16 @@ def _of_periods(run: Run) -> Iterator[str]:
         sites, periods = _listing(list(lumpy["site"].unique())), lumpy["step"].nunique()
         forced = run.record["scenario"]["market"]["curve"] == "concave"
         yield (
-            f"In {periods} of {len(run.markets)} periods, utility was not concave at {sites}. "
+            f"In {periods} of {len(run.markets)} periods, "
+            f"utility was not concave and rising at {sites}. "
             + (
                 "The concave fit was used as asked."
                 if forced
                 else "Those awards were settled on the sites' offers."
             )
         )
-    for note, steps in run.notes.groupby("note", sort=False)["step"]:
-        if NOT_CONCAVE not in str(note):
-            yield f"Step{'s' * (len(steps) > 1)} {_listing(list(map(str, steps)))}: {note}"
-    tables = [
-        site["name"]
-        for site in run.record["scenario"]["sites"]
-        if site["model"].get("kind") == "table"
-    ]
-    if tables:
-        yield f"The loss leaves out {_listing(tables)}: a table is not simulated."
+    for note, steps in run.notes.query("kind != 'shape'").groupby("note", sort=False)["step"]:
+        yield f"Step{'s' * (len(steps) > 1)} {_listing(list(map(str, steps)))}: {note}"
 
 
 def number(value: float) -> str:
@@ -132,8 +124,8 @@ def _of_run(run: Run) -> Iterator[Finding]:
             answer += (
                 f" The price peaked at {number(peak['price'])} a unit, at step {peak['step']}."
             )
-        elif prices["price"].max() == 0:
-            answer += " The price stayed at zero: more would have saved nothing."
+        elif prices["next_unit"].max() == 0:
+            answer += " The price stayed at zero: one more unit would have saved nothing."
         yield Finding(f"How scarce was the supply of {resource}?", answer)
 
 
@@ -208,7 +200,7 @@ def _meeting(study: Study, resource: str, target: dict[str, float]) -> str:
     if len(missed):
         names = _listing([f"“{name}”" for name in missed["allocator"]])
         answers.append(f"no level tried is enough with {names}")
-    goal = f"To keep the loss within {number(target['loss'])} in {target['share']:.0%} of runs"
+    goal = f"To keep the loss within {number(target['loss'])} in {100 * target['share']:g}% of runs"
     return (
         f"{goal}{where}: {'; '.join(answers)}."
         + " It would take more runs to be sure." * (not met["sure"].all())

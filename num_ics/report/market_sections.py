@@ -10,7 +10,7 @@ from num_ics.report.blocks import Chart, Section, Table, counted, span
 from num_ics.report.charts.awards import period_edges
 from num_ics.report.charts.bids import longest_first
 from num_ics.report.findings import cautions, number
-from num_ics.results.outcomes import Market, Plan, Run
+from num_ics.results.kinds import Market, Plan, Run
 
 _MOST_RESOURCES = 4  # that get charts
 _MOST_SITES = 8  # that get charts of their own
@@ -187,7 +187,7 @@ def _denoised(values: "pd.Series[float]", size: float) -> "pd.Series[float]":
 
 
 def _notes(result: Market | Run) -> pd.DataFrame:
-    rows = list(result.notes.itertuples(index=False, name=None))
+    rows = list(result.notes[["step", "note"]].itertuples(index=False, name=None))
     if isinstance(result, Plan):
         step = result.prices["step"].iloc[0]
         for site, orders in result.sites.items():

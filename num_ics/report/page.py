@@ -11,7 +11,7 @@ from num_ics.report.blocks import counted
 from num_ics.report.findings import cautions, findings
 from num_ics.report.text import legible
 from num_ics.results.folder import replacing
-from num_ics.results.outcomes import Market, Run
+from num_ics.results.kinds import Market, Run
 from num_ics.results.provenance import files_in
 from num_ics.results.study import Study
 

@@ -1,10 +1,13 @@
 """A result folder: one writer at a time, atomic files, and no pickle."""
 
+import errno
 import json
+import logging
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
@@ -14,8 +17,10 @@ from filelock import FileLock, Timeout
 
 from coordinator.arrays import Array
 from coordinator.errors import InputError
-from num_ics.results.provenance import differences
+from num_ics.results.provenance import changes, digest, files_in
 from num_ics.results.tables import COLUMNS
+
+logger = logging.getLogger(__name__)
 
 FORMAT = 1
 RECORD, PARTS, CHECKPOINT, PICTURES = "result.json", "parts", "checkpoint.npz", "pictures.npz"
@@ -43,6 +48,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 class Folder:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
+        self._pending: Callable[[], None] | None = None
 
     @contextmanager
     def claimed(
@@ -50,7 +56,8 @@ class Folder:
     ) -> Iterator[None]:
         """Hold the folder for the work that `record` describes.
 
-        What it has is kept for `resume`, if it is of the same work. Only `overwrite` removes any.
+        What it has is kept for `resume`, if it is of the same work. Only `overwrite` removes any,
+        and not before the first write, so that work which fails to start costs nothing.
         """
         if resume and overwrite:
             raise InputError("resume keeps a result and overwrite removes it. Choose one.")
@@ -62,20 +69,30 @@ class Folder:
             raise InputError(
                 f"another run is writing to {self.path}. Choose another folder."
             ) from None
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        except OSError as error:
+            if error.errno == errno.ENOSPC:
+                raise
             raise InputError(
                 f"{self.path} cannot be used as a folder: {error.strerror}. Choose another."
             ) from None
         try:
-            if resume and (self.path / RECORD).exists():
-                self._check_same(record)
-            else:
-                self._clear(overwrite)
-            self.write_json(RECORD, {"format": FORMAT, **record})
-            (self.path / PARTS).mkdir(exist_ok=True)
+            going_on = resume and (self.path / RECORD).exists()
+            if going_on:
+                record = self._resumed(record)
+            doomed = [] if going_on else self._replaceable(record, overwrite)
+            self._pending = partial(self._begin, record, doomed)
             yield
         finally:
+            self._pending = None
             lock.release()
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[IO[bytes]]:
+        begin, self._pending = self._pending, None
+        if begin:
+            begin()
+        with replacing(self.path / name) as file:
+            yield file
 
     def record(self) -> dict[str, Any]:
         if not (self.path / RECORD).is_file():
@@ -90,7 +107,7 @@ class Folder:
         return dict(record)
 
     def write_json(self, name: str, value: Any) -> None:
-        with replacing(self.path / name) as file:
+        with self.writing(name) as file:
             indent = 2 if name == RECORD else None
             file.write(
                 json.dumps(value, indent=indent, allow_nan=False, ensure_ascii=False).encode()
@@ -101,7 +118,7 @@ class Folder:
             return json.load(file)
 
     def write_arrays(self, name: str, arrays: Mapping[str, Array]) -> None:
-        with replacing(self.path / name) as file:
+        with self.writing(name) as file:
             np.savez_compressed(file, allow_pickle=False, **arrays)
 
     def read_arrays(self, name: str) -> dict[str, Array]:
@@ -118,32 +135,47 @@ class Folder:
                 f"{self.path / name} is missing or damaged ({error}). Restore it, or run again."
             ) from None
 
-    def _check_same(self, record: Mapping[str, Any]) -> None:
+    def _resumed(self, record: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The record to go on under, if it describes the work that is stored."""
         stored = self.record()
-        changes = [
-            change
-            for key in ("kind", "allocator", "design", "scenario")
-            for change in differences(
-                stored.get(key), record.get(key), "" if key == "scenario" else key
-            )
-        ]
-        if record.get("runs", 0) < stored.get("runs", 0):
-            changes.append(f"it has {stored['runs']} runs, which can only grow")
-        if changes:
-            listed = "; ".join(changes[:5]) + ("; and more" if len(changes) > 5 else "")
+        if found := list(changes(stored, record)):
+            listed = "; ".join(found[:5]) + ("; and more" if len(found) > 5 else "")
             raise InputError(
                 f"{self.path} cannot be resumed: {listed}. Undo that, or use a new folder."
             )
+        earlier = stored.get("earlier_versions", [])
+        if stored["versions"] != record["versions"]:
+            logger.warning("%s was begun with other versions, so numbers may differ.", self.path)
+            earlier = [*earlier, stored["versions"]]
+        return {**record, "earlier_versions": earlier} if earlier else record
 
-    def _clear(self, overwrite: bool) -> None:
+    def _replaceable(self, record: Mapping[str, Any], overwrite: bool) -> list[Path]:
+        """What is in the way, if all of it is an earlier result that may go."""
         found = [self.path / name for name in _OURS if (self.path / name).exists()]
-        if found and not overwrite:
-            raise InputError(
-                f"{self.path} holds a result already ({found[-1].name}). Choose another folder, "
-                "go on with --resume, or replace it with --overwrite."
-            )
-        if (self.path / PARTS).exists() and not (self.path / RECORD).exists():
-            raise InputError(f"{self.path / PARTS} is not from num-ics. Choose another folder.")
-        # The checkpoint goes before the parts that it counts, and the record goes last.
+        inputs = files_in(dict(record)).keys()
         for path in found:
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+            if not self._is_result() or (path.is_file() and digest(path) in inputs):
+                raise InputError(f"{path} is yours, and would be replaced. Choose another folder.")
+        if found and not overwrite:
+            resume = "go on with --resume, " if record["kind"] in ("run", "study") else ""
+            raise InputError(
+                f"{self.path} holds a result already. Choose another folder, {resume}"
+                "or replace it with --overwrite."
+            )
+        return found
+
+    def _is_result(self) -> bool:
+        try:
+            return {"format", "kind", "versions"} <= set(self.read_json(RECORD))
+        except (InputError, TypeError):
+            return False
+
+    def _begin(self, record: Mapping[str, Any], doomed: list[Path]) -> None:
+        # The checkpoint goes before the parts that it counts, and the record goes last.
+        for path in doomed:
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+        self.write_json(RECORD, {"format": FORMAT, **record})
+        (self.path / PARTS).mkdir(exist_ok=True)

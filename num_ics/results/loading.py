@@ -3,7 +3,7 @@
 from os import PathLike
 
 from num_ics.results.folder import Folder
-from num_ics.results.outcomes import Market, Plan, Run
+from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.storage import (
     finished_periods,
     orders_table,

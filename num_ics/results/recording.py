@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from sites.command import Outcome
 
 Row = tuple[Any, ...]
-NOT_CONCAVE = "is not concave, beyond its noise"
 _MOST_REDRAWN = 500  # sites: beyond this the award's range would take longer than the market
 
 
@@ -45,7 +44,7 @@ def market_tables(decision: Decision, redraw_seed: int | None = None) -> Tables:
         ]
         rows["explanations"] = _explanations(decision, trade, redraw_seed)
         rows["samples"] = _samples(step, terms, decision.appraisals)
-        rows["notes"] = [(step, note) for note in _notes(decision)]
+        rows["notes"] = [(step, *note) for note in _notes(decision)]
     return {name: table(name, entries) for name, entries in rows.items()}
 
 
@@ -113,18 +112,23 @@ def _samples(step: int, terms: Terms, appraisals: Mapping[int, Appraisal]) -> It
                 yield step, terms.sites[site], number, terms.resources[r], amount, *values
 
 
-def _notes(decision: Decision) -> Iterator[str]:
+def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
     terms = decision.terms
     lumpy = [terms.sites[site] for site, found in decision.appraisals.items() if not found.concave]
     if lumpy:
         names = ", ".join(lumpy[:8]) + (f" and {len(lumpy) - 8} more" if len(lumpy) > 8 else "")
-        yield f"The utility of {names} {NOT_CONCAVE}. " + (
+        finding = f"The utility of {names} is not concave and rising, beyond its noise."
+        remedy = (
             "The concave fit was used as asked, so a better award may exist."
             if terms.force_concave
             else "The award was settled on the sites' offers; prices are those of the concave fit."
         )
+        yield "shape", f"{finding} {remedy}"
     for clearing in decision.trade.clearings.values() if decision.trade else ():
         if clearing.settled and clearing.gap:
-            yield f"The search for the best award stopped early, at most {clearing.gap:.3g} short."
+            yield (
+                "gap",
+                f"The search for the best award stopped early, at most {clearing.gap:.3g} short.",
+            )
     for site, cause in decision.stale.items():
-        yield f"{terms.sites[site]} bid a stale curve, as its look-ahead failed: {cause}"
+        yield "stale", f"{terms.sites[site]} bid a stale curve, as its look-ahead failed: {cause}"

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from num_ics.results.folder import CHECKPOINT, PARTS, PICTURES, Folder, replacing
-from num_ics.results.outcomes import records
+from num_ics.results.folder import CHECKPOINT, PARTS, PICTURES, Folder
+from num_ics.results.kinds import records
 from num_ics.results.tables import COLUMNS, Tables, table
 from sites.simulation import Picture
 
@@ -68,7 +68,7 @@ def write_csv(folder: Folder, name: str, frame: pd.DataFrame, *, append: bool = 
     safe = frame.rename(columns=_as_text)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(_as_text)
-    with replacing(path) as file:
+    with folder.writing(path.name) as file:
         if append:
             with path.open("rb") as earlier:
                 shutil.copyfileobj(earlier, file)

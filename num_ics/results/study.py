@@ -11,7 +11,7 @@ import pandas as pd
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
-from num_ics.results.outcomes import Result, Table, records
+from num_ics.results.kinds import Result, TableAttribute, records
 from num_ics.results.statistics import Estimate, share_bound, worst_tenth
 from num_ics.results.storage import Trial
 
@@ -22,11 +22,11 @@ Case = dict[str, Any]  # the supply, the varied parameters and the allocator
 class Study(Result):
     """Every table starts with the columns of a case: supply, what was varied, and allocator."""
 
-    runs = Table()
-    summary = Table()
-    site_losses = Table()
-    differences = Table()
-    unit_values = Table()
+    runs = TableAttribute()
+    summary = TableAttribute()
+    site_losses = TableAttribute()
+    differences = TableAttribute()
+    unit_values = TableAttribute()
 
     @classmethod
     def of(cls, trials: Mapping[tuple[int, int], Trial], record: Mapping[str, Any]) -> "Study":

@@ -27,7 +27,7 @@ COLUMNS: dict[str, dict[str, type]] = {
     | {"sample": int, "resource": str}
     | dict.fromkeys(["amount", "utility", "stderr", "paired_stderr", "fitted"], float)
     | {"rollouts": int},
-    "notes": _STEP | {"note": str},
+    "notes": _STEP | {"kind": str, "note": str},
     "losses": _SITE | {"loss": float},
     "counts": _SITE | {"measure": str, "value": float},
 }

@@ -129,9 +129,14 @@ class Layout:
                 raise InputError(f"it uses whole units. Set `whole = true` in [resources.{name}].")
             if simulation.whole and units % 1:
                 raise InputError("key `rate`: the site uses whole units. Give a whole number.")
+        if site.observed:
+            with at("key `observed`"):
+                simulation.observe(simulation.start(0), site.observed)
         return Command(site.name, simulation, site.weight, site.priority, rate, whole)
 
     def _read_limits(self, index: int, site: Site) -> None:
+        if site.start >= self.scenario.steps:
+            raise InputError("key `start`: the run is over by then. Lower it, or raise `steps`.")
         if site.end is not None and site.end <= site.start:
             raise InputError(
                 f"key `end`: {site.end} is not after the start, {site.start}. Raise it."
@@ -190,7 +195,11 @@ class Layout:
 
 def placement(scenario: Scenario, site: Site) -> Placement:
     return Placement(
-        derive(scenario.seed, site.name, "build"), len(site.uses), site.name, site.uses
+        derive(scenario.seed, site.name, "build"),
+        len(site.uses),
+        site.name,
+        site.uses,
+        scenario.horizon,
     )
 
 

@@ -3,8 +3,10 @@
 import codecs
 import shutil
 import tomllib
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from coordinator.errors import InputError, suggest
 from num_ics.scenario.messages import at
@@ -15,7 +17,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 _FILE = "scenario.toml"
 _MAX_BYTES = 100_000_000
 
-Source = Scenario | str | PathLike[str]
+Source = Scenario | Mapping[str, Any] | str | PathLike[str]
 
 
 def examples() -> list[str]:
@@ -26,6 +28,8 @@ def load(scenario: Source) -> Scenario:
     """Read and check a TOML file, a folder with a `scenario.toml`, or a bundled example by name."""
     if isinstance(scenario, Scenario):
         return scenario
+    if isinstance(scenario, Mapping):
+        return Scenario(**scenario)
     source, path = str(scenario), Path(scenario)
     with at(source):
         try:
@@ -63,6 +67,12 @@ def _text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8. Save the file as UTF-8.") from None
+
+
+def title(source: str) -> str:
+    """The short name of the scenario at this path."""
+    path = Path(source).absolute()
+    return path.parent.name if path.name == _FILE else path.stem
 
 
 def init(example: str, folder: str | PathLike[str]) -> Path:

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from coordinator.errors import InputError, suggest
+from coordinator.subgradient import Subgradient
 from num_ics.scenario.messages import at, explain
 from sites import limits
 from sites.settings import ModelSettings, NonNegative, Positive, Settings
@@ -46,16 +47,17 @@ def _printable(name: str) -> str:
 
 Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_UNITS)]
+Factor = Annotated[float, Field(strict=True, ge=1e-30, le=1e30)]  # so that products stay finite
 Steps = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_STEPS)]
-Step = Annotated[int, Field(ge=0, le=limits.MAX_STEPS)]
-Supply = Amount | dict[Step, Amount]
+StepNumber = Annotated[int, Field(ge=0, le=limits.MAX_STEPS)]
+Supply = Amount | dict[StepNumber, Amount]
 Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
 
 
 class Resource(Settings):
     supply: Supply
     whole: StrictBool = False
-    move_cost: NonNegative = 0.0
+    move_cost: Annotated[NonNegative, Field(le=1e30)] = 0.0
 
 
 class Region(Settings):
@@ -72,13 +74,13 @@ class Site(Settings):
     solver: Any = Field(default=None, validate_default=True)  # SolverSettings, to suit the model
     observed: Any = None  # what the model's `observation` says
     region: Name | None = None
-    weight: Positive = 1.0
-    priority: Positive = 1.0
-    rate: Positive | dict[Name, Positive] = {}
+    weight: Factor = 1.0
+    priority: Factor = 1.0
+    rate: Factor | dict[Name, Factor] = {}
     floor: Amount | dict[Name, Amount] = {}
     cap: Amount | dict[Name, Amount] = {}
     share: NonNegative | dict[Name, NonNegative] = {}
-    start: Annotated[Step, Field(strict=True)] = 0
+    start: Annotated[StepNumber, Field(strict=True)] = 0
     end: Steps | None = None
     requires: dict[str, Positive] = {}
 
@@ -138,11 +140,11 @@ class MarketRules(Settings):
     method: Literal["exact", "subgradient"] = "exact"
     curve: Literal["auto", "concave"] = "auto"
     step_size: Positive | None = None
-    rounds: Annotated[int, Field(strict=True, ge=1, le=100_000)] = 500
+    rounds: Annotated[int, Field(strict=True, ge=1, le=100_000)] = Subgradient.rounds
 
     @model_validator(mode="after")
     def _tuned_for_its_method(self) -> Self:
-        if self.method == "exact" and self.model_fields_set & {"step_size", "rounds"}:
+        if self.method == "exact" and (self.step_size or self.rounds != Subgradient.rounds):
             raise ValueError('`step_size` and `rounds` need method = "subgradient"')
         return self
 
@@ -155,7 +157,7 @@ class Sampling(Settings):
 
 class Faults(Settings):
     retries: Annotated[int, Field(strict=True, ge=0, le=100)] = 2
-    deadline: Positive | None = None  # seconds
+    deadline: Annotated[Positive, Field(le=1e8)] | None = None  # seconds
     on_failure: Literal["stop", "stale"] = "stop"
 
 

@@ -40,7 +40,7 @@ from sites.wildfire.shift import TARGETS, Shift, make_shift
 
 _SPREAD, _LOTS = range(2)  # the purposes of a step's draws
 _LEGEND = (
-    ("healthy", "#4d8f57"),
+    ("healthy", "#b7d3a8"),
     ("burning", "#e4572e"),
     ("burnt", "#3b3b3b"),
     ("extinguished", "#8fb8de"),

@@ -31,6 +31,13 @@ def test_the_remainder_rotates_until_all_have_had_the_same():
     assert np.sum(awards, axis=0).tolist() == [7] * 5
 
 
+@pytest.mark.parametrize(("supply", "sites"), [(1, 3), (2, 5), (2, 4)])
+def test_a_capped_region_starves_none_of_its_sites(supply, sites):
+    region = Tier("state", np.zeros(1), np.ones(1), (0, 1))
+    awards = [shares(supply, [1] * sites, whole=True, turn=t, regions=(region,)) for t in range(60)]
+    assert np.sum(awards, axis=0).min() >= 0.5 * 60 * supply / sites
+
+
 @pytest.mark.parametrize(
     ("own", "cap", "expected"),
     [(10, np.inf, [5, 5, 3]), (3, np.inf, [2, 2, 2]), (0, 1, [0.5, 0.5, 2])],

@@ -1,3 +1,6 @@
+from itertools import product
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -65,6 +68,21 @@ def test_complements_go_together():
     assert market["utility"] == pytest.approx(16)
     assert market["prices"] == pytest.approx({"crews": 0, "planes": 4})
     assert market["allocation"]["b"] == pytest.approx({"crews": 2, "planes": 1})
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("size", [1e4, 1e9, 2e11])
+def test_the_size_of_the_unit_does_not_matter(size, whole):
+    random = np.random.default_rng(0)
+    for resources in (["x"], ["x", "y"]) * 4:
+        grid = list(product([0, 1, 3], repeat=len(resources)))
+        rows = [(s, *y, sum(y) ** random.uniform(0.5, 1.6)) for s in "abc" for y in grid]
+        table = pd.DataFrame(rows, columns=["site", *resources, "utility"])
+        best = num_ics.allocate(table, dict.fromkeys(resources, 4)).utility
+        table[resources] *= size + 11
+        large = num_ics.allocate(table, dict.fromkeys(resources, 4 * size + 45), whole=whole)
+        assert large.utility == pytest.approx(best, rel=1e-3)
+        assert (large.allocations.groupby("resource")["amount"].sum() <= 4 * size + 45).all()
 
 
 def test_nothing_is_assumed_below_the_least_sample(fires):

@@ -55,8 +55,5 @@ def test_supplies_that_change_over_time_can_be_compared(leaks):
 def test_a_runs_cautions_come_once(leaks):
     lumpy = {"kind": "table", "amounts": [0, 1, 2], "utility": [0, 0, 50]}
     run = num_ics.run(leaks(6, {"size": 0, "model": lumpy}), backend="local")
-    assert cautions(run) == [
-        "In 3 of 3 periods, utility was not concave at b. "
-        "Those awards were settled on the sites' offers.",
-        "The loss leaves out b: a table is not simulated.",
-    ]
+    (caution,) = cautions(run)
+    assert caution.startswith("In 3 of 3 periods, utility was not concave and rising at b.")

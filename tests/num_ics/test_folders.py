@@ -1,5 +1,6 @@
 import errno
 import hashlib
+import io
 import os
 import shutil
 import signal
@@ -88,6 +89,40 @@ def test_nothing_is_overwritten_unasked(leaks, tmp_path, no_report):
     assert tables(tmp_path) == before
     assert run(leaks(2), tmp_path, overwrite=True).loss == num_ics.load_result(tmp_path).loss
     assert (tmp_path / "mine.txt").read_text() == "keep"
+
+
+def test_a_users_files_are_never_replaced(tmp_path, no_report):
+    samples = "site,x,loss\na,0,2\na,1,1\n"
+    num_ics.allocate(pd.read_csv(io.StringIO(samples)), 1, tmp_path / "result")
+    for folder in (tmp_path, tmp_path / "result"):
+        (folder / "samples.csv").write_text(samples)
+        with pytest.raises(num_ics.InputError, match="is yours"):
+            num_ics.allocate(folder / "samples.csv", 1, folder, overwrite=True)
+        assert (folder / "samples.csv").read_text() == samples
+
+
+def test_work_that_fails_to_start_leaves_the_old_result(towns, tmp_path, leaks, no_report):
+    loss, unknown = run(towns, tmp_path / "out").loss, {"sites.east.observed.infected": [999]}
+    with pytest.raises(num_ics.InputError, match="key `observed`"):
+        run(num_ics.load(towns).changed(unknown), tmp_path / "out", overwrite=True)
+    with pytest.raises(num_ics.InputError, match="not an address"):
+        run(towns, tmp_path / "out", overwrite=True, backend="ray", address="nowhere")
+    with pytest.raises(num_ics.SiteError):
+        run(leaks(np.nan), tmp_path / "out", overwrite=True)
+    assert num_ics.load_result(tmp_path / "out").loss == loss
+
+
+def test_resuming_sees_a_new_order_and_a_sites_own_data(leaks, tmp_path, no_report):
+    def scenario(order="pumps bags", depth=1, faults=1):
+        made = leaks(1, resources={name: {"supply": 1} for name in order.split()})
+        made.sites[0].model.wells = pd.DataFrame({"depth": [depth]})
+        made.sites[0].model.faults = faults
+        return made
+
+    run(scenario(), tmp_path)
+    for key, value in ("order", "bags pumps"), ("depth", 2), ("faults", 2):
+        with pytest.raises(num_ics.InputError, match=key.replace("depth", "wells")):
+            run(scenario(**{key: value}), tmp_path, resume=True)
 
 
 def test_two_runs_cannot_share_a_folder(leaks, tmp_path, no_report):

@@ -1,3 +1,4 @@
+import time
 from functools import partial
 
 import numpy as np
@@ -146,6 +147,42 @@ def test_a_table_bids_beside_a_simulation(leaks, tmp_path):
         assert awards(run(leaks(60, {"size": 0, "model": model}))) == [[2, 2]] * 3
 
 
+def test_a_tables_loss_is_spread_over_the_horizon(leaks):
+    model = {"kind": "table", "amounts": [0, 8], "utility": [-30, -10]}
+    assert run(leaks({"size": 0, "model": model}, horizon=3)).loss == pytest.approx(6 * 20 / 3)
+
+
+def test_a_site_that_works_in_place_cannot_alter_the_ground(leaks):
+    class Backlog(num_ics.Simulation):
+        def start(self, key):
+            return {"left": np.array([30.0])}
+
+        def step(self, state, award, key):
+            state["left"] -= award
+            return num_ics.Step(state, state["left"][0], award)
+
+        def need(self, state):
+            return 1
+
+        def picture(self, state):
+            raise ValueError("no pencil")
+
+    assert run(leaks({"size": 0, "model": Backlog()})).loss == 26 + 22 + 18 + 14 + 10 + 6
+
+
+def test_the_unit_of_a_divisible_resource_does_not_matter(leaks):
+    def shares(unit):
+        sites = ({"size": size, "rate": 1 / unit} for size in (90, 10))
+        scenario = leaks(*sites, supply=10 * unit, resource={"whole": False})
+        return np.array(awards(plan(scenario))) / unit
+
+    assert shares(1e-5) == pytest.approx(shares(1), rel=1e-4)
+
+
+def test_numbers_may_come_from_numpy(leaks):
+    assert run(leaks(5, steps=np.int64(2)), seed=np.int64(3)).loss == pytest.approx(2)
+
+
 class TestAllocators:
     def test_rules_do_no_look_ahead(self, leaks):
         calls = []
@@ -215,6 +252,11 @@ class TestFailures:
             [2, "b"]
         ]
         assert "gauge broke" in result.notes["note"].iloc[0]
+
+    def test_a_site_that_hangs_is_cut_short(self, leaks):
+        site = {"size": 1, "hook": lambda *_: time.sleep(3600)}
+        with pytest.raises(num_ics.SiteError, match=r"deadline of 0\.1 s"):
+            num_ics.study(leaks(site, faults={"deadline": 0.1}), runs=1, backend="local")
 
     def test_the_last_curve_survives_a_resume(self, leaks, tmp_path, assert_same):
         def scenario(*others):

@@ -12,7 +12,7 @@ from coordinator.arrays import Array
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, FAINT, INK, choose, styled
 from num_ics.report.findings import number
-from num_ics.results.outcomes import Market, Run
+from num_ics.results.kinds import Market, Run
 
 MOST_BARS = 15
 _MOST_NAMED_ROWS = 24  # of a heat map

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, INK, MUTED, choose, styled
 from num_ics.report.findings import number
-from num_ics.results.outcomes import Market, Run
+from num_ics.results.kinds import Market, Run
 
 _MOST_POINTS = 120
 _MOST_LEVELS = 6  # of a bundle's other resources

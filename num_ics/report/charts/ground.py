@@ -14,7 +14,7 @@ from scipy import sparse
 from coordinator.arrays import Floats, Ints
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, choose, styled
-from num_ics.results.outcomes import Plan, Run
+from num_ics.results.kinds import Plan, Run
 from sites.simulation import Picture
 
 _MOST_CELLS = 300  # along a map's side

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sites.simulation import Picture
 
 
-class Table:
+class TableAttribute:
     """An attribute that stands for the result's table of the same name."""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -35,13 +35,13 @@ class Result:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Markets(Result):
-    allocations = Table()
-    explanations = Table()
-    prices = Table()
-    regions = Table()
-    history = Table()
-    samples = Table()
-    notes = Table()
+    allocations = TableAttribute()
+    explanations = TableAttribute()
+    prices = TableAttribute()
+    regions = TableAttribute()
+    history = TableAttribute()
+    samples = TableAttribute()
+    notes = TableAttribute()
 
     def _periods(self) -> list[dict[str, Any]]:
         whole = self.record["whole"]
@@ -59,7 +59,7 @@ class _Markets(Result):
             periods[row["step"]]["idle"][row["resource"]] = row["idle"]
         for row in records(self.history):
             periods[row.pop("step")]["history"].append(row)
-        for step, note in self.notes.itertuples(index=False):
+        for step, _, note in self.notes.itertuples(index=False):
             periods[step]["notes"].append(note)
         return list(periods.values())
 
@@ -100,7 +100,7 @@ class Plan(Market):
     """For each site: `nodes`, `edges`, `actions`, and what its solver adds."""
     pictures: Mapping[str, "Picture"] = field(default_factory=dict)
 
-    orders = Table()
+    orders = TableAttribute()
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"sites": dict(self.sites)}
@@ -112,9 +112,9 @@ class Run(_Markets):
 
     pictures: Mapping[str, "Picture"] = field(default_factory=dict)
 
-    markets = Table()
-    losses = Table()
-    counts = Table()
+    markets = TableAttribute()
+    losses = TableAttribute()
+    counts = TableAttribute()
 
     @property
     def loss(self) -> float:
