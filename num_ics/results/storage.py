@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ import pandas as pd
 from num_ics.results.folder import CHECKPOINT, PARTS, PICTURES, Folder
 from num_ics.results.kinds import records
 from num_ics.results.tables import COLUMNS, Tables, table
-from sites.simulation import Picture
+
+if TYPE_CHECKING:
+    from sites.simulation import Picture
 
 _FORMULA = re.compile(r"\s*([=@]|[+-](?![\d.]+$))")
 
@@ -87,7 +89,7 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def write_pictures(folder: Folder, pictures: Mapping[str, Picture]) -> None:
+def write_pictures(folder: Folder, pictures: Mapping[str, "Picture"]) -> None:
     captions = [(site, picture.title, picture.legend) for site, picture in pictures.items()]
     arrays = {"captions": np.array(json.dumps(captions))}
     for number, picture in enumerate(pictures.values()):
@@ -97,7 +99,9 @@ def write_pictures(folder: Folder, pictures: Mapping[str, Picture]) -> None:
     folder.write_arrays(PICTURES, arrays)
 
 
-def read_pictures(folder: Folder) -> dict[str, Picture]:
+def read_pictures(folder: Folder) -> dict[str, "Picture"]:
+    from sites.simulation import Picture  # brings in numba, which `allocate` does without
+
     if not (folder.path / PICTURES).exists():
         return {}
     arrays = folder.read_arrays(PICTURES)

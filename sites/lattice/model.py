@@ -36,9 +36,16 @@ class Fire(NamedTuple):
     sizes: Ints  # (3,) the lengths in use of the three lists
 
 
+def with_border(values: Array, fill: float) -> Array:
+    """As `np.pad`, which takes longer than the rest of a step on a small map."""
+    bordered = np.full((len(values) + 2, values.shape[1] + 2), fill, values.dtype)
+    bordered[1:-1, 1:-1] = values
+    return bordered
+
+
 def arrange(cells: Array) -> Fire:
     """The fire on this (rows, columns) map of HEALTHY, BURNING and BURNT."""
-    bordered = np.pad(cells, 1, constant_values=BURNT)
+    bordered = with_border(cells, BURNT)
     heat = np.where(bordered == HEALTHY, np.uint8(0), np.uint8(GONE)).ravel()
     # One spare place in each list, since the kernels write an entry before they choose to keep it.
     burning, exposed, ignited = (np.empty(cells.size + 1, np.int64) for _ in range(3))

@@ -13,7 +13,18 @@ from sites.files.sources import Cell
 from sites.files.terrain import Ground
 from sites.keys import fold
 from sites.lattice.alp import solve_alp
-from sites.lattice.model import BURNING, BURNT, HEALTHY, Fire, Rates, advance, arrange, draw, rewind
+from sites.lattice.model import (
+    BURNING,
+    BURNT,
+    HEALTHY,
+    Fire,
+    Rates,
+    advance,
+    arrange,
+    draw,
+    rewind,
+    with_border,
+)
 from sites.lattice.outlook import expected_loss
 from sites.lattice.policy import Policy, by_frontier, by_lot, choose
 from sites.lattice.settings import Alp, Lattice
@@ -135,7 +146,7 @@ class LatticeSite(Simulation):
         return self.policy._replace(worth=self.policy.worth.copy())
 
     def _bordered_cost(self) -> Floats:
-        return np.pad(self.cost.values, 1).ravel()
+        return with_border(self.cost.values, 0).ravel()
 
     def _healthy_cost(self, state: State) -> float:
         return float(self.cost.values.sum(where=state["cells"] == HEALTHY))
