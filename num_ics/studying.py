@@ -131,7 +131,8 @@ def _perform(
     work: _Trials, jobs: list[tuple[int, int]], venue: Venue
 ) -> Iterator[tuple[tuple[int, int], Trial]]:
     first = work.cases[0][0]
-    with venue.enter(first):
+    first.rehearse()  # or on first use, every worker would compile the same kernels
+    with venue.enter():
         if not venue.on_ray:
             yield from zip(jobs, map(work, jobs), strict=True)
             return

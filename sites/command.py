@@ -66,6 +66,12 @@ class Command:
     rate: Floats  # (resources,), own units for one of the shared resource
     whole: Bools  # (resources,)
 
+    def rehearse(self) -> None:
+        """Call each kernel once, so that numba has compiled it and has it on disk for others."""
+        state, award = self.simulation.start(0), np.ones(len(self.rate))
+        self.simulation.forecast(state, award[None], np.zeros(1, dtype=np.int64), 1, 1.0)
+        self.simulation.step(state, award, 0)
+
     def start(self, moment: Moment) -> tuple[State, float, float]:
         """The incident's first state, its need, and what is lost in it already."""
         state = self._checked(self.simulation.start(self._key(moment, "start")))

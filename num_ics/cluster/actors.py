@@ -51,11 +51,13 @@ class Coordinator(Desk):
 class Host(Desk):
     """The commands of some sites, and the desk at which they answer prices."""
 
-    def load(self, parcels: dict[int, bytes], reserved: bool) -> None:
+    def load(self, parcels: dict[int, bytes], rehearsals: set[int], reserved: bool) -> None:
         """`reserved` says that the sites asked for resources, which other workers would lack."""
         self._commands = {site: unpack(parcel) for site, parcel in parcels.items()}
         self._helpers = {site: _Helpers() for site in parcels if not reserved}
         threadpool_limits(1)
+        for site in rehearsals:
+            attempt(self._commands[site].rehearse)  # a fault shows again in the work, and is named
 
     def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
         if method in ("survey", "refine") and site in self._helpers:

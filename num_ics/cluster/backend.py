@@ -185,9 +185,10 @@ def _hosts(layout: Layout) -> list[_Post]:
     groups += [[index] for index, site in enumerate(sites) if site.requires]
 
     hosts: dict[int, _Post] = {}
+    rehearsals = layout.rehearsals()  # or on first use, every actor would compile the same kernels
     for group in groups:
         request = sites[group[0]].requires
-        cargo = {site: parcels[site] for site in group}, bool(request)
+        cargo = {site: parcels[site] for site in group}, rehearsals & {*group}, bool(request)
         name = names[group[0]] + (f" and {len(group) - 1} more" if len(group) > 1 else "")
         hosts |= dict.fromkeys(group, _Post(name, Host, cargo, request))
     return [hosts[site] for site in range(len(sites))]

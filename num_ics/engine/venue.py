@@ -4,14 +4,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from coordinator.errors import InputError, suggest
 from num_ics.cluster.connection import connected
 from num_ics.engine.backend import Backend, Local
 from num_ics.scenario.layout import Layout
-from sites.settings import ModelSettings
 
 
 @dataclass(frozen=True)
@@ -31,36 +29,23 @@ class Venue:
         return cls(backend == "ray", address)
 
     @contextmanager
-    def enter(self, layout: Layout) -> Iterator[None]:
+    def enter(self) -> Iterator[None]:
         with ExitStack() as stack:
             # Sums in BLAS depend on its number of threads, and Ray's workers have one.
             stack.enter_context(threadpool_limits(1))
             if self.on_ray:
-                _compile(layout)
                 stack.enter_context(connected(self.address))
             yield
 
     @contextmanager
     def backend(self, layout: Layout) -> Iterator[Backend]:
-        with self.enter(layout):
+        with self.enter():
             if not self.on_ray:
+                if layout.scenario.faults.deadline:  # which compiling must not count against
+                    layout.rehearse()
                 yield Local(layout)
                 return
             from num_ics.cluster.backend import OnRay
 
             with OnRay(layout) as backend:
                 yield backend
-
-
-def _compile(layout: Layout) -> None:
-    """Fill numba's cache once, or on first use every actor would compile the same kernels."""
-    kinds = {
-        (site.model.kind, site.solver.kind): command
-        for site, command in zip(layout.scenario.sites, layout.commands, strict=True)
-        if isinstance(site.model, ModelSettings)
-    }
-    for command in kinds.values():
-        simulation, award = command.simulation, np.ones(len(command.rate))
-        state = simulation.start(0)
-        simulation.forecast(state, award[None], np.zeros(1, dtype=np.int64), 1, 1.0)
-        simulation.step(state, award, 0)

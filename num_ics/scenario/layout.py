@@ -77,6 +77,15 @@ class Layout:
                         f"site's share of {self.resources[r]}. Add it."
                     )
 
+    def rehearsals(self) -> set[int]:
+        """One site of each built-in model and solver: between them, they need every kernel."""
+        sites = enumerate(self.scenario.sites)
+        return set({(s.model.kind, s.solver.kind): i for i, s in sites if s.solver}.values())
+
+    def rehearse(self) -> None:
+        for site in self.rehearsals():
+            self.commands[site].rehearse()
+
     def open_at(self, step: int) -> Bools:
         return np.asarray((self._starts <= step) & (step < self._ends))
 
