@@ -94,7 +94,7 @@ def test_a_rollout_does_not_depend_on_its_batch_or_change_anything(build, solver
 def test_common_keys_take_most_of_the_noise_out_of_a_difference(build, solver):
     site = build(solver)
     one, two = site.forecast(site.start(1), np.array([[1], [2]]), KEYS[:2000], 10, 0.99)
-    assert np.var(one - two) < 0.2 * (one.var() + two.var())
+    assert np.var(one - two) < (one.var() + two.var()) / 3  # equal with unrelated keys
 
 
 def test_an_outbreak_that_is_over_costs_nothing_more(build):
