@@ -51,9 +51,10 @@ def evaluation(table: pd.DataFrame, out: Path, as_json: bool) -> None:
     if as_json:
         _json({"weights": str(out), "evaluation": records(table)})
     else:
-        _console().print(
-            _table(table.rename(columns=lambda name: name.replace("_", " ")), len(table))
-        )
+        shown = table[["solver", "amount", "loss_mean", "difference"]]
+        shown = shown.set_axis(["solver", "amount", "mean loss", "more than ppo"], axis=1)
+        shown["±"] = table["difference_high"] - table["difference"]
+        _console().print(_table(shown, most=len(shown)))
         print(f'\nUse it with: solver = {{ kind = "ppo", weights = {json.dumps(str(out))} }}')
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
 from num_ics.results.kinds import Result, TableAttribute, records
-from num_ics.results.statistics import Estimate, share_bound, worst_tenth
 from num_ics.results.storage import Trial
+from sites.estimates import Estimate, share_bound, worst_tenth
 
 Case = dict[str, Any]  # the supply, the varied parameters and the allocator
 
@@ -44,7 +44,7 @@ class Study(Result):
             for n, loss in zip(done, losses[case], strict=True)
         ]
         site_losses = [
-            case | {"site": site} | _columns("loss_mean", "loss", Estimate.of(column.to_numpy()))
+            case | {"site": site} | Estimate.of(column.to_numpy()).columns("loss", "_mean")
             for case, frame in zip(cases, by_site, strict=True)
             for site, column in frame.items()
         ]
@@ -143,13 +143,9 @@ def _supply_columns(record: Mapping[str, Any]) -> dict[str, str]:
     return dict(zip(record["scenario"]["resources"], record["design"]["cases"][0], strict=False))
 
 
-def _columns(mean: str, stem: str, estimate: Estimate) -> dict[str, float]:
-    return {mean: estimate.mean, f"{stem}_low": estimate.low, f"{stem}_high": estimate.high}
-
-
 def _summary(case: Case, losses: Floats) -> Case:
     tail = {"loss_median": float(np.median(losses)), "loss_worst_tenth": worst_tenth(losses)}
-    return case | {"runs": len(losses)} | _columns("loss_mean", "loss", Estimate.of(losses)) | tail
+    return case | {"runs": len(losses)} | Estimate.of(losses).columns("loss", "_mean") | tail
 
 
 def _series(cases: list[Case], factor: str) -> list[list[int]]:
@@ -170,7 +166,7 @@ def _differences(cases: list[Case], losses: list[Floats]) -> Iterator[Case]:
                 yield (
                     cases[first]
                     | {"against": cases[other]["allocator"]}
-                    | _columns("difference", "difference", estimate)
+                    | estimate.columns("difference")
                     | {"ratio": losses[first].mean() / theirs if theirs else np.nan}
                     | {"verdict": estimate.verdict("worse", "better")}
                 )
@@ -188,6 +184,6 @@ def _unit_values(
                 yield (
                     cases[lower]
                     | {"resource": resource, "next_supply": cases[upper][column]}
-                    | _columns("value", "value", estimate)
+                    | estimate.columns("value")
                     | {"verdict": estimate.verdict("helps", "harms")}
                 )

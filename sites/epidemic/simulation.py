@@ -84,6 +84,9 @@ class EpidemicSite(Simulation):
     def need(self, state: State) -> float:
         return float(np.count_nonzero(state["status"] == INFECTED))
 
+    def initial_loss(self, state: State) -> float:
+        return float(np.count_nonzero(state["status"] == DEAD))
+
     def pending_loss(self, state: State) -> float:
         # Not those whom the ill will go on to infect: later doses can still save them, and a
         # market that counts them loses more.

@@ -35,10 +35,6 @@ class Episodes(ABC):
     def masks(self) -> Bools:
         """Which actions are open. At least one always is."""
 
-    def advice(self) -> Ints:
-        """The open actions that the hazard's best rule would take. Only imitation needs them."""
-        raise NotImplementedError(f"{type(self).__name__} has no rule to imitate.")
-
 
 class SingleEnv(gymnasium.Env[Array, Any]):
     """`Episodes` with a count of one."""

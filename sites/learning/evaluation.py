@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
+from sites.estimates import Estimate
 from sites.limits import MAX_RUNS
 from sites.settings import Progress
 
@@ -39,17 +39,9 @@ def compare(play: Play, amounts: Sequence[int], runs: int, progress: Progress) -
     rows = []
     for row, amount in enumerate(amounts):
         for solver, loss in losses.items():
-            paired = loss[row] - losses["ppo"][row]
-            margin = stdtrit(runs - 1, 0.975) * paired.std(ddof=1) / np.sqrt(runs)
+            difference = Estimate.of(loss[row] - losses["ppo"][row])
             rows.append(
-                {
-                    "solver": solver,
-                    "amount": amount,
-                    "runs": runs,
-                    "loss_mean": loss[row].mean(),
-                    "difference": paired.mean(),
-                    "difference_low": paired.mean() - margin,
-                    "difference_high": paired.mean() + margin,
-                }
+                {"solver": solver, "amount": amount, "runs": runs, "loss_mean": loss[row].mean()}
+                | difference.columns("difference")
             )
     return pd.DataFrame(rows)

@@ -1,4 +1,4 @@
-"""Trains a hazard's network by Stable-Baselines3's masked PPO, after imitating a rule if asked."""
+"""Trains a hazard's network by Stable-Baselines3's masked PPO."""
 
 import random
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from torch import Tensor, nn
+from torch import nn
 
 from coordinator.errors import InputError, SolverError
 from sites.learning.batched import BatchedEnv
@@ -32,7 +32,6 @@ class Recipe:
     """How to train. A step is one action in one episode."""
 
     steps: int
-    imitation: int = 0  # steps of copying `Episodes.advice` before PPO starts
     rollout: int = 32  # steps of every episode between updates
     batch: int = 512
     epochs: int = 2
@@ -43,7 +42,7 @@ class Recipe:
 
 
 class Trained(NamedTuple):
-    start: Weights  # what PPO began with: random, or the imitation
+    start: Weights  # what PPO began with
     final: Weights
 
 
@@ -91,9 +90,8 @@ def train(
         def checkpoint(part: int) -> Weights:
             return save(out.with_stem(f"{out.stem}.checkpoint-{part}"))
 
-        checkpoint(0)  # finds out now whether the folder can be written
-        _imitate(learner.policy, env, recipe, progress)
-        start = checkpoint(0)
+        start = checkpoint(0)  # finds out now whether the folder can be written
+        env.reset()  # uses up some keys: without it, the shipped policies' commands give others
         learner.learn(recipe.steps, _Reporter(recipe.steps, checkpoint, progress))
         return Trained(start, save(out))
 
@@ -131,25 +129,6 @@ class _Reporter(BaseCallback):
     def _on_step(self) -> bool:
         self._progress("Training by PPO", min(self.num_timesteps, self._steps), self._steps)
         return True
-
-
-def _imitate(
-    policy: MaskableActorCriticPolicy, env: BatchedEnv, recipe: Recipe, progress: Progress
-) -> None:
-    """Follow the advice, and learn to predict it and its value, a step of all episodes at once."""
-    optimizer = torch.optim.Adam(policy.parameters(), 3e-3)
-    seen: Tensor = torch.as_tensor(env.reset())
-    rounds = -(-recipe.imitation // env.num_envs)
-    for done in range(rounds):
-        advice, masks = env.episodes.advice(), torch.as_tensor(env.action_masks())
-        values, likelihood, _ = policy.evaluate_actions(seen, torch.as_tensor(advice), masks)
-        seen, rewards, ended = map(torch.as_tensor, env.step(advice)[:3])
-        with torch.no_grad():
-            target = rewards + recipe.discount * policy.predict_values(seen) * ~ended
-        optimizer.zero_grad()
-        torch.autograd.backward(nn.functional.huber_loss(values, target) - likelihood.mean())
-        optimizer.step()
-        progress("Imitating the rule", done + 1, rounds)
 
 
 @contextmanager

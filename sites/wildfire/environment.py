@@ -110,9 +110,6 @@ class Firefights(Episodes):
     def masks(self) -> Bools:
         return self._boards.open.copy()
 
-    def advice(self) -> Ints:
-        return np.zeros(self.count, np.int64)  # the shortlist starts with the `risk` rule's choice
-
 
 class CrewEnv(SingleEnv):
     """One fire as a Gymnasium environment, from `crews` and the keys of a `wildfire` model.

@@ -38,9 +38,6 @@ class Doors(Episodes):
     def masks(self):
         return np.arange(4) != (self.prize[:, None] + 1) % 4
 
-    def advice(self):
-        return self.prize.copy()
-
 
 class Linear(torch.nn.Module):
     def __init__(self):
@@ -71,11 +68,6 @@ def test_ppo_finds_the_prize_and_never_tries_a_masked_action(tmp_path):
     start, final = run(tmp_path / "doors.safetensors", episodes=Guarded(32))
     assert not start["actor.weight"].any()
     assert doors_chosen(final) == [0, 1, 2, 3]
-
-
-def test_imitation_comes_before_ppo(tmp_path):
-    start, _ = run(tmp_path / "doors.safetensors", imitation=640, steps=1)
-    assert doors_chosen(start) == [0, 1, 2, 3]
 
 
 def test_progress_checkpoints_and_nothing_else_are_left(tmp_path, monkeypatch):
@@ -120,7 +112,7 @@ def test_the_callers_generators_and_threads_are_left_alone(tmp_path):
 def test_bad_requests_are_refused_before_any_training(tmp_path, out, steps, message):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match=message):
-        run(tmp_path / out, steps=steps, imitation=64, progress=pytest.fail)
+        run(tmp_path / out, steps=steps, progress=pytest.fail)
 
 
 def test_a_batch_restarts_its_episodes_and_keeps_their_last_observations():

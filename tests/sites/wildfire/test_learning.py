@@ -37,7 +37,7 @@ def test_rewards_add_up_to_the_sites_loss_on_average(fire):
         episodes.restart(np.arange(100), np.arange(first, first + 100))
         total, over = np.zeros(100), np.zeros(100, bool)
         while not over.all():
-            rewards, ended = episodes.act(episodes.advice())
+            rewards, ended = episodes.act(np.zeros(100, np.int64))  # the `risk` rule
             total += np.where(over, 0, rewards)
             over |= ended
         returns.append(total)
@@ -52,7 +52,7 @@ def test_the_compiled_network_equals_torchs_convolutions(fire):
     episodes = Firefights([fire(wind_speed=5)], [3])
     episodes.restart(np.arange(1), np.arange(1))
     for _ in range(3):
-        episodes.act(episodes.advice())
+        episodes.act(np.zeros(1, np.int64))
     seen = torch.as_tensor(episodes.observe())
     inputs = seen[0, :SHORTLIST]
     maps = module.second(module.first(inputs[:, :75].view(-1, 3, 5, 5)).relu()).flatten(1)

@@ -20,6 +20,9 @@ class Estimate(NamedTuple):
         half = special.stdtrit(n - 1, 0.975) * values.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
         return cls(mean, mean - float(half), mean + float(half))
 
+    def columns(self, stem: str, suffix: str = "") -> dict[str, float]:
+        return {stem + suffix: self.mean, f"{stem}_low": self.low, f"{stem}_high": self.high}
+
     def verdict(self, above: str, below: str) -> str:
         return above if self.low > 0 else below if self.high < 0 else "within noise"
 
