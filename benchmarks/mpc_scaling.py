@@ -57,8 +57,9 @@ def measure(shape: tuple[int, int], budget: float) -> tuple[float, float, float,
 
 
 def main() -> None:
-    plan((10, 16), 1)  # compiles here, so that no measured process does
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        # Compiles apart: a process starts with the peak size of the one that it was spawned from.
+        pool.submit(measure, (10, 16), 1).result()
         for name, budget in BUDGETS.items():
             print(f"MPC with {name}")
             results = []

@@ -85,7 +85,7 @@ def allocate(
         "versions": versions(),
     }
     with claim(out, record, overwrite=overwrite) as folder:
-        found = trade(terms, {site: terms.offer(site, a) for site, a in appraisals.items()})
+        found = trade(terms, terms.offers(appraisals))
         decision = Decision(0, terms, found.amounts, found, appraisals)
         result = Market(market_tables(decision, redraw_seed=0), record)
         publish(result, folder)

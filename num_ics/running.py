@@ -14,8 +14,8 @@ from num_ics.publishing import Out, claim, publish, record_of
 from num_ics.results.folder import Folder
 from num_ics.results.kinds import Plan, Run
 from num_ics.results.recording import market_tables, period_tables
-from num_ics.results.storage import orders_table, read_part, write_csv, write_part
-from num_ics.results.tables import Tables, joined
+from num_ics.results.storage import orders_table, read_ledger, write_csv, write_part
+from num_ics.results.tables import Ledger, Tables
 from num_ics.scenario.layout import Layout
 from num_ics.scenario.loading import Source, load
 from sites.settings import Progress
@@ -45,17 +45,19 @@ def run(
     layout = prepare(scenario, seed, allocator)
     record = record_of("run", layout.scenario, allocator=name_of(allocator))
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
-        position, parts = _restore(folder if resume else None)
+        position, ledger = None, Ledger()
+        if folder and resume:
+            position, ledger = checkpoint.load(folder), read_ledger(folder)
         if position is None or position.step < layout.scenario.steps:
             with showing(progress) as (whole, part), venue.backend(layout) as sites:
                 horizon = Horizon(layout, sites, allocator, progress=part)
                 try:
-                    position = _roll(horizon, position or horizon.begin(), parts, folder, whole)
+                    position = _roll(horizon, position or horizon.begin(), ledger, folder, whole)
                 except Exception:
                     with suppress(OSError):  # a full disk may be what stopped the run
-                        publish(Run(joined(parts), record), folder, report=False)
+                        publish(Run(ledger.tables(), record), folder, report=False)
                     raise
-        tables = joined(parts)
+        tables = ledger.tables()
         result = Run(tables, record, pictures_of(layout, position, tables))
         publish(result, folder)
     return result
@@ -127,26 +129,20 @@ def pictures_of(layout: Layout, position: Position, tables: Tables) -> dict[str,
     return {name: picture for name, picture in pictures.items() if picture is not None}
 
 
-def _restore(folder: Folder | None) -> tuple[Position | None, list[Tables]]:
-    if folder is None:
-        return None, []
-    position, periods = checkpoint.load(folder)
-    return position, [read_part(folder, number)[0] for number in range(periods)]
-
-
 def _roll(
-    horizon: Horizon, position: Position, parts: list[Tables], folder: Folder | None, bar: Progress
+    horizon: Horizon, position: Position, ledger: Ledger, folder: Folder | None, bar: Progress
 ) -> Position:
-    """Advance to the end. Each period is added to `parts`, and saved, as it finishes."""
+    """Advance to the end. Each period is added to the ledger, and saved, as it finishes."""
     steps = horizon.layout.scenario.steps
     if folder:
-        write_csv(folder, "allocations", joined(parts)["allocations"])
+        write_csv(folder, "allocations", ledger.tables()["allocations"])
     while position.step < steps:
         bar("Steps", position.step, steps)
         position, period = horizon.advance(position)
-        parts.append(period_tables(period.decision, period.outcomes))
+        tables = period_tables(period.decision, period.outcomes)
+        ledger.add(tables)
         if folder:
-            write_part(folder, len(parts) - 1, parts[-1])
-            checkpoint.save(folder, position, len(parts))
-            write_csv(folder, "allocations", parts[-1]["allocations"], append=True)
+            write_part(folder, ledger.periods - 1, tables)
+            checkpoint.save(folder, position, ledger.periods)
+            write_csv(folder, "allocations", tables["allocations"], append=True)
     return position

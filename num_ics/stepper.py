@@ -13,7 +13,7 @@ from num_ics.market.allocators import Allocator, name_of
 from num_ics.publishing import record_of
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.recording import period_tables
-from num_ics.results.tables import Tables, joined
+from num_ics.results.tables import Ledger
 from num_ics.running import pictures_of, plan_from, prepare
 from num_ics.scenario.loading import Source
 from num_ics.scenario.messages import at, explain
@@ -42,7 +42,7 @@ class Stepper:
         venue = Venue.of(backend, address, default="local")
         self._layout = prepare(scenario, seed, allocator)
         self._record = record_of("run", self._layout.scenario, allocator=name_of(allocator))
-        self._parts: list[Tables] = []
+        self._ledger = Ledger()
         with ExitStack() as stack:
             self._horizon = Horizon(
                 self._layout, stack.enter_context(venue.backend(self._layout)), allocator
@@ -88,13 +88,14 @@ class Stepper:
         """Hold a market and let the sites act for one period."""
         self._check_unfinished()
         position, period = self._horizon.advance(self._position)
-        self._parts.append(period_tables(period.decision, period.outcomes))
+        tables = period_tables(period.decision, period.outcomes)
+        self._ledger.add(tables)
         self._position = position
-        return Market(self._parts[-1], self._record | {"kind": "market"})
+        return Market(tables, self._record | {"kind": "market"})
 
     def result(self) -> Run:
         """The periods so far."""
-        tables = joined(self._parts)
+        tables = self._ledger.tables()
         return Run(tables, self._record, pictures_of(self._layout, self._position, tables))
 
     def _index(self, site: str) -> int:

@@ -54,18 +54,18 @@ class Host(Desk):
     def load(self, parcels: dict[int, bytes], rehearsals: set[int], reserved: bool) -> None:
         """`reserved` says that the sites asked for resources, which other workers would lack."""
         self._commands = {site: unpack(parcel) for site, parcel in parcels.items()}
-        self._helpers = {site: _Helpers() for site in parcels if not reserved}
+        self._cores = {site: _IdleCores() for site in parcels if not reserved}
         threadpool_limits(1)
         for site in rehearsals:
             attempt(self._commands[site].rehearse)  # a fault shows again in the work, and is named
 
     def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
-        if method in ("survey", "refine") and site in self._helpers:
-            arguments = (*arguments, self._helpers[site].each)
+        if method in ("survey", "refine") and site in self._cores:
+            arguments = (*arguments, self._cores[site].each)
         return attempt(getattr(self._commands[site], method), *arguments)
 
 
-class _Helpers:
+class _IdleCores:
     """Offers a heavy site's blocks of rollouts to idle cores, and never waits for one."""
 
     def __init__(self) -> None:
@@ -77,9 +77,9 @@ class _Helpers:
         for index, block in enumerate(blocks):
             if self._seconds > _HEAVY and not offered and index + 1 < len(blocks):
                 shared = ray.put(forecast)
-                # Helpers start from the far end, and meet this loop somewhere in the middle.
+                # Other cores start from the far end, and meet this loop somewhere in the middle.
                 later = range(len(blocks) - 1, index, -1)
-                offered = {other: _help.remote(shared, blocks[other]) for other in later}
+                offered = {other: _roll_out.remote(shared, blocks[other]) for other in later}
             found = self._collect(offered[index]) if index in offered else None
             if found is None:
                 began = time.monotonic()
@@ -101,5 +101,5 @@ class _Helpers:
 
 
 @ray.remote(num_cpus=1, max_retries=0)
-def _help(forecast: Callable[[Ints], Floats], block: Ints) -> Floats:
+def _roll_out(forecast: Callable[[Ints], Floats], block: Ints) -> Floats:
     return forecast(block.copy())

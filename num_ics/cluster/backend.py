@@ -29,7 +29,8 @@ from num_ics.scenario.messages import at
 
 _CHEAP = 8  # actors that any machine can afford, at about 0.2 GB and a second of start-up each
 _SLIVER = 0.001  # of a CPU: keeps an actor off nodes with none, and never makes it wait for one
-_ACTORS = {Host: ray.remote(Host), Coordinator: ray.remote(Coordinator)}
+# Ray would keep a record of every price quote, and a long run makes very many.
+_ACTORS = {kind: ray.remote(enable_task_events=False)(kind) for kind in (Host, Coordinator)}
 
 
 @dataclass(eq=False)

@@ -29,10 +29,10 @@ def save(folder: Folder, position: Position, periods: int) -> None:
     folder.write_arrays(CHECKPOINT, {name: a for name, a in arrays.items() if a is not None})
 
 
-def load(folder: Folder) -> tuple[Position | None, int]:
-    """The position after the last finished period, and the number of those."""
+def load(folder: Folder) -> Position | None:
+    """The position after the last finished period, if there is one."""
     if not (folder.path / CHECKPOINT).exists():
-        return None, 0
+        return None
     arrays = folder.read_arrays(CHECKPOINT)
     groups: dict[str, dict[int, dict[str, Array]]] = {
         "state": {int(site): {} for site in arrays["begun"]},
@@ -47,5 +47,4 @@ def load(folder: Folder) -> tuple[Position | None, int]:
         fitted, concave = curve.pop("fitted"), bool(curve.pop("concave"))
         appraisals[index] = Appraisal(Samples(**curve), fitted, concave)
     step, needs, unbooked = int(arrays["step"]), arrays["needs"], arrays["unbooked"]
-    position = Position(step, groups["state"], needs, unbooked, arrays.get("held"), appraisals)
-    return position, int(arrays["periods"])
+    return Position(step, groups["state"], needs, unbooked, arrays.get("held"), appraisals)

@@ -71,36 +71,22 @@ class Horizon:
             outcome.losses[0] += position.unbooked[site]
             needs[site] = outcome.need
         states = position.states | {site: outcome.state for site, outcome in outcomes.items()}
-        keep = self.layout.scenario.faults.on_failure == "stale"
         curves = {s: replace(found, rollouts=()) for s, found in decision.appraisals.items()}
-        last = position.appraisals | curves if keep else {}
+        last = position.appraisals | curves if self._lenient else {}
         after = Position(end, states, needs, np.zeros_like(needs), decision.amounts, last)
         return self._open_incidents(after), Period(decision, outcomes)
 
     def decide(self, position: Position) -> Decision:
         terms = self.layout.terms(position.step, position.held)
+        if callable(self.allocator):
+            return Decision(position.step, terms, self._consult(self.allocator, position, terms))
         if self.allocator != "market":
-            return Decision(position.step, terms, self._allocate(position, terms))
+            return Decision(position.step, terms, self._follow(self.allocator, position, terms))
 
-        appraisals, stale = self._survey(position, terms)
-        for passes_left in range(self.layout.scenario.sampling.refinements, -1, -1):
-            offers = {site: terms.offer(site, found) for site, found in appraisals.items()}
-            trade = self.backend.trade(terms, offers)
-            simulated = [s for s, found in appraisals.items() if found.rollouts and s not in stale]
-            if not passes_left or not simulated:
-                break
-            calls = {
-                site: (
-                    *self._view(position, site),
-                    appraisals[site],
-                    self._own(trade.amounts, site),
-                )
-                for site in simulated
-            }
-            lenient = self.layout.scenario.faults.on_failure == "stale"
-            refined, failed = self._gather("refine", calls, position, appraisals if lenient else {})
-            appraisals, stale = appraisals | refined, stale | failed
-        return Decision(position.step, terms, trade.amounts, trade, appraisals, stale)
+        decision = self._clear(position, terms, *self._survey(position, terms))
+        for _ in range(self.layout.scenario.sampling.refinements):
+            decision = self._refine(position, decision)
+        return decision
 
     def observe(self, position: Position, site: int, observed: dict[str, Any]) -> Position:
         """Correct a site's state. What turns out to be lost already is added to its loss."""
@@ -117,7 +103,8 @@ class Horizon:
         return Moment(self.layout.scenario.seed, self.run, position.step)
 
     def awards(self, position: Position, decision: Decision) -> dict[int, Floats]:
-        return {site: self._own(decision.amounts, site) for site in self._open(position)}
+        uses = self.layout.uses
+        return {site: decision.amounts[site, list(uses[site])] for site in self._open(position)}
 
     def ask(self, method: str, calls: Calls, position: Position) -> dict[int, Any]:
         """Every site's answer, in the sites' order. A site that gives none stops the run."""
@@ -127,20 +114,16 @@ class Horizon:
     def _open(self, position: Position) -> list[int]:
         return [int(site) for site in np.flatnonzero(self.layout.open_at(position.step))]
 
-    def _own(self, table: Floats, site: int) -> Floats:
-        return np.asarray(table[site, list(self.layout.uses[site])])
+    @property
+    def _lenient(self) -> bool:
+        return self.layout.scenario.faults.on_failure == "stale"
 
     def _open_incidents(self, position: Position) -> Position:
         if position.step >= self.layout.scenario.steps:
             return position
-        new = {
-            s: (self.moment(position),) for s in self._open(position) if s not in position.states
-        }
-        states, needs, unbooked = (
-            dict(position.states),
-            position.needs.copy(),
-            position.unbooked.copy(),
-        )
+        moment, states = self.moment(position), dict(position.states)
+        new = {site: (moment,) for site in self._open(position) if site not in states}
+        needs, unbooked = position.needs.copy(), position.unbooked.copy()
         for site, start in self.ask("start", new, position).items():
             states[site], needs[site], unbooked[site] = start
         position = replace(position, states=states, needs=needs, unbooked=unbooked)
@@ -169,6 +152,25 @@ class Horizon:
             calls[site] = (*self._view(position, site), tried)
         return self._gather("survey", calls, position, position.appraisals)
 
+    def _refine(self, position: Position, decision: Decision) -> Decision:
+        """Have the sites that simulate look harder around their awards, and clear again."""
+        known, awards = decision.appraisals, self.awards(position, decision)
+        calls = {
+            site: (*self._view(position, site), found, awards[site])
+            for site, found in known.items()
+            if found.rollouts and site not in decision.stale
+        }
+        if not calls:
+            return decision
+        refined, failed = self._gather("refine", calls, position, known if self._lenient else {})
+        return self._clear(position, decision.terms, known | refined, decision.stale | failed)
+
+    def _clear(
+        self, position: Position, terms: Terms, found: dict[int, Appraisal], stale: dict[int, str]
+    ) -> Decision:
+        trade = self.backend.trade(terms, terms.offers(found))
+        return Decision(position.step, terms, trade.amounts, trade, found, stale)
+
     def _gather(
         self, method: str, calls: Calls, position: Position, stand_ins: dict[int, Any]
     ) -> tuple[dict[int, Any], dict[int, str]]:
@@ -187,25 +189,21 @@ class Horizon:
             self.progress(_LABELS[method], len(answers), len(calls))
         return dict(sorted(answers.items())), dict(sorted(causes.items()))
 
-    def _allocate(self, position: Position, terms: Terms) -> Floats:
-        if not callable(self.allocator):
-            weights = {
-                "equal": np.ones_like(terms.caps),
-                "need": np.broadcast_to(position.needs[:, None], terms.caps.shape),
-                "fixed": self.layout.shares,
-            }[self.allocator]
-            turn = bisect_left(self.layout.markets, position.step)
-            return split(terms.top, weights, terms.floors, terms.caps, terms.whole, turn)
+    def _follow(self, rule: str, position: Position, terms: Terms) -> Floats:
+        weights = {
+            "equal": np.ones_like(terms.caps),
+            "need": np.broadcast_to(position.needs[:, None], terms.caps.shape),
+            "fixed": self.layout.shares,
+        }[rule]
+        turn = bisect_left(self.layout.markets, position.step)
+        return split(terms.top, weights, terms.floors, terms.caps, terms.whole, turn)
 
+    def _consult(self, allocator: Allocator, position: Position, terms: Terms) -> Floats:
+        limits = np.stack([terms.floors, terms.caps, terms.held], axis=-1)
         rows = [
-            (
-                terms.sites[s],
-                terms.resources[r],
-                position.needs[s],
-                *(limit[s, r] for limit in (terms.floors, terms.caps, terms.held)),
-            )
-            for s in self._open(position)
-            for r in terms.uses[s]
+            (terms.sites[site], terms.resources[r], position.needs[site], *limits[site, r])
+            for site in self._open(position)
+            for r in terms.uses[site]
         ]
         situation = Situation(
             position.step,
@@ -213,8 +211,8 @@ class Horizon:
             pd.DataFrame(rows, columns=["site", "resource", "need", "floor", "cap", "held"]),
             cache(lambda: samples_table(position.step, terms, self._survey(position, terms)[0])),
         )
-        award = self.allocator(situation)
-        with at(f'allocator "{name_of(self.allocator)}" at step {position.step}'):
+        award = allocator(situation)
+        with at(f'allocator "{name_of(allocator)}" at step {position.step}'):
             return checked(terms, award)
 
 

@@ -100,7 +100,7 @@ def _regional_limits(
 
 def next_unit(terms: Terms, appraisals: Mapping[int, Appraisal], result: Trade) -> Floats:
     """What one more unit of each resource would add, found by clearing again with it."""
-    offers = {site: terms.offer(site, appraisal) for site, appraisal in appraisals.items()}
+    offers = terms.offers(appraisals)
     saved = np.zeros(len(terms.resources))
     for group, clearing in result.clearings.items():
         bidding = {site: offer for site, offer in offers.items() if terms.uses[site][0] in group}
@@ -116,13 +116,12 @@ def award_range(
 ) -> tuple[Floats, Floats]:
     """The least and most that each site gets when its samples are drawn again from their noise."""
     noisy = [site for site, appraisal in appraisals.items() if appraisal.samples.stderr.any()]
-    offers = {site: terms.offer(site, appraisal) for site, appraisal in appraisals.items()}
+    offers = terms.offers(appraisals)
     random, awards = np.random.default_rng(seed), [result.amounts]
     for _ in range(_REDRAWS if noisy else 0):
         for site in noisy:
             samples = appraisals[site].samples.redrawn(random)
-            offers[site] = terms.offer(
-                site, replace(appraisals[site], samples=samples, fitted=fit(samples))
-            )
+            redrawn = replace(appraisals[site], samples=samples, fitted=fit(samples))
+            offers |= terms.offers({site: redrawn})
         awards.append(trade(terms, offers).amounts)
     return np.min(awards, axis=0), np.max(awards, axis=0)

@@ -1,5 +1,6 @@
 """Who may have how much of what in one market."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -34,7 +35,10 @@ class Terms:
             linked |= dict.fromkeys(group, group)
         return linked
 
-    def offer(self, site: int, appraisal: Appraisal) -> Offer:
+    def offers(self, appraisals: Mapping[int, Appraisal]) -> dict[int, Offer]:
+        return {site: self._offer(site, appraisal) for site, appraisal in appraisals.items()}
+
+    def _offer(self, site: int, appraisal: Appraisal) -> Offer:
         used = list(self.uses[site])
         limits = Limits(
             self.floors[site, used],

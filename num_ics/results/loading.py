@@ -5,14 +5,13 @@ from os import PathLike
 from num_ics.results.folder import Folder
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.storage import (
-    finished_periods,
     orders_table,
+    read_ledger,
     read_part,
     read_pictures,
     read_trials,
 )
 from num_ics.results.study import Study
-from num_ics.results.tables import joined
 
 
 def load_result(folder: str | PathLike[str]) -> Market | Plan | Run | Study:
@@ -22,8 +21,7 @@ def load_result(folder: str | PathLike[str]) -> Market | Plan | Run | Study:
     if record["kind"] == "study":
         return Study.of(read_trials(stored), record)
     if record["kind"] == "run":
-        parts = [read_part(stored, number)[0] for number in range(finished_periods(stored))]
-        return Run(joined(parts), record, read_pictures(stored))
+        return Run(read_ledger(stored).tables(), record, read_pictures(stored))
     tables, details = read_part(stored, 0)
     if record["kind"] == "market":
         return Market(tables, record)

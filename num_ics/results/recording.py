@@ -13,6 +13,7 @@ from num_ics.market.terms import Terms
 from num_ics.market.trading import Trade
 from num_ics.results.tables import COLUMNS, Tables, table
 from sites.appraisal import Appraisal
+from sites.files.text import listed
 
 if TYPE_CHECKING:
     from sites.command import Outcome
@@ -116,8 +117,7 @@ def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
     terms = decision.terms
     lumpy = [terms.sites[site] for site, found in decision.appraisals.items() if not found.concave]
     if lumpy:
-        names = ", ".join(lumpy[:8]) + (f" and {len(lumpy) - 8} more" if len(lumpy) > 8 else "")
-        finding = f"The utility of {names} is not concave and rising, beyond its noise."
+        finding = f"The utility of {listed(lumpy, 8)} is not concave and rising, beyond its noise."
         remedy = (
             "The concave fit was used as asked, so a better award may exist."
             if terms.force_concave

@@ -11,7 +11,7 @@ import pandas as pd
 
 from num_ics.results.folder import CHECKPOINT, PARTS, PICTURES, Folder
 from num_ics.results.kinds import records
-from num_ics.results.tables import COLUMNS, Tables, table
+from num_ics.results.tables import COLUMNS, Ledger, Tables, table
 
 if TYPE_CHECKING:
     from sites.simulation import Picture
@@ -36,9 +36,11 @@ def read_part(folder: Folder, number: int) -> tuple[Tables, dict[str, Any]]:
     }, part
 
 
-def finished_periods(folder: Folder) -> int:
+def read_ledger(folder: Folder) -> Ledger:
+    """The periods that the checkpoint counts as finished."""
     begun = (folder.path / CHECKPOINT).exists()
-    return int(folder.read_arrays(CHECKPOINT)["periods"]) if begun else 0
+    periods = int(folder.read_arrays(CHECKPOINT)["periods"]) if begun else 0
+    return Ledger(read_part(folder, number)[0] for number in range(periods))
 
 
 class Trial(NamedTuple):

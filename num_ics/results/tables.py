@@ -7,6 +7,8 @@ import pandas as pd
 
 Tables = dict[str, pd.DataFrame]
 
+_LOOSE = 32  # periods that are joined into a block, as a small frame is mostly overhead
+
 _STEP, _SITE = {"step": int}, {"step": int, "site": str}
 COLUMNS: dict[str, dict[str, type]] = {
     "allocations": _SITE | {"resource": str, "amount": float},
@@ -37,11 +39,24 @@ def table(name: str, rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=list(COLUMNS[name])).astype(COLUMNS[name])
 
 
-def joined(parts: Sequence[Tables]) -> Tables:
-    """The periods' tables, end to end."""
-    return {
-        name: pd.concat([part[name] for part in parts], ignore_index=True)
-        if parts
-        else table(name, [])
-        for name in COLUMNS
-    }
+class Ledger:
+    """The tables of a run, which grow by a period at a time."""
+
+    def __init__(self, periods: Iterable[Tables] = ()) -> None:
+        self.periods = 0
+        self._blocks = [{name: table(name, []) for name in COLUMNS}]
+        for tables in periods:
+            self.add(tables)
+
+    def add(self, tables: Tables) -> None:
+        self._blocks.append(tables)
+        self.periods += 1
+        if self.periods % _LOOSE == 0:
+            self._blocks[-_LOOSE:] = [_joined(self._blocks[-_LOOSE:])]
+
+    def tables(self) -> Tables:
+        return _joined(self._blocks)
+
+
+def _joined(blocks: Sequence[Tables]) -> Tables:
+    return {name: pd.concat([b[name] for b in blocks], ignore_index=True) for name in COLUMNS}

@@ -247,14 +247,13 @@ class TestStoredFormats:
         result = num_ics.load_result(stored / kind)
         for path in (stored / kind).glob("*.csv"):
             written = pd.read_csv(path, dtype={"person": str})
-            pd.testing.assert_frame_equal(
-                result.tables[path.stem][written.columns], written, check_dtype=False
-            )
+            loaded = result.tables[path.stem][written.columns]
+            pd.testing.assert_frame_equal(loaded.convert_dtypes(), written.convert_dtypes())
 
     def test_a_run_that_was_cut_short_goes_on(self, stored, tmp_path):
         shutil.copytree(stored / "cut-short", tmp_path / "out")
         resumed = run(stored / "scenario.toml", tmp_path / "out", resume=True)
         assert resumed.losses["step"].nunique() == 4
-        assert resumed.allocations.head(2).equals(
+        assert resumed.allocations.head(4).equals(
             num_ics.load_result(stored / "cut-short").allocations
         )

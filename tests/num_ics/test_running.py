@@ -179,6 +179,12 @@ def test_the_unit_of_a_divisible_resource_does_not_matter(leaks):
     assert shares(1e-5) == pytest.approx(shares(1), rel=1e-4)
 
 
+def test_a_long_run_keeps_every_period_in_order(leaks):
+    assert run(leaks(5, steps=70, period=1), allocator="equal").losses["step"].tolist() == [
+        *range(70)
+    ]
+
+
 def test_numbers_may_come_from_numpy(leaks):
     assert run(leaks(5, steps=np.int64(2)), seed=np.int64(3)).loss == pytest.approx(2)
 
