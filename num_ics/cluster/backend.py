@@ -29,8 +29,7 @@ from num_ics.scenario.messages import at
 
 _CHEAP = 8  # actors that any machine can afford, at about 0.2 GB and a second of start-up each
 _SLIVER = 0.001  # of a CPU: keeps an actor off nodes with none, and never makes it wait for one
-# Ray would keep a record of every price quote, and a long run makes very many.
-_ACTORS = {kind: ray.remote(enable_task_events=False)(kind) for kind in (Host, Coordinator)}
+_ACTORS: dict[type, Any] = {Host: ray.remote(Host), Coordinator: ray.remote(Coordinator)}
 
 
 @dataclass(eq=False)
@@ -47,7 +46,8 @@ class _Post:
         """Start an actor in place of any earlier one, and return the future of its loading."""
         self.vacate()
         options = shipping.options(self.request, 0 if self.request else _SLIVER)
-        self.actor = _ACTORS[self.kind].options(scheduling_strategy="SPREAD", **options).remote()  # type: ignore[attr-defined]
+        options["enable_task_events"] = False  # or Ray keeps a record of every price quote
+        self.actor = _ACTORS[self.kind].options(scheduling_strategy="SPREAD", **options).remote()
         return self.actor.call.remote("load", *self.cargo)
 
     def vacate(self) -> None:
