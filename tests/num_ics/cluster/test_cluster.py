@@ -114,6 +114,8 @@ def test_a_study_is_spread_out_and_survives_a_worker(cluster, leaks, tmp_path, a
 def test_the_command_joins_by_address_and_ships_the_data(cluster, command, towns):
     done = command("run", towns, "--out", "out", "--address", cluster.address, "--json")
     assert json.loads(done.stdout) == local(towns).to_dict()
+    done = command("study", towns, "--out", "study", "--runs", 2, "--address", "auto", "--json")
+    assert json.loads(done.stdout) == num_ics.study(towns, runs=2, backend="local").to_dict()
 
 
 def test_a_killed_site_actor_changes_nothing(cluster, leaks, tmp_path, assert_same):

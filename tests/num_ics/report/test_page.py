@@ -10,7 +10,7 @@ import pytest
 
 import num_ics
 from num_ics.report.findings import findings, number
-from num_ics.results.tables import joined
+from num_ics.results.tables import Ledger
 
 pytestmark = pytest.mark.filterwarnings("error")
 QUIET = {"backend": "local", "progress": False}
@@ -89,7 +89,7 @@ def test_a_failed_write_keeps_the_earlier_report(run, tmp_path, monkeypatch):
     path.write_text("earlier")
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match="no space"):
-        num_ics.write_report(num_ics.Run(joined([]), run.record), path)
+        num_ics.write_report(num_ics.Run(Ledger().tables(), run.record), path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
 
 
@@ -110,7 +110,7 @@ def test_rows_that_are_left_out_are_counted(leaks, page_of):
 
 
 def test_a_run_with_no_finished_period(run, page_of):
-    page = page_of(num_ics.Run(joined([]), run.record))
+    page = page_of(num_ics.Run(Ledger().tables(), run.record))
     assert "Nothing to show yet" in page.texts
     assert "0 of 3 periods" in page.source
 
