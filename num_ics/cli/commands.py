@@ -72,7 +72,7 @@ def run(
     from num_ics.scenario.loading import title
 
     out = out or Path("results", title(scenario))
-    with _quiet_stdout():
+    with _quiet_stdout(), _resumable():
         result = num_ics.run(
             scenario,
             out,
@@ -169,7 +169,7 @@ def study(
 ) -> None:
     """Compare supply levels and allocators in paired runs."""
     levels = _levels(supply or [])
-    with _quiet_stdout():
+    with _quiet_stdout(), _resumable():
         result = num_ics.study(
             scenario,
             out,
@@ -250,6 +250,15 @@ def _present(result: "Market | Run | Study", out: Path | None, excel: bool, json
     if excel and out is not None:
         num_ics.write_workbook(result, out / "tables.xlsx")
     display.result(result, out, json)
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print("Stopped. What was finished is kept: add --resume to go on.", file=sys.stderr)
+        raise
 
 
 @contextmanager

@@ -140,6 +140,21 @@ def test_separate_resources_and_bundles_in_one_scenario(leaks):
     assert (market["prices"]["spare"], market["idle"]["spare"]) == (0, 2)
 
 
+def test_simulated_sites_bid_for_bundles_and_do_better_than_an_even_split():
+    fire = {"kind": "spread", "vegetation": [[1] * 5] * 5, "outbreak": [[2, 2]]}
+    both = {
+        "uses": ["breaks", "water"],
+        "solver": {"kind": "mpc", "controls": ["spread", "recovery"]},
+    }
+    sites = [both | {"name": str(cost), "model": fire | {"cost": cost}} for cost in (1, 5)]
+    resources = {"breaks": {"supply": 4}, "water": {"supply": 2, "whole": True}}
+    scenario = num_ics.Scenario(steps=8, period=8, horizon=8, resources=resources, sites=sites)
+    market = run(scenario)
+    assert market.allocations.groupby("resource")["amount"].sum().tolist() == pytest.approx([4, 2])
+    assert (market.prices["price"] > 0).all()
+    assert market.loss < 0.95 * run(scenario, allocator="equal").loss
+
+
 def test_a_table_bids_beside_a_simulation(leaks, tmp_path):
     (tmp_path / "t.csv").write_text("site,pumps,loss\nb,0,30\nb,1,19\nb,2,10\nother,0,1\n")
     inline = {"kind": "table", "amounts": [0, 1, 2], "utility": [-30, -19, -10]}
