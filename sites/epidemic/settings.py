@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from coordinator.errors import InputError
-from sites.files.sources import Column, ContactFile, PeopleFile, TableFile
+from sites.files.sources import Column, ContactFile, Identifier, PeopleFile, TableFile
 from sites.learning.weights import Ppo
 from sites.limits import MAX_PEOPLE
 from sites.settings import (
@@ -57,23 +57,23 @@ def _cases_form(value: Any) -> str:
     return "count" if isinstance(value, int | float | str | np.number) else "list"
 
 
-Person = Annotated[str, BeforeValidator(_identifier)]
 Weight = Annotated[float, Field(ge=0, le=1e100)]
-Contact = Annotated[tuple[Person, Person, Weight | None], BeforeValidator(_pad)]
+Contact = Annotated[tuple[Identifier, Identifier, Weight | None], BeforeValidator(_pad)]
 Contacts = Annotated[
     Annotated[ContactFile, Tag("file")] | Annotated[tuple[Contact, ...], Tag("inline")],
     Discriminator(_contacts_form),
 ]
 People = Annotated[
-    Annotated[PeopleFile, Tag("file")] | Annotated[dict[Person, str], Tag("inline")],
+    Annotated[PeopleFile, Tag("file")] | Annotated[dict[Identifier, str], Tag("inline")],
     Discriminator(_people_form),
 ]
 Cases = Annotated[
-    Annotated[Count, Tag("count")] | Annotated[tuple[Person, ...], Tag("list")],
+    Annotated[Count, Tag("count")] | Annotated[tuple[Identifier, ...], Tag("list")],
     Discriminator(_cases_form),
 ]
 SeenCases = Annotated[
-    Annotated[tuple[Person, ...], Tag("list")] | Annotated[dict[Person, Count], Tag("days")],
+    Annotated[tuple[Identifier, ...], Tag("list")]
+    | Annotated[dict[Identifier, Count], Tag("days")],
     Discriminator(lambda value: "days" if isinstance(value, Mapping) else "list"),
 ]
 
@@ -108,9 +108,9 @@ class EpidemicObservation(Settings):
     """Each list that is given is complete. A table stands for all four."""
 
     infected: SeenCases = ()
-    recovered: tuple[Person, ...] = ()
-    vaccinated: tuple[Person, ...] = ()
-    dead: tuple[Person, ...] = ()
+    recovered: tuple[Identifier, ...] = ()
+    vaccinated: tuple[Identifier, ...] = ()
+    dead: tuple[Identifier, ...] = ()
     table: StatusFile | None = None
 
     @model_validator(mode="after")

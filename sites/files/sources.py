@@ -1,5 +1,6 @@
 """How settings name a file or hold its content inline. Nothing here opens one."""
 
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -31,6 +32,15 @@ def _grid(rows: Any) -> list[list[float | None]]:
 def _form(value: Any) -> str:
     return "file" if isinstance(value, str | Path) else "inline"
 
+
+def _identifier(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Integral):
+        raise ValueError(f"a name is text or a whole number, not {value!r}")
+    return str(value).strip()
+
+
+Identifier = Annotated[str, BeforeValidator(_identifier)]
+"""The user's own name for a person or a node."""
 
 Grid = Annotated[tuple[tuple[float | None, ...], ...], BeforeValidator(_grid)]
 

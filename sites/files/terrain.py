@@ -92,3 +92,12 @@ def _complete(raster: Raster, needed: Bools) -> Floats:
             f"{gaps[0].tolist()}. Fill the gaps, or mark them as no data in the vegetation too."
         )
     return np.nan_to_num(raster.values)
+
+
+def check_apart(burning: Ints, burnt: Ints, columns: int) -> None:
+    """Refuse an observation that has one cell, by its flat index, in both states."""
+    for cell in np.intersect1d(burning, burnt)[:1].tolist():
+        raise InputError(
+            f"cell {list(divmod(cell, columns))} is under both `burning` and `burnt`. "
+            "Remove it from one."
+        )

@@ -10,7 +10,7 @@ from coordinator.errors import InputError
 from sites.compiled import kernel
 from sites.files.rasters import Raster, read_raster
 from sites.files.sources import Cell
-from sites.files.terrain import Ground
+from sites.files.terrain import Ground, check_apart
 from sites.keys import fold
 from sites.lattice.alp import solve_alp
 from sites.lattice.model import (
@@ -118,11 +118,7 @@ class LatticeSite(Simulation):
     def observe(self, state: State, observed: Mapping[str, Any]) -> State:
         cells = state["cells"].copy()
         burning, burnt = (self._flat(observed.get(key, ()), key) for key in ("burning", "burnt"))
-        for tree in np.intersect1d(burning, burnt)[:1].tolist():
-            raise InputError(
-                f"cell {list(divmod(tree, cells.shape[1]))} is under both `burning` and `burnt`. "
-                "Remove it from one."
-            )
+        check_apart(burning, burnt, cells.shape[1])
         if "burning" in observed:
             cells[cells == BURNING] = BURNT
         if "burnt" in observed:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from sites.files.sources import Cell, Column, Grid, TableFile, Terrain
+from sites.files.sources import Cell, Column, Grid, Identifier, TableFile, Terrain
 from sites.limits import MAX_STAGES
 from sites.settings import (
     DataFile,
@@ -37,12 +37,6 @@ if TYPE_CHECKING:
     from sites.simulation import Simulation
 
 
-def _name(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | Integral):
-        raise ValueError(f"a node is named by text or a whole number, not by {value!r}")
-    return str(value).strip()
-
-
 def _edge(row: Any) -> Any:
     if not isinstance(row, list | tuple | np.ndarray) or len(row) not in (2, 3):
         raise ValueError("an edge is [source, target] or [source, target, rate]")
@@ -67,24 +61,23 @@ def _marks_form(value: Any) -> str:
     return "cells" if whole and all(len(row) <= 2 for row in rows) else "values"
 
 
-Name = Annotated[str, BeforeValidator(_name)]
 Place = Annotated[
-    Annotated[Cell, Tag("cell")] | Annotated[Name, Tag("name")],
+    Annotated[Cell, Tag("cell")] | Annotated[Identifier, Tag("name")],
     Discriminator(lambda value: "cell" if isinstance(value, list | tuple) else "name"),
 ]
 Values = Annotated[
     Annotated[Number, Tag("number")]
     | Annotated[DataFile, Tag("file")]
     | Annotated[Grid, Tag("grid")]
-    | Annotated[dict[Name, Number], Tag("nodes")]
-    | Annotated[dict[Name, dict[Name, Number]], Tag("edges")],
+    | Annotated[dict[Identifier, Number], Tag("nodes")]
+    | Annotated[dict[Identifier, dict[Identifier, Number]], Tag("edges")],
     Discriminator(_form),
 ]
 """One number, a map's layer, or a graph's table by node (or by source and then target)."""
 
 Marks = Annotated[
     Annotated[tuple[Cell, ...], Tag("cells")]
-    | Annotated[tuple[Name, ...], Tag("names")]
+    | Annotated[tuple[Identifier, ...], Tag("names")]
     | Annotated[Values, Tag("values")],
     Discriminator(_marks_form),
 ]
@@ -98,7 +91,7 @@ class EdgeFile(TableFile):
     rate: Column | None = None
 
 
-Edge = Annotated[tuple[Name, Name, NonNegative | None], BeforeValidator(_edge)]
+Edge = Annotated[tuple[Identifier, Identifier, NonNegative | None], BeforeValidator(_edge)]
 Graph = Annotated[
     Annotated[EdgeFile, Tag("file")] | Annotated[tuple[Edge, ...], Tag("inline")],
     Discriminator(lambda value: "inline" if isinstance(value, list | tuple) else "file"),

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from coordinator.arrays import Array, Floats, Ints
-from coordinator.errors import InputError
 from sites.compiled import kernel
+from sites.files.terrain import check_apart
 from sites.keys import fold
 from sites.learning.weights import Ppo
 from sites.limits import MAX_CREWS
@@ -140,11 +140,7 @@ class WildfireSite(Simulation):
         ground, cells, crews = self.landscape.ground, state["cells"].copy(), state["crews"]
         burning = burning_cells(ground, observed.get("burning", ()), "burning")
         burnt = area_cells(ground, observed.get("burnt", ()), "burnt")
-        for cell in np.intersect1d(burning, burnt)[:1].tolist():
-            raise InputError(
-                f"cell {list(divmod(cell, cells.shape[1]))} is under both `burning` and `burnt`. "
-                "Remove it from one."
-            )
+        check_apart(burning, burnt, cells.shape[1])
         if "burning" in observed:
             cells[cells == BURNING] = BURNT
         if "burnt" in observed:
