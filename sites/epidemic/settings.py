@@ -1,8 +1,6 @@
 """The scenario keys of an `epidemic` site."""
 
-import unicodedata
 from collections.abc import Mapping
-from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
@@ -31,12 +29,6 @@ if TYPE_CHECKING:
 
 AGES = ("teen", "adult", "elderly")
 DEATH = {"teen": 0.001, "adult": 0.01, "elderly": 0.1}
-
-
-def _identifier(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | Integral):
-        raise ValueError(f"a person is named by text or a whole number, not by {value!r}")
-    return unicodedata.normalize("NFC", str(value).strip())  # as the table reader does
 
 
 def _pad(row: Any) -> Any:

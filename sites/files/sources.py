@@ -1,5 +1,6 @@
 """How settings name a file or hold its content inline. Nothing here opens one."""
 
+import unicodedata
 from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -36,7 +37,7 @@ def _form(value: Any) -> str:
 def _identifier(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | Integral):
         raise ValueError(f"a name is text or a whole number, not {value!r}")
-    return str(value).strip()
+    return " ".join(unicodedata.normalize("NFC", str(value)).split())  # as the table reader does
 
 
 Identifier = Annotated[str, BeforeValidator(_identifier)]

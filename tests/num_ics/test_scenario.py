@@ -80,6 +80,12 @@ def test_every_example_can_be_copied_and_built(example, tmp_path):
         num_ics.init(example, tmp_path)
 
 
+def test_a_name_typed_in_a_scenario_matches_the_same_name_in_a_file(towns):
+    towns.with_name("contacts.csv").write_text("source,target\nZo\u00eb  Li,Al\n", encoding="utf-8")
+    typed = {"sites.west.model.infected": ["Zoe\u0308  Li"], "sites.east.cap": 0}
+    assert num_ics.plan(num_ics.load(towns).changed(typed)).orders["person"].tolist() == ["Al"]
+
+
 def test_a_change_makes_a_copy_and_keeps_the_rest(towns):
     scenario = num_ics.load(towns)
     changed = scenario.changed({"sites.west.model.infected": 5, "market.curve": "concave"})
