@@ -17,7 +17,7 @@ from num_ics.results.recording import market_tables, period_tables
 from num_ics.results.storage import orders_table, read_ledger, write_csv, write_part
 from num_ics.results.tables import Ledger, Tables
 from num_ics.scenario.layout import Layout
-from num_ics.scenario.loading import Source, load
+from num_ics.scenario.loading import Source, load_seeded
 from sites.settings import Progress
 from sites.simulation import Picture
 
@@ -89,8 +89,7 @@ def plan(
 
 
 def prepare(scenario: Source, seed: int | None, allocator: str | Allocator) -> Layout:
-    loaded = load(scenario)
-    layout = Layout(loaded if seed is None else loaded.changed({"seed": seed}))
+    layout = Layout(load_seeded(scenario, seed))
     layout.check_allocator(allocator)
     return layout
 

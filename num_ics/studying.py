@@ -22,7 +22,7 @@ from num_ics.results.provenance import describe, files_in
 from num_ics.results.storage import Trial, read_trials, write_trial
 from num_ics.results.study import Study
 from num_ics.scenario.layout import Layout
-from num_ics.scenario.loading import Source, load
+from num_ics.scenario.loading import Source, load_seeded
 from num_ics.scenario.schema import Scenario
 from sites.limits import MAX_CASES, MAX_RUNS
 
@@ -53,8 +53,7 @@ def study(
     within it in `target_share` of the runs. A study can be resumed with more runs than it had.
     """
     venue = Venue.of(backend, address, default="ray")
-    base = load(scenario)
-    base = base if seed is None else base.changed({"seed": seed})
+    base = load_seeded(scenario, seed)
     allocators = _allocators(
         [compare] if isinstance(compare, str) or callable(compare) else compare
     )

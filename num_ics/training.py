@@ -8,7 +8,7 @@ import pandas as pd
 from coordinator.errors import InputError, suggest
 from num_ics.progress import showing
 from num_ics.scenario.layout import placement
-from num_ics.scenario.loading import Source, load
+from num_ics.scenario.loading import Source, load_seeded
 from num_ics.scenario.messages import at
 from sites.settings import ModelSettings
 
@@ -29,8 +29,7 @@ def train(
     `steps` is the number of decisions to learn from; by default, as many as made the shipped
     policy. Returns the losses of the policy and of the rules over `runs` paired runs.
     """
-    loaded = load(scenario)
-    loaded = loaded if seed is None else loaded.changed({"seed": seed})
+    loaded = load_seeded(scenario, seed)
     sites, path = {entry.name: entry for entry in loaded.sites}, Path(out)
     if path.is_dir() or (path.exists() and not overwrite):
         raise InputError(

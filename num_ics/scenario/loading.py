@@ -48,6 +48,12 @@ def load(scenario: Source) -> Scenario:
     return loaded
 
 
+def load_seeded(scenario: Source, seed: int | None) -> Scenario:
+    """As `load`, with this seed in place of the scenario's own if one is given."""
+    loaded = load(scenario)
+    return loaded if seed is None else loaded.changed({"seed": seed})
+
+
 def _elsewhere(path: Path) -> Path:
     if (path / _FILE).is_file():
         return path / _FILE
