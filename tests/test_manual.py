@@ -90,7 +90,7 @@ def test_each_models_page_has_all_its_keys(kind):
     wanted = set(model.solvers).union(
         *map(keys, [model, model.observation, *model.solvers.values()])
     )
-    assert not wanted - quoted(kind, "files", "learning")
+    assert not wanted - quoted(kind, "files", "graphs", "maps", "learning")
 
 
 def test_every_public_name_flag_example_and_column_is_described():

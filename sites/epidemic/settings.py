@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from coordinator.errors import InputError
-from sites.files.sources import Column, ContactFile, Identifier, PeopleFile, TableFile
+from sites.files.graph_sources import ContactFile, PeopleFile
+from sites.files.sources import Column, Identifier, TableFile
 from sites.learning.weights import Ppo
 from sites.limits import MAX_PEOPLE
 from sites.settings import (

@@ -12,7 +12,7 @@ from coordinator.errors import InputError, suggest
 from sites.epidemic.graphs import generate
 from sites.epidemic.settings import AGES, Epidemic
 from sites.files.contacts import Contacts, join_contacts, read_contacts, read_people
-from sites.files.sources import ContactFile, PeopleFile
+from sites.files.graph_sources import ContactFile, PeopleFile
 
 _CERTAIN = 40.0  # a hazard for which 1 − exp(−hazard) rounds to 1
 

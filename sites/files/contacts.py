@@ -10,7 +10,7 @@ import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
-from sites.files.sources import ContactFile, PeopleFile
+from sites.files.graph_sources import ContactFile, PeopleFile
 from sites.files.tables import Table, read_table
 from sites.limits import MAX_PEOPLE
 

@@ -9,7 +9,7 @@ from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.grids import Raster
 from sites.files.headers import plain
-from sites.files.sources import Fuels
+from sites.files.map_sources import Fuels
 from sites.files.tables import read_table
 from sites.files.text import listed
 

@@ -8,8 +8,9 @@ import numpy as np
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.grids import ESRI_HEADER, Frame, Raster, read_esri, read_grid
+from sites.files.map_sources import Layer
 from sites.files.sheets import split
-from sites.files.sources import Layer, TableFile
+from sites.files.sources import TableFile
 from sites.files.tables import read_sheet
 from sites.files.text import decode, read_bytes
 

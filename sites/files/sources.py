@@ -1,37 +1,13 @@
-"""How settings name a file or hold its content inline. Nothing here opens one."""
+"""How settings name a table and its columns. Nothing here opens a file."""
 
 import unicodedata
 from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from coordinator.arrays import Floats
-from sites.limits import MAX_CELLS
-from sites.settings import Count, DataFile, NonNegative, Positive, Settings
-
-
-def _grid(rows: Any) -> list[list[float | None]]:
-    """Rows of equal length, with None for no data so that they can be saved as JSON."""
-    shape = "a grid is a file name, or a list of equally long rows of numbers"
-    try:
-        if len(rows) * len(rows[0]) > MAX_CELLS:
-            raise ValueError(f"a map may have at most {MAX_CELLS:,} cells. Crop or coarsen it")
-    except (TypeError, LookupError):
-        raise ValueError(shape) from None
-    try:
-        values: Floats = np.ma.filled(np.ma.asarray(rows, dtype=float), np.nan)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(shape) from None
-    if values.ndim != 2 or not values.size:
-        raise ValueError(shape)
-    return [[None if value != value else value for value in row] for row in values.tolist()]
-
-
-def _form(value: Any) -> str:
-    return "file" if isinstance(value, str | Path) else "inline"
+from sites.settings import DataFile, Settings
 
 
 def _identifier(value: Any) -> str:
@@ -43,24 +19,8 @@ def _identifier(value: Any) -> str:
 Identifier = Annotated[str, BeforeValidator(_identifier)]
 """The user's own name for a person or a node."""
 
-Grid = Annotated[tuple[tuple[float | None, ...], ...], BeforeValidator(_grid)]
-
-Layer = Annotated[
-    Annotated[DataFile, Tag("file")] | Annotated[Grid, Tag("inline")], Discriminator(_form)
-]
-"""A map: a raster file, or its rows from north to south as nested lists or a NumPy array."""
-
-Cell = tuple[Count, Count]
-"""[row, column] from zero. Row 0 is north and column 0 is west."""
-
 Column = Annotated[str, Field(min_length=1)] | Annotated[int, Field(strict=True, ge=1)]
 """A name in the header, or a position from 1."""
-
-Fuels = Annotated[
-    Annotated[DataFile, Tag("file")] | Annotated[dict[int, NonNegative], Tag("inline")],
-    Discriminator(_form),
-]
-"""The spread factor of each vegetation code, or a lookup table of them."""
 
 
 class TableFile(Settings):
@@ -77,28 +37,3 @@ class TableFile(Settings):
     @classmethod
     def _from_path(cls, value: Any) -> Any:
         return {"file": value} if isinstance(value, str | Path) else value
-
-
-class ContactFile(TableFile):
-    """A row for each contact between the two people in the `pair` columns."""
-
-    pair: tuple[Column, Column] | None = None
-    weight: Column | None = None
-
-
-class PeopleFile(TableFile):
-    """A row for each person, with the group that they belong to."""
-
-    person: Column | None = None
-    group: Column | None = None
-
-
-class Terrain(Settings):
-    """The keys of a model that runs on a map."""
-
-    vegetation: Layer | None = None
-    elevation: Layer | None = None  # metres
-    fuels: Fuels | None = None
-    cell_size: Positive | None = None  # metres
-    wind_speed: NonNegative = 0.0  # m/s
-    wind_from: Annotated[float, Field(strict=True, ge=0, le=360)] = 0.0  # compass degrees

@@ -9,8 +9,8 @@ import numpy as np
 from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import InputError
 from sites.files.fuels import spread_factors
+from sites.files.map_sources import Cell, Layer, Terrain
 from sites.files.rasters import Raster, read_aligned, read_raster
-from sites.files.sources import Cell, Layer, Terrain
 
 DEFAULT_CELL_SIZE = 10.0  # metres, as in Wang's "Wildfire Intervention"; never used for a slope
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from coordinator.errors import InputError
-from sites.files.sources import Cell, Layer
+from sites.files.map_sources import Cell, Layer
 from sites.limits import MAX_CELLS
 from sites.settings import (
     Count,

@@ -8,8 +8,8 @@ import numpy as np
 from coordinator.arrays import Array, Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
+from sites.files.map_sources import Cell
 from sites.files.rasters import Raster, read_raster
-from sites.files.sources import Cell
 from sites.files.terrain import Ground, check_apart
 from sites.keys import fold
 from sites.lattice.alp import solve_alp

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
-from sites.files.sources import Terrain
+from sites.files.map_sources import Terrain
 from sites.files.terrain import Ground, read_terrain
 from sites.limits import MAX_SPREAD_CELLS
 from sites.spread.choices import DT, RECOVERY, SPREAD_RATE

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
+from sites.files.graph_sources import EdgeFile
 from sites.files.tables import read_table
 from sites.limits import MAX_PEOPLE
 from sites.spread.choices import DT, RECOVERY, SPREAD_RATE
 from sites.spread.places import Names, numbers
 from sites.spread.process import Process
-from sites.spread.settings import EdgeFile
 
 Graph = tuple[Sequence[Hashable], Ints, Ints, Floats]
 """The names of the nodes, and each edge's source, target and rate."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
-from sites.files.sources import Layer
+from sites.files.map_sources import Layer
 from sites.files.tables import read_table
 from sites.files.terrain import Ground
 

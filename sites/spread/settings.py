@@ -5,10 +5,11 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from sites.files.sources import Cell, Column, Grid, Identifier, TableFile, Terrain
+from sites.files.graph_sources import Graph
+from sites.files.map_sources import Cell, Grid, Terrain
+from sites.files.sources import Identifier
 from sites.limits import MAX_STAGES
 from sites.settings import (
     DataFile,
@@ -35,12 +36,6 @@ from sites.spread.choices import (
 
 if TYPE_CHECKING:
     from sites.simulation import Simulation
-
-
-def _edge(row: Any) -> Any:
-    if not isinstance(row, list | tuple | np.ndarray) or len(row) not in (2, 3):
-        raise ValueError("an edge is [source, target] or [source, target, rate]")
-    return (*row, None)[:3]
 
 
 def _form(value: Any) -> str:
@@ -82,20 +77,6 @@ Marks = Annotated[
     Discriminator(_marks_form),
 ]
 """A list of places, or a probability for each."""
-
-
-class EdgeFile(TableFile):
-    """A row for each edge, from the first column of `pair` to the second."""
-
-    pair: tuple[Column, Column] | None = None
-    rate: Column | None = None
-
-
-Edge = Annotated[tuple[Identifier, Identifier, NonNegative | None], BeforeValidator(_edge)]
-Graph = Annotated[
-    Annotated[EdgeFile, Tag("file")] | Annotated[tuple[Edge, ...], Tag("inline")],
-    Discriminator(lambda value: "inline" if isinstance(value, list | tuple) else "file"),
-]
 
 
 class Mpc(SolverSettings):

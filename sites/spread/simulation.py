@@ -8,7 +8,7 @@ import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError, SolverError
-from sites.files.sources import Terrain
+from sites.files.map_sources import Terrain
 from sites.settings import SolverSettings
 from sites.simulation import Picture, Simulation, State, Step
 from sites.spread.landscape import in_wind, landscape

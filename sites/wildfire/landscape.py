@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 from coordinator.arrays import Array, Floats, Ints
 from coordinator.errors import InputError
-from sites.files.sources import Cell, Layer
+from sites.files.map_sources import Cell, Layer
 from sites.files.terrain import Ground, read_terrain
 from sites.limits import MAX_WILDFIRE_CELLS
 from sites.wildfire.model import BORDER, DIRECTIONS, NOWHERE, Land

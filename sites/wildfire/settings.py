@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from coordinator.errors import InputError
-from sites.files.sources import Cell, Layer, Terrain
+from sites.files.map_sources import Cell, Layer, Terrain
 from sites.learning.weights import Ppo
 from sites.limits import MAX_CREWS, MAX_WILDFIRE_CELLS
 from sites.settings import (

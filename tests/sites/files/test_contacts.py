@@ -2,7 +2,7 @@ import pytest
 
 from coordinator.errors import InputError
 from sites.files.contacts import read_contacts, read_people
-from sites.files.sources import ContactFile, PeopleFile
+from sites.files.graph_sources import ContactFile, PeopleFile
 
 
 @pytest.mark.parametrize(

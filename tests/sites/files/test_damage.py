@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 from coordinator.errors import InputError
 from sites.files.contacts import read_contacts, read_people
+from sites.files.graph_sources import ContactFile, PeopleFile
+from sites.files.map_sources import Terrain
 from sites.files.rasters import read_raster
 from sites.files.samples import read_samples
-from sites.files.sources import ContactFile, PeopleFile, Terrain
 from sites.files.terrain import read_terrain
 
 SCRAPS = st.binary(max_size=4) | st.sampled_from(

@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 from pydantic import ValidationError
 
 from coordinator.errors import InputError
-from sites.files.sources import Terrain
+from sites.files.map_sources import Terrain
 from sites.files.terrain import read_terrain
 
 CODES = [[1, 31], [101, None]]
