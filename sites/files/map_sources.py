@@ -11,6 +11,11 @@ from sites.limits import MAX_CELLS
 from sites.settings import Count, DataFile, NonNegative, Positive, Settings
 
 
+def sidecars(path: Path) -> list[Path]:
+    """The existing files beside a map that can change how it is read: its .prj, in either case."""
+    return [file for file in map(path.with_suffix, (".prj", ".PRJ")) if file.is_file()][:1]
+
+
 def _grid(rows: Any) -> list[list[float | None]]:
     """Rows of equal length, with None for no data so that they can be saved as JSON."""
     shape = "a grid is a file name, or a list of equally long rows of numbers"

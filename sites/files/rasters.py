@@ -8,7 +8,7 @@ import numpy as np
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.grids import ESRI_HEADER, Frame, Raster, read_esri, read_grid
-from sites.files.map_sources import Layer
+from sites.files.map_sources import Layer, sidecars
 from sites.files.sheets import split
 from sites.files.sources import TableFile
 from sites.files.tables import read_sheet
@@ -54,8 +54,7 @@ def _read_file(path: Path) -> tuple[Floats, Frame | None]:
     text = decode(data, path.name)
     if not ESRI_HEADER.match(text):
         return read_grid(split(text, path.name)), None
-    projection = path.with_suffix(".prj")
-    crs = decode(read_bytes(projection), projection.name) if projection.is_file() else None
+    crs = next((decode(read_bytes(file), file.name) for file in sidecars(path)), None)
     return read_esri(text, path.name, crs)
 
 
