@@ -11,8 +11,9 @@ from coordinator import bundles
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
 from sites.appraisal import Appraisal
+from sites.files.sources import TableData
 from sites.samples import Samples
-from sites.settings import DataFile, ModelSettings, NonNegative, Number, Placement, SolverSettings
+from sites.settings import ModelSettings, NonNegative, Number, Placement, SolverSettings
 from sites.simulation import Simulation, State, Step
 
 if TYPE_CHECKING:
@@ -44,10 +45,10 @@ class TableSite(Simulation):
 
 
 class Table(ModelSettings):
-    """Samples from a `file`, in its rows for `site`, or inline as `amounts` and `utility`."""
+    """Samples from the rows for `site` in a `file` or frame, or from `amounts` and `utility`."""
 
     kind: Literal["table"] = "table"
-    file: DataFile | None = None
+    file: TableData | None = None
     site: str | None = None  # by default, the site's own name
     amounts: list[NonNegative] | list[list[NonNegative]] = []
     utility: list[Number] = []

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,8 @@ import pandas as pd
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
+from sites.files.frames import FrameCopy
 from sites.files.headers import plain
-from sites.files.sheets import Row, Sheet, check_size, trim
 from sites.files.sources import TableFile
 from sites.files.tables import Table, read_table
 from sites.limits import MAX_UNITS
@@ -21,15 +22,14 @@ _LAYOUT = "The columns are `site`, one for each resource, `utility` or `loss`, a
 _LARGEST = 1e100  # squares and sums of utilities must stay finite
 
 
-def read_samples(source: str | Path | TableFile | pd.DataFrame) -> pd.DataFrame:
+def read_samples(source: str | Path | TableFile | FrameCopy | pd.DataFrame) -> pd.DataFrame:
     """Columns `site`, one for each resource, `utility` and `stderr`, in the source's row order.
 
     An empty amount is 0, a `loss` becomes minus the utility, and `stderr` is 0 where not given.
     """
-    if isinstance(source, pd.DataFrame):
-        table = _from_frame(source)
-    else:
-        table = read_table(Path(source) if isinstance(source, str) else source, ["site"])
+    if isinstance(source, pd.DataFrame | pd.Series):
+        source = replace(FrameCopy.of(source), name="the samples table")
+    table = read_table(Path(source) if isinstance(source, str) else source, ["site"])
     site, stderr = table.column("site"), table.find("stderr", "standard error", "std error")
     utility, loss = table.find("utility"), table.find("loss")
     outcome = utility or loss
@@ -52,19 +52,6 @@ def read_samples(source: str | Path | TableFile | pd.DataFrame) -> pd.DataFrame:
     samples["utility"] = values if utility else 0.0 - values
     samples["stderr"] = _within(table, stderr, 0, _LARGEST, blank=0.0) if stderr else 0.0
     return samples
-
-
-def _from_frame(frame: pd.DataFrame) -> Table:
-    name = "the samples table"
-    if "site" in (plain(str(level)) for level in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    check_size(frame.size, name)
-    cells = np.where(frame.isna(), "", frame.astype(object)).tolist()
-    rows = [Row(line, [trim(str(cell)) for cell in row]) for line, row in enumerate(cells, 1)]
-    sheet = Sheet(name, [row for row in rows if any(row.cells)])
-    if not sheet.rows:
-        raise InputError(f"{name} is empty. {_LAYOUT}")
-    return Table(sheet, tuple(trim(str(column)) for column in frame.columns))
 
 
 def _is_resource(table: Table, position: int) -> bool:

@@ -22,6 +22,19 @@ COMMENT = re.compile(r"^[#%]+(\s|$)")
 _SEPARATORS = "\t;|, "
 _SPACED_DECIMAL_COMMAS = re.compile(r" *-?\d+(,\d+)?( +-?\d+(,\d+)?)+ *$")
 _PADDING = " \t\xa0\u2009\u200b\u202f\u3000\x0c"
+_QUOTED = "\x01"  # which no text holds
+
+
+class Stored(str):
+    """A number that a workbook or a frame holds as a number, so that its point is a decimal one."""
+
+    __slots__ = ()
+
+
+class Missing(str):
+    """An NA with no quotation marks, in a file that quotes all its text as R does."""
+
+    __slots__ = ()
 
 
 class Row(NamedTuple):
@@ -37,6 +50,7 @@ class Sheet:
     rows: list[Row]
     separator: str | None = None  # None in a workbook, and " " for any run of white space
     decimal: str | None = None  # where the user has stated it
+    marks_missing: bool = False  # whether it tells missing values from text, so that "NA" is a name
 
     def numbers(
         self, cells: Sequence[str], place: Callable[[int], str], blank: float | None = None
@@ -61,6 +75,9 @@ class Sheet:
             return blank
         if not cell:
             raise ValueError("the cell is empty. Enter a number, or remove the row.")
+        if isinstance(cell, Stored) and math.isfinite(float(cell)):
+            return float(cell)
+        cell = " ".join(cell.split())  # any space may separate thousands
         value = numerals.parse(cell, decimal or ".")
         other = numerals.parse(cell, "." if decimal == "," else ",")
         if value is None:
@@ -88,11 +105,15 @@ def split(text: str, name: str, separator: str | None = None, decimal: str | Non
     separator = separator or _find_separator(text)
     if separator != " ":  # runs of spaces overcount; those cells are counted as they are read
         check_size(text.count(separator) + text.count("\n"), name)
+    if marks_missing := "NA" in text and _quotes_all_text(text):
+        text = text.replace('"NA"', f'"NA{_QUOTED}"')
     rows: list[Row] = []
     size, line = 0, first_line
     try:
         for end, cells in _records(_lines(text), separator):
             check_size(size := size + len(cells), name)
+            if marks_missing:
+                cells = [Missing(c) if c == "NA" else c.replace(_QUOTED, "") for c in cells]
             if len(cells) > 1 or any(cells):
                 rows.append(Row(line, cells))
             line = first_line + end
@@ -100,7 +121,7 @@ def split(text: str, name: str, separator: str | None = None, decimal: str | Non
         raise InputError(
             f"{name}, line {line}: {error}. Look for a quotation mark that is not closed."
         ) from None
-    return Sheet(name, rows, separator, decimal)
+    return Sheet(name, rows, separator, decimal, marks_missing)
 
 
 def check_size(cells: int, name: str) -> None:
@@ -113,6 +134,12 @@ def check_size(cells: int, name: str) -> None:
 
 def trim(cell: str) -> str:
     return cell.strip(_PADDING).strip()
+
+
+def _quotes_all_text(text: str) -> bool:
+    """Whether the only words outside quotation marks are those that R writes so."""
+    bare, quoted = re.subn(r'"[^"]*"', " ", "".join(islice(_lines(text), 1000)))
+    return quoted > 0 and set(re.findall(r"[^\W\d]+", bare)) <= {"NA", "TRUE", "FALSE", "e", "Inf"}
 
 
 def _lines(text: str) -> Iterator[str]:

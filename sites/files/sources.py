@@ -5,8 +5,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, InstanceOf, Tag, model_validator
 
+from sites.files.frames import FrameCopy, is_frame
 from sites.settings import DataFile, Settings
 
 
@@ -23,10 +24,27 @@ Column = Annotated[str, Field(min_length=1)] | Annotated[int, Field(strict=True,
 """A name in the header, or a position from 1."""
 
 
-class TableFile(Settings):
-    """A table, or just its path. The options settle what the file itself leaves open."""
+def is_table(value: Any) -> bool:
+    """Whether this is a table given without keys: a path, a DataFrame or a Series."""
+    return isinstance(value, str | Path | FrameCopy) or is_frame(value)
 
-    file: DataFile
+
+def _form(value: Any) -> str:
+    return "frame" if isinstance(value, FrameCopy) or is_frame(value) else "path"
+
+
+TableData = Annotated[
+    Annotated[DataFile, Tag("path")]
+    | Annotated[InstanceOf[FrameCopy], BeforeValidator(FrameCopy.of), Tag("frame")],
+    Discriminator(_form),
+]
+"""A table's file, or the copy of a DataFrame or a Series. Either has a `name` for messages."""
+
+
+class TableFile(Settings):
+    """A table, or just its path or frame. The options settle what the file itself leaves open."""
+
+    file: TableData
     header: bool | None = None
     sheet: str | None = None
     encoding: str | None = None
@@ -35,5 +53,5 @@ class TableFile(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_path(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str | Path) else value
+    def _from_table(cls, value: Any) -> Any:
+        return {"file": value} if is_table(value) else value

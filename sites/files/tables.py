@@ -1,17 +1,22 @@
-"""The one reader of tables: delimited text in any common form, and Excel workbooks."""
+"""The one reader of tables: delimited text in any common form, Excel workbooks and frames."""
 
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
+from sites.files.frames import FrameCopy, is_frame
 from sites.files.headers import plain, row_with, split_header, used
-from sites.files.sheets import Row, Sheet, split
+from sites.files.sheets import Missing, Row, Sheet, split
 from sites.files.sources import TableFile
 from sites.files.text import decode, listed, read_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -71,9 +76,19 @@ class Table:
             raise self.error(cells.index(""), column, "the cell is empty. Fill it in.")
         return [tidy[cell] or blank or "" for cell in cells]
 
+    def missing(self, column: str | int) -> list[bool]:
+        """Which cells surely hold nothing: the empty ones, and R's NA without quotation marks.
+
+        Where `sheet.marks_missing` is true, any other NA is text. Elsewhere it may not be.
+        """
+        index = self.column(column) - 1
+        cells = (row.cells[index] for row in self.sheet.rows)
+        return [not cell or isinstance(cell, Missing) for cell in cells]
+
     def numbers(self, column: str | int, *, blank: float | None = None) -> Floats:
         """A column's finite numbers. An empty cell is an error unless `blank` stands in for it."""
-        cells = self.text(column, blank="")
+        index = self.column(column) - 1
+        cells = [row.cells[index] for row in self.sheet.rows]
         return self.sheet.numbers(cells, lambda row: self._place(row, column), blank)
 
     def error(self, row: int, column: str | int, message: str) -> InputError:
@@ -86,14 +101,22 @@ class Table:
         return f"line {self.sheet.rows[row].line}, column {_quoted(heading)}"
 
 
-def read_table(source: Path | TableFile, columns: Iterable[str | int | None] = ()) -> Table:
+def read_table(
+    source: "Path | TableFile | FrameCopy | pd.DataFrame | pd.Series[Any]",
+    columns: Iterable[str | int | None] = (),
+) -> Table:
     """Read a table. `columns` are those that will be used, which helps to find the header."""
     if not isinstance(source, TableFile):
-        source = TableFile.model_construct(file=Path(source))
+        source = _without_keys(source)
     wanted = [column for column in columns if column is not None]
     names = {plain(column) for column in wanted if isinstance(column, str)}
-    sheet = read_sheet(read_bytes(source.file), source, names)
-    header, rows = split_header(sheet, source.header, wanted)
+    sheet = load_sheet(source, names)
+    if isinstance(source.file, FrameCopy):
+        rows = [row for row in sheet.rows if any(row.cells)]
+        headed = source.file.headed if source.header is None else source.header
+        header = rows.pop(0).cells if headed and rows else []
+    else:
+        header, rows = split_header(sheet, source.header, wanted)
     if not rows:
         problem = "has a header and no rows" if header else "holds no table"
         raise InputError(f"{sheet.name} {problem}. Check that it is the right file.")
@@ -104,6 +127,13 @@ def read_table(source: Path | TableFile, columns: Iterable[str | int | None] = (
     return Table(
         replace(sheet, rows=[_fit(row, len(header), sheet) for row in rows]), tuple(header)
     )
+
+
+def load_sheet(source: TableFile, names: set[str]) -> Sheet:
+    """All rows of a file or a frame, with its headings among them. See `read_sheet` for `names`."""
+    if isinstance(source.file, FrameCopy):
+        return source.file.sheet(source.decimal)
+    return read_sheet(read_bytes(source.file), source, names)
 
 
 def read_sheet(data: bytes, source: TableFile, names: set[str]) -> Sheet:
@@ -128,6 +158,11 @@ def read_sheet(data: bytes, source: TableFile, names: set[str]) -> Sheet:
             "or name it with `sheet` beside `file`."
         )
     return found[0]
+
+
+def _without_keys(table: Any) -> TableFile:
+    is_held = isinstance(table, FrameCopy) or is_frame(table)
+    return TableFile.model_construct(file=FrameCopy.of(table) if is_held else Path(table))
 
 
 def _quoted(column: str | int) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import openpyxl
 
 from coordinator.errors import InputError
-from sites.files.sheets import Row, Sheet, check_size, trim
+from sites.files.sheets import Row, Sheet, Stored, check_size, trim
 from sites.limits import MAX_FILE_BYTES
 
 
@@ -54,19 +54,19 @@ def _sheet(values: Any, formulas: Any, name: str, decimal: str | None) -> Sheet:
                     f"{name}: the formula in {source.coordinate} has never been calculated. "
                     "Open the workbook in a spreadsheet program and save it."
                 )
-        if any(text := [_text(cell, decimal or ".") for cell in cells]):
+        if any(text := [_text(cell) for cell in cells]):
             rows.append(Row(line, text))
     return Sheet(name, rows, None, decimal)
 
 
-def _text(cell: Any, decimal: str) -> str:
+def _text(cell: Any) -> str:
     value = cell.value
     if value is None:
         return ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return trim(str(value))
     if value != int(value):
-        return str(value).replace(".", decimal)
+        return Stored(value)
     # An identifier such as 007 is stored as 7, with a format that shows the zeros.
     digits = len(cell.number_format) if re.fullmatch("0+", cell.number_format) else 0
     return str(int(value)).zfill(digits)

@@ -134,3 +134,17 @@ def test_reading_text_imports_nothing_slow(save):
         "print({'numba', 'rasterio', 'openpyxl', 'pandas', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, save(CLEAN)]).strip() == b"set()"
+
+
+@pytest.mark.parametrize(
+    ("content", "missing", "certain"),
+    [
+        ('"from","to"\nNA,"a"\n"NA","b"\n,"c"\n', [True, False, True], True),
+        ('"from" "to"\nNA 1e-3\n"NA" 2\n"" 3\n', [True, False, True], True),
+        ('from,to\nNA,"a,b"\nNA,b\n,c\n', [False, False, True], False),
+    ],
+)
+def test_the_missing_value_of_r_is_told_from_the_name(save, content, missing, certain):
+    table = read_table(save(content), ["from"])
+    assert table.text("from", blank="") == ["NA", "NA", ""]
+    assert (table.missing("from"), table.sheet.marks_missing) == (missing, certain)
