@@ -1,79 +1,156 @@
 """The one reader of maps: CSV and Excel grids, ESRI ASCII grids and GeoTIFF."""
 
 import math
+import re
+import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.files.grids import ESRI_HEADER, Frame, Raster, read_esri, read_grid
-from sites.files.map_sources import Layer, sidecars
+from sites.files.grids import (
+    ESRI_HEADER,
+    Footprint,
+    Frame,
+    Raster,
+    blank_no_data,
+    read_esri,
+    read_grid,
+)
+from sites.files.map_sources import Layer, MapFile, point_headings, sidecars
 from sites.files.sheets import split
 from sites.files.sources import TableFile
 from sites.files.tables import read_sheet
 from sites.files.text import decode, read_bytes
 
-__all__ = ["Raster", "read_aligned", "read_raster"]
+__all__ = ["PointTableError", "Raster", "any_encoding", "read_aligned", "read_raster"]
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_NO_DATA = (-9999, -32768)  # often undeclared, and never a real code, height or cost
+_VECTOR = re.compile(
+    rb"\0\0\x27\x0a|SQLite format 3\0.{52}GP|fgb\x03"  # shapefile, GeoPackage, FlatGeobuf
+    rb'|.{0,2000}(<kml|<gpx|"type"\s*:\s*"(Feature|Multi|Polygon|Point|LineString))',
+    re.DOTALL,
+)
+_OTHER_RASTERS = (".lcp", ".img", ".nc", ".jp2", ".bil", ".flt", ".adf", ".hgt", ".dem", ".grd")
 
 
-def read_raster(layer: Layer, key: str) -> Raster:
-    """Read the layer that the settings hold under `key`. A file's content decides its format."""
+class PointTableError(InputError):
+    """A table of points stands where a map was expected. Some keys take either."""
+
+    headings: list[str]
+
+
+def read_raster(layer: Layer, key: str, like: Raster | None = None) -> Raster:
+    """Read the layer that the settings hold under `key`. A file's content decides its format.
+
+    `like` is the site's own grid, which only serves to word a remedy.
+    """
     if isinstance(layer, Path):
-        name, (values, frame) = layer.name, _read_file(layer)
+        layer = MapFile.model_construct(file=layer)
+    if isinstance(layer, MapFile):
+        raster = _read_file(layer, key, like)
     else:
-        name, values, frame = f"`{key}`", np.array(layer, dtype=float), None
-    values[np.isin(values, _NO_DATA) | (np.abs(values) > 1e38)] = np.nan
-    if np.isnan(values).all():
-        raise InputError(f"{name} has no data in any cell. Check its extent and no-data value.")
-    return Raster(values, name, frame, _cell_size(frame, len(values), name) if frame else None)
+        raster = Raster(blank_no_data(np.array(layer, dtype=float)), f"`{key}`")
+    if np.isnan(raster.values).all():
+        raise InputError(
+            f"{raster.name} has no data in any cell. Check its extent and no-data value."
+        )
+    return replace(raster, footprint=_footprint(raster))
 
 
 def read_aligned(layer: Layer, key: str, like: Raster) -> Raster:
     """Read a layer that must cover the same cells as another."""
-    raster = read_raster(layer, key)
+    raster = read_raster(layer, key, like)
     if difference := _difference(raster, like):
         raise InputError(
             f"{raster.name} does not line up with {like.name}: {difference}. "
-            "Resample both to one grid, for example with gdalwarp."
+            + _how_to_align(raster, like, smooth=key == "elevation")
         )
     return raster
 
 
-def _read_file(path: Path) -> tuple[Floats, Frame | None]:
+def any_encoding(source: TableFile, data: bytes | None = None) -> TableFile:
+    """For a file whose only words of consequence are ASCII, so that any code page will do."""
+    if source.encoding is None and isinstance(source.file, Path):
+        data = read_bytes(source.file) if data is None else data
+        if b"\0" not in data and data.decode(errors="ignore").encode() != data:
+            return source.model_copy(update={"encoding": "latin-1"})
+    return source
+
+
+def _read_file(source: MapFile, key: str, like: Raster | None) -> Raster:
+    path, name = source.file, source.file.name
     data = read_bytes(path)
     if data.startswith(_TIFF):
         from sites.files.geotiff import read_geotiff  # rasterio is slow to import
 
-        return read_geotiff(data, path.name)
-    if data.startswith(b"PK\x03\x04"):
-        return read_grid(read_sheet(data, TableFile.model_construct(file=path), set())), None
-    text = decode(data, path.name)
-    if not ESRI_HEADER.match(text):
-        return read_grid(split(text, path.name)), None
-    crs = next((decode(read_bytes(file), file.name) for file in sidecars(path)), None)
-    return read_esri(text, path.name, crs)
-
-
-def _cell_size(frame: Frame, rows: int, name: str) -> float | None:
-    if frame.crs:
-        from sites.files.geotiff import metres_per_unit
-
-        metres = metres_per_unit(frame.crs, frame.north - rows * frame.height / 2, name)
-    else:
-        # No fire is mapped in cells under 20 cm that also lie within the range of degrees.
-        in_degrees = frame.width < 0.2 and abs(frame.west) <= 360 and abs(frame.north) <= 90
-        metres = None if in_degrees else 1.0
-    if metres is None:
-        return None
-    if not math.isclose(frame.width, frame.height, rel_tol=0.01):
+        raster = read_geotiff(data, name, source.band, source.no_data)
+        return replace(raster, values=blank_no_data(raster.values))
+    if _VECTOR.match(data) or path.suffix.lower() == ".kmz":
+        raise InputError(f"{name} is a vector file, and only rasters are read. {_burn(name, like)}")
+    if path.suffix.lower() in _OTHER_RASTERS and b"\0" in data[:1000]:
         raise InputError(
-            f"{name} has cells of {frame.width:g} by {frame.height:g}. Resample it to square cells."
+            f"{name} is a raster in a format that is not read. Convert it to GeoTIFF: "
+            f"gdal_translate {shlex.quote(name)} {shlex.quote(path.stem)}.tif"
         )
-    return frame.width * metres
+    if source.band not in (None, 1):
+        raise InputError(f"{name} is no GeoTIFF, so it has only one band. Remove `band`.")
+    options = any_encoding(source, data)
+    if data.startswith(b"PK\x03\x04"):
+        sheet = read_sheet(data, options, set())
+    elif ESRI_HEADER.match(text := decode(data, name, options.encoding)):
+        raster = _read_located(text, path)
+        return replace(raster, values=blank_no_data(raster.values, source.no_data))
+    else:
+        sheet = split(text, name, source.separator, source.decimal)
+    for row in sheet.rows[:100]:
+        if len(row.cells) < 1000 and (ways := point_headings(row.cells)):
+            error = PointTableError(
+                f"{name} is a table of points, and `{key}` needs a map. Give a raster, or a grid "
+                "with a number for each cell."
+            )
+            error.headings = next(iter(ways.values()))
+            raise error
+    return Raster(blank_no_data(read_grid(sheet, source.header), source.no_data), name)
+
+
+def _read_located(text: str, path: Path) -> Raster:
+    """An ESRI ASCII grid, in the system of its .prj file."""
+    for file in sidecars(path):
+        data = read_bytes(file)
+        encoding = any_encoding(TableFile.model_construct(file=file), data).encoding
+        if prj := decode(data, file.name, encoding).strip():
+            from sites.files.projections import read_prj
+
+            unit = re.search(r"^Zunits\s+(?!NO\b)(\S+)", prj, re.IGNORECASE | re.MULTILINE)
+            raster = read_esri(text, path.name, read_prj(prj, file.name))
+            return replace(raster, unit=unit[1] if unit else None)
+    return read_esri(text, path.name, None)
+
+
+def _footprint(raster: Raster) -> Footprint | None:
+    if (frame := raster.frame) is None:
+        return None
+    footprint: Footprint | None = Footprint(frame.width, frame.height, frame.width)
+    if frame.crs:
+        from sites.files.projections import measure
+
+        footprint = measure(frame, raster.values.shape)
+    # No fire is mapped in cells under 20 cm that also lie within the range of degrees.
+    elif frame.width < 0.2 and abs(frame.west) <= 360 and abs(frame.north) <= 90:
+        footprint = None
+    if footprint is None:
+        return None
+    if math.isclose(frame.width, frame.height, rel_tol=0.01):
+        is_stated = footprint.width == footprint.nominal
+        return footprint._replace(height=footprint.width) if is_stated else footprint
+    if not math.isclose(footprint.width, footprint.height, rel_tol=0.01):
+        raise InputError(
+            f"{raster.name} has cells of {frame.width:g} by {frame.height:g}. "
+            "Resample it to square cells."
+        )
+    return footprint
 
 
 def _difference(raster: Raster, like: Raster) -> str | None:
@@ -83,9 +160,9 @@ def _difference(raster: Raster, like: Raster) -> str | None:
     if a is None or b is None:
         return None
     if a.crs and b.crs and a.crs != b.crs:
-        from sites.files.geotiff import same_system
+        from sites.files.projections import same_system
 
-        if not same_system(a.crs, b.crs, raster.name):
+        if not same_system(a, shape, b.crs):
             return "their coordinate systems differ"
     slack = 0.05 * b.width  # for coordinates that were rounded when saved
     if max(abs(a.width - b.width), abs(a.height - b.height)) * max(shape) > slack:
@@ -96,3 +173,42 @@ def _difference(raster: Raster, like: Raster) -> str | None:
             f"against ({b.west:.10g}, {b.north:.10g})"
         )
     return None
+
+
+def _how_to_align(raster: Raster, like: Raster, *, smooth: bool) -> str:
+    if raster.frame is None or like.frame is None:
+        remedy = "Give both the same rows and columns."
+        if raster.values.shape[1] <= 2 and raster.frame is None:
+            remedy += " A table of points needs headings: row,column or x,y or latitude,longitude."
+        return remedy
+    system = _system(like.frame) if raster.frame.crs else ""
+    return (
+        f"Resample it, and name aligned.tif instead: gdalwarp {system}{_extent(like, like.frame)} "
+        f"-r {'bilinear' if smooth else 'near'} -ot Float32 -dstnodata -9999 "
+        f"{shlex.quote(raster.name)} aligned.tif"
+    )
+
+
+def _burn(name: str, like: Raster | None) -> str:
+    """How to turn a vector file into a layer."""
+    if like is None or like.frame is None:
+        return "Turn it into a GeoTIFF on the site's grid, with gdal_rasterize or a GIS."
+    return (
+        "Rasterise it, and name area.tif instead (for values, put -a FIELD in place of -burn 1): "
+        f"ogr2ogr {_system(like.frame)}area.gpkg {shlex.quote(name)} && "
+        f"gdal_rasterize -burn 1 {_extent(like, like.frame)} area.gpkg area.tif"
+    )
+
+
+def _system(frame: Frame) -> str:
+    if frame.crs is None:
+        return ""
+    from sites.files.projections import label
+
+    return f"-t_srs {label(frame.crs)} "
+
+
+def _extent(like: Raster, frame: Frame) -> str:
+    rows, columns = like.values.shape
+    edges = " ".join(f"{edge:.12g}" for edge in frame.bounds(like.values.shape))
+    return f"-te {edges} -ts {columns} {rows}"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from coordinator.errors import InputError
-from sites.files.map_sources import Cell, Layer
+from sites.files.map_sources import Area, Layer
 from sites.limits import MAX_CELLS
 from sites.settings import (
     Count,
@@ -26,7 +26,13 @@ Side = Annotated[int, Field(strict=True, ge=1)]
 
 
 class Alp(SolverSettings):
-    """Treat the trees that an approximate value function ranks highest."""
+    """Treat the trees that an approximate value function ranks highest.
+
+    Attributes:
+        basis: The form of the value function.
+        gamma: The discount in the linear program. It changes the reported weights and φ, but no
+            decision: trees are ranked by the sign of one weight, which it leaves as it is.
+    """
 
     kind: Literal["alp"] = "alp"
     basis: Basis = "frontier"
@@ -36,8 +42,8 @@ class Alp(SolverSettings):
 class LatticeObservation(Settings):
     """Each list that is given is complete."""
 
-    burning: tuple[Cell, ...] = ()
-    burnt: tuple[Cell, ...] = ()
+    burning: Area = ()
+    burnt: Area = ()
 
 
 class Lattice(ModelSettings):

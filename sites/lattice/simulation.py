@@ -1,16 +1,16 @@
 """The forest under its policy, as a site in the market."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from coordinator.arrays import Array, Floats, Ints
+from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
-from sites.files.map_sources import Cell
 from sites.files.rasters import Raster, read_raster
-from sites.files.terrain import Ground, check_apart
+from sites.files.terrain import Ground, doubt_no_data, observed_fire
 from sites.keys import fold
 from sites.lattice.alp import solve_alp
 from sites.lattice.model import (
@@ -31,6 +31,8 @@ from sites.lattice.settings import Alp, Lattice
 from sites.settings import SolverSettings
 from sites.simulation import Picture, Simulation, State, Step
 
+logger = logging.getLogger(__name__)
+
 _SPREAD, _LOTS = range(2)  # the purposes of a step's draws
 _LEGEND = (("healthy", "#b7d3a8"), ("burning", "#e4572e"), ("burnt", "#3b3b3b"))
 
@@ -44,9 +46,18 @@ class LatticeSite(Simulation):
         self.rates = Rates(float(model.ignite), float(model.persist), float(model.suppress))
         self.fire_size = model.fire_size
         self.cost = _read_cost(model)
+        self.cell_size = self.cost.cell_size  # metres on the ground, if the `cost` map says
+        self.cost_is_per_cell = model.cost == 1  # so the loss merely counts trees
         self.value_function = None
         self.policy = by_lot(sends_crews=solver.kind != "none")
         if isinstance(solver, Alp):
+            if solver.gamma != Alp.model_fields["gamma"].default:
+                logger.warning(
+                    "`gamma` = %g changes the reported weights but no decision: the same trees "
+                    "are treated at any value. Remove it; to value the future differently, set "
+                    "the scenario's `discount`.",
+                    solver.gamma,
+                )
             self.value_function = solve_alp(self.rates, solver.basis, solver.gamma)
             # Under the "state" basis, every burning tree gains the same γ·Δβ·(w_B − w_F).
             if solver.basis == "frontier":
@@ -117,8 +128,10 @@ class LatticeSite(Simulation):
 
     def observe(self, state: State, observed: Mapping[str, Any]) -> State:
         cells = state["cells"].copy()
-        burning, burnt = (self._flat(observed.get(key, ()), key) for key in ("burning", "burnt"))
-        check_apart(burning, burnt, cells.shape[1])
+        forest = Ground(self.cost, np.ones(cells.shape))
+        burning, burnt = observed_fire(
+            forest, observed.get("burning", ()), observed.get("burnt", ())
+        )
         if "burning" in observed:
             cells[cells == BURNING] = BURNT
         if "burnt" in observed:
@@ -147,9 +160,6 @@ class LatticeSite(Simulation):
     def _healthy_cost(self, state: State) -> float:
         return float(self.cost.values.sum(where=state["cells"] == HEALTHY))
 
-    def _flat(self, cells: Sequence[Cell], key: str) -> Array:
-        return Ground(self.cost, self.cost.values).cells(cells, key)
-
 
 def _read_cost(model: Lattice) -> Raster:
     if isinstance(model.cost, int | float):
@@ -162,6 +172,7 @@ def _read_cost(model: Lattice) -> Raster:
         )
     for cell in np.argwhere(~(cost.values >= 0))[:1].tolist():
         raise InputError(f"{cost.name}, cell {cell}: give every tree a cost of 0 or more.")
+    doubt_no_data(model.cost, cost, np.ones(model.size, bool))
     return cost
 
 

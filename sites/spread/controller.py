@@ -134,7 +134,7 @@ class Controller:
         `outbreak` is a probability for each node, or a list of the places that are alight. With
         `max_places`, reweighted ℓ1 finds a plan that treats no more edges and nodes than that.
         """
-        planner, x = self._planner, self.process.probabilities(outbreak, "outbreak")
+        planner, x = self._planner, self.process.outbreak(outbreak)
         if budget is None and total is None:
             raise InputError("a plan needs a `budget` for each stage, a `total`, or both.")
         stagewise = self._pools(budget, "budget", planner.stages)
@@ -154,7 +154,7 @@ class Controller:
 
     def sample(self, outbreak: Any, budgets: Iterable[Budget]) -> list[Plan]:
         """The plan for each budget. Each solve starts from the plan for the next smaller one."""
-        planner, x = self._planner, self.process.probabilities(outbreak, "outbreak")
+        planner, x = self._planner, self.process.outbreak(outbreak)
         tables = [self._pools(budget, "budget", planner.stages) for budget in budgets]
         plans, guess = {}, None
         for index in sorted(range(len(tables)), key=lambda index: tables[index].sum()):
@@ -177,7 +177,7 @@ class Controller:
         places instead. If no plan is enough, the closest one has the status "infeasible".
         """
         planner = replace(self._planner, epsilon=0.0)  # the bound to meet has no ε term
-        x = self.process.probabilities(outbreak, "outbreak")
+        x = self.process.outbreak(outbreak)
         _check_number("risk_bound", risk_bound, 0, math.inf)
         if isinstance(budget, Mapping):
             raise InputError("`least_effort` adds up all effort, so its controls share a `budget`.")
@@ -210,7 +210,7 @@ class Controller:
         import pandas as pd
 
         _check_count("steps", steps, 1, MAX_STEPS)
-        controller, x, rows = self, self.process.probabilities(outbreak, "outbreak"), []
+        controller, x, rows = self, self.process.outbreak(outbreak), []
         for _ in range(steps):
             plan = controller.plan(x, budget)
             loss = plan.process.loss(x)

@@ -8,15 +8,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
-from sites.files.map_sources import Terrain
+from sites.files.map_sources import Terrain, WindUnit
 from sites.files.terrain import Ground, read_terrain
+from sites.files.wind import metres_per_second
 from sites.limits import MAX_SPREAD_CELLS
 from sites.spread.choices import DT, RECOVERY, SPREAD_RATE
-from sites.spread.places import Cells
+from sites.spread.places import Cells, about
 from sites.spread.process import Process
 
 WIND_GAIN = 0.045  # per m/s, in every direction
@@ -33,13 +33,28 @@ def landscape(
     cell_size: float | None = None,
     wind_speed: float = 0.0,
     wind_from: float = 0.0,
+    wind_unit: WindUnit | None = None,
     cost: Any = 1.0,
     recovery: Any = RECOVERY,
     recovery_limit: Any = None,
     dt: float = DT,
 ) -> Process:
-    """The process on a map. Each layer is a raster file or an array, with north at the top."""
-    try:
+    """The process on a map. Each layer is a raster file, array or DataFrame, north at the top.
+
+    Args:
+        vegetation: A map of fuel codes.
+        elevation: A map of heights, in metres unless its file says otherwise.
+        fuels: Each code's spread factor, a lookup table, "anderson", "scott-burgan" or "wang".
+        cell_size: The side of a cell, in metres, where no layer gives it.
+        wind_speed: In `wind_unit`.
+        wind_from: The compass bearing that the wind comes from, in degrees.
+        wind_unit: "m/s" (the default), "km/h", "mph" or "knots".
+        cost: C, the loss in each step that a cell is alight: a number or a map.
+        recovery: δ, a number or a map.
+        recovery_limit: Δ̄, which effort brings δ towards.
+        dt: h, the length of a step.
+    """
+    with about():
         terrain = Terrain(
             vegetation=vegetation,
             elevation=elevation,
@@ -47,11 +62,8 @@ def landscape(
             cell_size=cell_size,
             wind_speed=wind_speed,
             wind_from=wind_from,
+            wind_unit=wind_unit,
         )
-    except ValidationError as error:
-        first = error.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ")
-        raise InputError(f"`{first['loc'][0]}`: {cause}.") from None
     ground = read_terrain(terrain)
     if ground.factor.size > MAX_SPREAD_CELLS:
         raise InputError(
@@ -59,14 +71,17 @@ def landscape(
             f"have {MAX_SPREAD_CELLS:,}. Crop it to the incident, or resample it to larger cells."
         )
     sources, targets = _neighbours(ground)
-    edges = sources, targets, _rates(ground, sources, targets, wind_speed, wind_from)
-    return Process.of(
+    speed = metres_per_second(wind_speed, wind_unit)
+    edges = sources, targets, _rates(ground, sources, targets, speed, wind_from)
+    process = Process.of(
         Cells(ground), edges, cost=cost, recovery=recovery, recovery_limit=recovery_limit, dt=dt
     )
+    ground.check_cost(process.cost.reshape(ground.factor.shape))
+    return process
 
 
 def in_wind(process: Process, ground: Ground, speed: float, bearing: float) -> Process:
-    """An untreated process on this ground, under another wind."""
+    """An untreated process on this ground, under another wind (m/s, and compass degrees)."""
     return replace(process, rates=_rates(ground, process.sources, process.targets, speed, bearing))
 
 
@@ -84,12 +99,12 @@ def _rates(ground: Ground, sources: Ints, targets: Ints, speed: float, bearing: 
     columns = ground.factor.shape[1]
     north, east = sources // columns - targets // columns, targets % columns - sources % columns
     length = np.hypot(north, east)  # in cells
-    downwind = math.radians(bearing + 180)
+    downwind = math.radians(ground.on_grid(speed, bearing) + 180)
     cosine = (north * math.cos(downwind) + east * math.sin(downwind)) / length
     exponent = speed * (WIND_GAIN + WIND_BIAS * (cosine - 1))
     if ground.elevation is not None:
         rise = ground.elevation.flat[targets] - ground.elevation.flat[sources]
-        exponent += SLOPE_GAIN * np.degrees(np.arctan(rise / (length * ground.cell_size)))
+        exponent += SLOPE_GAIN * np.degrees(np.arctan(rise / ground.run(north, east)))
     calm = SPREAD_RATE * ground.factor.flat[targets] * np.where(length > 1, DIAGONAL, 1.0)
     rates: Floats = np.minimum(calm * np.exp(np.clip(exponent, -100, 100)), 1.0)
     return rates

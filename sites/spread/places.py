@@ -1,19 +1,29 @@
 """What the user calls the nodes of a process: the cells of a map, or the names in a graph."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
-from numbers import Integral
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
-from sites.files.map_sources import Layer
+from sites.files.map_sources import (
+    Layer,
+    Location,
+    MapFile,
+    frame_values,
+    has_options,
+    point_headings,
+)
+from sites.files.sources import TableFile
 from sites.files.tables import read_table
 from sites.files.terrain import Ground
+from sites.spread.labelled import by_label, is_table
 
 
 def numbers(given: Any, shape: tuple[int, ...], key: str, each: str) -> Floats:
@@ -26,6 +36,21 @@ def numbers(given: Any, shape: tuple[int, ...], key: str, each: str) -> Floats:
         count = " × ".join(f"{size:,}" for size in shape)
         raise InputError(f"`{key}` must be one number, or one for each {each} ({count}).")
     return np.broadcast_to(values, shape).copy()
+
+
+@contextmanager
+def about(key: str | None = None) -> Iterator[None]:
+    """Word a refused argument as the user's error, under this key or else the one refused."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"`{key or first['loc'][0]}`: {cause}.") from None
+    except ValueError as error:
+        raise InputError(f"`{key}`: {error}.") from None
 
 
 def dimensions(given: Any) -> int:
@@ -49,13 +74,14 @@ class Cells:
         return self.ground.factor.shape
 
     def find(self, place: Any, key: str) -> int:
-        if (
-            dimensions(place) != 1
-            or len(place) != 2
-            or not all(isinstance(part, Integral) for part in place)
-        ):
-            raise InputError(f"`{key}`: a cell is [row, column], not {place!r}.")
-        return int(self.ground.cells([place], key)[0])
+        try:
+            location = _locations().validate_python(place)
+        except ValidationError:
+            raise InputError(
+                f"`{key}`: a cell is [row, column], or a table of `x` and `y` or of `latitude` "
+                f"and `longitude`, not {place!r}."
+            ) from None
+        return int(self.ground.cells([location], key)[0])
 
     def describe(self, node: int, prefix: str = "") -> dict[str, Any]:
         row, column = divmod(node, self.shape[1])
@@ -69,14 +95,30 @@ class Cells:
 
     def values(self, given: Any, key: str, default: float) -> Floats:
         """A value for each cell, from a number, a layer, or a table of cells."""
-        if isinstance(given, Mapping):
-            return _table(self, given, key, default)
-        if isinstance(given, str | Path):
-            return self.ground.layer(Path(given), key).ravel()
-        if dimensions(given) == 2:
-            grid = numbers(given, self.shape, key, "cell")
-            return self.ground.layer(cast(Layer, grid), key).ravel()
+        if (layer := self._layer(given, key)) is not None:
+            return self.ground.layer(layer, key).ravel()
+        if isinstance(given, Mapping) or (hasattr(given, "items") and given.index.nlevels == 2):
+            return _table(self, dict(given.items()), key, default)
         return numbers(given, (len(self),), key, "cell")
+
+    def marks(self, given: Any, key: str) -> Floats:
+        """Like `values`, but a file may also be a table of points or an outline."""
+        if (layer := self._layer(given, key)) is not None:
+            return self.ground.marks(layer, key).ravel()
+        return self.values(given, key, 0.0)
+
+    def _layer(self, given: Any, key: str) -> Layer | None:
+        """The map that this is, if it is one."""
+        if isinstance(given, str | Path):
+            return Path(given)
+        with about(key):
+            if has_options(given) or (hasattr(given, "columns") and point_headings(given.columns)):
+                return MapFile.model_validate(given)
+            if hasattr(given, "columns"):
+                given = frame_values(given)
+        if isinstance(given, Mapping) or dimensions(given) != 2:
+            return None
+        return cast(Layer, numbers(given, self.shape, key, "cell"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,14 +152,22 @@ class Names:
 
     def values(self, given: Any, key: str, default: float) -> Floats:
         """A value for each node, from a number, an array, or a table of nodes or its file."""
-        if isinstance(given, str | Path):
-            given = self._read(Path(given))
-        if hasattr(given, "items"):  # a pandas Series too, which must not be read by position
-            return _table(self, dict(given.items()), key, default)
+        with about(key):
+            given = by_label(given, edges=False)  # a Series must not be read by position
+            if has_options(given) or is_table(given):
+                given = MapFile.model_validate(given)
+        if isinstance(given, str | Path | TableFile):
+            given = self._read(Path(given) if isinstance(given, str) else given)
+        if isinstance(given, Mapping):
+            return _table(self, given, key, default)
         return numbers(given, (len(self),), key, "node")
 
-    def _read(self, path: Path) -> dict[Hashable, float]:
-        table = read_table(path, [1, 2])
+    def marks(self, given: Any, key: str) -> Floats:
+        """Values that are 0 unless they are given."""
+        return self.values(given, key, 0.0)
+
+    def _read(self, source: Path | TableFile) -> dict[Hashable, float]:
+        table = read_table(source, [1, 2])
         if len(table.columns) != 2:
             raise InputError(f"{table.name} must have two columns: the node, and its value.")
         written = {str(name): name for name in self.names}
@@ -131,6 +181,11 @@ class Names:
 
 
 Places = Cells | Names
+
+
+@cache
+def _locations() -> TypeAdapter[Location]:
+    return TypeAdapter(Location)
 
 
 def _table(places: Places, given: Mapping[Any, Any], key: str, default: float) -> Floats:

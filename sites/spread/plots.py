@@ -28,7 +28,7 @@ def plot_landscape(process: Process, outbreak: Any = None) -> Figure:
         panels = [("Rate of incoming edges", process.inflow, "YlGn")]
     panels.append(("Cost", process.cost, "Purples"))
     if outbreak is not None:
-        panels.append(("Outbreak probability", process.probabilities(outbreak, "outbreak"), "OrRd"))
+        panels.append(("Outbreak probability", process.outbreak(outbreak), "OrRd"))
     figure, grid = _panels(process, len(panels), columns=len(panels))
     points = _points(process)
     for axes, (title, values, colours) in zip(grid, panels, strict=True):

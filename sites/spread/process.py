@@ -12,8 +12,10 @@ from scipy import sparse
 from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
+from sites.files.map_sources import lists_places
 from sites.spread.choices import RECOVERY
-from sites.spread.places import Cells, Places, dimensions, numbers, require
+from sites.spread.labelled import by_label
+from sites.spread.places import Cells, Places, about, dimensions, numbers, require
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,16 +113,24 @@ class Process:
                     f"`{key}` names a place twice. If these are probabilities, write 1.0 and 0.0."
                 )
             return np.isin(np.arange(self.nodes), nodes).astype(float)
-        x = self.places.values(given, key, 0.0)
+        x = self.places.marks(given, key)
         require(self.places, (x >= 0) & (x <= 1), x, key, "a probability, from 0 to 1")
         return x
 
+    def outbreak(self, given: Any) -> Floats:
+        """The `probabilities` of an outbreak. An outline lights only the cells that can burn."""
+        x = self.probabilities(given, "outbreak")
+        if isinstance(self.places, Cells) and ((x == 0) | (x == 1)).all():
+            ground, lit = self.places.ground, np.flatnonzero(x)
+            if ground.factor.flat[lit].any():
+                x[np.setdiff1d(lit, ground.burnable(lit, "outbreak"))] = 0
+        return x
+
     def _lists_places(self, given: Any) -> bool:
-        """Places are names or whole numbers, and a cell has two of those."""
-        rows = [item if isinstance(item, list | tuple) else [item] for item in given]
-        if isinstance(self.places, Cells) and any(len(row) > 2 for row in rows):
+        """Names are text or whole numbers, and probabilities are floats."""
+        if any(item is None or isinstance(item, float) for item in given):
             return False
-        return not any(part is None or isinstance(part, float) for row in rows for part in row)
+        return not isinstance(self.places, Cells) or lists_places(given)
 
     @cached_property
     def _numbers(self) -> sparse.csr_array:
@@ -143,6 +153,11 @@ class Process:
 
         From a layer, or another value for each node, an edge takes its target's.
         """
+        if hasattr(given, "to_frame") and not self._lists_edges(given):
+            if isinstance(self.places, Cells):
+                return self.places.values(given, key, default)[self.targets]
+            with about(key):
+                given = by_label(given)
         if isinstance(given, Mapping) and any(isinstance(row, Mapping) for row in given.values()):
             values = np.full(self.edges, default)
             for source, row in given.items():
@@ -154,6 +169,10 @@ class Process:
         if isinstance(given, Real) or dimensions(given) == 1:
             return numbers(given, (self.edges,), key, "edge")
         return self.places.values(given, key, default)[self.targets]
+
+    def _lists_edges(self, series: Any) -> bool:
+        """Whether a Series has no labels of its own and an entry for each edge, like an array."""
+        return hasattr(series.index, "step") and len(series) == self.edges  # a RangeIndex
 
 
 def _isolated(sources: Ints, targets: Ints, nodes: int) -> Bools:

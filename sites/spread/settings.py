@@ -1,14 +1,24 @@
 """The scenario keys of a `spread` site and of its `mpc` solver."""
 
 from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from sites.files.graph_sources import Graph
-from sites.files.map_sources import Cell, Grid, Terrain
+from sites.files.map_sources import (
+    Bearing,
+    Grid,
+    Location,
+    MapFile,
+    Point,
+    Terrain,
+    WindSpeed,
+    has_options,
+    lists_places,
+)
 from sites.files.sources import Identifier
 from sites.limits import MAX_STAGES
 from sites.settings import (
@@ -33,6 +43,7 @@ from sites.spread.choices import (
     Objective,
     check_controls,
 )
+from sites.spread.labelled import by_label, is_table
 
 if TYPE_CHECKING:
     from sites.simulation import Simulation
@@ -40,7 +51,9 @@ if TYPE_CHECKING:
 
 def _form(value: Any) -> str:
     if isinstance(value, str | Path):
-        return "file"
+        return "path"
+    if has_options(value) or is_table(value):
+        return "options"
     if isinstance(value, Mapping):
         return "edges" if any(isinstance(row, Mapping) for row in value.values()) else "nodes"
     return "number" if isinstance(value, Real) else "grid"
@@ -49,29 +62,31 @@ def _form(value: Any) -> str:
 def _marks_form(value: Any) -> str:
     if not isinstance(value, list | tuple):
         return "values"
-    rows = [row for row in value if isinstance(row, list | tuple)]
-    if not rows:
+    if not any(isinstance(row, _LOCATION) for row in value):
         return "names"
-    whole = all(isinstance(part, Integral) for row in rows for part in row)
-    return "cells" if whole and all(len(row) <= 2 for row in rows) else "values"
+    return "cells" if lists_places(value) else "values"
 
+
+_LOCATION = (list, tuple, Mapping, Point)
 
 Place = Annotated[
-    Annotated[Cell, Tag("cell")] | Annotated[Identifier, Tag("name")],
-    Discriminator(lambda value: "cell" if isinstance(value, list | tuple) else "name"),
+    Annotated[Location, Tag("cell")] | Annotated[Identifier, Tag("name")],
+    Discriminator(lambda value: "cell" if isinstance(value, _LOCATION) else "name"),
 ]
 Values = Annotated[
     Annotated[Number, Tag("number")]
-    | Annotated[DataFile, Tag("file")]
+    | Annotated[DataFile, Tag("path")]
+    | Annotated[MapFile, Tag("options")]
     | Annotated[Grid, Tag("grid")]
     | Annotated[dict[Identifier, Number], Tag("nodes")]
     | Annotated[dict[Identifier, dict[Identifier, Number]], Tag("edges")],
     Discriminator(_form),
+    BeforeValidator(by_label),
 ]
 """One number, a map's layer, or a graph's table by node (or by source and then target)."""
 
 Marks = Annotated[
-    Annotated[tuple[Cell, ...], Tag("cells")]
+    Annotated[tuple[Location, ...], Tag("cells")]
     | Annotated[tuple[Identifier, ...], Tag("names")]
     | Annotated[Values, Tag("values")],
     Discriminator(_marks_form),
@@ -122,8 +137,8 @@ class SpreadObservation(Settings):
 
     outbreak: Marks = ()
     treated: tuple[Treatment, ...] = ()
-    wind_speed: NonNegative = 0.0
-    wind_from: Annotated[Number, Field(ge=0, le=360)] = 0.0
+    wind_speed: WindSpeed = 0.0  # in the model's `wind_unit`
+    wind_from: Bearing = 0.0
 
 
 class Spread(Terrain, ModelSettings):

@@ -9,6 +9,7 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError, SolverError
 from sites.files.map_sources import Terrain
+from sites.files.wind import metres_per_second
 from sites.settings import SolverSettings
 from sites.simulation import Picture, Simulation, State, Step
 from sites.spread.landscape import in_wind, landscape
@@ -39,8 +40,14 @@ class SpreadSite(Simulation):
                 '`uses`, or two with the `mpc` solver and `controls = ["spread", "recovery"]`.'
             )
         self._process = _process(model)
-        self._outbreak = self._process.probabilities(model.outbreak, "outbreak")
-        self._wind = np.array([model.wind_speed, model.wind_from])
+        self._outbreak = self._process.outbreak(model.outbreak)
+        self._wind_unit = model.wind_unit
+        # The process has already voiced any doubt about the unit.
+        speed = metres_per_second(model.wind_speed, model.wind_unit or "m/s")
+        self._wind = np.array([speed, model.wind_from])
+        places = self._process.places
+        self.cell_size = places.ground.cell_size if isinstance(places, Cells) else None  # metres
+        self.cost_is_per_cell = isinstance(places, Cells) and model.cost == 1
         self._planner = _planner(self._process, mpc) if mpc else None
         self._stated_alpha = mpc.alpha if mpc else None
         self._bids_bound = mpc is not None and mpc.bid == "bound"
@@ -136,15 +143,16 @@ class SpreadSite(Simulation):
     def observe(self, state: State, observed: Mapping[str, Any]) -> State:
         state = dict(state)
         if "outbreak" in observed:
-            state["outbreak"] = self._process.probabilities(observed["outbreak"], "outbreak")
+            state["outbreak"] = self._process.outbreak(observed["outbreak"])
         if "treated" in observed:
             state["cuts"] = self._cuts(observed["treated"])
         if observed.keys() & {"wind_speed", "wind_from"}:
             if not isinstance(self._process.places, Cells):
                 raise InputError("a graph has no wind. Remove `wind_speed` and `wind_from`.")
             speed, bearing = state["wind"]
-            wind = observed.get("wind_speed", speed), observed.get("wind_from", bearing)
-            state["wind"] = np.array(wind)
+            if "wind_speed" in observed:
+                speed = metres_per_second(observed["wind_speed"], self._wind_unit)
+            state["wind"] = np.array([speed, observed.get("wind_from", bearing)])
             check_step(process := self._untreated(state))
             if self._planner:
                 outward = self._planner.wiring.outward

@@ -1,19 +1,22 @@
 """From settings to the land that burns: a generated or real map, and the factors of (32)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import cast
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from coordinator.arrays import Array, Floats, Ints
 from coordinator.errors import InputError
-from sites.files.map_sources import Cell, Layer
+from sites.files.map_sources import Cell, Location, lists_places
+from sites.files.points import find_cells
+from sites.files.rasters import Raster
 from sites.files.terrain import Ground, read_terrain
 from sites.limits import MAX_WILDFIRE_CELLS
 from sites.wildfire.model import BORDER, DIRECTIONS, NOWHERE, Land
-from sites.wildfire.settings import Area, Wildfire
+from sites.wildfire.settings import Wildfire
 
 # The constants of Wang's "Wildfire Intervention", equations (2) and (3).
 WIND_GAIN = 0.131  # per m/s, downwind
@@ -41,8 +44,8 @@ class Landscape:
         return self.crop(self.still.cost)
 
     def land(self, speed: float, bearing: float) -> Land:
-        """The land in a wind of this speed, from this compass bearing."""
-        angle = math.radians(bearing)
+        """The land in a wind of this speed (m/s), from this compass bearing."""
+        angle = math.radians(self.ground.on_grid(speed, bearing))
         south, east = round(-math.cos(angle), 12), round(math.sin(angle), 12)
         cosines = (-(s * south + e * east) / math.hypot(s, e) for s, e in DIRECTIONS)
         wind = tuple(math.exp(min(WIND_GAIN * speed, 50) * cosine) for cosine in cosines)
@@ -74,12 +77,15 @@ def make_landscape(model: Wildfire, key: int) -> Landscape:
             )
     else:
         ground = _generate(model, model.size, key)
-    fuel = model.ignite * ground.factor * _per_cell(ground, model.density, "density")
-    cost = np.pad(_per_cell(ground, model.cost, "cost"), BORDER)
+    density = ground.layer(model.density, "density")
+    fuel = model.ignite * ground.factor * _per_cell(ground, density, "density")
+    value = ground.layer(model.cost, "cost")
+    ground.check_cost(value)
+    cost = np.pad(_per_cell(ground, value, "cost"), BORDER)
     base = NOWHERE
     if model.base is not None:
-        ground.cells([model.base], "base")
-        base = int(np.ravel_multi_index(tuple(np.add(model.base, BORDER)), cost.shape))
+        place = divmod(ground.cells([model.base], "base")[0], ground.factor.shape[1])
+        base = int(np.ravel_multi_index(tuple(np.add(place, BORDER)), cost.shape))
     still = Land(
         width=cost.shape[1],
         calm=_calm_chances(ground, fuel),
@@ -92,31 +98,9 @@ def make_landscape(model: Wildfire, key: int) -> Landscape:
     )
     if model.outbreak is None:
         return Landscape(ground, _central_cells(ground), still)
-    return Landscape(ground, burning_cells(ground, model.outbreak, "outbreak"), still)
-
-
-def area_cells(ground: Ground, area: Area, key: str) -> Ints:
-    """The flat indices of an area."""
-    if not isinstance(area, Path):
-        return ground.cells(area, key)
-    mask = ground.layer(area, key, missing=0)
-    for cell in np.argwhere((mask != 0) & (mask != 1))[:1].tolist():
-        raise InputError(
-            f"`{key}`: {area.name} has the value {mask[*cell]:g} in cell {cell}. "
-            "Mark the area with 1, and the rest with 0 or no data."
-        )
-    return np.flatnonzero(mask)
-
-
-def burning_cells(ground: Ground, area: Area, key: str) -> Ints:
-    """The flat indices of an area, all of which must be able to burn."""
-    cells = area_cells(ground, area, key)
-    for cell in cells[ground.factor.flat[cells] == 0][:1].tolist():
-        raise InputError(
-            f"`{key}`: cell {list(divmod(cell, ground.factor.shape[1]))} cannot burn. "
-            "Cells are [row, column] from [0, 0] in the north-west. Check the cell, and `fuels`."
-        )
-    return cells
+    return Landscape(
+        ground, ground.burnable(ground.area(model.outbreak, "outbreak"), "outbreak"), still
+    )
 
 
 def patches(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
@@ -131,10 +115,10 @@ def _generate(model: Wildfire, size: Cell, key: int) -> Ground:
     codes = np.array(list(_COVER))[
         np.cumsum(list(_COVER.values())).searchsorted(patches(size, rng))
     ]
-    if isinstance(model.outbreak, tuple):  # the user cannot know where the lakes will be
-        for cell in model.outbreak:
-            if cell[0] < size[0] and cell[1] < size[1] and codes[cell] == _WATER:
-                codes[cell] = _GRASSLAND
+    if lists_places(model.outbreak):  # the user cannot know where the lakes will be
+        blank = Raster(codes.astype(float), "a generated map")
+        lit = find_cells(blank, cast(Sequence[Location], model.outbreak), "outbreak")
+        codes.flat[lit[codes.flat[lit] == _WATER]] = _GRASSLAND
     ground = read_terrain(model.model_copy(update={"vegetation": codes}))
     return replace(ground, factor=ground.factor * np.interp(patches(size, rng), (0, 1), _DENSITY))
 
@@ -147,8 +131,8 @@ def _central_cells(ground: Ground) -> Ints:
     return cells.take(np.argsort(distance, kind="stable")[:count])
 
 
-def _per_cell(ground: Ground, given: float | Layer, key: str) -> Floats:
-    values = np.where(ground.factor > 0, ground.layer(given, key), 0.0)
+def _per_cell(ground: Ground, given: Floats, key: str) -> Floats:
+    values = np.where(ground.factor > 0, given, 0.0)
     for cell in np.argwhere((values < 0) | (values > 1e30))[:1].tolist():
         raise InputError(f"`{key}` is {values[*cell]:g} in cell {cell}. Use 0 to 1e30.")
     return values
@@ -162,7 +146,6 @@ def _calm_chances(ground: Ground, fuel: Floats) -> Array:
         chance = np.roll(fuel, (-south, -east), (0, 1)) * (DIAGONAL if south and east else 1.0)
         if height is not None:
             rise = np.roll(height, (-south, -east), (0, 1)) - height
-            run = ground.cell_size * math.hypot(south, east)
-            chance *= np.exp(SLOPE_GAIN * np.degrees(np.arctan(rise / run)))
+            chance *= np.exp(SLOPE_GAIN * np.degrees(np.arctan(rise / ground.run(south, east))))
         calm[:, direction] = chance.ravel()
     return calm

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from coordinator.errors import InputError
-from sites.files.map_sources import Cell, Layer, Terrain
+from sites.files.map_sources import Area, Bearing, Layer, Location, Terrain, WindSpeed
 from sites.learning.weights import Ppo
 from sites.limits import MAX_CREWS, MAX_WILDFIRE_CELLS
 from sites.settings import (
-    DataFile,
     ModelSettings,
     NonNegative,
     Placement,
@@ -28,12 +27,6 @@ if TYPE_CHECKING:
 
 Side = Annotated[int, Field(strict=True, ge=1)]
 
-Area = Annotated[
-    Annotated[DataFile, Tag("file")] | Annotated[tuple[Cell, ...], Tag("list")],
-    Discriminator(lambda value: "file" if isinstance(value, str | Path) else "list"),
-]
-"""A list of cells, or a raster that is 1 in them and elsewhere 0 or no data."""
-
 PerCell = Annotated[
     Annotated[NonNegative, Tag("number")] | Annotated[Layer, Tag("layer")],
     Discriminator(lambda value: "number" if isinstance(value, int | float) else "layer"),
@@ -45,9 +38,9 @@ class WildfireObservation(Settings):
 
     burning: Area = ()
     burnt: Area = ()
-    crews: Annotated[tuple[Cell, ...], Field(max_length=MAX_CREWS)] = ()
-    wind_speed: NonNegative = 0.0
-    wind_from: Annotated[float, Field(strict=True, ge=0, le=360)] = 0.0
+    crews: Annotated[tuple[Location, ...], Field(max_length=MAX_CREWS)] = ()
+    wind_speed: WindSpeed = 0.0  # in the model's `wind_unit`
+    wind_from: Bearing = 0.0
 
 
 class Wildfire(ModelSettings, Terrain):
@@ -61,7 +54,7 @@ class Wildfire(ModelSettings, Terrain):
     ignite: Probability = 0.3  # κ
     burnout: Probability = 0.1  # per step
     crew_speed: Annotated[int, Field(strict=True, ge=1, le=100)] = 2  # cells per step
-    base: Cell | None = None
+    base: Location | None = None
     engine: Literal["compiled", "mesa"] = "compiled"
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {

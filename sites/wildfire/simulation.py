@@ -8,13 +8,15 @@ import numpy as np
 
 from coordinator.arrays import Array, Floats, Ints
 from sites.compiled import kernel
-from sites.files.terrain import check_apart
+from sites.files.map_sources import WindUnit
+from sites.files.terrain import observed_fire
+from sites.files.wind import metres_per_second
 from sites.keys import fold
 from sites.learning.weights import Ppo
 from sites.limits import MAX_CREWS
 from sites.settings import SolverSettings
 from sites.simulation import Picture, Simulation, State, Step
-from sites.wildfire.landscape import Landscape, area_cells, burning_cells, make_landscape
+from sites.wildfire.landscape import Landscape, make_landscape
 from sites.wildfire.model import (
     BARE,
     BORDER,
@@ -50,14 +52,21 @@ _LEGEND = (
 
 @dataclass(frozen=True, eq=False)
 class WildfireSite(Simulation):
-    """The state is the map `cells`, the `crews` (row, column) and the `wind` (speed, bearing)."""
+    """The state is the map `cells`, the `crews` (row, column) and the `wind` (m/s, bearing)."""
 
     landscape: Landscape
     policy: Policy
     wind: tuple[float, float]  # at the start
     engine: str
+    wind_unit: WindUnit | None = None  # of observed speeds
+    cost_is_per_cell: bool = False  # true if the loss merely counts cells
 
     whole = True
+
+    @property
+    def cell_size(self) -> float | None:
+        """The side of a cell on the ground, in metres, if it is known."""
+        return self.landscape.ground.cell_size
 
     def start(self, key: int) -> State:
         cells = np.where(self.landscape.ground.factor > 0, HEALTHY, BARE).astype(np.int8)
@@ -138,9 +147,9 @@ class WildfireSite(Simulation):
 
     def observe(self, state: State, observed: Mapping[str, Any]) -> State:
         ground, cells, crews = self.landscape.ground, state["cells"].copy(), state["crews"]
-        burning = burning_cells(ground, observed.get("burning", ()), "burning")
-        burnt = area_cells(ground, observed.get("burnt", ()), "burnt")
-        check_apart(burning, burnt, cells.shape[1])
+        burning, burnt = observed_fire(
+            ground, observed.get("burning", ()), observed.get("burnt", ())
+        )
         if "burning" in observed:
             cells[cells == BURNING] = BURNT
         if "burnt" in observed:
@@ -152,7 +161,9 @@ class WildfireSite(Simulation):
                 divmod(ground.cells(observed["crews"], "crews"), cells.shape[1])
             )
         speed, bearing = state["wind"]
-        wind = observed.get("wind_speed", speed), observed.get("wind_from", bearing)
+        if "wind_speed" in observed:
+            speed = metres_per_second(observed["wind_speed"], self.wind_unit)
+        wind = speed, observed.get("wind_from", bearing)
         return {"cells": cells, "crews": crews, "wind": np.array(wind, float)}
 
     def picture(self, state: State) -> Picture:
@@ -199,8 +210,9 @@ def build_site(model: Wildfire, solver: SolverSettings, key: int) -> WildfireSit
         policy = Policy.learned(LAYOUT.load(solver.weights or SHIPPED))
     else:
         policy = Policy.rule(solver.kind)
-    wind = float(model.wind_speed), float(model.wind_from)
-    return WildfireSite(make_landscape(model, key), policy, wind, model.engine)
+    wind = metres_per_second(model.wind_speed, model.wind_unit), float(model.wind_from)
+    landscape = make_landscape(model, key)
+    return WildfireSite(landscape, policy, wind, model.engine, model.wind_unit, model.cost == 1)
 
 
 def _bordered(state: State) -> Array:

@@ -107,7 +107,8 @@ def _training_sites(model: Wildfire, key: int) -> list[WildfireSite]:
         varied = {
             "crew_speed": speed,
             "ignite": model.ignite * speed / model.crew_speed * 1.25 ** rng.uniform(-1, 1),
-            "wind_speed": rng.choice([model.wind_speed, rng.uniform(0, 10)]),
+            "wind_speed": rng.choice([site.wind[0], rng.uniform(0, 10)]),
+            "wind_unit": "m/s",
             "wind_from": rng.uniform(0, 360),
         }
         if isinstance(model.cost, float) and rng.random() < 0.25:

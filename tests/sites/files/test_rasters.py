@@ -1,3 +1,4 @@
+import re
 import struct
 
 import numpy as np
@@ -6,8 +7,10 @@ import pytest
 import rasterio
 from numpy.testing import assert_array_equal
 from rasterio.crs import CRS
+from rasterio.transform import from_bounds
 
 from coordinator.errors import InputError
+from sites.files.map_sources import MapFile
 from sites.files.rasters import read_aligned, read_raster
 
 VALUES = np.array([[1.5, 2, np.nan], [4, 500.25, 6]])
@@ -147,3 +150,70 @@ def test_layers_in_different_formats_can_line_up(save, geotiff):
     save(CRS.from_epsg(32611).to_wkt(version="WKT1_ESRI"), "located.prj")
     for layer in (save(ESRI, "located.asc"), VALUES.tolist()):
         assert_array_equal(read_aligned(layer, "cost", like).values, VALUES)
+
+
+@pytest.mark.parametrize(
+    ("declared", "written"),
+    [("-999.9", "-999.9000244140625"), ("-1.100000023841858", "-1.1"), ("-inf", "-inf")],
+)
+def test_a_no_data_value_may_be_rounded_differently(save, declared, written):
+    content = HEADER.replace("-1\n", f"{declared}\n") + f"1.5 2 {written}\n4 500.25 6\n"
+    assert_array_equal(read_raster(save(content), "cost").values, VALUES)
+
+
+@pytest.mark.parametrize("length", range(1, 8))
+def test_rows_may_be_wrapped(save, length):
+    values = np.arange(18).reshape(3, 6)
+    lines = [row[start : start + length] for row in values for start in range(0, 6, length)]
+    header = HEADER.replace("ncols 3\nnrows 2", "ncols 6\nnrows 3")
+    content = header + "\n".join(" ".join(map(str, line)) for line in lines)
+    assert_array_equal(read_raster(save(content), "cost").values, values)
+
+
+def test_a_band_is_chosen_by_number_or_description(save, geotiff):
+    path = save(geotiff(np.arange(8.0).reshape(8, 1, 1)), "land.tif")
+    with pytest.raises(InputError, match=r'file = "land.tif", band = 1.*fuel models in band 4'):
+        read_raster(path, "vegetation")
+    with rasterio.open(path, "r+") as tiff:
+        tiff.set_band_description(4, "Fuel")
+    for band in (4, "fuel"):
+        assert read_raster(MapFile(file=path, band=band), "vegetation").values.tolist() == [[3]]
+    with pytest.raises(InputError, match='Its bands are 4 "Fuel"'):
+        read_raster(MapFile(file=path, band=9), "vegetation")
+
+
+def extent(message):
+    """The transform and shape that the -te and -ts of a GDAL command ask for."""
+    *edges, columns, rows = re.search(
+        r"-te (\S+) (\S+) (\S+) (\S+) -ts (\d+) (\d+)", message
+    ).groups()
+    return from_bounds(*map(float, edges), int(columns), int(rows)), (int(rows), int(columns))
+
+
+def test_the_commands_in_messages_ask_for_the_sites_grid(save, geotiff):
+    like = read_raster(save(geotiff(VALUES), "a.tif"), "vegetation")
+    for content, name, message in [
+        (geotiff(np.ones((6, 9)), (10, 0, 500_000, 0, -10, 4e6)), "b.tif", "gdalwarp.*bilinear"),
+        ('{\n "type": "FeatureCollection", "features": []}', "b.json", "vector.*gdal_rasterize"),
+        ('<?xml version="1.0"?>\n<kml></kml>', "b.kml", "vector.*gdal_rasterize"),
+        (b"\0\0\x27\x0a" + bytes(96), "b.shp", "vector.*gdal_rasterize"),
+        (b"SQLite format 3\0" + bytes(52) + b"GPKG", "b.gpkg", "vector.*gdal_rasterize"),
+    ]:
+        with pytest.raises(InputError, match=message) as error:
+            read_aligned(save(content, name), "elevation", like)
+        transform, shape = extent(str(error.value))
+        crs = re.search(r"-t_srs (\S+)", str(error.value))[1]
+        made = save(geotiff(np.ones(shape), transform[:6], crs), "made.tif")
+        assert read_aligned(made, "elevation", like).frame == like.frame
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "message"),
+    [
+        ("x,y,z\n1,2,3\n4,5,6\n", "xyz.csv", "table of points, and `cost` needs a map"),
+        (b"\x15\0\0\0\x14\0\0\0", "land.lcp", "Convert it to GeoTIFF"),
+    ],
+)
+def test_a_sound_file_of_another_kind_is_named(save, content, name, message):
+    with pytest.raises(InputError, match=message):
+        read_raster(save(content, name), "cost")
