@@ -10,6 +10,8 @@ from coordinator.arrays import Bools, Floats
 from coordinator.errors import InputError
 from sites.files.grids import Raster
 from sites.files.headers import plain
+from sites.files.map_sources import HeightFile, Layer
+from sites.files.no_data import doubt_no_data
 
 logger = logging.getLogger(__name__)
 
@@ -23,27 +25,23 @@ _UNITS = {
     r"km|kilomet(er|re)s?": 1000.0,
 }
 _LOWEST, _HIGHEST = -500.0, 8900.0  # metres; all land lies between
+_FAR = 300.0  # metres
 _REACH = 3  # cells; how far from data a gap is filled
 
 
-def heights_in_metres(raster: Raster, unit: str | None, needed: Bools) -> Floats:
-    """A height for each cell, which is 0 in gaps where none is `needed`.
-
-    `unit` is the user's word for the values' unit, and overrides the file's.
-    """
-    heights = raster.values * _metres_per_unit(raster, unit)
-    known = heights[needed & ~np.isnan(heights)]
-    is_land = (known >= _LOWEST) & (known <= _HIGHEST)
-    if is_land.any():  # marks of no data lie far from the land's heights, and feet do not
-        low, high = known[is_land].min(), known[is_land].max()
-        marks = known[(known < min(_LOWEST, low - 300)) | (known > max(_HIGHEST, high + 300))]
-        if len(marks) and (marks.max() < 0 or len(np.unique(marks[marks > 0])) == 1):
-            logger.warning(
-                "%s has heights that no land has, such as %g m, which were taken as no data. "
-                "Name that value as `no_data` beside `file`.",
-                *(raster.name, marks[0]),
-            )
-            heights[np.isin(heights, marks)] = np.nan
+def heights_in_metres(layer: Layer, raster: Raster, needed: Bools, cell_size: float) -> Floats:
+    """A height for each cell of the `raster` read from `layer`; 0 in gaps that are not `needed`."""
+    unit = layer.unit if isinstance(layer, HeightFile) else None
+    metres = _metres_per_unit(raster, unit)
+    heights = raster.values * metres
+    if (marks := _impossible(heights, needed)).any():
+        logger.warning(
+            "%s has heights that no land has, such as %g, which were taken as no data. "
+            "Name that value as `no_data` beside `file`.",
+            *(raster.name, raster.values[marks][0]),
+        )
+        heights[marks] = np.nan
+    doubt_no_data(layer, raster, needed & ~marks, cliff=cell_size / metres)
     highest = heights.max(where=needed & ~np.isnan(heights), initial=0)
     if highest > _HIGHEST and unit is None:
         logger.warning(
@@ -52,6 +50,17 @@ def heights_in_metres(raster: Raster, unit: str | None, needed: Bools) -> Floats
             *(raster.name, highest, raster.name),
         )
     return _filled(heights, needed, raster.name)
+
+
+def _impossible(heights: Floats, needed: Bools) -> Bools:
+    """The cells whose values lie beyond any land, and far from this map's land."""
+    land = heights[needed & (heights >= _LOWEST) & (heights <= _HIGHEST)]
+    if not len(land):
+        return np.zeros_like(needed)
+    low: Bools = needed & (heights < min(_LOWEST, land.min() - _FAR))
+    high: Bools = needed & (heights > _HIGHEST)
+    peaks = np.unique(heights[high])  # a mark is one value, and mountains in feet are many
+    return low | high if len(peaks) == 1 and peaks[0] > land.max() + _FAR else low
 
 
 def _metres_per_unit(raster: Raster, stated: str | None) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from coordinator.arrays import Floats
+from sites.files.frames import is_frame
 from sites.files.headers import plain
 from sites.files.sources import TableFile
 from sites.limits import MAX_CELLS
@@ -40,6 +41,8 @@ def sidecars(path: Path) -> list[Path]:
 def point_headings(headings: Iterable[Any]) -> dict[str, list[str]]:
     """Each way in which these headings locate points, with the headings that it uses."""
     written = {plain(str(heading)): str(heading) for heading in headings}
+    if {"v", "w"} <= written.keys():  # a grid's columns, lettered from A
+        return {}
     ways = {
         way: [next((written[name] for name in names if name in written), "") for names in axes]
         for way, axes in POINT_HEADINGS.items()
@@ -81,8 +84,13 @@ class Point(Settings):
         return self
 
 
+def is_dataframe(value: Any) -> bool:
+    """Whether this is a DataFrame, and not a Series."""
+    return is_frame(value) and value.ndim == 2
+
+
 def frame_values(frame: Any) -> Any:
-    """The cells of a DataFrame that is a map. Its labels are not data."""
+    """The cells of a DataFrame that is a map. Its labels may only say where north is."""
     labels = [str(label) for label in frame.columns]
     if point_headings(labels):
         raise ValueError("this DataFrame is a table of points, and a map has a number in each cell")
@@ -97,13 +105,16 @@ def frame_values(frame: Any) -> Any:
             f"this DataFrame's headings {labels[:3]} look like the map's first row. Read it with "
             "header=None; or, if they are labels, give its .to_numpy()"
         )
+    northings = {*POINT_HEADINGS["map"][1], *POINT_HEADINGS["degrees"][1]}
+    if plain(str(frame.index.name)) in northings and frame.index.min() not in (0, 1):
+        frame = frame.sort_index(ascending=False)  # `pivot` puts the south first
     return frame.astype(object).where(frame.notna(), np.nan).to_numpy()
 
 
 def _grid(rows: Any) -> list[list[float | None]]:
     """Rows of equal length, with None for no data so that they can be saved as JSON."""
     shape = "a grid is a file name, or a list of equally long rows of numbers"
-    if hasattr(rows, "columns"):
+    if is_dataframe(rows):
         rows = frame_values(rows)
     try:
         if len(rows) * len(rows[0]) > MAX_CELLS:
@@ -156,7 +167,7 @@ def _location_form(value: Any) -> str:
 
 
 def _area_form(value: Any) -> str:
-    if hasattr(value, "columns"):
+    if is_dataframe(value):
         return "options" if point_headings(value.columns) else "inline"
     is_map = isinstance(value, list | tuple | np.ndarray) and not lists_places(value)
     form = _layer_form(value)
@@ -166,15 +177,19 @@ def _area_form(value: Any) -> str:
 def _fuels_form(value: Any) -> str:
     if isinstance(value, str) and value in get_args(CodeSet):
         return "name"
-    return "options" if hasattr(value, "columns") else _layer_form(value)
+    return "options" if is_dataframe(value) else _layer_form(value)
 
 
-def _plain_values(value: Any) -> Any:
-    """An array as nested lists, and a Series by code as a lookup table."""
-    if hasattr(value, "to_frame"):
-        heading = "factor" if value.dtype.kind in "fiu" else "fuel_type"
-        return value.rename_axis("code").rename(heading).reset_index()
+def _as_lists(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _as_lookup(value: Any) -> Any:
+    """A Series by code as a lookup table."""
+    if not is_frame(value) or is_dataframe(value):
+        return value
+    heading = "factor" if value.dtype.kind in "fiu" else "fuel_type"
+    return value.rename_axis("code").rename(heading).reset_index()
 
 
 def _steady(value: Any) -> Any:
@@ -212,14 +227,14 @@ Location = Annotated[
     | Annotated[tuple[Number, Number], Tag("pair")]
     | Annotated[Point, Tag("point")],
     Discriminator(_location_form),
-    BeforeValidator(_plain_values),
+    BeforeValidator(_as_lists),
 ]
 """A cell, a `Point`, or a pair of coordinates that can be read in only one way."""
 
 Area = Annotated[
     _Path | _Options | _Inline | Annotated[tuple[Location, ...], Tag("list")],
     Discriminator(_area_form),
-    BeforeValidator(_plain_values),
+    BeforeValidator(_as_lists),
 ]
 """A list of places, a table of points, or a map that is 1 in them and elsewhere 0 or no data."""
 
@@ -229,7 +244,7 @@ Fuels = Annotated[
     | Annotated[TableFile, Tag("options")]
     | Annotated[dict[int, NonNegative], Tag("inline")],
     Discriminator(_fuels_form),
-    BeforeValidator(_plain_values),
+    BeforeValidator(_as_lookup),
 ]
 """The spread factor of each vegetation code, a lookup table, or the name of a standard set."""
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import rasterio
@@ -32,9 +33,10 @@ def read_prj(text: str, name: str) -> str:
             if not re.match(r"projection\s", text, re.IGNORECASE):
                 return str(CRS.from_wkt(text).to_wkt())
             # rasterio reaches GDAL's reader of keywords only through a grid beside them.
+            folder = uuid4().hex
             with (
-                rasterio.MemoryFile(text.encode(), dirname=name, filename="map.prj"),
-                rasterio.MemoryFile(_ONE_CELL, dirname=name, filename="map.asc") as memory,
+                rasterio.MemoryFile(text.encode(), dirname=folder, filename="map.prj"),
+                rasterio.MemoryFile(_ONE_CELL, dirname=folder, filename="map.asc") as memory,
                 memory.open(driver="AAIGrid") as grid,
             ):
                 if grid.crs:

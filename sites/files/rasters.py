@@ -19,9 +19,9 @@ from sites.files.grids import (
     read_grid,
 )
 from sites.files.map_sources import Layer, MapFile, point_headings, sidecars
-from sites.files.sheets import split
+from sites.files.sheets import Sheet, split
 from sites.files.sources import TableFile
-from sites.files.tables import read_sheet
+from sites.files.tables import load_sheet, read_sheet
 from sites.files.text import decode, read_bytes
 
 __all__ = ["PointTableError", "Raster", "any_encoding", "read_aligned", "read_raster"]
@@ -81,6 +81,8 @@ def any_encoding(source: TableFile, data: bytes | None = None) -> TableFile:
 
 def _read_file(source: MapFile, key: str, like: Raster | None) -> Raster:
     path, name = source.file, source.file.name
+    if not isinstance(path, Path):
+        return _from_sheet(load_sheet(source, set()), source, key)
     data = read_bytes(path)
     if data.startswith(_TIFF):
         from sites.files.geotiff import read_geotiff  # rasterio is slow to import
@@ -98,12 +100,16 @@ def _read_file(source: MapFile, key: str, like: Raster | None) -> Raster:
         raise InputError(f"{name} is no GeoTIFF, so it has only one band. Remove `band`.")
     options = any_encoding(source, data)
     if data.startswith(b"PK\x03\x04"):
-        sheet = read_sheet(data, options, set())
-    elif ESRI_HEADER.match(text := decode(data, name, options.encoding)):
-        raster = _read_located(text, path)
-        return replace(raster, values=blank_no_data(raster.values, source.no_data))
-    else:
-        sheet = split(text, name, source.separator, source.decimal)
+        return _from_sheet(read_sheet(data, options, set()), source, key)
+    text = decode(data, name, options.encoding)
+    if not ESRI_HEADER.match(text):
+        return _from_sheet(split(text, name, source.separator, source.decimal), source, key)
+    raster = _read_located(text, path)
+    return replace(raster, values=blank_no_data(raster.values, source.no_data))
+
+
+def _from_sheet(sheet: Sheet, source: MapFile, key: str) -> Raster:
+    name = source.file.name
     for row in sheet.rows[:100]:
         if len(row.cells) < 1000 and (ways := point_headings(row.cells)):
             error = PointTableError(

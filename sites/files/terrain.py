@@ -15,21 +15,17 @@ from sites.files.fuels import spread_factors
 from sites.files.heights import heights_in_metres
 from sites.files.map_sources import (
     Area,
-    HeightFile,
     Layer,
     Location,
     MapFile,
     Terrain,
     lists_places,
 )
+from sites.files.no_data import doubt_no_data
 from sites.files.points import find_cells, read_points
 from sites.files.rasters import PointTableError, Raster, read_aligned, read_raster
 
 logger = logging.getLogger(__name__)
-
-# Values that mark no data in many files, but may also be a true height or cost.
-_DOUBTFUL_HEIGHTS = (-99, -9, -1, 0, 255, 999, 9999)
-_DOUBTFUL_VALUES = (255, 9999, 32767, 65535, 99999)
 
 
 @dataclass(frozen=True)
@@ -78,8 +74,6 @@ class Ground:
         """A value for each cell from a table of points, or from a map that may be an outline."""
         if isinstance(source, Path):
             source = MapFile.model_construct(file=source)
-        if isinstance(source, MapFile) and not isinstance(source.file, Path):
-            return read_points(self.raster, source, (), key)
         try:
             raster = read_aligned(source, key, self.raster)
         except PointTableError as table:
@@ -93,9 +87,9 @@ class Ground:
             return self.cells(cast(Sequence[Location], area), key)
         mask = self.marks(cast(Layer, area), key)
         for cell in np.argwhere((mask != 0) & (mask != 1))[:1].tolist():
-            path = area.file if isinstance(area, MapFile) else area
+            name = getattr(area.file if isinstance(area, MapFile) else area, "name", "the grid")
             raise InputError(
-                f"`{key}`: {path.name if isinstance(path, Path) else 'it'} has the value "
+                f"`{key}`: {name} has the value "
                 f"{mask[*cell]:g} in cell {cell}. Mark the area with 1, and the rest with 0 or "
                 "no data."
             )
@@ -153,9 +147,8 @@ def read_terrain(settings: Terrain) -> Ground:
             "Set `cell_size`, in metres."
         )
     vegetation = replace(vegetation, frame=located.frame, footprint=located.footprint)
-    doubt_no_data(settings.elevation, elevation, factor > 0, cliff=max(sides))
-    unit = settings.elevation.unit if isinstance(settings.elevation, HeightFile) else None
-    return Ground(vegetation, factor, heights_in_metres(elevation, unit, factor > 0), sides)
+    heights = heights_in_metres(settings.elevation, elevation, factor > 0, max(sides))
+    return Ground(vegetation, factor, heights, sides)
 
 
 def observed_fire(ground: Ground, burning: Area, burnt: Area) -> tuple[Ints, Ints]:
@@ -169,27 +162,6 @@ def observed_fire(ground: Ground, burning: Area, burnt: Area) -> tuple[Ints, Int
             "and `burnt`, as is every burnt cell. Remove it from one."
         )
     return hot, cold
-
-
-def doubt_no_data(layer: Layer, raster: Raster, used: Bools, cliff: float | None = None) -> None:
-    """Warn of a file's lowest or highest value if it is a usual mark and far from all others.
-
-    For heights, `cliff` is the least step that counts as far.
-    """
-    if not isinstance(layer, Path | MapFile) or getattr(layer, "no_data", None) is not None:
-        return
-    values = np.unique(raster.values[used & ~np.isnan(raster.values)])
-    steps = np.diff(values)
-    for end in {0, -1} if len(steps) else ():
-        others = np.delete(steps, end).max(initial=0)
-        is_mark = values[end] in (_DOUBTFUL_VALUES if cliff is None else _DOUBTFUL_HEIGHTS)
-        if is_mark and steps[end] > max(3 * others, cliff or values[end] / 2):
-            logger.warning(
-                "%s has cells of %g, far from all its other values, which were read as data. If "
-                'they mark no data, write `{ file = "%s", no_data = %g }`; if not, '
-                "`no_data = -9999` confirms it.",
-                *(raster.name, values[end], raster.name, values[end]),
-            )
 
 
 def _how_located(raster: Raster) -> int:

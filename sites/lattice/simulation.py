@@ -9,8 +9,9 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
+from sites.files.no_data import doubt_no_data
 from sites.files.rasters import Raster, read_raster
-from sites.files.terrain import Ground, doubt_no_data, observed_fire
+from sites.files.terrain import Ground, observed_fire
 from sites.keys import fold
 from sites.lattice.alp import solve_alp
 from sites.lattice.model import (

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from sites.files.map_sources import point_headings
+from sites.files.frames import is_frame
+from sites.files.map_sources import is_dataframe, point_headings
 
 
 def by_label(value: Any, *, edges: bool = True) -> Any:
@@ -10,9 +11,9 @@ def by_label(value: Any, *, edges: bool = True) -> Any:
 
     With `edges`, an index of two levels is a source and a target.
     """
-    if hasattr(value, "columns") and len(value.columns) == 1 and _has_headings(value):
+    if is_dataframe(value) and len(value.columns) == 1 and _has_headings(value):
         value = value.iloc[:, 0]
-    if not hasattr(value, "to_frame"):
+    if not is_frame(value) or is_dataframe(value):
         return value
     for label in value.index[value.index.duplicated()][:1]:
         raise ValueError(f"{label!r} is in this Series' index twice. Keep one")
@@ -24,9 +25,9 @@ def by_label(value: Any, *, edges: bool = True) -> Any:
     return table
 
 
-def is_table(value: Any) -> bool:
+def has_records(value: Any) -> bool:
     """Whether this is a DataFrame of points, or of nodes and their values, and so not a map."""
-    if not hasattr(value, "columns"):
+    if not is_dataframe(value):
         return False
     if point_headings(value.columns):
         return True

@@ -12,18 +12,20 @@ from pydantic import TypeAdapter, ValidationError
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
+from sites.files.frames import is_frame
 from sites.files.map_sources import (
     Layer,
     Location,
     MapFile,
     frame_values,
     has_options,
+    is_dataframe,
     point_headings,
 )
 from sites.files.sources import TableFile
 from sites.files.tables import read_table
 from sites.files.terrain import Ground
-from sites.spread.labelled import by_label, is_table
+from sites.spread.labelled import by_label, has_records
 
 
 def numbers(given: Any, shape: tuple[int, ...], key: str, each: str) -> Floats:
@@ -97,7 +99,7 @@ class Cells:
         """A value for each cell, from a number, a layer, or a table of cells."""
         if (layer := self._layer(given, key)) is not None:
             return self.ground.layer(layer, key).ravel()
-        if isinstance(given, Mapping) or (hasattr(given, "items") and given.index.nlevels == 2):
+        if isinstance(given, Mapping) or (is_frame(given) and given.index.nlevels == 2):
             return _table(self, dict(given.items()), key, default)
         return numbers(given, (len(self),), key, "cell")
 
@@ -112,9 +114,9 @@ class Cells:
         if isinstance(given, str | Path):
             return Path(given)
         with about(key):
-            if has_options(given) or (hasattr(given, "columns") and point_headings(given.columns)):
+            if has_options(given) or (is_dataframe(given) and point_headings(given.columns)):
                 return MapFile.model_validate(given)
-            if hasattr(given, "columns"):
+            if is_dataframe(given):
                 given = frame_values(given)
         if isinstance(given, Mapping) or dimensions(given) != 2:
             return None
@@ -154,7 +156,7 @@ class Names:
         """A value for each node, from a number, an array, or a table of nodes or its file."""
         with about(key):
             given = by_label(given, edges=False)  # a Series must not be read by position
-            if has_options(given) or is_table(given):
+            if has_options(given) or has_records(given):
                 given = MapFile.model_validate(given)
         if isinstance(given, str | Path | TableFile):
             given = self._read(Path(given) if isinstance(given, str) else given)

@@ -12,6 +12,7 @@ from scipy import sparse
 from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
+from sites.files.frames import is_frame
 from sites.files.map_sources import lists_places
 from sites.spread.choices import RECOVERY
 from sites.spread.labelled import by_label
@@ -153,7 +154,7 @@ class Process:
 
         From a layer, or another value for each node, an edge takes its target's.
         """
-        if hasattr(given, "to_frame") and not self._lists_edges(given):
+        if is_frame(given) and not self._lists_edges(given):
             if isinstance(self.places, Cells):
                 return self.places.values(given, key, default)[self.targets]
             with about(key):
@@ -172,7 +173,7 @@ class Process:
 
     def _lists_edges(self, series: Any) -> bool:
         """Whether a Series has no labels of its own and an entry for each edge, like an array."""
-        return hasattr(series.index, "step") and len(series) == self.edges  # a RangeIndex
+        return series.ndim == 1 and hasattr(series.index, "step") and len(series) == self.edges
 
 
 def _isolated(sources: Ints, targets: Ints, nodes: int) -> Bools:

@@ -43,7 +43,7 @@ from sites.spread.choices import (
     Objective,
     check_controls,
 )
-from sites.spread.labelled import by_label, is_table
+from sites.spread.labelled import by_label, has_records
 
 if TYPE_CHECKING:
     from sites.simulation import Simulation
@@ -52,7 +52,7 @@ if TYPE_CHECKING:
 def _form(value: Any) -> str:
     if isinstance(value, str | Path):
         return "path"
-    if has_options(value) or is_table(value):
+    if has_options(value) or has_records(value):
         return "options"
     if isinstance(value, Mapping):
         return "edges" if any(isinstance(row, Mapping) for row in value.values()) else "nodes"

@@ -2,6 +2,7 @@
 
 import io
 import math
+from string import ascii_uppercase
 
 import numpy as np
 import pandas as pd
@@ -263,6 +264,13 @@ def test_a_dataframe_is_a_map():
     assert_array_equal(begin("lattice", size=(6, 8), cost=frame)[0].cost.values, cost)
     site, state = begin("spread", vegetation=fuel, cost=frame, outbreak=[[2, 5]])
     assert site.step(state, np.zeros(1), 0).loss == 21
+
+
+def test_a_dataframe_from_a_pivot_or_with_lettered_columns_is_a_map():
+    cells = pd.DataFrame({"x": [15, 15], "y": [45, 75], "fuel": [5, 2]})
+    pivoted = mpc.landscape(cells.pivot(index="y", columns="x", values="fuel"))
+    assert pivoted.places.ground.factor.tolist() == [[1], [0]]
+    assert mpc.landscape(pd.DataFrame(2, range(2), list(ascii_uppercase))).nodes == 52
 
 
 def test_a_dataframe_that_lost_its_first_row_to_the_header_is_refused():

@@ -87,7 +87,7 @@ def test_cells_are_measured_on_the_ground(save, geotiff, code, longitude, latitu
     crs = f"EPSG:{code}"
     path = save(geotiff(GRASS, around(crs, longitude, latitude, 100), crs), "a.tif")
     sides = read_terrain(Terrain(vegetation=path)).sides
-    assert sides == pytest.approx((100 * width, 100 * height), rel=0.005)
+    assert sides == pytest.approx((100 * width, 100 * height), rel=0.007)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ import pytest
 import rasterio
 from numpy.testing import assert_array_equal
 from rasterio.crs import CRS
-from rasterio.transform import from_bounds
 
 from coordinator.errors import InputError
 from sites.files.map_sources import MapFile
@@ -184,10 +183,10 @@ def test_a_band_is_chosen_by_number_or_description(save, geotiff):
 
 def extent(message):
     """The transform and shape that the -te and -ts of a GDAL command ask for."""
-    *edges, columns, rows = re.search(
-        r"-te (\S+) (\S+) (\S+) (\S+) -ts (\d+) (\d+)", message
-    ).groups()
-    return from_bounds(*map(float, edges), int(columns), int(rows)), (int(rows), int(columns))
+    found = re.search(r"-te (\S+) (\S+) (\S+) (\S+) -ts (\d+) (\d+)", message)
+    west, south, east, north, columns, rows = map(float, found.groups())
+    transform = (east - west) / columns, 0, west, 0, (south - north) / rows, north
+    return transform, (int(rows), int(columns))
 
 
 def test_the_commands_in_messages_ask_for_the_sites_grid(save, geotiff):
@@ -203,7 +202,7 @@ def test_the_commands_in_messages_ask_for_the_sites_grid(save, geotiff):
             read_aligned(save(content, name), "elevation", like)
         transform, shape = extent(str(error.value))
         crs = re.search(r"-t_srs (\S+)", str(error.value))[1]
-        made = save(geotiff(np.ones(shape), transform[:6], crs), "made.tif")
+        made = save(geotiff(np.ones(shape), transform, crs), "made.tif")
         assert read_aligned(made, "elevation", like).frame == like.frame
 
 
