@@ -184,6 +184,13 @@ def _as_lists(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
+def _as_pair(value: Any) -> Any:
+    """Scripts often hold NumPy's numbers, which strict fields would refuse."""
+    if not isinstance(value := _as_lists(value), list | tuple):
+        return value
+    return [part.item() if isinstance(part, np.generic) else part for part in value]
+
+
 def _as_lookup(value: Any) -> Any:
     """A Series by code as a lookup table."""
     if not is_frame(value) or is_dataframe(value):
@@ -215,6 +222,12 @@ _Inline = Annotated[Grid, Tag("inline")]
 Layer = Annotated[_Path | _Options | _Inline, Discriminator(_layer_form)]
 """A map: a raster file, or its rows from north to south as nested lists, array or DataFrame."""
 
+PerCell = Annotated[
+    Annotated[NonNegative, Tag("number")] | Annotated[Layer, Tag("layer")],
+    Discriminator(lambda value: "number" if isinstance(value, int | float) else "layer"),
+]
+"""One number for all cells, or a map."""
+
 Heights = Annotated[
     _Path | Annotated[HeightFile, Tag("options")] | _Inline, Discriminator(_layer_form)
 ]
@@ -227,7 +240,7 @@ Location = Annotated[
     | Annotated[tuple[Number, Number], Tag("pair")]
     | Annotated[Point, Tag("point")],
     Discriminator(_location_form),
-    BeforeValidator(_as_lists),
+    BeforeValidator(_as_pair),
 ]
 """A cell, a `Point`, or a pair of coordinates that can be read in only one way."""
 

@@ -10,6 +10,7 @@ from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.files.grids import Raster
 from sites.files.map_sources import Location, Point, point_headings
+from sites.files.numerals import is_number
 from sites.files.rasters import any_encoding
 from sites.files.sources import TableFile
 from sites.files.tables import Table, read_table
@@ -17,7 +18,6 @@ from sites.files.tables import Table, read_table
 logger = logging.getLogger(__name__)
 
 _OFF = -1  # the index of a point that is not on the map
-_VALUES = ("probability", "likelihood", "value", "z", "fire", "burned")
 
 
 def find_cells(grid: Raster, places: Sequence[Location], key: str) -> Ints:
@@ -60,18 +60,18 @@ def read_points(grid: Raster, source: TableFile, headings: Sequence[str], key: s
 
 
 def _weights(table: Table, key: str) -> Floats:
-    """A table may list every cell, with a 0 where nothing burns. Other columns are ignored."""
-    column = table.find(key, *_VALUES)
-    if column is None:
-        return np.ones(len(table))
-    try:
+    """A table may list every cell, with a 0 where nothing burns."""
+    if column := table.find(key, "probability", "likelihood"):
+        return table.numbers(column, blank=0)
+    # These may as well hold a name or an altitude.
+    column = table.find("value", "burned", "z")
+    if column and all(map(is_number, table.text(column, blank="0"))):
         values = table.numbers(column, blank=0)
-    except InputError:
-        if table.find(key, "probability", "likelihood"):
-            raise
-        return np.ones(len(table))  # the fire's name, say
-    is_share = ((values >= 0) & (values <= 1)).all() or table.find(key, "probability", "likelihood")
-    return values if is_share else (values > 0).astype(float)
+        if values.min() >= 0 and 0 < values.max() <= 1:
+            return values
+        if values.min() == 0 < values.max() and column != table.find("z"):
+            return (values > 0).astype(float)
+    return np.ones(len(table))
 
 
 def _find(grid: Raster, place: Any, key: str) -> int:

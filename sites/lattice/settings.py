@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from coordinator.errors import InputError
-from sites.files.map_sources import Area, Layer
+from sites.files.map_sources import Area, PerCell
 from sites.limits import MAX_CELLS
 from sites.settings import (
     Count,
     ModelSettings,
-    NonNegative,
     Placement,
     Probability,
     Settings,
@@ -55,7 +54,7 @@ class Lattice(ModelSettings):
     ignite: Probability = 0.2  # α
     persist: Probability = 0.904837  # β
     suppress: Probability = 0.54  # Δβ
-    cost: NonNegative | Layer = 1.0
+    cost: PerCell = 1.0
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {
         "alp": Alp,

@@ -25,7 +25,7 @@ from sites.files.map_sources import (
 from sites.files.sources import TableFile
 from sites.files.tables import read_table
 from sites.files.terrain import Ground
-from sites.spread.labelled import by_label, has_records
+from sites.spread.labelled import by_label
 
 
 def numbers(given: Any, shape: tuple[int, ...], key: str, each: str) -> Floats:
@@ -156,7 +156,7 @@ class Names:
         """A value for each node, from a number, an array, or a table of nodes or its file."""
         with about(key):
             given = by_label(given, edges=False)  # a Series must not be read by position
-            if has_options(given) or has_records(given):
+            if has_options(given) or is_dataframe(given):
                 given = MapFile.model_validate(given)
         if isinstance(given, str | Path | TableFile):
             given = self._read(Path(given) if isinstance(given, str) else given)

@@ -4,15 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
 from coordinator.errors import InputError
-from sites.files.map_sources import Area, Bearing, Layer, Location, Terrain, WindSpeed
+from sites.files.map_sources import Area, Bearing, Location, PerCell, Terrain, WindSpeed
 from sites.learning.weights import Ppo
 from sites.limits import MAX_CREWS, MAX_WILDFIRE_CELLS
 from sites.settings import (
     ModelSettings,
-    NonNegative,
     Placement,
     Probability,
     Progress,
@@ -26,11 +25,6 @@ if TYPE_CHECKING:
     from sites.simulation import Simulation
 
 Side = Annotated[int, Field(strict=True, ge=1)]
-
-PerCell = Annotated[
-    Annotated[NonNegative, Tag("number")] | Annotated[Layer, Tag("layer")],
-    Discriminator(lambda value: "number" if isinstance(value, int | float) else "layer"),
-]
 
 
 class WildfireObservation(Settings):

@@ -69,13 +69,16 @@ def alight(state):
         f"Hotspots\nLon;Lat\n{LONGITUDE};{LATITUDE}\n0;0\n".replace(".", ","),
         f"X,Y,name\n{LONGITUDE},{LATITUDE},a\n",
         f"easting,northing,value\n{X},{Y},1\n{X + 30},{Y},0\n",
+        f"X,Y,Z\n{X},{Y},0\n",
+        f"x,y,z\n{X},{Y},1\n{X + 30},{Y},0\n",
+        [(np.int64(2), np.int64(5))],
         "row,col\n2,5\n",
         "Year,Ncell\n1,22\n",
         pd.DataFrame({"lat": [LATITUDE], "lon": [LONGITUDE]}),
         pd.DataFrame(SPOT).add_prefix("V"),
         np.where(SPOT, 1, np.nan),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_an_area_in_any_form(grid, tmp_path, area):
     fuel = grid(GRASS)
