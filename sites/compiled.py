@@ -1,16 +1,69 @@
 """Compilation of simulation kernels."""
 
+import inspect
+import logging
+import os
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache, NullCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+logger = logging.getLogger(__name__)
+
+_warned = False
+
 
 def kernel(function: F) -> F:
-    """Compile with numba on first use, keeping the result on disk where a folder is writable."""
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True)(function))
-    except RuntimeError:  # a read-only installation with no home folder
-        return cast(F, numba.njit(nogil=True)(function))
+    """Compile with numba on first use, keeping the result on disk if the disk will take it."""
+    compiled: Any = numba.njit(nogil=True)(function)
+    try:  # `_cache` is where `cache=True` puts numba's own
+        compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
+    except RuntimeError:  # numba found no folder in which it can make a file
+        beside = Path(inspect.getfile(function)).with_name("__pycache__")
+        compiled._cache = _NoCache(os.environ.get("NUMBA_CACHE_DIR") or str(beside))
+    return cast(F, compiled)
+
+
+class _Cache(FunctionCache):
+    """numba's cache, except that a fault of the disk costs only the time to compile."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        except OSError as error:
+            _warn_once(self.cache_path, error.strerror or str(error))
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+        except OSError as error:
+            _warn_once(self.cache_path, error.strerror or str(error))
+            # The index is written first, and may point at the code of an earlier version.
+            with suppress(OSError):
+                Path(self._cache_file._index_path).unlink()
+
+
+class _NoCache(NullCache):
+    """Stands in for a cache, and says so when something has been compiled."""
+
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        _warn_once(self._folder, "no file can be made there")
+
+
+def _warn_once(folder: str, reason: str) -> None:
+    global _warned
+    if not _warned:
+        _warned = True
+        logger.warning(
+            f"Compiled code cannot be kept in {folder} ({reason}), so each process compiles it "
+            "again. Set NUMBA_CACHE_DIR to a writable folder with free space."
+        )
