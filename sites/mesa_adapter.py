@@ -1,5 +1,6 @@
 """Your own Mesa model as a site."""
 
+import inspect
 import math
 import weakref
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.keys import fold
+from sites.mesa_memory import noting_cell_classes, release
 from sites.simulation import Simulation, State, Step
 
 Model = TypeVar("Model")
@@ -36,8 +38,9 @@ class MesaSite(Simulation, Generic[Model]):
     many numbers whatever `act` did. A model that does not repeat itself is refused.
 
     Args:
-        model: Makes the model when called as `model(rng=seed)`. A subclass of `mesa.Model` will
-            do; use `functools.partial` or a lambda to give it other arguments.
+        model: Makes the model when called as `model(rng=n)`, or else as `model(seed=n)`. A
+            subclass of `mesa.Model` will do; use `functools.partial` or a lambda to give it other
+            arguments.
         act: `act(model, amount)` puts one step's award to work, with one amount for each resource
             that the site uses. It may return how much it used; None means all.
         loss: The model's total loss so far.
@@ -59,7 +62,7 @@ class MesaSite(Simulation, Generic[Model]):
         if not callable(model):
             raise InputError(
                 "MesaSite makes many copies of its model. Give the class, or a function that "
-                "takes `rng` and returns a new model, instead of an instance."
+                "takes `rng` or `seed` and returns a new model, instead of an instance."
             )
         self.model, self._act, self.whole = model, act, whole
         self._loss, self._need, self._pending = loss, need, pending
@@ -70,7 +73,7 @@ class MesaSite(Simulation, Generic[Model]):
         return {**vars(self), "_latest": {}}
 
     def start(self, key: int) -> State:
-        return self._record(_Live(self.model(rng=key)), np.array([key], np.int64), np.zeros(0))
+        return self._record(_Live(self.model, key), np.array([key], np.int64), np.zeros(0))
 
     def step(self, state: State, award: Floats, key: int) -> Step:
         keys, awards = state["keys"], state["awards"]
@@ -120,15 +123,15 @@ class MesaSite(Simulation, Generic[Model]):
 
     def _replay(self, state: State) -> "_Live":
         seed, *keys = state["keys"].tolist()
-        live = _Live(self.model(rng=seed))
+        live = _Live(self.model, seed)
         if keys:
             for key, award in zip(keys, state["awards"].reshape(len(keys), -1), strict=True):
                 self._advance(live, award, key)
         if not np.allclose(self._figures(live), state["figures"], rtol=1e-9, atol=0):
             raise InputError(
                 f"{type(live.model).__name__} gave other results when run again from the same "
-                "seeds. Pass `rng` on to mesa.Model, draw only from the model's `random` and "
-                "`rng`, and do not loop over a set of agents."
+                "seeds. Pass `rng` or `seed` on to mesa.Model, draw only from the model's `random` "
+                "and `rng`, and do not loop over a set of agents."
             )
         return live
 
@@ -140,25 +143,43 @@ class MesaSite(Simulation, Generic[Model]):
         live.reseed(fold(key, _ACT))
         used = self._act(live.model, *amounts.tolist())
         live.reseed(fold(key, _HAZARD))
-        live.model.step()
+        with noting_cell_classes(live.cell_classes):
+            live.model.step()
         return np.array(amounts if used is None else used, float, ndmin=1)
 
 
 class _Live:
     """Holds a model, and lets it be freed afterwards."""
 
-    def __init__(self, model: Any) -> None:
-        import mesa
-
-        self.model = model
-        # Before 3.4.2, Mesa's table of agent numbers keeps every model alive for ever.
-        weakref.finalize(self, getattr(mesa.Agent, "_ids", {}).pop, model, None)
+    def __init__(self, make: Callable[..., Any], seed: int) -> None:
+        self.cell_classes: list[type] = []
+        with noting_cell_classes(self.cell_classes):
+            self.model = _seeded(make, seed)
+        weakref.finalize(self, release, self.model, self.cell_classes)
 
     def reseed(self, key: int) -> None:
         # In place, because agent sets and spaces hold on to the generators.
         self.model.random.seed(key)
         bits = self.model.rng.bit_generator
         bits.state = type(bits)(key).state
+
+
+def _seeded(make: Callable[..., Any], seed: int) -> Any:
+    """A new model. Behind `**kwargs`, only a call shows under which name it takes its seed."""
+    named = inspect.signature(make).parameters
+    # A `seed` with a value of its own may be something else, such as a count of first cases.
+    unset = "seed" in named and named["seed"].default in (None, inspect.Parameter.empty)
+    for keyword in ("seed", "rng") if unset and "rng" not in named else ("rng", "seed"):
+        try:
+            return make(**{keyword: seed})
+        except (TypeError, ValueError) as error:
+            refusals = (f"keyword argument '{keyword}'", "either rng or seed")
+            if not any(refusal in str(error) for refusal in refusals):
+                raise
+    raise InputError(
+        f"MesaSite cannot seed {getattr(make, '__name__', 'its model')}. Give it an argument "
+        "`rng` or `seed`, and pass only that one on to mesa.Model."
+    )
 
 
 def _finite(value: float, name: str) -> float:

@@ -3,9 +3,12 @@ import itertools
 import pickle
 import runpy
 import weakref
+from functools import partial
 from pathlib import Path
 
 import mesa
+import mesa.discrete_space as spaces
+import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -98,6 +101,105 @@ def test_no_model_outlives_its_site():
     assert not alive
 
 
+def on_cells(model, space):
+    spaces.CellAgent(model).cell = cell = next(iter(space.all_cells))
+    assert len(cell.get_neighborhood(2)) >= len(cell.neighborhood) > 0
+    return [space, *getattr(space, "_mesa_property_layers", {}).values()]
+
+
+def on_old_grid(model, kind):
+    grid = getattr(pytest.importorskip("mesa.space"), kind)(4, 4, torus=True)
+    grid.place_agent(mesa.Agent(model), (1, 1))
+    assert grid.get_neighborhood((1, 1), True)
+    return [grid]
+
+
+@pytest.mark.parametrize("moment", ["__init__", "step"])
+@pytest.mark.parametrize(
+    "settle",
+    [
+        lambda m: on_cells(m, spaces.OrthogonalMooreGrid((4, 4), random=m.random)),
+        lambda m: on_cells(m, spaces.HexGrid((4, 4), random=m.random)),
+        lambda m: on_cells(m, spaces.Network(nx.path_graph(4), random=m.random)),
+        lambda m: on_old_grid(m, "MultiGrid"),
+        lambda m: on_old_grid(m, "HexSingleGrid"),
+    ],
+    ids=["square", "hex", "network", "old square", "old hex"],
+)
+def test_no_model_with_a_space_outlives_its_site(settle, moment):
+    parts = []
+
+    class Settled(Swarm):
+        def __init__(self, rng):
+            super().__init__(rng)
+            self.reach("__init__")
+
+        def step(self):
+            self.reach("step")
+
+        def reach(self, now):
+            if now == moment:
+                self.ground = settle(self)
+                parts.extend(map(weakref.ref, [self, *self.ground]))
+
+    swarm = site(Settled)
+    swarm.forecast(after(swarm, [0.0]), np.array([[0.0]]), KEYS, 2, 1)
+    del swarm
+    while gc.collect():  # a grid's class of cells goes in a later pass than its cells
+        pass
+    assert parts
+    assert not [part() for part in parts if part() is not None]
+
+
+class Seeded(mesa.Model):
+    def __init__(self, seed=42, **kwargs):
+        super().__init__(seed=seed, **kwargs)
+        self.eaten = self.random.random() + self.rng.random()
+
+
+class Heir(Seeded):
+    def __init__(self, **kwargs):
+        super().__init__(**kwargs)
+
+
+class Sown(Seeded):
+    def __init__(self, seed=3, **kwargs):
+        super().__init__(None, **kwargs)
+        assert seed == 3  # a count of plants
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Seeded,
+        Heir,
+        Sown,
+        partial(Seeded, seed=5),
+        lambda seed: Seeded(seed),
+        lambda seed=None, **ignored: Seeded(seed),
+        lambda size=1, seed=7: Seeded(seed),
+    ],
+)
+def test_a_model_may_take_its_seed_under_either_name(model):
+    swarm = site(model)
+    assert swarm.initial_loss(swarm.start(9)) == Seeded(9).eaten
+
+
+def test_one_of_mesas_own_examples_is_a_site():
+    from mesa.examples.basic.schelling.model import Schelling
+
+    town = MesaSite(
+        partial(Schelling, width=6, height=6),
+        act=lambda model, amount: None,
+        loss=lambda model: model.happy,
+        need=lambda model: 1,
+    )
+    state = town.start(4)
+    assert town.initial_loss(state) == Schelling(width=6, height=6, seed=4).happy
+    arguments = (state, np.array([[0.0]]), KEYS, 2, 1)
+    assert_allclose(town.forecast(*arguments), Simulation.forecast(town, *arguments))
+
+
 def test_a_model_that_does_not_repeat_itself_is_refused():
     seeds = itertools.count()
     swarm = site(act=lambda model, _: setattr(model, "eaten", model.eaten + next(seeds)))
@@ -108,6 +210,10 @@ def test_a_model_that_does_not_repeat_itself_is_refused():
 def test_other_mistakes_are_named():
     with pytest.raises(InputError, match="instead of an instance"):
         site(Swarm(1))
+    with pytest.raises(InputError, match="Give it an argument `rng` or `seed`"):
+        site(lambda: Swarm()).start(1)
+    with pytest.raises(TypeError, match="has no len"):
+        site(lambda rng: len(rng)).start(1)
     with pytest.raises(InputError, match=r"`loss` .* returned nan"):
         site(loss=lambda m: np.nan).start(1)
 
