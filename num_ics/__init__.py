@@ -3,13 +3,17 @@
 Each name is imported on first use, so that a command loads only what it needs.
 """
 
+import sys
 from importlib import import_module
-from importlib.util import find_spec
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from coordinator.errors import InputError, SiteError, SolverError
+    from num_ics import mpc as mpc
+    from num_ics import plots as plots
     from num_ics.allocating import allocate
     from num_ics.market.allocators import Allocator, Situation
     from num_ics.report.page import write_report
@@ -28,6 +32,9 @@ if TYPE_CHECKING:
     from sites.simulation import Picture, Simulation, Step
     from sites.wildfire.environment import CrewEnv
 
+    __version__: str
+
+_MODULES = ["mpc", "plots"]
 _NAMES = {
     "coordinator.errors": ["InputError", "SiteError", "SolverError"],
     "num_ics.allocating": ["allocate"],
@@ -81,6 +88,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("num-ics")
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
     for module, names in _NAMES.items():
         if name in names:
             return getattr(import_module(module), name)
@@ -88,16 +99,28 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_MODULES, "__version__"]
 
 
-def _check_not_hidden(package: str) -> None:
-    """Python looks beside the user's script first, where these plain names may well be taken."""
+def _claim(package: str) -> None:
+    """Python looks beside the user's script first, where these plain names may well be taken.
+
+    A module of the user's is an error. A folder without `__init__.py` is only data, though in an
+    editable install Python would take it for the package.
+    """
+    ours = PathFinder.find_spec(package, [str(Path(__file__).parents[1])])
+    if not (ours and ours.origin and ours.loader):
+        raise ImportError(f"the `{package}` package of num-ics is missing. Install num-ics again.")
     found = find_spec(package)
-    place = found and (found.origin or next(iter(found.submodule_search_locations or ()), None))
-    if place and Path(place).parent != Path(__file__).parents[1] / package:
+    place = found and found.origin
+    if found and not place and any(name.startswith(f"{package}.") for name in list(sys.modules)):
+        place = next(iter(found.submodule_search_locations or ()))  # code was imported from it
+    if place and Path(place).resolve() != Path(ours.origin).resolve():
         raise ImportError(f"{place} hides the `{package}` package of num-ics. Rename or move it.")
+    if not place or package not in sys.modules:
+        sys.modules[package] = module_from_spec(ours)
+        ours.loader.exec_module(sys.modules[package])
 
 
-_check_not_hidden("coordinator")
-_check_not_hidden("sites")
+_claim("coordinator")
+_claim("sites")

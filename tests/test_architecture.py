@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -55,3 +57,16 @@ def test_only_one_corner_imports_ray():
 def test_every_public_name_exists_and_says_what_it_is():
     assert sorted(name for names in num_ics._NAMES.values() for name in names) == num_ics.__all__
     assert all(getattr(num_ics, name).__doc__ for name in num_ics.__all__)
+
+
+def test_a_plain_import_is_light_and_reaches_the_modules_and_the_version():
+    script = """
+import sys, num_ics
+assert not {"numpy", "importlib.metadata"} & (set(sys.modules) - started)
+assert num_ics.plots.prices and num_ics.mpc.Controller
+assert {"plots", "mpc", "__version__"} <= set(dir(num_ics))
+from importlib.metadata import version
+assert num_ics.__version__ == version("num-ics")
+"""
+    line = [sys.executable, "-c", f"import sys; started = set(sys.modules){script}"]
+    subprocess.run(line, check=True)
