@@ -1,6 +1,5 @@
 """What runs in Ray's worker processes. It imports little, so that an actor starts quickly."""
 
-import pickle
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,21 +10,11 @@ import ray
 from threadpoolctl import threadpool_limits
 
 from coordinator.arrays import Floats, Ints
-from coordinator.errors import InputError
+from num_ics.cluster.parcels import fetch, pack, unpack
 from num_ics.engine.failures import attempt
 from num_ics.market.desks import Desk
 
 _HEAVY = 0.5  # seconds for a block of rollouts, beyond which other cores are worth their start-up
-
-
-def unpack(parcel: bytes) -> Any:
-    try:
-        return pickle.loads(parcel)
-    except ImportError as error:
-        raise InputError(
-            f"node {ray.util.get_node_ip_address()} lacks a package that a site needs: {error}. "
-            "Install it on every node."
-        ) from None
 
 
 @dataclass(frozen=True)
@@ -76,10 +65,10 @@ class _IdleCores:
         losses = []
         for index, block in enumerate(blocks):
             if self._seconds > _HEAVY and not offered and index + 1 < len(blocks):
-                shared = ray.put(forecast)
+                shared = [ray.put(pack({"a site": forecast}, warn=False)[0])]
                 # Other cores start from the far end, and meet this loop somewhere in the middle.
                 later = range(len(blocks) - 1, index, -1)
-                offered = {other: _roll_out.remote(shared, blocks[other]) for other in later}
+                offered = {other: _ROLL_OUT.remote(shared, blocks[other]) for other in later}
             found = self._collect(offered[index]) if index in offered else None
             if found is None:
                 began = time.monotonic()
@@ -100,6 +89,8 @@ class _IdleCores:
         return losses
 
 
-@ray.remote(num_cpus=1, max_retries=0)
-def _roll_out(forecast: Callable[[Ints], Floats], block: Ints) -> Floats:
-    return forecast(block.copy())
+def _roll_out(parcel: list[Any], block: Ints) -> Any:
+    return fetch(parcel[0])(block.copy())
+
+
+_ROLL_OUT = ray.remote(num_cpus=1, max_retries=0)(_roll_out)  # no decorator, as in `tasks`

@@ -19,6 +19,8 @@ from coordinator.offers import Offer
 from coordinator.tiers import Tier
 from num_ics.cluster import shipping
 from num_ics.cluster.actors import Coordinator, Host, Remote
+from num_ics.cluster.parcels import pack
+from num_ics.cluster.placement import Placement
 from num_ics.engine.backend import Calls
 from num_ics.engine.failures import Failure, late
 from num_ics.market.desks import Seating
@@ -28,7 +30,6 @@ from num_ics.scenario.layout import Layout
 from num_ics.scenario.messages import at
 
 _CHEAP = 8  # actors that any machine can afford, at about 0.2 GB and a second of start-up each
-_SLIVER = 0.001  # of a CPU: keeps an actor off nodes with none, and never makes it wait for one
 _ACTORS: dict[type, Any] = {Host: ray.remote(Host), Coordinator: ray.remote(Coordinator)}
 
 
@@ -42,12 +43,12 @@ class _Post:
     request: Mapping[str, float] = field(default_factory=dict)
     actor: Any = None
 
-    def fill(self) -> Any:
+    def fill(self, placement: Placement) -> Any:
         """Start an actor in place of any earlier one, and return the future of its loading."""
         self.vacate()
-        options = shipping.options(self.request, 0 if self.request else _SLIVER)
+        options = placement.options(self.name)
         options["enable_task_events"] = False  # or Ray keeps a record of every price quote
-        self.actor = _ACTORS[self.kind].options(scheduling_strategy="SPREAD", **options).remote()
+        self.actor = _ACTORS[self.kind].options(**options).remote()
         return self.actor.call.remote("load", *self.cargo)
 
     def vacate(self) -> None:
@@ -65,7 +66,7 @@ class OnRay:
             self._hosts = _hosts(layout)
             self._desks = _desks(layout.terms(0).top)
             self._posts = list(dict.fromkeys([*self._hosts, *self._desks.values()]))
-            shipping.check_requests({post.name: post.request for post in self._posts})
+            self._placement = Placement({post.name: post.request for post in self._posts})
         shipping.check_nodes()
 
     def __enter__(self) -> Self:
@@ -142,7 +143,7 @@ class OnRay:
         return host, failure
 
     def _fill(self, posts: list[_Post]) -> None:
-        for post, loading in [(post, post.fill()) for post in posts]:
+        for post, loading in [(post, post.fill(self._placement)) for post in posts]:
             for tries_left in range(self._faults.retries, -1, -1):
                 try:
                     ray.get(loading, timeout=shipping.STARTUP)
@@ -157,7 +158,7 @@ class OnRay:
                 except RayError as error:
                     if not tries_left:
                         raise SiteError(f"{post.name} does not start: {error}") from None
-                    loading = post.fill()
+                    loading = post.fill(self._placement)
 
 
 def _original(error: BaseException) -> BaseException:
@@ -179,7 +180,7 @@ def _hosts(layout: Layout) -> list[_Post]:
     """Each site's host: its own while that is cheap, or if it asks for resources."""
     sites, cpus = layout.scenario.sites, int(ray.cluster_resources().get("CPU", 1))
     names = [f'site "{site.name}"' for site in sites]
-    parcels = shipping.pack(dict(zip(names, layout.commands, strict=True)))
+    parcels = pack(dict(zip(names, layout.commands, strict=True)))
     plain = [index for index, site in enumerate(sites) if not site.requires]
     count = len(plain) if len(plain) <= max(_CHEAP, 2 * cpus) else 2 * cpus
     groups = [group.tolist() for group in np.array_split(plain, count)] if plain else []

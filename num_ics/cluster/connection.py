@@ -95,11 +95,7 @@ def _embedded() -> Iterator[None]:
         import ray
 
         try:
-            # Workers import from the working folder first, where these would hide our packages.
-            hiding = any(
-                map(os.path.exists, ("sites", "sites.py", "coordinator", "coordinator.py"))
-            )
-            with at_home(folder), chdir(folder) if hiding else nullcontext():
+            with at_home(folder), _clear_of_namesakes():
                 ray.init(
                     address="local",
                     include_dashboard=False,
@@ -118,7 +114,7 @@ def _joined(address: str) -> Iterator[None]:
     import ray
 
     try:
-        with _environment(_IMPATIENT):
+        with _environment(_IMPATIENT), _clear_of_namesakes():
             ray.init(address=address, logging_level=logging.ERROR)
     except Exception as error:  # Ray has a different type for each way to be refused
         ray.shutdown()
@@ -130,6 +126,15 @@ def _joined(address: str) -> Iterator[None]:
         yield
     finally:
         ray.shutdown()
+
+
+@contextmanager
+def _clear_of_namesakes() -> Iterator[None]:
+    """Workers import first from the working folder, so leave it if it would hide our packages."""
+    files = [name + end for name in ("sites", "coordinator") for end in (".py", "/__init__.py")]
+    hiding = any(map(os.path.isfile, files))
+    with chdir(Path.cwd().anchor) if hiding else nullcontext():
+        yield
 
 
 # Where something other than Ray answers, Ray would keep trying for many minutes.

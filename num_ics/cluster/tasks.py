@@ -1,30 +1,33 @@
 """Independent jobs as Ray tasks, for the runs of a study."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import lru_cache
 from itertools import islice
 from typing import Any, TypeVar
 
 import ray
 from ray.exceptions import RayError
-from threadpoolctl import threadpool_limits
 
 from coordinator.errors import InputError, SiteError, SolverError
-from num_ics.cluster import shipping
-from num_ics.cluster.actors import unpack
+from num_ics.cluster import parcels, placement, shipping
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+
+_GRACE = 60  # seconds for a node to join once the last that can do the work has died
 
 
 def fan_out(
     work: Callable[[Job], Result], jobs: Iterable[Job], request: Mapping[str, float], retries: int
 ) -> Iterator[tuple[Job, Result]]:
     """Each job with its result, as they finish. A job whose worker dies is run again."""
-    shipping.check_requests({"a run of the study": request})
     shipping.check_nodes()
-    parcel = ray.put(shipping.pack({"the study": work})[0])
-    task = _do.options(max_retries=retries, **shipping.options(request, 1))
+    request = {"CPU": 1, **request}
+    placement.check_requests({"a run of the study": request})
+    parcel = ray.put(parcels.pack({"the study": work})[0])
+    # As a decorator this would send `_do` by value, and a worker might then import `coordinator`
+    # before `num_ics`, which is what sees to it that no folder of data is taken for that package.
+    task = ray.remote(max_retries=retries, **placement.options(request, 1))(_do)
     waiting, running = iter(jobs), dict[Any, Job]()
     try:
         while True:
@@ -33,7 +36,7 @@ def fan_out(
             running |= {task.remote([parcel], job): job for job in islice(waiting, max(room, 0))}
             if not running:
                 return
-            done = ray.wait(list(running))[0][0]
+            done = _next_done(list(running), request)
             try:
                 result = ray.get(done)
             except RayError as error:
@@ -46,17 +49,24 @@ def fan_out(
             ray.cancel(call, force=True)
 
 
-@ray.remote
+def _next_done(calls: list[Any], request: Mapping[str, float]) -> Any:
+    """Wait for a call to end, however long it takes, so long as some node can run it."""
+    possible = time.monotonic()
+    while not (ready := ray.wait(calls, timeout=1)[0]):
+        if placement.fits(request):
+            possible = time.monotonic()
+        elif time.monotonic() - possible > _GRACE:
+            raise SiteError(
+                f"the cluster has lost its last node with {dict(request)}, and none has joined in "
+                f"{_GRACE} s. Start a worker node. If the study has an output folder, its finished "
+                "runs are kept there, and --resume goes on from them."
+            )
+    return ready[0]
+
+
 def _do(parcel: list[Any], job: Any) -> Any:
     """The parcel's reference comes in a list, or Ray would fetch it anew for each job."""
     try:
-        return _open(parcel[0])(job)
+        return parcels.fetch(parcel[0])(job)
     except (InputError, SiteError, SolverError) as error:
         return error
-
-
-@lru_cache(maxsize=1)
-def _open(parcel: Any) -> Any:
-    work = unpack(ray.get(parcel))
-    threadpool_limits(1)
-    return work

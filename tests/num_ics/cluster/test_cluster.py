@@ -8,11 +8,13 @@ import sys
 import threading
 import time
 from functools import partial
+from importlib import import_module
 
 import pytest
 
 import num_ics
 from num_ics.cluster.connection import at_home, quiet
+from num_ics.results.storage import PARTS, write_trial
 
 run = partial(num_ics.run, progress=False)
 local = partial(num_ics.run, backend="local", progress=False)
@@ -30,6 +32,7 @@ def cluster():
             cluster.add_node(num_cpus=2, resources={"radio": 1})
             cluster.add_node(num_cpus=2)
             ray.init(address=cluster.address, log_to_driver=False)
+        cluster.home = home
         yield cluster
         ray.shutdown()
         cluster.shutdown()
@@ -166,11 +169,53 @@ def test_a_site_that_keeps_dying_is_named(cluster, leaks, tmp_path):
 
 @pytest.mark.parametrize(
     ("requests", "message"),
-    [([{"GPU": 1}], 'site "a", key `requires`: no node'), ([{"radio": 1}] * 2, "2 radio together")],
+    [
+        ([{"GPU": 1}], 'site "a", key `requires`: no node'),
+        ([{"radio": 1}] * 2, "2 radio together"),
+        ([{"radio": 0.5, "CPU": 2}, {"radio": 0.5, "CPU": 1}], "cannot all be placed at once"),
+    ],
 )
 def test_an_impossible_request_is_refused(cluster, leaks, requests, message):
     with pytest.raises(num_ics.InputError, match=message):
         run(leaks(*({"size": 1, "requires": request} for request in requests)))
+
+
+@pytest.mark.parametrize(
+    "requests",
+    [[{"CPU": 1}, {"CPU": 1}, {"CPU": 2}, {}], [{"CPU": 2}, {"CPU": 2, "radio": 1}, {}, {}]],
+)
+def test_sites_may_hold_every_cpu(cluster, leaks, tmp_path, monkeypatch, requests):
+    monkeypatch.setattr("num_ics.cluster.shipping.STARTUP", 90)
+    sites = [
+        {"size": 5, "requires": request, "hook": whereabouts(tmp_path, n)}
+        for n, request in enumerate(requests)
+    ]
+    assert run(leaks(*sites)).loss == pytest.approx(4 * 6 * 5 / 2)
+    assert seen(tmp_path, 2) == {node.node_id for node in cluster.worker_nodes}
+
+
+def test_own_source_travels_and_is_never_stale(cluster, leaks, project):
+    project.write(
+        {
+            "gauges.py": """
+                from functools import cache
+
+                @cache
+                def factor():
+                    from weirs.tables import FACTOR
+                    return FACTOR
+
+                def hook(method, age, step):
+                    return step and step._replace(loss=step.loss * factor())
+                """
+        }
+    )
+    scenario = leaks({"size": 5, "hook": import_module("gauges").hook})
+    for factor in (2, 3):
+        project.write({"weirs/tables.py": f"FACTOR = {factor}"})
+        assert run(scenario).loss == pytest.approx(6 * factor)
+        study = num_ics.study(scenario, runs=8, compare="equal", progress=False)
+        assert study.tables["runs"]["loss"].tolist() == pytest.approx([6 * factor] * 8)
 
 
 @pytest.mark.parametrize("folder", ["project", "site-packages"])
@@ -227,3 +272,24 @@ def test_a_lost_node_changes_nothing(cluster, leaks, tmp_path, assert_same):
     result = run(leaks(9, {"size": 4, "hook": once(tmp_path / "stalled", 3, stall)}, 6, noise=0.3))
     assert_same(result, local(leaks(9, 4, 6, noise=0.3)))
     assert len(cluster.worker_nodes) == 1
+
+
+def test_a_study_ends_when_its_last_worker_is_dead(cluster, leaks, tmp_path, monkeypatch):
+    monkeypatch.setattr("num_ics.cluster.tasks._GRACE", 1)
+    kept = []
+
+    def write_and_pull_the_plug(folder, job, trial):
+        write_trial(folder, job, trial)
+        kept.append(job)
+        for node in list(cluster.worker_nodes):
+            cluster.remove_node(node, allow_graceful=False)
+
+    study = partial(num_ics.study, leaks(9, 4, noise=0.3), runs=30, compare="equal", progress=False)
+    with monkeypatch.context() as patch:
+        patch.setattr("num_ics.studying.write_trial", write_and_pull_the_plug)
+        with pytest.raises(num_ics.SiteError, match=r"lost its last node .* --resume"):
+            study(tmp_path)
+    assert len(list((tmp_path / PARTS).glob("*.json"))) == len(kept) > 0
+    with at_home(cluster.home):
+        cluster.add_node(num_cpus=2)
+    assert study(tmp_path, resume=True).to_dict() == study(backend="local").to_dict()

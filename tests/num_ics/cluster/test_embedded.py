@@ -45,7 +45,13 @@ def test_it_stays_on_loopback_and_gives_the_local_numbers(towns, tmp_path):
 def test_no_process_outlives_an_interrupted_run(towns, tmp_path, ending, assert_same):
     towns.write_text(towns.read_text().replace("steps = 12", "steps = 120"))
     line = [*NUM_ICS, "run", towns, "--out", tmp_path / "out"]
-    with subprocess.Popen(line, env=BARE, stderr=subprocess.PIPE, text=True) as driver:
+    # A shell's background job ignores SIGINT. A child inherits that, but not a handler.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        driver = subprocess.Popen(line, env=BARE, stderr=subprocess.PIPE, text=True)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    with driver:
         while not (tmp_path / "out" / "checkpoint.npz").exists():
             assert driver.poll() is None, driver.stderr.read()
             time.sleep(0.01)
