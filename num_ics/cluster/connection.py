@@ -95,7 +95,7 @@ def _embedded() -> Iterator[None]:
         import ray
 
         try:
-            with at_home(folder), _clear_of_namesakes():
+            with at_home(folder), _clear_of_namesakes(folder):
                 ray.init(
                     address="local",
                     include_dashboard=False,
@@ -114,7 +114,7 @@ def _joined(address: str) -> Iterator[None]:
     import ray
 
     try:
-        with _environment(_IMPATIENT), _clear_of_namesakes():
+        with _environment(_IMPATIENT), _clear_of_namesakes(Path(Path.cwd().anchor)):
             ray.init(address=address, logging_level=logging.ERROR)
     except Exception as error:  # Ray has a different type for each way to be refused
         ray.shutdown()
@@ -129,11 +129,11 @@ def _joined(address: str) -> Iterator[None]:
 
 
 @contextmanager
-def _clear_of_namesakes() -> Iterator[None]:
+def _clear_of_namesakes(elsewhere: Path) -> Iterator[None]:
     """Workers import first from the working folder, so leave it if it would hide our packages."""
     files = [name + end for name in ("sites", "coordinator") for end in (".py", "/__init__.py")]
-    hiding = any(map(os.path.isfile, files))
-    with chdir(Path.cwd().anchor) if hiding else nullcontext():
+    hiding = any(map(os.path.isfile, files)) and not Path(__file__).parents[2].samefile(".")
+    with chdir(elsewhere) if hiding else nullcontext():
         yield
 
 

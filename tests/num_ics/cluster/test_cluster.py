@@ -115,6 +115,7 @@ def test_a_study_is_spread_out_and_survives_a_worker(cluster, leaks, tmp_path, a
 
 
 def test_the_command_joins_by_address_and_ships_the_data(cluster, command, towns):
+    towns.with_name("sites.py").write_text("raise SystemExit('a file of the user, not for Ray')")
     done = command("run", towns, "--out", "out", "--address", cluster.address, "--json")
     assert json.loads(done.stdout) == local(towns).to_dict()
     done = command("study", towns, "--out", "study", "--runs", 2, "--address", "auto", "--json")
