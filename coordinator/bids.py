@@ -22,7 +22,9 @@ class Bids(NamedTuple):
 
     def bound(self, prices: Floats, supply: Floats) -> float:
         """The dual function. If these bids answer `prices`, no award is worth more."""
-        return float(self.utility.sum() + (prices * (supply - self.total)).sum())
+        bill = prices * (supply - self.total)
+        # A bid far beyond the supply cancels against its bill, and leaves their rounding error.
+        return float(self.utility.sum() + bill.sum() + 1e-15 * np.abs(bill).sum())
 
 
 class Opening(NamedTuple):

@@ -45,7 +45,7 @@ class Book:
         for row in self._bundles:
             offer = self._offers[row]
             floors.amounts[row, offer.resources] = offer.limits.floor
-        self._value_bundles(floors)
+        self._value_bundles(floors, np.zeros(self._shape[1]))
         return Opening(floors, not any(map(attrgetter("samples"), self._offers)))
 
     def demand(self, prices: Floats) -> Bids:
@@ -64,7 +64,7 @@ class Book:
         points = self._first + np.maximum(reached - 1, 0)
         bids = Bids(amounts, self._at(points).utility)
         bids.utility[self._rows] += self._slopes[points] * (given - self._amounts[points])
-        self._value_bundles(bids)
+        self._value_bundles(bids, prices)
         return Awards([offer.site for offer in self._offers], bids)
 
     def offers(self) -> list[Offer | Pool]:
@@ -76,8 +76,9 @@ class Book:
         bids.utility[self._rows] = self._utility[points]
         return bids
 
-    def _value_bundles(self, bids: Bids) -> None:
+    def _value_bundles(self, bids: Bids, prices: Floats) -> None:
         for row in self._bundles:
             offer = self._offers[row]
             amounts = bids.amounts[row, offer.resources]
-            bids.utility[row] = bundles.value(offer.curve, amounts) - offer.limits.moving(amounts)
+            utility = bundles.value_near(offer.curve, amounts, prices[list(offer.resources)])
+            bids.utility[row] = utility - offer.limits.moving(amounts)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from coordinator.arrays import Floats
-from coordinator.bids import Bids
 from coordinator.offers import Offer, Pool
 
 _WORK_PER_SITE = 500_000  # additions, about a millisecond: past this, branch and bound is quicker
@@ -19,7 +18,7 @@ _MAX_CELLS = 300_000_000  # of the tables of choices
 Table = tuple[Floats, Callable[[int], list[float]]]
 
 
-def knapsack(pool: Pool) -> Bids | None:
+def knapsack(pool: Pool) -> Floats | None:
     """The best award, a row for each of the pool's offers, or None if no grid is coarse enough."""
     offers = list(pool.offers())
     tiers = list(_pools(pool))
@@ -36,9 +35,7 @@ def knapsack(pool: Pool) -> Bids | None:
     if work > _WORK_PER_SITE * max(len(offers), 50) or size * len(offers) > _MAX_CELLS:
         return None
 
-    amounts = np.array(_table(pool, grid, 0, round(most / grid))[1](0))
-    utility = [offer.final.along(amount) for offer, amount in zip(offers, amounts, strict=True)]
-    return Bids(amounts[:, None], np.array(utility))
+    return np.array(_table(pool, grid, 0, round(most / grid))[1](0))[:, None]
 
 
 def _pools(pool: Pool) -> Iterator[Pool]:

@@ -8,7 +8,8 @@ from coordinator.arrays import Bools, Floats
 from coordinator.bids import Awards, Bidders, Round
 from coordinator.exchange import Exchange
 from coordinator.offers import Pool
-from coordinator.settlement import settle
+from coordinator.rounding import gap_to, whole_below
+from coordinator.settlement import settle, valued
 from coordinator.subgradient import Subgradient
 
 
@@ -32,7 +33,8 @@ def clear(
 ) -> Clearing:
     """Maximise the bidders' total utility within the supply, which must cover their floors.
 
-    Prices are found exactly unless a `method` is given.
+    Prices are found exactly, and what they cannot decide is settled on the offers. With a
+    `method`, the award is that method's own, and a settlement only measures its gap.
     """
     exchange = Exchange(bidders, whole)
     if method:
@@ -40,10 +42,18 @@ def clear(
     else:
         found = exchange.discover(supply)
     awards = exchange.hand_out(found, supply)
-    gap = max(min(quoted.bound for quoted in found.history) - awards.bids.utility.sum(), 0.0)
+    bids, floors = awards.bids, exchange.floors.utility
+    bound = min(quoted.bound for quoted in found.history)
 
-    settled = not exchange.concave or bool((awards.bids.amounts[:, whole] % 1).any())
-    if settled:
-        bids, gap = settle(Pool(supply, np.zeros(len(supply)), bidders.offers()), whole)
-        awards = replace(awards, bids=bids)
-    return Clearing(awards, found.prices, float(gap), found.history, settled)
+    priced = exchange.concave and not (bids.amounts[:, whole] % 1).any()
+    settled = False
+    if not priced or (not method and gap_to(bound, bids.utility, floors)):
+        pool = Pool(supply, np.zeros(len(supply)), bidders.offers())
+        best, bound = settle(pool, whole)
+        if method:
+            own = np.where(whole, whole_below(bids.amounts), bids.amounts)
+            bids = valued(list(pool.offers()), own)
+        elif not priced or gap_to(best.utility.sum(), bids.utility, floors):
+            bids, settled = best, True
+    gap = gap_to(bound, bids.utility, floors)
+    return Clearing(replace(awards, bids=bids), found.prices, gap, found.history, settled)

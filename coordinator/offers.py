@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import count
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats, Ints
+from coordinator.arrays import Bools, Floats
+from coordinator.tiers import Tier
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,16 +79,10 @@ class Offer:
         """The curve that the award is valued on."""
         return self.samples or self.curve
 
-    def pieces(self) -> list[Ints]:
-        """The groups of `final`'s points within which the site accepts any mixture."""
-        points = np.arange(len(self.final.utility))
-        if self.samples is None:
-            return [points]
-        if len(self.resources) > 1:
-            return list(points[:, None])
-        slopes = np.diff(self.samples.utility) / np.diff(self.samples.amounts[:, 0])
-        bends = [0, *(np.flatnonzero(np.diff(slopes) > 0) + 1), points[-1]]
-        return [points[start : stop + 1] for start, stop in pairwise(bends)]
+    @property
+    def discrete(self) -> bool:
+        """Whether it is for its sampled bundles alone, and for nothing between them."""
+        return self.samples is not None and len(self.resources) > 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,6 +97,14 @@ class Pool:
         """Those of all the sites below, at any depth."""
         for member in self.members:
             yield from member.offers() if isinstance(member, Pool) else [member]
+
+    def tier(self, rows: Iterator[int] | None = None) -> Tier:
+        """The same supplies and caps, over sites that are numbered in the order of `offers`."""
+        rows = rows or count()
+        below = [m.tier(rows) if isinstance(m, Pool) else next(rows) for m in self.members]
+        sites = tuple(member for member in below if isinstance(member, int))
+        regions = tuple(member for member in below if isinstance(member, Tier))
+        return Tier("", self.supply, self.cap, sites, regions)
 
 
 def _restrict(curve: Curve, limits: Limits, whole: bool) -> Curve:

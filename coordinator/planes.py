@@ -4,10 +4,11 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.bids import Bidders, Bids, Discovery, Round
-from coordinator.errors import SolverError
-from coordinator.program import Program
+from coordinator.bundles import bought, share_within
+from coordinator.program import ProgramBuilder
+from coordinator.rounding import gap_to
+from coordinator.simplex import Simplex
 
-_TOLERANCE = 1e-9  # of the most that any one bidder can gain
 _MAX_ROUNDS = 1_000
 
 
@@ -23,63 +24,71 @@ class Planes:
     def __init__(self, bidders: Bidders, floors: Bids) -> None:
         self._bidders = bidders
         self._floors = floors
-        count, resources = floors.amounts.shape
-        self._free = bidders.demand(np.zeros(resources))
-        self._scale = float((self._free.utility - floors.utility).max(initial=0)) or 1.0
-        reach = self._free.amounts.max(axis=0)
-        self._unit = np.where(reach > 1e-12 * reach.max(), reach, reach.max() or 1)
-
-        self._program = Program()
-        self._imports = self._program.columns(np.zeros(resources))
-        self._supply_rows = [self._program.row((column, -1)) for column in self._imports]
-        self._bidder_rows = [self._program.row(lower=1, upper=1) for _ in range(count)]
+        self._free = bidders.demand(np.zeros(floors.amounts.shape[1]))
         self._heard: dict[tuple[int, bytes], tuple[int, Floats, float]] = {}
+        self._solver: Simplex | None = None
         self._hear(floors)
         self._hear(self._free)
 
     def clear(
         self, supply: Floats, import_prices: Floats | float = 0.0, import_cap: Floats | float = 0.0
     ) -> tuple[Discovery, float]:
-        """The best award and its utility, when up to `import_cap` more can be bought."""
+        """The best award when up to `import_cap` more can be bought, and a bound on its utility."""
         prices = np.zeros(len(supply))
         history = [Round(prices, self._free.total, float(self._free.utility.sum()))]
         if (self._free.total <= supply).all():
             return Discovery(self._free.amounts, prices, history), history[0].bound
 
-        cost = import_prices * self._unit / self._scale
-        self._program.change(self._imports, -cost, 0, import_cap / self._unit)
-        for row, limit in zip(self._supply_rows, supply / self._unit, strict=True):
-            self._program.limit(row, limit)
         for _ in range(_MAX_ROUNDS):
-            mixture = self._mix()
-            prices = np.maximum(self._program.duals[self._supply_rows], 0)
-            prices *= self._scale / self._unit
+            mixture, prices = self._mix(supply, import_prices, import_cap)
             bids = self._bidders.demand(prices)
             history.append(Round(prices, bids.total, bids.bound(prices, supply)))
-            gain = bids.utility - mixture.utility - (bids.amounts - mixture.amounts) @ prices
-            if gain.sum() <= _TOLERANCE * self._scale or not self._hear(bids):
-                return Discovery(mixture.amounts, prices, history), float(mixture.utility.sum())
-        raise SolverError(f"The prices did not settle in {_MAX_ROUNDS} rounds.")
+            # What the bidders would gain at these prices by leaving the mixture for their bids.
+            gains = bids.utility - mixture.utility - (bids.amounts - mixture.amounts) @ prices
+            bound = float(mixture.utility.sum() + gains.clip(0).sum())
+            if not gap_to(bound, mixture.utility, self._floors.utility) or not self._hear(bids):
+                break
+        return Discovery(mixture.amounts, prices, history), bound
 
     def _hear(self, bids: Bids) -> bool:
         """Add the bids that are new, and say whether there were any."""
         before = len(self._heard)
-        for bidder, (amounts, utility) in enumerate(zip(*bids, strict=True)):
-            name = (bidder, np.round(amounts / self._unit, 12).tobytes())
-            if name not in self._heard:
-                self._heard[name] = (bidder, amounts, utility)
-                self._program.column_in(
-                    [*self._supply_rows, self._bidder_rows[bidder]],
-                    np.append(amounts / self._unit, 1),
-                    (utility - self._floors.utility[bidder]) / self._scale,
-                )
+        fractions, exponents = np.frexp(bids.amounts)
+        names = np.ldexp(np.round(fractions, 14), exponents)
+        for bidder, bid in enumerate(zip(*bids, strict=True)):
+            self._heard.setdefault((bidder, names[bidder].tobytes()), (bidder, *bid))
         return len(self._heard) > before
 
-    def _mix(self) -> Bids:
-        weights = np.maximum(self._program.solve()[len(self._imports) :], 0)
+    def _mix(
+        self, supply: Floats, import_prices: Floats | float, import_cap: Floats | float
+    ) -> tuple[Bids, Floats]:
+        """The best mixture of the bids, and the prices that support it."""
         bidder, amounts, utility = map(np.array, zip(*self._heard.values(), strict=True))
-        weights /= np.bincount(bidder, weights)[bidder]
-        mixed = Bids(np.zeros_like(self._floors.amounts), np.zeros_like(self._floors.utility))
-        np.add.at(mixed.amounts, bidder, weights[:, None] * amounts)
-        np.add.at(mixed.utility, bidder, weights * utility)
-        return mixed._replace(amounts=np.maximum(mixed.amounts, self._floors.amounts))
+        floors = self._floors
+        extra, gain = (
+            np.maximum(amounts - floors.amounts[bidder], 0),
+            utility - floors.utility[bidder],
+        )
+        forced = np.maximum(floors.total - supply, 0)  # imports that the floors call for
+        spare = np.maximum(supply - floors.total, 0)
+        more = np.clip(import_cap - forced, 0, 2 * extra.sum(axis=0))
+        more = np.minimum(more, bought(2 * np.abs(gain).sum(), import_prices))
+        # A resource that has run out must still be priced, so its bids keep a size.
+        least = np.min(extra, axis=0, where=extra > 0, initial=np.inf)
+        most = np.where(spare + more > 0, spare + more, least)
+
+        program = ProgramBuilder()
+        rows = program.rows(spare)
+        program.put(rows, program.columns(-np.asarray(import_prices), 0, more), -1)
+        weights = program.columns(gain, 0, share_within(extra, most))
+        program.put(rows, weights[:, None], extra)
+        program.put(program.rows(np.ones(len(floors.utility)))[bidder], weights, 1)
+        self._solver = Simplex(program.build(), self._solver)
+        solution = self._solver.solve()
+
+        mixed = Bids(floors.amounts.copy(), floors.utility.copy())
+        np.add.at(mixed.amounts, bidder, solution.x[weights, None] * extra)
+        np.add.at(mixed.utility, bidder, solution.x[weights] * gain)
+        largest = floors.amounts.copy()  # rounding must not take a mixture past a bidder's cap
+        np.maximum.at(largest, bidder, amounts)
+        return mixed._replace(amounts=np.minimum(mixed.amounts, largest)), solution.duals[rows]

@@ -1,94 +1,78 @@
-"""Linear and mixed-integer programs for HiGHS, built a block of columns at a time."""
+"""Linear programs, written down a block at a time and in their natural units."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coordinator.arrays import Floats, Ints
-from coordinator.errors import SolverError
-
-# A limit on nodes, unlike one on time, ends the search at the same place on every machine.
-_OPTIONS: dict[str, bool | float | str] = {
-    "output_flag": False,
-    "parallel": "off",
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "mip_feasibility_tolerance": 1e-9,
-    "mip_rel_gap": 0.0,
-    "mip_abs_gap": 1e-9,
-    "mip_max_nodes": 2_000,
-}
+from coordinator.arrays import Bools, Floats, Ints
 
 
+@dataclass(frozen=True)
 class Program:
-    """A maximisation. Tolerances are absolute, so scale values and amounts to about one."""
+    """Maximise value·x subject to A x ≤ limit, or = where `equal`, and lower ≤ x ≤ upper.
+
+    Every bound is finite. The bounds give each variable its scale, and they let any multipliers
+    prove a limit on the optimum.
+    """
+
+    value: Floats  # (columns,)
+    lower: Floats
+    upper: Floats
+    limit: Floats  # (rows,)
+    equal: Bools
+    row: Ints  # (entries,) of A
+    column: Ints
+    coefficient: Floats
+
+    def activity(self, x: Floats) -> tuple[Floats, Floats]:
+        """A x, and the sum of its terms' sizes, which its rounding error is proportional to."""
+        return _sums(self.row, self.coefficient * x[self.column], len(self.limit))
+
+    def charge(self, duals: Floats) -> tuple[Floats, Floats]:
+        """Aᵀ duals, and the sum of its terms' sizes."""
+        return _sums(self.column, self.coefficient * duals[self.row], len(self.value))
+
+
+def _sums(groups: Ints, terms: Floats, count: int) -> tuple[Floats, Floats]:
+    total, size = (np.bincount(groups, part, count).astype(float) for part in (terms, abs(terms)))
+    return total, size
+
+
+class ProgramBuilder:
+    """Collects the columns, rows and entries of a `Program`."""
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
-        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        self._integer = False
+        self._columns: list[list[Floats]] = []
+        self._rows: list[list[Floats]] = []
+        self._entries: list[list[Floats]] = []
+        self._width = self._height = 0
 
-    def columns(
-        self,
-        value: ArrayLike,
-        lower: ArrayLike = 0.0,
-        upper: ArrayLike = np.inf,
-        integer: ArrayLike = False,
-    ) -> Ints:
-        """Add a variable for each entry of `value`, its coefficient in the objective."""
-        first, count = self._highs.getNumCol(), np.size(value)
-        added = np.arange(first, first + count)
-        self._highs.addVars(count, np.zeros(count), np.zeros(count))
-        self.change(added, value, lower, upper)
-        for column in added[np.broadcast_to(np.asarray(integer, dtype=bool), count)]:
-            self._highs.changeColIntegrality(int(column), highspy.HighsVarType.kInteger)
-            self._integer = True
-        return added
+    def columns(self, value: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Ints:
+        """Add variables with these coefficients in the objective and bounds, which broadcast."""
+        self._columns.append(_flat(value, lower, upper))
+        first, self._width = self._width, self._width + len(self._columns[-1][0])
+        return np.arange(first, self._width)
 
-    def column_in(self, rows: Sequence[int], coefficients: Floats, value: float) -> None:
-        """Add a non-negative variable to rows that exist."""
-        self._highs.addCol(value, 0, np.inf, len(rows), np.array(rows, np.int32), coefficients)
+    def rows(self, limit: ArrayLike, *, equal: bool = False) -> Ints:
+        """Add an empty row for each limit."""
+        self._rows.append(_flat(limit, equal))
+        first, self._height = self._height, self._height + len(self._rows[-1][0])
+        return np.arange(first, self._height)
 
-    def change(self, columns: Ints, value: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        count, index = len(columns), columns.astype(np.int32)
-        self._highs.changeColsCost(count, index, _full(value, count))
-        self._highs.changeColsBounds(count, index, _full(lower, count), _full(upper, count))
+    def put(self, row: ArrayLike, column: ArrayLike, coefficient: ArrayLike) -> None:
+        """Set entries of A, each at most once. All three broadcast."""
+        self._entries.append(_flat(row, column, coefficient))
 
-    def row(
-        self, *terms: tuple[ArrayLike, ArrayLike], lower: float = -np.inf, upper: float = np.inf
-    ) -> int:
-        """Bound a sum of terms, each some columns and their coefficients."""
-        index = np.concatenate([np.zeros(0), *(np.ravel(columns) for columns, _ in terms)])
-        values = np.concatenate([np.zeros(0), *(_full(c, np.size(at)) for at, c in terms)])
-        self._highs.addRow(lower, upper, len(index), index.astype(np.int32), values)
-        return int(self._highs.getNumRow()) - 1
-
-    def limit(self, row: int, upper: float) -> None:
-        self._highs.changeRowBounds(row, -np.inf, upper)
-
-    def solve(self) -> Floats:
-        """The best values found. They are optimal unless `bound` is higher."""
-        self._highs.run()
-        status = self._highs.getModelStatus()
-        found = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-        if status != highspy.HighsModelStatus.kOptimal and not (self._integer and found):
-            raise SolverError(f"HiGHS ended with status {self._highs.modelStatusToString(status)}.")
-        return np.array(self._highs.getSolution().col_value)
-
-    @property
-    def duals(self) -> Floats:
-        return np.array(self._highs.getSolution().row_dual)
-
-    @property
-    def bound(self) -> float:
-        """No solution has a higher value."""
-        info = self._highs.getInfo()
-        return float(info.mip_dual_bound if self._integer else info.objective_function_value)
+    def build(self) -> Program:
+        value, lower, upper = map(np.concatenate, zip(*self._columns, strict=True))
+        limit, equal = map(np.concatenate, zip(*self._rows, strict=True))
+        row, column, coefficient = map(np.concatenate, zip(*self._entries, strict=True))
+        kept = coefficient != 0
+        return Program(
+            value, lower, upper, limit, equal, row[kept], column[kept], coefficient[kept]
+        )
 
 
-def _full(values: ArrayLike, count: int) -> Floats:
-    return np.full(count, values, dtype=float)
+def _flat(*parts: ArrayLike) -> list[Floats]:
+    return [part.ravel() for part in np.broadcast_arrays(*parts)]

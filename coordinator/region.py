@@ -56,8 +56,8 @@ class Region:
 
     def _stance(self, prices: Floats) -> _Stance:
         if len(prices) > 1:
-            found, utility = self._exchange.planes.clear(self._supply, prices, self._cap)
-            return _Stance(found.amounts.sum(axis=0), utility, found.prices)
+            found, bound = self._exchange.planes.clear(self._supply, prices, self._cap)
+            return _Stance(found.amounts.sum(axis=0), bound, found.prices)
         bids = self._exchange.bidders.demand(prices)
         if bids.total <= self._supply:
             return self._alone

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from coordinator import rounding
 from coordinator.arrays import Floats, Ints
+from coordinator.tiers import Tier
 
 
 def round_shares(shares: Floats, total: float, rank: Ints | None = None) -> Floats:
@@ -23,8 +25,23 @@ def shave(amounts: Floats, floors: Floats, supply: float) -> None:
         excess = max(math.fsum(amounts), amounts.sum(), amounts.cumsum()[-1]) - supply
         if excess <= 0:
             return
-        # A share that is round already, such as a curve's corner, is the last to be touched.
+        # Touch last a share that would feel the loss, or that is round, such as a curve's corner.
         room = amounts - floors
-        ragged = (room > excess) & (amounts != np.round(amounts, 6))
+        ragged = (rounding.AMOUNT * room > excess) & (amounts != np.round(amounts, 6))
         row = np.argmax(room * ragged if ragged.any() else room)
         amounts[row] = max(floors[row], amounts[row] - max(excess, np.spacing(amounts[row])))
+
+
+def shave_tiers(top: Tier, amounts: Floats, floors: Floats) -> Floats:
+    """`amounts` (sites, resources) without the rounding error that takes a tier past its limit."""
+    amounts = amounts.copy()
+
+    def own_supply_in_use(tier: Tier) -> Floats:
+        own, rows = sum(map(own_supply_in_use, tier.regions), tier.supply), sorted(tier.all_sites())
+        for r, limit in enumerate(own + tier.cap):
+            shave(column := amounts[rows, r], floors[rows, r], limit)
+            amounts[rows, r] = column
+        return np.asarray(np.minimum(own, amounts[rows].sum(axis=0)))
+
+    own_supply_in_use(top)
+    return amounts

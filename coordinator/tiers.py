@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coordinator import rounding
 from coordinator.arrays import Floats
 
 
@@ -44,12 +45,24 @@ class Tier:
             reach |= region.reach(most)
         return reach
 
+    def room(self, amounts: Floats, above: Floats | float = 0.0) -> Floats:
+        """What each site could be given beyond `amounts`, without taking from another."""
+        over = self.drawn(amounts) - self.supply
+        spare = np.maximum(-over, 0) + np.clip(self.cap - np.maximum(over, 0), 0, above)
+        room = sum((region.room(amounts, spare) for region in self.regions), np.zeros_like(amounts))
+        room[list(self.sites)] = spare
+        return room
+
+    def provides(self, amounts: Floats) -> bool:
+        """Whether the sites can have `amounts`, but for rounding."""
+        return self.shortfall(amounts, [""] * len(self.supply)) is None
+
     def shortfall(self, amounts: Floats, resources: Sequence[str]) -> str | None:
         """In words, the lowest tier that cannot provide `amounts`, if there is one."""
         for tier in self.walk():
             available = tier.supply + tier.cap
             for name, needed, most in zip(resources, tier.drawn(amounts), available, strict=True):
-                if needed > most * (1 + 1e-12):
+                if needed > most * (1 + rounding.AMOUNT):
                     source = f'region "{tier.name}" can have' if tier.name else "the supply is"
                     return f"{needed:g} {name}, but {source} only {most:g}: {needed - most:g} short"
         return None

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator import bundles
+from coordinator import bundles, rounding
 from coordinator.arrays import Floats
 from coordinator.offers import Curve
 from sites.fit import fit, hull_corners
 from sites.samples import Samples
 
 # Departures from concavity that are ignored whatever the noise, as shares of the utility's range.
-_STATED = 1e-7  # rounding
 _SIMULATED = 2e-3  # a local solver's tolerance
+_STATED_BUNDLES = 1e-7  # printed digits, for which a table should not lose the right to mix bundles
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,12 @@ class Appraisal:
 
     @classmethod
     def of(cls, samples: Samples, rollouts: tuple[Floats, ...] = ()) -> "Appraisal":
+        single = samples.amounts.shape[1] == 1
+        slack = _SIMULATED if rollouts else 0 if single else _STATED_BUNDLES
         fitted = fit(samples)
-        slack = _SIMULATED if rollouts else _STATED
-        concave = np.array_equal(fitted, samples.utility) or not _departs(samples, slack)
-        return cls(samples, fitted, concave, rollouts)
+        # The fit of bundles resolves seven digits of each amount, so it may miss what is finer.
+        kept = np.array_equal(fitted, samples.utility) and (single or _evenly_spaced(samples))
+        return cls(samples, fitted, kept or not _departs(samples, slack), rollouts)
 
     @property
     def curve(self) -> Curve:
@@ -39,13 +41,19 @@ class Appraisal:
         return Curve(self.samples.amounts, self.samples.utility)
 
 
+def _evenly_spaced(samples: Samples) -> bool:
+    axes = map(np.unique, samples.amounts.T)
+    return all((np.diff(axis) > 1e-3 * np.ptp(axis)).all() for axis in axes)
+
+
 def _departs(samples: Samples, slack: float) -> bool:
     """Whether some sample lies below a mixture of others by more than noise can explain."""
     # A Gaussian tail bound: all the comparisons together raise a false alarm less than 1 in 20.
     threshold = np.sqrt(2 * np.log(len(samples.utility) / 0.05))
-    rounding = slack * np.ptp(samples.utility) + 1e-14 * np.abs(samples.utility).max()
+    tolerated, sizes = slack * np.ptp(samples.utility), np.abs(samples.utility)
     return any(
-        contrast @ samples.utility > threshold * samples.stderr_of(contrast) + rounding
+        contrast @ samples.utility - rounding.UTILITY * (np.abs(contrast) @ sizes)
+        > threshold * samples.stderr_of(contrast) + tolerated
         for contrast in _contrasts(samples)
     )
 
@@ -59,8 +67,7 @@ def _contrasts(samples: Samples) -> Iterator[Floats]:
         if corners is None:
             weights = bundles.envelope(curve, amounts)
         else:
-            place = np.interp(line[index], line[corners], np.arange(len(corners)))
             weights = np.zeros(count)
-            weights[corners] = np.maximum(1 - np.abs(np.arange(len(corners)) - place), 0)
+            weights[corners] = bundles.chord(line[corners], line[index])
         weights[index] -= 1
         yield weights

@@ -6,16 +6,20 @@ The values û are unique and the slopes g are not, so only the values are return
 lowest concave function through them.
 """
 
+import signal
+
 import clarabel
 import numpy as np
 import osqp
 from scipy import sparse
 
+from coordinator import rounding
 from coordinator.arrays import Floats
 from coordinator.errors import SolverError
 from sites.samples import Samples
 
 _RESOLUTION = 1e-7  # of the utilities' range: what OSQP's answer can be trusted to
+_INTERRUPTED = osqp.SolverStatus.OSQP_SIGINT
 
 
 def fit(samples: Samples) -> Floats:
@@ -24,6 +28,10 @@ def fit(samples: Samples) -> Floats:
     base, scale = utility.min(), np.ptp(utility)
     if scale == 0 or (amounts.shape[1] == 1 and _is_concave(amounts[:, 0], utility)):
         return utility
+    if amounts.shape[1] == 1:
+        hull = _hull(amounts[:, 0], utility)
+        if (hull - utility <= rounding.UTILITY * np.abs(utility).max()).all():
+            return hull  # concave but for rounding, which is finer than OSQP could keep
     reach = np.ptp(amounts, axis=0)
     places = (amounts - amounts.min(axis=0)) / np.where(reach > 0, reach, 1)
     target, weights = (utility - base) / scale, samples.repeats.astype(float)
@@ -135,7 +143,8 @@ def _project(
         adaptive_rho_interval=50,  # by iterations, not by the clock, so that runs repeat
         verbose=False,
     )
-    result = solver.solve(raise_error=False)
+    while (result := solver.solve(raise_error=False)).info.status_val == _INTERRUPTED:
+        signal.raise_signal(signal.SIGINT)  # OSQP took the Ctrl-C that was meant for the program
     return np.array(result.x), result.info.status == "solved"
 
 

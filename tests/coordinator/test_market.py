@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from coordinator.offers import Limits
 from coordinator.subgradient import Subgradient
 from coordinator.tiers import Tier
 
@@ -201,3 +202,31 @@ class TestSubgradient:
             assert clearing.utility - 1e-7 <= best <= clearing.utility + clearing.gap + 1e-7
             shortfalls.append(best - clearing.utility)
         assert np.mean(shortfalls) < 0.05
+
+    @pytest.mark.parametrize("shape", [{}, {"resources": 2, "sites": 3, "depth": 1}], ids=str)
+    def test_is_never_replaced_by_a_settlement(self, random_market, shape):
+        gaps = []
+        for seed in range(10):
+            market = random_market(seed, whole=True, concave=False, **{"sites": 4} | shape)
+            clearing, amounts = market.clear(method=Subgradient(rounds=1))
+            assert market.feasible(amounts)
+            assert not clearing.settled
+            assert clearing.utility + clearing.gap == pytest.approx(market.brute_force())
+            gaps.append(clearing.gap)
+        assert np.count_nonzero(gaps) >= 5
+
+
+@pytest.mark.parametrize("resources", [1, 2])
+def test_sites_that_are_nearly_alike_are_settled_exactly(lines, resources):
+    """Each needs one package, and the supply is enough for ten and a bit."""
+    sizes = 1 + 0.01 * np.random.default_rng(0).normal(size=40)
+    market = lines([{0: 0, 1: 0, np.pi: size} for size in sizes], 10.3 * np.pi)
+    market.whole = np.zeros(resources, bool)
+    market.top = replace(
+        market.top, supply=market.top.supply.repeat(resources), cap=np.zeros(resources)
+    )
+    for site in market.sites:
+        site.uses, site.amounts = tuple(range(resources)), site.amounts.repeat(resources, axis=1)
+        site.concave, site.limits = False, Limits.none(resources)
+    clearing, _ = market.clear()
+    assert (clearing.utility, clearing.gap) == (pytest.approx(np.sort(sizes)[-10:].sum()), 0)

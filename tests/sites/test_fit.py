@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from itertools import product
 
 import cvxpy as cp
@@ -97,3 +99,34 @@ def test_theorem_1_bounds_the_distance_to_the_true_optimum(points, noise):
         epsilon = max(errors.max(axis=1).sum(), -errors.min(axis=1).sum())
         distance = np.linalg.norm(market.allocations["amount"] - optimum)
         assert distance <= 2 * np.sqrt(epsilon / m.min())
+
+
+INTERRUPTED = """
+import os, signal, threading
+import numpy as np, osqp
+from sites.fit import fit
+from sites.samples import Samples
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+solve = osqp.OSQP.solve
+
+def endless(self, **options):
+    osqp.OSQP.solve = solve
+    self.update_settings(max_iter=2**31 - 1, check_termination=0)
+    if not os.fork():
+        threading.Event().wait(0.5)
+        os.kill(os.getppid(), signal.SIGINT)
+        os._exit(0)
+    return solve(self, **options)
+
+osqp.OSQP.solve = endless
+try:
+    fit(Samples.merged(np.arange(4.0)[:, None], np.array([0, 0, 3.0, 3]), np.zeros(4)))
+except KeyboardInterrupt:
+    raise SystemExit(7)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks a process that has loaded NumPy")
+def test_ctrl_c_during_a_solve_reaches_the_program():
+    assert subprocess.run([sys.executable, "-c", INTERRUPTED], timeout=300).returncode == 7
