@@ -21,6 +21,7 @@ from num_ics.results.kinds import Market
 from num_ics.results.provenance import describe, versions
 from num_ics.results.recording import market_tables
 from num_ics.scenario.messages import at
+from num_ics.scenario.warnings import noting
 from sites.appraisal import Appraisal
 from sites.files.samples import read_samples
 from sites.limits import MAX_UNITS
@@ -50,7 +51,9 @@ def allocate(
         if value not in known:
             raise InputError(f'there is no {key} "{value}". {suggest(value, known)}')
     source = samples if isinstance(samples, pd.DataFrame) else Path(samples)
-    table, file = read_samples(source), source if isinstance(source, Path) else None
+    file, warnings = source if isinstance(source, Path) else None, list[str]()
+    with noting(warnings):
+        table = read_samples(source)
     resources = tuple(table.columns.drop(["site", "utility", "stderr"]))
     indivisible = np.full(len(resources), whole)
 
@@ -68,6 +71,7 @@ def allocate(
             caps=caps,
             held=np.zeros_like(floors),
             move_cost=nothing,
+            priorities=np.ones(len(sites)),
             method=Subgradient() if method == "subgradient" else None,
             force_concave=curve == "concave",
         )
@@ -81,6 +85,7 @@ def allocate(
         "kind": "market",
         "title": file.stem if file else untitled(len(sites)),
         "whole": list(resources) if whole else [],
+        "warnings": warnings,
         "samples": describe(file),
         "versions": versions(),
     }

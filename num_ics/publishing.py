@@ -1,6 +1,6 @@
 """Puts a result in the user's hands: its record, and its files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from coordinator.errors import InputError
 from num_ics.results.folder import Folder
 from num_ics.results.kinds import Market, Plan, Run
-from num_ics.results.provenance import describe, versions
+from num_ics.results.provenance import Description, versions
 from num_ics.results.storage import write_csv, write_part, write_pictures
 from num_ics.results.study import Study
 
@@ -18,16 +18,28 @@ if TYPE_CHECKING:
 Out = str | PathLike[str] | None
 
 
-def record_of(kind: str, scenario: "Scenario", **details: Any) -> dict[str, Any]:
+def record_of(
+    kind: str,
+    scenario: "Scenario",
+    allocators: Mapping[str, Any],
+    warnings: Iterable[str],
+    description: Description | None = None,
+    **details: Any,
+) -> dict[str, Any]:
+    """What a result is made from. A `description` that is given may know of further files."""
     from num_ics.scenario.loading import title  # `allocate` has no need of the hazards
 
+    description = description or Description()
     return {
         "kind": kind,
         "title": title(scenario.source) if scenario.source else untitled(len(scenario.sites)),
         "seed": scenario.seed,
         "whole": [name for name, resource in scenario.resources.items() if resource.whole],
         **details,
-        "scenario": describe(scenario),
+        "parameters": description.of_allocators(allocators),
+        "warnings": list(dict.fromkeys(warnings)),
+        "scenario": description.of(scenario),
+        "sidecars": description.sidecars,
         "versions": versions(),
     }
 

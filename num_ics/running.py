@@ -43,11 +43,12 @@ def run(
     """
     venue = Venue.of(backend, address, default="ray")
     layout = prepare(scenario, seed, allocator)
-    record = record_of("run", layout.scenario, allocator=name_of(allocator))
+    record = run_record("run", layout, allocator)
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
         position, ledger = None, Ledger()
         if folder and resume:
-            position, ledger = checkpoint.load(folder), read_ledger(folder)
+            ledger = read_ledger(folder)
+            position = checkpoint.load(folder, layout.sites, ledger.tables())
         if position is None or position.step < layout.scenario.steps:
             with showing(progress) as (whole, part), venue.backend(layout) as sites:
                 horizon = Horizon(layout, sites, allocator, progress=part)
@@ -79,7 +80,7 @@ def plan(
     """
     venue = Venue.of(backend, address, default="local")
     layout = prepare(scenario, seed, "market")
-    record = record_of("plan", layout.scenario, allocator="market")
+    record = run_record("plan", layout, "market")
     with claim(out, record, overwrite=overwrite) as folder:
         with showing(progress) as (bar, _), venue.backend(layout) as sites:
             horizon = Horizon(layout, sites, progress=bar)
@@ -92,6 +93,11 @@ def prepare(scenario: Source, seed: int | None, allocator: str | Allocator) -> L
     layout = Layout(load_seeded(scenario, seed))
     layout.check_allocator(allocator)
     return layout
+
+
+def run_record(kind: str, layout: Layout, allocator: str | Allocator) -> dict[str, Any]:
+    name = name_of(allocator)
+    return record_of(kind, layout.scenario, {name: allocator}, layout.warnings, allocator=name)
 
 
 def plan_from(horizon: Horizon, position: Position, record: Mapping[str, Any]) -> Plan:

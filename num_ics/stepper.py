@@ -9,12 +9,11 @@ from pydantic import ValidationError
 from coordinator.errors import InputError, suggest
 from num_ics.engine.horizon import Horizon
 from num_ics.engine.venue import Venue
-from num_ics.market.allocators import Allocator, name_of
-from num_ics.publishing import record_of
+from num_ics.market.allocators import Allocator
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.recording import period_tables
 from num_ics.results.tables import Ledger
-from num_ics.running import pictures_of, plan_from, prepare
+from num_ics.running import pictures_of, plan_from, prepare, run_record
 from num_ics.scenario.loading import Source
 from num_ics.scenario.messages import at, explain
 from num_ics.scenario.schema import observation
@@ -41,7 +40,7 @@ class Stepper:
     ) -> None:
         venue = Venue.of(backend, address, default="local")
         self._layout = prepare(scenario, seed, allocator)
-        self._record = record_of("run", self._layout.scenario, allocator=name_of(allocator))
+        self._begun = run_record("run", self._layout, allocator)
         self._ledger = Ledger()
         with ExitStack() as stack:
             self._horizon = Horizon(
@@ -77,7 +76,12 @@ class Stepper:
         index = self._index(site)
         with at(f'site "{site}"'):
             checked = _checked(self._layout.scenario.sites[index].model, observed)
-        self._position = self._horizon.observe(self._position, index, checked)
+        position = self._horizon.observe(self._position, index, checked)
+        if self.finished or not self._layout.open_at(self.step)[index]:
+            # The site takes no further step, so what was found goes on its last one.
+            self._ledger.add_to_last_loss(site, position.unbooked[index])
+            position.unbooked[index] = 0
+        self._position = position
 
     def plan(self) -> Plan:
         """The market and the orders that `advance` would follow now. Nothing changes."""
@@ -97,6 +101,10 @@ class Stepper:
         """The periods so far."""
         tables = self._ledger.tables()
         return Run(tables, self._record, pictures_of(self._layout, self._position, tables))
+
+    @property
+    def _record(self) -> dict[str, Any]:
+        return self._begun | {"warnings": list(self._layout.warnings)}  # observations may add some
 
     def _index(self, site: str) -> int:
         if site not in self._layout.sites:

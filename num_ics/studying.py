@@ -18,7 +18,7 @@ from num_ics.engine.venue import Venue
 from num_ics.market.allocators import Allocator, name_of
 from num_ics.progress import showing
 from num_ics.publishing import Out, claim, publish, record_of
-from num_ics.results.provenance import describe, files_in
+from num_ics.results.provenance import Description, describe, files_in
 from num_ics.results.storage import Trial, read_trials, write_trial
 from num_ics.results.study import Study
 from num_ics.scenario.layout import Layout
@@ -67,10 +67,10 @@ def study(
     _check_size(prod(map(len, factors.values())) * len(allocators), runs)
     Study.check_target(target_loss, target_share)
 
-    cases, rows, files = [], [], dict[str, str]()
+    cases, rows, files, description = [], [], dict[str, str](), Description()
     for changes, layout in _layouts(base, factors):
         if varied:  # a varied value may name a file that the scenario does not
-            files |= files_in(describe(layout.scenario))
+            files |= files_in(description.of(layout.scenario))
         for name, allocator in allocators.items():
             layout.check_allocator(allocator)
             cases.append((layout, allocator))
@@ -78,6 +78,9 @@ def study(
     record = record_of(
         "study",
         base,
+        allocators,
+        [warning for layout, _ in cases for warning in layout.warnings],
+        description,
         runs=int(runs),
         target=None
         if target_loss is None
@@ -122,7 +125,7 @@ class _Trials:
                 for site, outcome in period.outcomes.items():
                     losses[site] += sum(outcome.losses)
         except SiteError as error:
-            raise SiteError(f"in run {run} with {name_of(allocator)}, {error}") from None
+            raise SiteError(f"in run {run} with {name_of(allocator)}, {error}") from error.__cause__
         return Trial(dict(zip(layout.sites, losses.tolist(), strict=True)), stale)
 
 

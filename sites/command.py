@@ -2,28 +2,23 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats, Ints
+from coordinator.arrays import Bools, Floats
 from coordinator.errors import ContractError
 from sites.appraisal import Appraisal
 from sites.keys import derive, fold
+from sites.lookahead import EachBlock, LookAhead, Outlook
 from sites.samples import Samples
 from sites.sampling import Sampler
 from sites.simulation import Picture, Simulation, State, copied
 from sites.table import TableSite
 
 logger = logging.getLogger(__name__)
-
-_BLOCK = 32  # rollouts in one call; fixed, so that how calls are shared out changes no number
-
-EachBlock = Callable[[Callable[[Ints], Floats], list[Ints]], Iterable[Floats]]
-"""Like `map`, over blocks of rollout keys. A backend may run the blocks side by side."""
 
 
 class Moment(NamedTuple):
@@ -32,14 +27,6 @@ class Moment(NamedTuple):
     seed: int
     run: int
     step: int
-
-
-class Outlook(NamedTuple):
-    """How far and how carefully to look ahead."""
-
-    horizon: int
-    discount: float
-    rollouts: int
 
 
 class Outcome(NamedTuple):
@@ -89,7 +76,8 @@ class Command:
         """Sample F at these amounts and fit F̂. With no incident, nothing is simulated."""
         value = self.weight * self.priority
         if isinstance(self.simulation, TableSite):
-            return Appraisal.of(self.simulation.samples_per(self.rate).scaled(value))
+            share = min((outlook.left or np.inf) / outlook.horizon, 1)  # of the table's loss
+            return Appraisal.of(self.simulation.samples_per(self.rate).scaled(share * value))
         if self.need(state) == 0:
             zero = np.zeros(1)
             return Appraisal.of(Samples.merged(np.zeros((1, len(self.rate))), zero, zero))
@@ -145,15 +133,12 @@ class Command:
 
     def _sampler(self, state: State, moment: Moment, outlook: Outlook, each: EachBlock) -> Sampler:
         future = fold(self._key(moment, "look-ahead"), moment.step)  # never the ground's key
-
-        def simulate(amounts: Floats, rollouts: range) -> Floats:
-            keys = np.array([fold(future, rollout) for rollout in rollouts], dtype=np.int64)
-            blocks = [keys[start : start + _BLOCK] for start in range(0, len(keys), _BLOCK)]
-            forecast = partial(_forecast, self.simulation, state, amounts * self.rate, outlook)
-            return np.concatenate(list(each(forecast, blocks)), axis=1)
-
-        rollouts = outlook.rollouts if self.simulation.stochastic else 1
-        return Sampler(simulate, rollouts, self.weight * self.priority)
+        ahead = LookAhead(self.simulation, state, outlook, future, each)
+        return Sampler(
+            lambda amounts, rollouts: ahead.losses(amounts * self.rate, rollouts),
+            ahead.rollouts,
+            self.weight * self.priority,
+        )
 
     @staticmethod
     def _checked(state: State) -> State:
@@ -164,18 +149,6 @@ class Command:
             if not isinstance(name, str) or array.dtype.hasobject:
                 raise ContractError(f"state[{name!r}] is not a plain array with a text name")
         return arrays
-
-
-def _forecast(
-    simulation: Simulation, state: State, amounts: Floats, outlook: Outlook, keys: Ints
-) -> Floats:
-    losses = simulation.forecast(copied(state), amounts, keys, outlook.horizon, outlook.discount)
-    losses = np.asarray(losses, dtype=float)
-    if losses.shape != (len(amounts), len(keys)):
-        raise ContractError(f"`forecast` gave shape {losses.shape}, not (amounts, keys)")
-    if not np.isfinite(losses).all():
-        raise ContractError("the look-ahead gave a loss that is NaN or infinite")
-    return losses
 
 
 def _finite(method: str, value: float) -> float:

@@ -1,7 +1,7 @@
 """What the market needs from a site: a hazard model, run under its local solver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -80,14 +80,18 @@ class Simulation(ABC):
         Step `t` of a rollout uses `fold(key, t)` whatever the amount, so the amounts are compared
         on common random numbers. Override this only to get the same numbers sooner.
         """
-        losses = np.zeros((len(amounts), len(keys)))
-        for row, column in np.ndindex(losses.shape):
-            future = copied(state)
-            for t in range(horizon):
-                future, loss, _ = self.step(future, amounts[row], fold(int(keys[column]), t))
-                losses[row, column] += discount**t * loss
-            losses[row, column] += discount**horizon * self.pending_loss(future)
-        return losses
+        return _by_steps(self, state, amounts, keys, horizon, discount, self.pending_loss)
+
+    def forecast_to_end(
+        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    ) -> Floats:
+        """As `forecast`, for a site that closes after `horizon` steps, so that nothing is pending.
+
+        Override this only to get the same numbers sooner.
+        """
+        if type(self).pending_loss is Simulation.pending_loss:
+            return self.forecast(state, amounts, keys, horizon, discount)
+        return _by_steps(self, state, amounts, keys, horizon, discount, lambda state: 0.0)
 
     def counts(self, state: State) -> dict[str, float]:
         """Figures to record at each step, such as the number of people in each state."""
@@ -107,3 +111,22 @@ class Simulation(ABC):
     def picture(self, state: State) -> Picture | None:
         """The ground in this state, if it can be drawn."""
         return None
+
+
+def _by_steps(
+    simulation: Simulation,
+    state: State,
+    amounts: Floats,
+    keys: Ints,
+    horizon: int,
+    discount: float,
+    pending: Callable[[State], float],
+) -> Floats:
+    losses = np.zeros((len(amounts), len(keys)))
+    for row, column in np.ndindex(losses.shape):
+        future = copied(state)
+        for t in range(horizon):
+            future, loss, _ = simulation.step(future, amounts[row], fold(int(keys[column]), t))
+            losses[row, column] += discount**t * loss
+        losses[row, column] += discount**horizon * pending(future)
+    return losses

@@ -1,6 +1,7 @@
 """A run's position as one file. Writing it is what makes a period count as finished."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from coordinator.arrays import Array
 from num_ics.engine.horizon import Position
 from num_ics.results.folder import CHECKPOINT, Folder
+from num_ics.results.tables import Tables
 from sites.appraisal import Appraisal
 from sites.samples import Samples
 
@@ -29,8 +31,8 @@ def save(folder: Folder, position: Position, periods: int) -> None:
     folder.write_arrays(CHECKPOINT, {name: a for name, a in arrays.items() if a is not None})
 
 
-def load(folder: Folder) -> Position | None:
-    """The position after the last finished period, if there is one."""
+def load(folder: Folder, sites: Sequence[str], tables: Tables) -> Position | None:
+    """The position after the last finished period, if there is one. `tables` are the run's."""
     if not (folder.path / CHECKPOINT).exists():
         return None
     arrays = folder.read_arrays(CHECKPOINT)
@@ -42,9 +44,21 @@ def load(folder: Folder) -> Position | None:
         if "/" in key:
             group, site, name = key.split("/", 2)
             groups[group][int(site)][name] = array
-    appraisals = {}
+    appraisals = {} if groups["curve"] else dict(_from_tables(sites, tables))
     for index, curve in groups["curve"].items():
         fitted, concave = curve.pop("fitted"), bool(curve.pop("concave"))
         appraisals[index] = Appraisal(Samples(**curve), fitted, concave)
     step, needs, unbooked = int(arrays["step"]), arrays["needs"], arrays["unbooked"]
     return Position(step, groups["state"], needs, unbooked, arrays.get("held"), appraisals)
+
+
+def _from_tables(sites: Sequence[str], tables: Tables) -> Iterator[tuple[int, Appraisal]]:
+    """Each site's last curve, for a checkpoint of version 0.1, which may not have kept it."""
+    concave = tables["explanations"].groupby("site")["concave"].last()
+    for site, rows in tables["samples"].groupby("site"):
+        rows = rows[rows["step"] == rows["step"].max()]
+        points = rows.drop_duplicates("sample")
+        amounts = rows["amount"].to_numpy().reshape(len(points), -1)
+        utility, stderr, fitted = points[["utility", "paired_stderr", "fitted"]].to_numpy().T
+        samples = Samples(amounts, utility, stderr, np.ones(len(points), np.int64))
+        yield sites.index(str(site)), Appraisal(samples, fitted, bool(concave[str(site)]))

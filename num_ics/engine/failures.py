@@ -13,11 +13,26 @@ from typing import Any
 from coordinator.errors import ContractError, InputError
 
 
+class RemoteError(Exception):
+    """Stands for an exception in another process, and shows its traceback."""
+
+
 @dataclass(frozen=True)
 class Failure:
     cause: str
     final: bool = False  # whether another try would surely end the same way
     bad_input: bool = False
+    error: BaseException | None = None  # what was raised, with its traceback
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Failure, (self.cause, self.final, self.bad_input, portable(self.error))
+
+
+def portable(error: BaseException | None) -> RemoteError | None:
+    """The exception as text, since neither a traceback nor a user's own class may be pickled."""
+    if error is None or isinstance(error, RemoteError):
+        return error
+    return RemoteError("\n" + "".join(traceback.format_exception(error)).rstrip())
 
 
 def attempt(call: Callable[..., Any], *arguments: Any) -> Any:
@@ -25,10 +40,11 @@ def attempt(call: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return call(*arguments)
     except (ContractError, InputError) as error:
-        return Failure(str(error), final=True, bad_input=isinstance(error, InputError))
+        return Failure(str(error), True, isinstance(error, InputError), error)
     except Exception as error:
         where = traceback.extract_tb(error.__traceback__)[-1]
-        return Failure(f"{type(error).__name__}: {error} ({where.filename}, line {where.lineno})")
+        cause = f"{type(error).__name__}: {error} ({where.filename}, line {where.lineno})"
+        return Failure(cause, error=error)
 
 
 class _Overdue(BaseException):

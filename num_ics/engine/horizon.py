@@ -21,7 +21,8 @@ from num_ics.scenario.layout import Layout
 from num_ics.scenario.messages import at
 from sites import amounts
 from sites.appraisal import Appraisal
-from sites.command import Moment, Outcome, Outlook
+from sites.command import Moment, Outcome
+from sites.lookahead import Outlook
 from sites.settings import Progress
 from sites.simulation import State
 
@@ -72,7 +73,7 @@ class Horizon:
             needs[site] = outcome.need
         states = position.states | {site: outcome.state for site, outcome in outcomes.items()}
         curves = {s: replace(found, rollouts=()) for s, found in decision.appraisals.items()}
-        last = position.appraisals | curves if self._lenient else {}
+        last = position.appraisals | curves
         after = Position(end, states, needs, np.zeros_like(needs), decision.amounts, last)
         return self._open_incidents(after), Period(decision, outcomes)
 
@@ -91,7 +92,8 @@ class Horizon:
     def observe(self, position: Position, site: int, observed: dict[str, Any]) -> Position:
         """Correct a site's state. What turns out to be lost already is added to its loss."""
         command, before = self.layout.commands[site], position.states[site]
-        with at(self.layout.scenario.source), at(f'site "{command.name}", key `observed`'):
+        place = f'site "{command.name}", key `observed`'
+        with at(self.layout.scenario.source), at(place), self.layout.noting(command.name):
             state = command.observe(before, observed)
         needs, unbooked = position.needs.copy(), position.unbooked.copy()
         needs[site] = command.need(state)
@@ -134,8 +136,8 @@ class Horizon:
 
     def _view(self, position: Position, site: int) -> tuple[State, Moment, Outlook]:
         scenario, end = self.layout.scenario, self.layout.scenario.sites[site].end
-        horizon = min(scenario.horizon, end - position.step) if end else scenario.horizon
-        outlook = Outlook(horizon, scenario.discount, scenario.sampling.rollouts)
+        left = end and end - position.step
+        outlook = Outlook(scenario.horizon, scenario.discount, scenario.sampling.rollouts, left)
         return position.states[site], self.moment(position), outlook
 
     def _survey(
@@ -150,7 +152,7 @@ class Horizon:
             most, floor = np.minimum(reach[site], terms.caps[site]), terms.floors[site]
             tried = amounts.survey(most[used], fair[used], floor[used], terms.whole[used], count)
             calls[site] = (*self._view(position, site), tried)
-        return self._gather("survey", calls, position, position.appraisals)
+        return self._gather("survey", calls, position, position.appraisals if self._lenient else {})
 
     def _refine(self, position: Position, decision: Decision) -> Decision:
         """Have the sites that simulate look harder around their awards, and clear again."""
@@ -178,16 +180,26 @@ class Horizon:
         answers, causes = {}, {}
         for site, answer in self.backend.ask(method, calls):
             if isinstance(answer, Failure):
-                name = f'site "{self.layout.sites[site]}"'
-                if answer.bad_input:
-                    with at(self.layout.scenario.source):
-                        raise InputError(f"{name}: {answer.cause}")
-                if site not in stand_ins:
-                    raise SiteError(f"{name} failed at step {position.step}: {answer.cause}")
+                if answer.bad_input or site not in stand_ins:
+                    raise self._error(method, site, position, answer) from answer.error
                 answer, causes[site] = stand_ins[site], answer.cause
             answers[site] = answer
             self.progress(_LABELS[method], len(answers), len(calls))
         return dict(sorted(answers.items())), dict(sorted(causes.items()))
+
+    def _error(self, method: str, site: int, position: Position, failure: Failure) -> Exception:
+        name = f'site "{self.layout.sites[site]}"'
+        if failure.bad_input:
+            source = self.layout.scenario.source
+            return InputError(f"{source and source + ', '}{name}: {failure.cause}")
+        message = f"{name} failed at step {position.step}: {failure.cause}"
+        if self._lenient and method != "refine":
+            message += (
+                ". It has no earlier curve to bid in its place."
+                if method == "survey"
+                else ". A stale curve can stand in for look-ahead only."
+            )
+        return SiteError(message)
 
     def _follow(self, rule: str, position: Position, terms: Terms) -> Floats:
         weights = {

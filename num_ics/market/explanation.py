@@ -8,7 +8,9 @@ import numpy as np
 
 from coordinator import bundles
 from coordinator.arrays import Floats
+from coordinator.market import Clearing
 from coordinator.offers import Curve
+from num_ics.market.binding import BindingLimits
 from num_ics.market.terms import Terms
 from num_ics.market.trading import Trade, trade
 from sites.appraisal import Appraisal
@@ -18,97 +20,81 @@ _REDRAWS = 19  # a twentieth draw falls within the range of nineteen with a chan
 
 
 class Reason(NamedTuple):
-    """For one site and one resource."""
+    """For one site and one resource. Savings are in loss, so a priority does not count in them."""
 
     site: int
     resource: int
-    marginal: float  # the utility of a further unit here, before any limit or cost of moving
+    marginal: float  # what a further unit would save here, before any limit or cost of moving
     marginal_stderr: float
     limit: str  # what keeps the award from being other than it is
-    gain: float  # the utility of the whole award, over that of the least amount sampled
+    gain: float  # what the whole award saves, over the least amount sampled
     gain_stderr: float
     fit_error: float  # the largest distance between the samples and the curve that was bid
 
 
 def reasons(terms: Terms, appraisals: Mapping[int, Appraisal], result: Trade) -> Iterator[Reason]:
-    capped, prices = _regional_limits(terms, result)
+    binding = BindingLimits(terms, result)
     for site, appraisal in appraisals.items():
         samples, concave = appraisal.samples, terms.takes_as_concave(appraisal)
         curve = appraisal.curve if concave else appraisal.sampled
-        award = result.amounts[site, list(terms.uses[site])]
+        award, priority = result.amounts[site, list(terms.uses[site])], terms.priorities[site]
         here = bundles.mixture(curve, award, concave=concave)
         gain = here - (np.arange(len(here)) == 0)
         for column, r in enumerate(terms.uses[site]):
             further = _further(curve, award, column, terms.whole[r])
             there = bundles.mixture(curve, further, concave=concave)
             width = further[column] - award[column]
-            marginal = float(there @ curve.utility - here @ curve.utility) / width
-            marginal = marginal if abs(marginal) * width > _rounding(curve) else 0.0
-
-            amount, price = award[column], prices[site][r]
-            if amount >= terms.caps[site, r]:
-                limit = "cap"
-            elif amount == terms.floors[site, r] > 0 and marginal <= price:
-                limit = "floor"
-            elif curve.utility.max() - here @ curve.utility <= _rounding(curve):
-                limit = "enough"
-            elif (site, r) in capped:
-                limit = f"cap of {capped[site, r]}"
-            elif terms.move_cost[r] and amount == terms.held[site, r] and marginal > price:
-                limit = "move cost"
-            else:
-                limit = "supply" if marginal > 0 or price > 0 or not concave else "enough"
+            more = float(there @ curve.utility - here @ curve.utility)
+            more = more if abs(more) > _rounding(curve, here + there) else 0.0
+            options = Curve(
+                np.vstack([curve.amounts, further]),
+                np.append(curve.utility - here @ curve.utility, more),
+            )
             yield Reason(
                 site,
                 r,
-                marginal,
-                samples.stderr_of(there - here) / width,
-                limit,
-                float(here @ curve.utility - curve.utility[0]),
-                samples.stderr_of(gain),
+                more / width / priority,
+                samples.stderr_of(there - here) / width / priority,
+                binding.name(site, column, options, _rounding(curve, here), concave=concave),
+                float(here @ curve.utility - curve.utility[0]) / priority,
+                samples.stderr_of(gain) / priority,
                 float(np.abs(curve.utility - samples.utility).max()),
             )
 
 
-def _rounding(curve: Curve) -> float:
-    return 1e-12 * float(np.abs(curve.utility).max())
+def _rounding(curve: Curve, weights: Floats) -> float:
+    return 1e-12 * float(weights @ np.abs(curve.utility))
 
 
 def _further(curve: Curve, award: Floats, column: int, whole: bool) -> Floats:
     """The award with one more unit or, if it is divisible, as far as the next sample."""
     axis = curve.amounts[:, column]
-    beyond = axis[axis > award[column] + 1e-9 * axis.max()]
+    beyond = axis[axis > award[column] * (1 + 1e-9)]
     further = award.copy()
     further[column] = award[column] + 1 if whole or not beyond.size else beyond.min()
     return further
 
 
-def _regional_limits(
-    terms: Terms, result: Trade
-) -> tuple[dict[tuple[int, int], str], dict[int, Floats]]:
-    """The lowest region whose cap binds each site and resource, and the prices each site faces."""
-    capped: dict[tuple[int, int], str] = {}
-    prices: dict[int, Floats] = {}
-    for tier in terms.top.walk():
-        prices |= dict.fromkeys(tier.sites, result.prices(tier.name))
-        if tier.name:
-            full = tier.drawn(result.amounts) >= (tier.supply + tier.cap) * (1 - 1e-9)
-            for r in np.flatnonzero(full):
-                capped = {(site, int(r)): tier.name for site in tier.all_sites()} | capped
-    return capped, prices
-
-
 def next_unit(terms: Terms, appraisals: Mapping[int, Appraisal], result: Trade) -> Floats:
-    """What one more unit of each resource would add, found by clearing again with it."""
-    offers = terms.offers(appraisals)
+    """What one more unit of each resource would save, found by clearing again with it."""
+    offers, exact = terms.offers(appraisals), replace(terms, method=None)
     saved = np.zeros(len(terms.resources))
     for group, clearing in result.clearings.items():
         bidding = {site: offer for site, offer in offers.items() if terms.uses[site][0] in group}
-        exact = replace(terms, method=None)
-        now = trade(exact, bidding).utility if terms.method else clearing.utility
+        now = trade(exact, bidding).clearings[group] if terms.method else clearing
         for r in group:
-            saved[r] = max(trade(exact.with_one_more(r), bidding).utility - now, 0)
+            then = trade(exact.with_one_more(r), bidding).clearings[group]
+            if then.utility > now.utility:
+                saved[r] = _saved(terms, group, then) - _saved(terms, group, now)
     return saved
+
+
+def _saved(terms: Terms, group: tuple[int, ...], clearing: Clearing) -> float:
+    """The clearing's utility without the sites' priorities, which scale all but the moves."""
+    rows = {name: row for row, name in enumerate(terms.sites)}
+    sites, (amounts, utility) = [rows[name] for name in clearing.awards.sites], clearing.awards.bids
+    moves = np.maximum(amounts - terms.held[np.ix_(sites, group)], 0) @ terms.move_cost[list(group)]
+    return float(((utility + moves) / terms.priorities[sites] - moves).sum())
 
 
 def award_range(

@@ -23,6 +23,7 @@ class Terms:
     caps: Floats  # zero for what a site does not use
     held: Floats
     move_cost: Floats  # (resources,)
+    priorities: Floats  # (sites,), by which each one's savings were multiplied in its bid
     method: Subgradient | None
     force_concave: bool
 
@@ -38,16 +39,15 @@ class Terms:
     def offers(self, appraisals: Mapping[int, Appraisal]) -> dict[int, Offer]:
         return {site: self._offer(site, appraisal) for site, appraisal in appraisals.items()}
 
+    def limits(self, site: int) -> Limits:
+        used = list(self.uses[site])
+        floor, cap, held = (each[site, used] for each in (self.floors, self.caps, self.held))
+        return Limits(floor, cap, held, self.move_cost[used])
+
     def _offer(self, site: int, appraisal: Appraisal) -> Offer:
         used = list(self.uses[site])
-        limits = Limits(
-            self.floors[site, used],
-            self.caps[site, used],
-            self.held[site, used],
-            self.move_cost[used],
-        )
         return Offer.within(
-            limits,
+            self.limits(site),
             self.sites[site],
             tuple(map(self.groups[used[0]].index, used)),
             self.whole[used],

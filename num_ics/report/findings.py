@@ -30,7 +30,9 @@ def cautions(result: Result) -> list[str]:
     """What the reader must know to trust the findings."""
     if isinstance(result, Study):
         stale, done = result.runs["stale_bids"].sum(), result.summary["runs"].iloc[0]
-        notes = [f"Look-ahead failed {stale} times, and a stale curve was bid."] if stale else []
+        notes = result.warnings[:_MOST]
+        if stale:
+            notes.append(f"Look-ahead failed {stale} times, and a stale curve was bid.")
         if done < result.record["runs"]:
             notes.append(f"Only {done} of {result.record['runs']} runs are finished.")
         if done < 20:
@@ -38,7 +40,7 @@ def cautions(result: Result) -> list[str]:
                 "With fewer than 20 runs, intervals are rough and rare disasters are missed."
             )
         return notes
-    notes = (
+    notes = result.warnings + (
         list(_of_periods(result))
         if isinstance(result, Run)
         else list(result.tables["notes"]["note"])
@@ -57,7 +59,8 @@ def _of_periods(run: Run) -> Iterator[str]:
     lumpy = run.explanations[~run.explanations["concave"]]
     if len(lumpy):
         sites, periods = _listing(list(lumpy["site"].unique())), lumpy["step"].nunique()
-        forced = run.record["scenario"]["market"]["curve"] == "concave"
+        rules = run.record["scenario"]["market"]
+        forced = rules["curve"] == "concave" or not run.markets["settled"].any()
         yield (
             f"In {periods} of {len(run.markets)} periods, "
             f"utility was not concave and rising at {sites}. "
@@ -67,8 +70,18 @@ def _of_periods(run: Run) -> Iterator[str]:
                 else "Those awards were settled on the sites' offers."
             )
         )
-    for note, steps in run.notes.query("kind != 'shape'").groupby("note", sort=False)["step"]:
+    if len(short := run.markets[run.markets["gap"] > 0]) and (run.notes["kind"] == "gap").any():
+        yield (
+            f"In {len(short)} of {len(run.markets)} periods, the award may be short of the best "
+            f"utility, by at most {number(short['gap'].max())}."
+        )
+    for note, steps in run.notes.query("kind == 'stale'").groupby("note", sort=False)["step"]:
         yield f"Step{'s' * (len(steps) > 1)} {_listing(list(map(str, steps)))}: {note}"
+
+
+def has_priorities(result: Result) -> bool:
+    """Whether some site's bids, and so the prices, are more or less than the loss that it saves."""
+    return any(site["priority"] != 1 for site in result.record.get("scenario", {}).get("sites", ()))
 
 
 def number(value: float) -> str:
@@ -97,6 +110,10 @@ def _of_market(market: Market) -> Iterator[Finding]:
             answer += f" Of the supply of {number(row['supply'])}, {number(row['idle'])} stay idle."
         if row["next_unit"] > 0:
             answer += f" One more unit would save {number(row['next_unit'])}."
+        elif row["next_unit"] < 0:
+            answer += (
+                f" Under the priorities, one more unit would lose {number(-row['next_unit'])}."
+            )
         elif row["next_unit"] == 0:
             answer += " One more unit would save nothing."
         yield Finding(f"Who gets the {name}?", answer)
@@ -121,8 +138,9 @@ def _of_run(run: Run) -> Iterator[Finding]:
         answer = f"All of the supply was given out in {len(scarce)} of {len(prices)} periods."
         if prices["price"].max() > 0:
             peak = prices.iloc[prices["price"].argmax()].to_dict()
+            unit = "a unit, priorities included" if has_priorities(run) else "a unit"
             answer += (
-                f" The price peaked at {number(peak['price'])} a unit, at step {peak['step']}."
+                f" The price peaked at {number(peak['price'])} {unit}, at step {peak['step']}."
             )
         elif prices["next_unit"].max() == 0:
             answer += " The price stayed at zero: one more unit would have saved nothing."

@@ -9,7 +9,7 @@ from num_ics import plots
 from num_ics.report.blocks import Chart, Section, Table, counted, span
 from num_ics.report.charts.awards import period_edges
 from num_ics.report.charts.bids import longest_first
-from num_ics.report.findings import cautions, number
+from num_ics.report.findings import cautions, has_priorities, number
 from num_ics.results.kinds import Market, Plan, Run
 
 _MOST_RESOURCES = 4  # that get charts
@@ -54,7 +54,8 @@ def _awards(result: Market | Run) -> Section:
         if isinstance(result, Run) and priced:
             charts.append(Chart.of(plots.prices(result, name), f"Price of {name}"))
     text = (
-        "The price is the loss that a unit must save at a site to be sent there."
+        "The price is the loss that a unit must save at a site to be sent there"
+        + (", once it is multiplied by the site's priority." if has_priorities(result) else ".")
         if priced
         else f"The rule “{result.record['allocator']}” shared the supply, so there are no prices."
     )
@@ -187,7 +188,8 @@ def _denoised(values: "pd.Series[float]", size: float) -> "pd.Series[float]":
 
 
 def _notes(result: Market | Run) -> pd.DataFrame:
-    rows = list(result.notes[["step", "note"]].itertuples(index=False, name=None))
+    rows = [(0, warning) for warning in result.warnings]
+    rows += result.notes[["step", "note"]].itertuples(index=False, name=None)
     if isinstance(result, Plan):
         step = result.prices["step"].iloc[0]
         for site, orders in result.sites.items():

@@ -17,7 +17,8 @@ from filelock import FileLock, Timeout
 
 from coordinator.arrays import Array
 from coordinator.errors import InputError
-from num_ics.results.provenance import changes, digest, files_in
+from num_ics.results.changes import changes
+from num_ics.results.provenance import digest, files_in
 from num_ics.results.tables import COLUMNS
 
 logger = logging.getLogger(__name__)

@@ -29,6 +29,11 @@ class Result:
     record: Mapping[str, Any]
     """How it was made: the title, the resolved scenario with its seed and hashes, and versions."""
 
+    @property
+    def warnings(self) -> list[str]:
+        """What was doubtful in the input."""
+        return list(self.record.get("warnings", ()))
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.record['title']}: {', '.join(self.tables)}>"
 
@@ -37,6 +42,7 @@ class Result:
 class _Markets(Result):
     allocations = TableAttribute()
     explanations = TableAttribute()
+    markets = TableAttribute()
     prices = TableAttribute()
     regions = TableAttribute()
     history = TableAttribute()
@@ -49,7 +55,7 @@ class _Markets(Result):
             row["step"]: {"step": row["step"], "allocation": {}, "prices": {}, "idle": {}}
             | row
             | {"history": [], "notes": []}
-            for row in records(self.tables["markets"])
+            for row in records(self.markets)
         }
         for step, site, resource, amount in self.allocations.itertuples(index=False):
             award = periods[step]["allocation"].setdefault(site, {})
@@ -71,17 +77,17 @@ class Market(_Markets):
     @property
     def utility(self) -> float:
         """The sites' total, on the curves that the award was decided on, less costs of moving."""
-        return float(self.tables["markets"]["utility"].iloc[0])
+        return float(self.markets["utility"].iloc[0])
 
     @property
     def gap(self) -> float:
         """No award within the supply is worth more than `utility + gap`."""
-        return float(self.tables["markets"]["gap"].iloc[0])
+        return float(self.markets["gap"].iloc[0])
 
     @property
     def rounds(self) -> int:
         """How many times prices were quoted."""
-        return int(self.tables["markets"]["rounds"].iloc[0])
+        return int(self.markets["rounds"].iloc[0])
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -89,7 +95,7 @@ class Market(_Markets):
             name: records(self.tables[name].drop(columns="step"))
             for name in ("explanations", "regions")
         }
-        return self._periods()[0] | details
+        return self._periods()[0] | details | {"warnings": self.warnings}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -112,7 +118,6 @@ class Run(_Markets):
 
     pictures: Mapping[str, "Picture"] = field(default_factory=dict)
 
-    markets = TableAttribute()
     losses = TableAttribute()
     counts = TableAttribute()
 
@@ -124,7 +129,8 @@ class Run(_Markets):
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         by_site = self.losses.groupby("site", sort=False)["loss"].sum().to_dict()
-        return {"loss": self.loss, "site_losses": by_site, "periods": self._periods()}
+        summary = {"loss": self.loss, "site_losses": by_site}
+        return summary | {"periods": self._periods(), "warnings": self.warnings}
 
 
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:

@@ -118,17 +118,17 @@ def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
     lumpy = [terms.sites[site] for site, found in decision.appraisals.items() if not found.concave]
     if lumpy:
         finding = f"The utility of {listed(lumpy, 8)} is not concave and rising, beyond its noise."
-        remedy = (
-            "The concave fit was used as asked, so a better award may exist."
-            if terms.force_concave
-            else "The award was settled on the sites' offers; prices are those of the concave fit."
-        )
-        yield "shape", f"{finding} {remedy}"
-    for clearing in decision.trade.clearings.values() if decision.trade else ():
-        if clearing.settled and clearing.gap:
-            yield (
-                "gap",
-                f"The search for the best award stopped early, at most {clearing.gap:.3g} short.",
+        if terms.force_concave:
+            remedy = "The concave fit was used as asked, so a better award may exist."
+        elif terms.method:
+            remedy = "The subgradient method sees only the concave fit; the gap shows the cost."
+        else:
+            remedy = (
+                "The award was settled on the sites' offers; prices are those of the concave fit."
             )
+        yield "shape", f"{finding} {remedy}"
+    if decision.trade and (gap := sum(c.gap for c in decision.trade.clearings.values())):
+        search = "The subgradient method" if terms.method else "The search for the best award"
+        yield "gap", f"{search} stopped at most {gap:.3g} short of the best utility."
     for site, cause in decision.stale.items():
         yield "stale", f"{terms.sites[site]} bid a stale curve, as its look-ahead failed: {cause}"

@@ -118,7 +118,7 @@ class Study(Result):
                 row["supply"] = {name: row.pop(column) for name, column in self.supplies.items()}
         if target := self.record["target"]:
             answer["least_supply"] = records(self.least_supply(**target))
-        return answer
+        return answer | {"warnings": self.warnings}
 
 
 _FIELDS = {

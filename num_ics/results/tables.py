@@ -54,6 +54,12 @@ class Ledger:
         if self.periods % _LOOSE == 0:
             self._blocks[-_LOOSE:] = [_joined(self._blocks[-_LOOSE:])]
 
+    def add_to_last_loss(self, site: str, loss: float) -> None:
+        """Correct the loss of the last step that this site took."""
+        self._blocks = [joined := self.tables()]
+        losses = joined["losses"]
+        losses.loc[losses.index[losses["site"] == site][-1], "loss"] += loss
+
     def tables(self) -> Tables:
         return _joined(self._blocks)
 

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from num_ics.market.allocators import Allocator, name_of
 from num_ics.market.terms import Terms
 from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Region, Scenario, Site
+from num_ics.scenario.warnings import noting
 from sites.amounts import check_bundle
 from sites.command import Command
 from sites.keys import derive
@@ -34,6 +36,7 @@ class Layout:
 
     def __init__(self, scenario: Scenario, commands: Sequence[Command] = ()) -> None:
         self.scenario = scenario
+        self.warnings: list[str] = []  # about the input
         self.resources = tuple(scenario.resources)
         self.sites = tuple(site.name for site in scenario.sites)
         self.whole = np.array([resource.whole for resource in scenario.resources.values()])
@@ -55,7 +58,7 @@ class Layout:
             self._check_nesting()
             self.commands: list[Command] = []
             for index, site in enumerate(scenario.sites):
-                with at(f'site "{site.name}"'):
+                with at(f'site "{site.name}"'), self.noting(site.name):
                     self.commands.append(commands[index] if commands else self._command(site))
                     self._read_limits(index, site)
 
@@ -67,6 +70,10 @@ class Layout:
                     self.terms(step).check_floors()
         # A change of supply or of incidents calls a market at once.
         self.markets = sorted({*range(0, scenario.steps, scenario.period), *changes})
+
+    def noting(self, site: str) -> AbstractContextManager[None]:
+        """Keep what is warned of inside the block, as said of this site."""
+        return noting(self.warnings, f'site "{site}"')
 
     def check_allocator(self, allocator: str | Allocator) -> None:
         if name_of(allocator) == "fixed" and not callable(allocator):
@@ -107,6 +114,7 @@ class Layout:
             caps=np.where(is_open, self._caps, 0),
             held=np.zeros_like(self._floors) if held is None else held,
             move_cost=0 * move_cost if held is None else move_cost,
+            priorities=np.array([site.priority for site in self.scenario.sites]),
             method=None if rules.method == "exact" else Subgradient(rules.step_size, rules.rounds),
             force_concave=rules.curve == "concave",
         )

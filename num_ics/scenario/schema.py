@@ -1,8 +1,11 @@
 """The keys of a scenario. docs/scenario.md says what each one means."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
+from datetime import date
 from importlib import import_module
+from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -45,12 +48,22 @@ def _printable(name: str) -> str:
     return name
 
 
+def _by_step(supply: Any) -> Any:
+    for key in supply if isinstance(supply, Mapping) else ():
+        if isinstance(key, date) or re.fullmatch(r"\d+([-/.])\w+\1\d+.*", str(key)):
+            raise ValueError(
+                f"{key} is a date, and the keys are step numbers from 0. Write the amount per "
+                "step from each of them on, as in { 0 = 10, 7 = 20 }"
+            )
+    return supply
+
+
 Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 Amount = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_UNITS)]
 Factor = Annotated[float, Field(strict=True, ge=1e-30, le=1e30)]  # so that products stay finite
 Steps = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_STEPS)]
 StepNumber = Annotated[int, Field(ge=0, le=limits.MAX_STEPS)]
-Supply = Amount | dict[StepNumber, Amount]
+Supply = Annotated[Amount | dict[StepNumber, Amount], BeforeValidator(_by_step)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
 
 
@@ -187,6 +200,16 @@ class Scenario(Settings):
         except ValidationError as error:
             raise explain(error, keys) from None
         _check_names(self)
+
+    @field_validator("sites", "regions", mode="before")
+    @classmethod
+    def _listed_here(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, str | PathLike) or hasattr(given, "columns"):
+            raise ValueError(
+                f"they are not read from a table. Write a [[{info.field_name}]] block for each, "
+                "or in Python give a list with a dict for each row"
+            )
+        return given
 
     @property
     def source(self) -> str:

@@ -104,3 +104,80 @@ def test_nothing_is_assumed_below_the_least_sample(fires):
 def test_a_bad_supply_is_refused(fires, supply, message):
     with pytest.raises(num_ics.InputError, match=message):
         num_ics.allocate(fires, supply, whole=True)
+
+
+def table(columns, *rows):
+    return pd.DataFrame(rows, columns=["site", *columns.split(), "utility"])
+
+
+def test_a_large_whole_bundle_is_not_one_dose_short():
+    city = ("city", 0, 0, 0), ("city", 100_000, 1, 10), ("city", 200_000, 2, 1000)
+    others = ("a", 0, 0, 0), ("a", 50_000, 6, 50), ("b", 0, 0, 0), ("b", 20_000, 7, 45)
+    supply = {"doses": 230_000, "teams": 9}
+    market = num_ics.allocate(table("doses teams", *city, *others), supply, whole=True)
+    assert market.to_dict()["allocation"]["city"] == {"doses": 200_000, "teams": 2}
+    # Every way to split what is left between a and b, which each mix their two bundles.
+    best = max(
+        min(doses / 1000, teams * 50 / 6, 50)
+        + min((30_000 - doses) * 0.00225, (7 - teams) * 45 / 7)
+        for teams in range(8)
+        for doses in range(30_001)
+    )
+    assert (market.utility, market.gap) == (pytest.approx(1000 + best, rel=1e-12), 0)
+
+
+@pytest.mark.parametrize(
+    ("a", "big", "c", "supply"),
+    [(2, 1e9, (1, 3), 1.0001), (1.694, 1366495850.6175, (1.1879, 2.2392), 1.1879)],
+)
+def test_a_huge_site_does_not_hide_small_ones(a, big, c, supply):
+    rows = ("a", a, 32), ("big", big, 78), ("c", c[0], 1), ("c", c[1], 25)
+    market = num_ics.allocate(table("x", *((s, 0, 0) for s in ("a", "big", "c")), *rows), supply)
+    assert market.allocations["amount"].tolist() == pytest.approx([supply, 0, 0])
+    assert (market.utility, market.gap) == (pytest.approx(32 * supply / a), 0)
+
+
+def test_resources_may_be_in_very_unlike_units():
+    rows = ("A", 0.001, 1e9, 10), ("B", 0.001, 0, 1), ("C", 0.001, 0, 5)
+    samples = table("x y", *((site, 0, 0, 0) for site in "ABC"), *rows)
+    market = num_ics.allocate(samples, {"x": 0.001, "y": 1e9})
+    assert (market.utility, market.gap) == (pytest.approx(10), 0)
+    assert 5000 - 1e-6 <= market.prices["price"][0] <= 10_000 + 1e-6
+
+
+def test_bundles_whose_decimals_just_fill_the_supply_are_both_given():
+    rows = [
+        (s, *row)
+        for s, x in (("a", 0.1), ("b", 0.2))
+        for row in ((0, 0, 0), (x / 2, 1, 0), (x, 2, 9))
+    ]
+    market = num_ics.allocate(table("x y", *rows), {"x": 0.3, "y": 4})
+    assert (market.utility, market.gap) == (18, 0)
+
+
+def test_a_small_step_beside_a_huge_one_is_seen():
+    steps = enumerate([0, 1e9, 1e9 + 1, 1e9 + 25])
+    market = num_ics.allocate(table("x", *(("a", *s) for s in steps), ("b", 0, 0), ("b", 2, 20)), 3)
+    assert (market.utility, market.gap) == (1e9 + 25, 0)
+
+
+def test_a_search_that_stops_early_gives_its_true_gap_and_a_note(fires, monkeypatch):
+    monkeypatch.setattr("coordinator.branching.MAX_NODES", 1)
+    off_grid, short = fires.assign(crews=fires["crews"] * np.pi), 0
+    for supply, least in (6, 5550), (8, 5061), (10, 3398), (12, 2782), (14, 1246):
+        market = num_ics.allocate(off_grid, supply * np.pi + 1e-9)
+        assert market.utility - 1e-3 <= -least <= market.utility + market.gap
+        if market.utility < -least - 1:
+            short += 1
+            assert f"at most {market.gap:.3g} short" in market.notes["note"].iloc[-1]
+    assert short
+
+
+def test_the_subgradient_method_keeps_its_own_award_and_says_what_that_costs(fires):
+    paper = num_ics.allocate(fires, 10, whole=True, method="subgradient", curve="concave")
+    market = num_ics.allocate(fires, 10, whole=True, method="subgradient")
+    assert market.allocations.equals(paper.allocations)
+    assert not market.markets["settled"].item()
+    assert (market.utility, market.gap) == (-true_loss(market), true_loss(market) - 3398)
+    assert market.gap > 0
+    assert market.notes["kind"].tolist() == ["shape", "gap"]

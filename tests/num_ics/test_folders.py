@@ -1,6 +1,8 @@
 import errno
 import hashlib
 import io
+import json
+import logging
 import os
 import shutil
 import signal
@@ -12,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from rasterio.crs import CRS
 
 import num_ics
 
@@ -155,6 +158,72 @@ def test_resuming_names_what_has_changed(towns, tmp_path, leaks, no_report):
     run(leaks(1), tmp_path / "own")
     with pytest.raises(num_ics.InputError, match=r"`sites.a.model.size` was 1 and is now 2"):
         run(leaks(2), tmp_path / "own", resume=True)
+
+
+def by_closure(share):
+    calls = []
+
+    def split(situation):
+        calls.append(situation.step)
+        return {"a": {"pumps": share}}
+
+    return split
+
+
+def by_default(share):
+    return lambda situation, share=share: {"a": {"pumps": share}}
+
+
+def by_partial(share):
+    return partial(lambda share, situation: {"a": {"pumps": share}}, share)
+
+
+class ByAttribute:
+    def __init__(self, share):
+        self.shares, self.log = {"a": {"pumps": share}}, logging.getLogger("mine")
+
+    def __call__(self, situation):
+        return self.shares
+
+
+@pytest.mark.parametrize(
+    "make", [by_closure, by_default, by_partial, ByAttribute, lambda n: ByAttribute(n).__call__]
+)
+def test_resuming_sees_an_allocators_parameters(leaks, tmp_path, make, no_report):
+    for job, key in (run, "allocator"), (partial(study, supply=[4]), "compare"):
+        allocator = make(1)
+        job(leaks(1), tmp_path / key, **{key: allocator})
+        job(leaks(1), tmp_path / key, resume=True, **{key: allocator})
+        with pytest.raises(num_ics.InputError, match=r"`allocator .* was 1 and is now 2"):
+            job(leaks(1), tmp_path / key, resume=True, **{key: make(2)})
+
+
+@pytest.mark.parametrize("change", ["edited", "removed", "added"])
+def test_resuming_sees_the_projection_beside_a_grid(leaks, tmp_path, change, no_report):
+    grid, projection = tmp_path / "cost.asc", tmp_path / "cost.prj"
+    grid.write_text("ncols 2\nnrows 2\nxllcorner 5e5\nyllcorner 4e6\ncellsize 30\n1 1\n1 1\n")
+    if change != "added":
+        projection.write_text(CRS.from_epsg(32612).to_wkt())
+    model = {"kind": "lattice", "size": [2, 2], "fire_size": 1, "cost": grid}
+    job = partial(run, leaks({"size": 0, "model": model}), tmp_path / "out", allocator="equal")
+    job()
+    projection.write_text(CRS.from_epsg(32613).to_wkt())
+    if change == "removed":
+        projection.unlink()
+    with pytest.raises(num_ics.InputError, match=r"cost\.prj.*has changed"):
+        job(resume=True)
+
+
+def test_a_key_that_is_newer_than_the_folder_is_no_change_at_its_default(
+    leaks, tmp_path, no_report
+):
+    run(leaks(1), tmp_path)
+    record = json.loads((tmp_path / "result.json").read_text())
+    del record["scenario"]["resources"]["pumps"]["move_cost"]
+    (tmp_path / "result.json").write_text(json.dumps(record))
+    with pytest.raises(num_ics.InputError, match="move_cost` was unset and is now 1"):
+        run(leaks(1, resource={"move_cost": 1}), tmp_path, resume=True)
+    assert run(leaks(1), tmp_path, resume=True).loss == pytest.approx(1.2)
 
 
 @pytest.mark.parametrize(

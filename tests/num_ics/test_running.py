@@ -1,4 +1,5 @@
 import time
+import traceback
 from functools import partial
 
 import numpy as np
@@ -60,6 +61,74 @@ def test_each_award_is_explained(leaks):
     assert reasons["gain"].tolist() == pytest.approx([300, 0.5, 250, 40, 0])
     assert result.prices["next_unit"].tolist() == pytest.approx([5])
     assert result.regions[["received", "price"]].iloc[0].tolist() == pytest.approx([1, 500 / 6])
+
+
+def test_an_explanation_names_the_limit_that_binds_while_supply_is_idle(leaks):
+    def site(amounts, utility, **keys):
+        return {
+            "size": 0,
+            "model": {"kind": "table", "amounts": amounts, "utility": utility},
+        } | keys
+
+    sites = (
+        site([0, 1, 2], [0, 5, 6]),
+        site([0, 3, 4], [0, 0, 50], cap=3),
+        site([0, 3, 4], [0, 0, 50], region="inner"),
+        site([0, 1, 4], [0, 9, 9], cap=1),
+        site([0, 30, 31], [0, 0, 500], cap=40, region="wide"),
+    )
+    regions = [
+        {"name": "R", "cap": 3},
+        {"name": "inner", "parent": "R", "cap": 8},
+        {"name": "wide"},
+    ]
+    scenario = leaks(*sites, supply={0: 0, 2: 10}, resource={"move_cost": 3}, regions=regions)
+    limits = run(scenario).explanations.query("step == 2")["limit"]
+    assert limits.tolist() == ["move cost", "cap", "cap of R", "enough", "supply"]
+
+
+def test_a_floor_that_the_site_would_have_won_anyway_does_not_bind(leaks):
+    reasons = plan(leaks({"size": 24, "floor": 1}, 60)).explanations
+    assert reasons[["amount", "limit"]].to_numpy().tolist() == [[1, "supply"], [3, "supply"]]
+
+
+def test_a_priority_does_not_count_in_what_is_saved(leaks):
+    market = plan(leaks(10, {"size": 10, "priority": 10}, supply=3))
+    assert awards(market) == [[0, 3]]
+    assert market.explanations["gain"].tolist() == pytest.approx([0, 7.5])
+    assert market.explanations["marginal"].tolist() == pytest.approx([5, 0.5])
+    unequal = plan(leaks(10, {"size": 10, "priority": 100}, supply=3))
+    assert unequal.prices[["price", "next_unit"]].iloc[0].tolist() == pytest.approx([50, 0.5])
+
+
+class Smoulder(num_ics.Simulation):
+    """Loses 8 a step with no crew and 4 with one, and expects 100 steps more of that."""
+
+    stochastic = False
+
+    def start(self, key):
+        return {"rate": np.array(8.0)}
+
+    def step(self, state, award, key):
+        return num_ics.Step({"rate": 8 / (1 + award[0])}, 8 / (1 + award[0]), award)
+
+    def need(self, state):
+        return 1
+
+    def pending_loss(self, state):
+        return 100 * float(state["rate"])
+
+
+@pytest.mark.parametrize(
+    ("end", "steps"), [(2, 2), (5, 5), (6, 6), (40, 40), (10**6, 105), (None, 105)]
+)
+def test_a_site_bids_for_no_loss_after_its_end(leaks, end, steps):
+    market = plan(leaks({"size": 0, "model": Smoulder(), "end": end}, supply=1, horizon=5))
+    assert market.samples["utility"].tolist()[:2] == pytest.approx([-8 * steps, -4 * steps])
+
+
+def test_an_end_does_not_lengthen_the_horizon(leaks):
+    assert plan(leaks({"size": 8, "end": 5})).samples["utility"][0] == -8
 
 
 def test_noise_widens_the_range_of_a_close_award_only(leaks):
@@ -274,6 +343,33 @@ class TestFailures:
         ]
         assert "gauge broke" in result.notes["note"].iloc[0]
 
+    @pytest.mark.parametrize("release", [False, True], ids=["kept", "from the tables"])
+    def test_a_failed_run_goes_on_with_stale_curves(self, leaks, tmp_path, assert_same, release):
+        def scenario(rule):
+            noise = 0 if release else 0.2
+            return leaks(60, self.failing("forecast", 2), noise=noise, faults={"on_failure": rule})
+
+        with pytest.raises(num_ics.SiteError):
+            run(scenario("stop"), tmp_path)
+        if release:  # which kept no curves under "stop"
+            arrays = dict(np.load(tmp_path / "checkpoint.npz"))
+            kept = {name: arrays[name] for name in arrays if not name.startswith("curve")}
+            np.savez(tmp_path / "checkpoint.npz", **kept)
+        assert_same(run(scenario("stale"), tmp_path, resume=True), run(scenario("stale")))
+
+    def test_says_why_a_stale_curve_cannot_help(self, leaks):
+        for method, reason in ("forecast", "no earlier curve"), ("step", "look-ahead only"):
+            with pytest.raises(num_ics.SiteError, match=reason):
+                run(leaks(self.failing(method, 0), faults={"on_failure": "stale"}))
+
+    @pytest.mark.parametrize("job", [run, partial(num_ics.study, runs=1, backend="local")])
+    def test_the_sites_own_exception_is_the_cause(self, leaks, job):
+        with pytest.raises(num_ics.SiteError) as caught:
+            job(leaks(self.failing("step", 1)))
+        cause = caught.value.__cause__
+        assert isinstance(cause, ZeroDivisionError)
+        assert traceback.extract_tb(cause.__traceback__)[-1].name == "hook"
+
     def test_a_site_that_hangs_is_cut_short(self, leaks):
         site = {"size": 1, "hook": lambda *_: time.sleep(3600)}
         with pytest.raises(num_ics.SiteError, match=r"deadline of 0\.1 s"):
@@ -325,3 +421,32 @@ class TestStepper:
             assert stepper.advance().tables["losses"].query("site == 'west'")["loss"].iloc[0] >= 2
             with pytest.raises(num_ics.InputError, match=r"west.*Did you mean `infected`"):
                 stepper.observe("west", infectd=["p1"])
+
+    @pytest.mark.parametrize(("end", "last"), [(None, 11), (4, 3)])
+    def test_deaths_found_after_a_sites_last_step_go_on_that_step(self, towns, end, last):
+        quiet = {"sites.west.model.infected": 0, "sites.west.end": end}
+        with num_ics.Stepper(num_ics.load(towns).changed(quiet), allocator="equal") as stepper:
+            while stepper.step <= last:
+                stepper.advance()
+            stepper.observe("west", dead=["p3"])
+            stepper.observe("west", dead=["p3", "p4"])
+            while not stepper.finished:
+                stepper.advance()
+            losses = stepper.result().losses.query("site == 'west' and loss > 0")
+        assert losses[["step", "loss"]].to_numpy().tolist() == [[last, 2]]
+
+
+def test_a_market_and_a_plan_have_their_table_of_markets(leaks):
+    assert plan(leaks(60)).markets["utility"].tolist() == [-12]
+
+
+def test_a_warning_names_its_site_once_and_stays_with_the_result(towns, tmp_path, caplog):
+    with (tmp_path / "contacts.csv").open("a") as file:
+        file.write("P1,p2\n")
+    study = num_ics.study(towns, runs=1, compare="equal", vary={"period": [2, 3]}, backend="local")
+    caplog.clear()
+    plan(towns, tmp_path / "out")
+    (warning,) = num_ics.load_result(tmp_path / "out").to_dict()["warnings"]
+    assert warning.startswith('site "west": ')
+    assert study.warnings == [warning] == [*dict.fromkeys(caplog.messages)]
+    assert "P1" in (tmp_path / "out" / "report.html").read_text()

@@ -28,6 +28,12 @@ SITE = 'name = "east"'
         ("supply = 3", "supply = 2.5", "doses come in whole units"),
         ("supply = 3", "supply = { 5 = 3 }", "no supply for step 0"),
         ("supply = 3", "supply = { 0 = 3, 5 = -1 }", "key `resources.doses.supply.5`: -1"),
+        (
+            "supply = 3",
+            "supply = { 2021-01-04 = 3 }",
+            "2021-01-04 is a date, and the keys are step",
+        ),
+        ("steps = 12", 'steps = 12\nregions = "regions.csv"', "Write a [[regions]] block for each"),
         ("whole = true", "", 'site "east": it uses whole units. Set `whole = true`'),
         ('uses = "doses"', 'uses = "dose"', 'site "east", key `uses`: no resource is named "dose"'),
         ('name = "west"', SITE, '2 are named "east"'),
@@ -52,6 +58,16 @@ def test_a_mistake_names_the_file_the_place_and_the_cause(towns, old, new, messa
         num_ics.plan(towns)
     assert str(caught.value).startswith(str(towns))
     assert message in str(caught.value)
+
+
+def test_sites_in_a_table_are_named_as_such(leaks):
+    with pytest.raises(num_ics.InputError, match="key `sites`: they are not read from a table"):
+        leaks(1).changed({"sites": "sites.csv"})
+
+
+def test_a_supply_by_step_is_a_rate(leaks):
+    run = num_ics.run(leaks(1, supply={0: 10, 7: 20}, steps=10), backend="local", allocator="equal")
+    assert run.counts.query("measure == 'pumps spent'")["value"].sum() == 7 * 10 + 3 * 20
 
 
 def test_a_floor_that_fails_later_or_in_a_region_is_refused_at_once(leaks):
