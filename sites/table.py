@@ -73,9 +73,10 @@ class Table(ModelSettings):
         if self.file:
             from sites.files.samples import read_samples
 
-            rows = _rows(
-                read_samples(self.file), self.site or placement.site, placement.uses, self.file.name
-            )
+            site = self.site or placement.site
+            only = placement.uses[0] if len(placement.uses) == 1 else None
+            table = read_samples(self.file, site=site, resource=only)
+            rows = _rows(table, site, placement.uses, self.file.name)
             return Samples.from_rows(rows, placement.uses)
         if any(np.size(amounts) != placement.resources for amounts in self.amounts):
             raise InputError(

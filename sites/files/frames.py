@@ -45,7 +45,9 @@ class FrameCopy:
         is_numbered = all(
             isinstance(label, Integral) and label == n for n, label in enumerate(counted)
         )
-        copy = frame.set_axis(range(len(levels), len(labels)), axis=1).reset_index(drop=True).copy()
+        copy = frame.set_axis(range(len(levels), len(labels)), axis=1).copy()
+        if levels:
+            copy = copy.reset_index(drop=True)
         for position, level in enumerate(levels):
             copy.insert(position, position, frame.index.get_level_values(level).to_numpy(copy=True))
         headed = not is_numbered or (bool(levels) and _is_matrix(frame))

@@ -1,5 +1,6 @@
 """Where a table's title ends, whether it has a header, and where its data begin."""
 
+import logging
 import re
 import unicodedata
 from collections import Counter
@@ -7,9 +8,12 @@ from collections.abc import Sequence
 from string import digits
 
 from coordinator.errors import InputError
+from sites.files.notes import is_units, recurs
 from sites.files.numerals import is_number
 from sites.files.sheets import COMMENT, Row, Sheet
 from sites.files.text import listed
+
+logger = logging.getLogger(__name__)
 
 # Words that head the columns of contact lists, networks, tables of people and fuel tables.
 _HEADING = re.compile(
@@ -42,11 +46,12 @@ def split_header(
     start = None
     if stated is not False:
         start = row_with(names, rows) if names else _row_of_headings(rows)
+        start = _underlined(rows, sheet.underlined) if start is None else start
     if start is None:
         rows, start = _below_title(rows), 0
         if not rows or stated is False:
             return [], rows
-        if not (stated or names or _differs_from_rest(rows, wanted, sheet.name)):
+        if not (stated or names or _differs_from_rest(rows, wanted, sheet)):
             return [], rows
     cells = rows[start].cells
     header = [COMMENT.sub("", cells[0]), *cells[1:]]
@@ -54,6 +59,26 @@ def split_header(
         del header[0]
     # Files that were joined repeat the header.
     return header[: used(header)], [row for row in rows[start:] if row.cells != cells]
+
+
+def split_labels(
+    rows: list[Row], sheet: Sheet, headed: bool, stated: bool | None
+) -> tuple[list[str], list[Row]]:
+    """The same for a frame, whose first row is its column labels if it is `headed`."""
+    if not rows or not (headed if stated is None else stated):
+        return [], rows
+    labels, data = rows[0].cells, rows[1:]
+    is_datum = any(
+        label and label == row.cells[at] for row in data[:_TOP] for at, label in enumerate(labels)
+    )
+    if stated is None and (is_datum or all(map(is_number, labels))):
+        logger.warning(
+            "The column labels of %s (%s) look like a row of data, which is not used. If so, read "
+            "the file with header=None%s.",
+            *(sheet.name, listed(labels, 4)),
+            sheet.advice("set `header` beside `file`: false uses them, and true confirms this"),
+        )
+    return labels, data
 
 
 def row_with(names: set[str], rows: Sequence[Row]) -> int | None:
@@ -73,12 +98,6 @@ def _usual_width(rows: Sequence[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _recurs(cells: Sequence[str], rows: Sequence[Row]) -> bool:
-    """Whether any of these cells is also in one of these rows, as only data would be."""
-    filled = set(cells) - {""}
-    return any(not filled.isdisjoint(row.cells) for row in rows)
-
-
 def _row_of_headings(rows: Sequence[Row]) -> int | None:
     """The row of well-known headings, unless they turn out to be names like person1."""
     width = _usual_width(rows)
@@ -86,12 +105,21 @@ def _row_of_headings(rows: Sequence[Row]) -> int | None:
         words = [cell for cell in row.cells if _HEADING.fullmatch(plain(cell))]
         if len(words) >= 2 and used(row.cells) >= width and not COMMENT.match(row.cells[0]):
             others = [other for other in rows[: 2 * _TOP] if other.cells != row.cells]
+            if others[index:] and is_units(others[index], others[index + 1 :]):
+                del others[index]
             stems = {word.rstrip(digits) for word in words}
             if any(cell.rstrip(digits) in stems for other in others for cell in other.cells):
                 return None
-            is_data_above = any(_recurs(above.cells, others[index:]) for above in rows[:index])
+            is_data_above = any(recurs(above.cells, others[index:]) for above in rows[:index])
             return None if is_data_above else index
     return None
+
+
+def _underlined(rows: Sequence[Row], line: int | None) -> int | None:
+    """The first row of full width, if it is on this line, which has a rule below it."""
+    width = _usual_width(rows)
+    first = next((at for at, row in enumerate(rows) if used(row.cells) >= width), None)
+    return first if first is not None and rows[first].line == line else None
 
 
 def _below_title(rows: list[Row]) -> list[Row]:
@@ -102,24 +130,31 @@ def _below_title(rows: list[Row]) -> list[Row]:
         if not COMMENT.match(filled[0]) and (
             (len(filled) >= min(2, width) and used(row.cells) >= width)
             or is_number(filled[0])
-            or _recurs(filled[:2], [r for r in rows[index + 1 :] if used(r.cells) >= width])
+            or recurs(filled[:2], [r for r in rows[index + 1 :] if used(r.cells) >= width])
         ):
             return rows[index:]
     return []
 
 
-def _differs_from_rest(rows: Sequence[Row], wanted: Sequence[str | int], name: str) -> bool:
+def _differs_from_rest(rows: Sequence[Row], wanted: Sequence[str | int], sheet: Sheet) -> bool:
     """Whether the first row is a header, judged by the rows below it."""
     first = rows[0].cells
     rest = [row for row in rows if row.cells != first]
+    if rest and not any(map(is_number, first)) and is_units(rest[0], rest[1:]):
+        return True
     in_use = [cell for position, cell in enumerate(first, 1) if position in wanted] or first
-    if any(map(is_number, first)) or _recurs(in_use, rest):
+    if any(map(is_number, first)) or recurs(in_use, rest):
         return False
     for index, cell in enumerate(first):
         below = [row.cells[index] for row in rest if any(row.cells[index : index + 1])]
         if cell and below and all(map(is_number, below)):
             return True
+    remedy = (
+        "Say which with `header = true` or `header = false` beside `file`"
+        if sheet.takes_options
+        else "Begin the file with the headings that the manual gives for this kind of table"
+    )
     raise InputError(
-        f"{name}, line {rows[0].line}: {listed([cell for cell in first if cell])} could be "
-        "headings or data. Say which with `header = true` or `header = false` beside `file`."
+        f"{sheet.name}, line {rows[0].line}: {listed([cell for cell in first if cell])} could be "
+        f"headings or data. {remedy}."
     )

@@ -4,54 +4,112 @@ import logging
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.files.frames import FrameCopy
+from sites.files import sample_checks
+from sites.files.frames import FrameCopy, is_frame
 from sites.files.headers import plain
+from sites.files.money import as_sum
+from sites.files.notes import is_total
 from sites.files.sources import TableFile
 from sites.files.tables import Table, read_table
+from sites.files.wide import lengthen
 from sites.limits import MAX_UNITS
 
 logger = logging.getLogger(__name__)
 
 _LAYOUT = "The columns are `site`, one for each resource, `utility` or `loss`, and maybe `stderr`."
 _LARGEST = 1e100  # squares and sums of utilities must stay finite
+_STDERR = ("stderr", "standard error", "std error")
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
-def read_samples(source: str | Path | TableFile | FrameCopy | pd.DataFrame) -> pd.DataFrame:
+def read_samples(
+    source: "str | Path | TableFile | FrameCopy | pd.DataFrame | pd.Series[Any]",
+    *,
+    site: str | None = None,
+    resource: str | None = None,
+) -> pd.DataFrame:
     """Columns `site`, one for each resource, `utility` and `stderr`, in the source's row order.
 
     An empty amount is 0, a `loss` becomes minus the utility, and `stderr` is 0 where not given.
+    Rows of totals are left out.
+
+    Args:
+        source: A long table, or a wide one with a column for each amount or for each site.
+        site: The only site that will be used, so that the others cause no warnings.
+        resource: The name for the amounts of a wide table.
     """
-    if isinstance(source, pd.DataFrame | pd.Series):
-        source = replace(FrameCopy.of(source), name="the samples table")
-    table = read_table(Path(source) if isinstance(source, str) else source, ["site"])
-    site, stderr = table.column("site"), table.find("stderr", "standard error", "std error")
+    table = _long_table(source, resource)
+    sites, stderr = table.column("site"), table.find(*_STDERR)
     utility, loss = table.find("utility"), table.find("loss")
     outcome = utility or loss
     if outcome is None or (utility and loss):
         has = "both `utility` and `loss`" if outcome else "no `utility` or `loss` column"
         raise InputError(f"{table.name} has {has}. {_LAYOUT}")
-    resources = [
-        position
-        for position in range(1, len(table.columns) + 1)
-        if position not in (site, outcome, stderr) and _is_resource(table, position)
-    ]
-    if not resources:
-        raise InputError(f"{table.name} has no column of amounts, such as `crews`. {_LAYOUT}")
+    resources = _resources(table, (sites, outcome, stderr))
+    table = _without_margins(table, sites, resources)
 
-    samples = pd.DataFrame({"site": _sites(table, site)})
+    samples = pd.DataFrame({"site": table.text(sites)})
     for position in resources:
         name = table.columns[position - 1]  # by name, which refuses a heading that comes twice
         samples[name] = _within(table, name, 0, MAX_UNITS, blank=0.0)
     values = _within(table, outcome, -_LARGEST, _LARGEST)
     samples["utility"] = values if utility else 0.0 - values
     samples["stderr"] = _within(table, stderr, 0, _LARGEST, blank=0.0) if stderr else 0.0
-    return samples
+
+    samples = samples[~sample_checks.totals(samples, table.name, site)]
+    _check_spellings(table, sites, samples["site"])
+    used = samples if site is None else samples[samples["site"] == site]
+    sample_checks.warn_of_namesakes(used, table.name)
+    return samples.reset_index(drop=True)
+
+
+def _long_table(source: Any, resource: str | None) -> Table:
+    if is_frame(source) or isinstance(source, FrameCopy):
+        # Labels such as 0, 1, 2 are the amounts of a wide table.
+        source = replace(FrameCopy.of(source), name="the samples table", headed=True)
+    table = read_table(source, ["site"], totals=False)
+    if table.find("utility", "loss"):
+        return table
+    bare = [_UNIT.sub("", heading) for heading in table.columns]  # as in "Loss (USD)"
+    if sum(plain(heading) in ("utility", "loss") for heading in bare) == 1:
+        known = {"utility", "loss", *map(plain, _STDERR)}
+        pairs = zip(bare, table.columns, strict=True)
+        return replace(table, columns=tuple(a if plain(a) in known else b for a, b in pairs))
+    long = lengthen(table, resource)
+    if long is None and isinstance(source, FrameCopy) and not table.find("site"):
+        # An unnamed index of whole numbers is taken for row numbers, but it may hold the amounts.
+        indexed = source.frame.reset_index(allow_duplicates=True)
+        long = lengthen(read_table(replace(source, frame=indexed), totals=False), resource)
+    return long or table
+
+
+def _resources(table: Table, taken: tuple[int | None, ...]) -> list[int]:
+    """The columns of amounts. Money is one only by itself, since beside others it is their cost."""
+    others = (column for column in range(1, len(table.columns) + 1) if column not in taken)
+    found = [column for column in others if _is_resource(table, column)]
+    if not found:
+        raise InputError(f"{table.name} has no column of amounts, such as `crews`. {_LAYOUT}")
+    money = [column for column in found if any(map(_has_currency, {*table.text(column, blank="")}))]
+    if money == found:
+        return found
+    for column in money:
+        logger.warning(
+            '%s: column "%s" holds sums of money and is left out. If it is a resource, write it '
+            "without currency signs.",
+            *(table.name, table.columns[column - 1]),
+        )
+    return [column for column in found if column not in money]
+
+
+def _has_currency(cell: str) -> bool:
+    return (money := as_sum(cell)) is not None and bool(money.currency)
 
 
 def _is_resource(table: Table, position: int) -> bool:
@@ -59,28 +117,44 @@ def _is_resource(table: Table, position: int) -> bool:
     heading, cells = table.columns[position - 1], table.text(position, blank="")
     if not any(cells):
         return False
-    if not any(re.match(r"[-+−.,]?\d", cell) for cell in cells):
+    if not any(re.match(r"[-+−.,]?\d", cell) or _has_currency(cell) for cell in cells):
         logger.warning('%s: column "%s" has no amounts and is left out.', table.name, heading)
         return False
     if heading and not re.fullmatch(r"Unnamed: \d+", heading):
         return True
-    if position == 1 and all(map(str.isdigit, cells)):
+    if position == 1 and all(cell.isdigit() or is_total(cell) for cell in cells):
         return False
     raise InputError(f"{table.name}: column {position} has no heading. {_LAYOUT}")
 
 
-def _sites(table: Table, column: int) -> list[str]:
-    names = table.text(column)
+def _without_margins(table: Table, sites: int, resources: list[int]) -> Table:
+    """Leave out the totals that need no arithmetic: those with no amount, or with no site."""
+    rows, names = table.sheet.rows, table.text(sites, blank="")
+    if plain(names[-1]) in ("total", "sum", "grandtotal") and names.count(names[-1]) == 1:
+        raise table.error(len(names) - 1, sites, "a row of totals is no sample. Remove it.")
+    labels = {cell for cell in {cell for row in rows for cell in row.cells} if is_total(cell)}
+    is_margin = [
+        not labels.isdisjoint((row.cells[c - 1] for c in resources) if name else row.cells)
+        for row, name in zip(rows, names, strict=True)
+    ]
+    if not any(is_margin) or all(is_margin):
+        return table
+    logger.warning(
+        "%s, line %d: this row of totals and any like it are left out. Remove them.",
+        *(table.name, rows[is_margin.index(True)].line),
+    )
+    kept = [row for row, margin in zip(rows, is_margin, strict=True) if not margin]
+    return replace(table, sheet=replace(table.sheet, rows=kept))
+
+
+def _check_spellings(table: Table, column: int, names: "pd.Series[str]") -> None:
     spellings: dict[str, str] = {}
-    for row, name in enumerate(names):
+    for row, name in zip(names.index, names, strict=True):
         known = spellings.setdefault(name.casefold(), name)
         if known != name:
             raise table.error(
                 row, column, f'are "{name}" and "{known}" one site? Spell it in one way.'
             )
-    if plain(names[-1]) in ("total", "sum", "grandtotal") and names.count(names[-1]) == 1:
-        raise table.error(len(names) - 1, column, "a row of totals is no sample. Remove it.")
-    return names
 
 
 def _within(

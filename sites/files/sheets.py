@@ -13,6 +13,10 @@ import numpy as np
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files import numerals
+from sites.files.formats import refuse_markup
+from sites.files.markdown import unwrap
+from sites.files.money import as_sum
+from sites.files.text import advice, listed
 from sites.limits import MAX_TABLE_CELLS
 
 COMMENT = re.compile(r"^[#%]+(\s|$)")
@@ -51,18 +55,30 @@ class Sheet:
     separator: str | None = None  # None in a workbook, and " " for any run of white space
     decimal: str | None = None  # where the user has stated it
     marks_missing: bool = False  # whether it tells missing values from text, so that "NA" is a name
+    underlined: int | None = None  # the first line with a rule below it, as a Markdown header has
+    takes_options: bool = False  # whether the user can put keys beside its `file`
+
+    def advice(self, option: str) -> str:
+        """The end of a remedy that offers this option, if the user can give one."""
+        return advice(option, self.takes_options)
 
     def numbers(
         self, cells: Sequence[str], place: Callable[[int], str], blank: float | None = None
     ) -> Floats:
-        """Read cells that share a decimal mark. `place` names the cell at an index."""
+        """Read cells of one decimal mark and one currency. `place` names the cell at an index."""
         distinct = dict.fromkeys(cells)
         decimal = self.decimal or numerals.shown_decimal(distinct)
         if not decimal and any("." in cell or "," in cell for cell in distinct):
             decimal = numerals.shown_decimal(chain.from_iterable(row.cells for row in self.rows))
         values: dict[str, float] = {}
+        currencies: dict[str, str] = {}
         for cell in distinct:
             try:
+                if (money := as_sum(cell)) and money.currency:
+                    currencies.setdefault(money.currency, cell)
+                if len(currencies) > 1:
+                    both = listed([f'"{example}"' for example in currencies.values()])
+                    raise ValueError(f"{both} are in different currencies. Convert them to one.")
                 values[cell] = self._number(cell, decimal, blank)
             except ValueError as error:
                 raise InputError(f"{self.name}, {place(cells.index(cell))}: {error}") from None
@@ -87,19 +103,29 @@ class Sheet:
                 f'"{cell}" does not suit the decimal mark "{decimal}" of the other numbers. '
                 "Use one mark throughout."
             )
-        # Semicolons come from countries where a point may separate thousands.
-        if not decimal and other not in (None, value) and ("," in cell or self.separator == ";"):
+        if not decimal and other not in (None, value) and self._is_ambiguous(cell):
             raise ValueError(
                 f'"{cell}" could be {value:.15g} or {other:.15g}. Save the file as .xlsx, or with '
-                "commas between cells and no thousands separators; or state its `decimal` mark "
-                "beside `file`."
+                "commas between cells and plain numbers such as 1234.5"
+                f"{self.advice('state its `decimal` mark beside `file`')}."
             )
         return value
+
+    def _is_ambiguous(self, cell: str) -> bool:
+        """Whether a number like 1,234 or 1.234 may have a decimal comma."""
+        if self.separator == ";":  # which comes from countries where a point separates thousands
+            return True
+        # Money seldom has three decimals, so $1,234 is plain and €1.234 is not.
+        if (money := as_sum(cell)) and money.currency:
+            return not (money.leads and "," in money.number)
+        return "," in cell
 
 
 def split(text: str, name: str, separator: str | None = None, decimal: str | None = None) -> Sheet:
     """Split delimited text, finding the separator unless it is given."""
-    first_line = 1
+    refuse_markup(text, name)
+    text, drawn, underlined = unwrap(text, name)
+    separator, first_line = drawn or separator, 1
     if declared := re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's own hint
         separator, text, first_line = separator or declared[1], text[declared.end() :], 2
     separator = separator or _find_separator(text)
@@ -121,7 +147,7 @@ def split(text: str, name: str, separator: str | None = None, decimal: str | Non
         raise InputError(
             f"{name}, line {line}: {error}. Look for a quotation mark that is not closed."
         ) from None
-    return Sheet(name, rows, separator, decimal, marks_missing)
+    return Sheet(name, rows, separator, decimal, marks_missing, underlined)
 
 
 def check_size(cells: int, name: str) -> None:

@@ -42,7 +42,17 @@ TableData = Annotated[
 
 
 class TableFile(Settings):
-    """A table, or just its path or frame. The options settle what the file itself leaves open."""
+    """A table, or just its path or frame. The options settle what the file itself leaves open.
+
+    Attributes:
+        file: The path, or a DataFrame or a Series.
+        header: Whether the first row holds headings.
+        sheet: The title of a workbook's sheet.
+        encoding: The name of a Python codec.
+        separator: The character between cells; a space means any run of spaces and tabs.
+        decimal: The decimal mark.
+        skip_notes: Whether rows that look like units, remarks or totals are left out.
+    """
 
     file: TableData
     header: bool | None = None
@@ -50,6 +60,7 @@ class TableFile(Settings):
     encoding: str | None = None
     separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
     decimal: Literal[".", ","] | None = None
+    skip_notes: bool | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
+from sites.files import notes
 from sites.files.frames import FrameCopy, is_frame
-from sites.files.headers import plain, row_with, split_header, used
+from sites.files.headers import plain, row_with, split_header, split_labels, used
 from sites.files.sheets import Missing, Row, Sheet, split
 from sites.files.sources import TableFile
-from sites.files.text import decode, listed, read_bytes
+from sites.files.text import advice, decode, listed, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,34 +90,39 @@ class Table:
         """A column's finite numbers. An empty cell is an error unless `blank` stands in for it."""
         index = self.column(column) - 1
         cells = [row.cells[index] for row in self.sheet.rows]
-        return self.sheet.numbers(cells, lambda row: self._place(row, column), blank)
+        return self.sheet.numbers(cells, lambda row: self.place(row, column), blank)
 
     def error(self, row: int, column: str | int, message: str) -> InputError:
         """An error that names the file, the line of this row (from 0), and the column."""
-        return InputError(f"{self.name}, {self._place(row, column)}: {message}")
+        return InputError(f"{self.name}, {self.place(row, column)}: {message}")
 
-    def _place(self, row: int, column: str | int) -> str:
+    def place(self, row: int, column: str | int) -> str:
+        """For a message: the line of this row (from 0), and the column."""
         position = self.column(column)
         heading = self.columns[position - 1] or position
         return f"line {self.sheet.rows[row].line}, column {_quoted(heading)}"
 
 
 def read_table(
-    source: "Path | TableFile | FrameCopy | pd.DataFrame | pd.Series[Any]",
+    source: "str | Path | TableFile | FrameCopy | pd.DataFrame | pd.Series[Any]",
     columns: Iterable[str | int | None] = (),
+    *,
+    totals: bool = True,
 ) -> Table:
-    """Read a table. `columns` are those that will be used, which helps to find the header."""
+    """Read a table, without its title, units, remarks and totals.
+
+    Args:
+        source: The table. Messages advise keys such as `encoding` only for a `TableFile`.
+        columns: Those that will be used, which helps to find the header.
+        totals: False keeps the rows of totals, for a caller who can judge them better.
+    """
+    takes_options = isinstance(source, TableFile)
     if not isinstance(source, TableFile):
         source = _without_keys(source)
     wanted = [column for column in columns if column is not None]
     names = {plain(column) for column in wanted if isinstance(column, str)}
-    sheet = load_sheet(source, names)
-    if isinstance(source.file, FrameCopy):
-        rows = [row for row in sheet.rows if any(row.cells)]
-        headed = source.file.headed if source.header is None else source.header
-        header = rows.pop(0).cells if headed and rows else []
-    else:
-        header, rows = split_header(sheet, source.header, wanted)
+    sheet = load_sheet(source, names, takes_options=takes_options)
+    header, rows = _header_and_data(sheet, source, wanted, totals)
     if not rows:
         problem = "has a header and no rows" if header else "holds no table"
         raise InputError(f"{sheet.name} {problem}. Check that it is the right file.")
@@ -129,18 +135,25 @@ def read_table(
     )
 
 
-def load_sheet(source: TableFile, names: set[str]) -> Sheet:
-    """All rows of a file or a frame, with its headings among them. See `read_sheet` for `names`."""
+def load_sheet(source: TableFile, names: set[str], *, takes_options: bool = True) -> Sheet:
+    """All rows of a file or a frame, with its headings among them. See `read_sheet`."""
     if isinstance(source.file, FrameCopy):
-        return source.file.sheet(source.decimal)
-    return read_sheet(read_bytes(source.file), source, names)
+        return replace(source.file.sheet(source.decimal), takes_options=takes_options)
+    return read_sheet(read_bytes(source.file), source, names, takes_options=takes_options)
 
 
-def read_sheet(data: bytes, source: TableFile, names: set[str]) -> Sheet:
-    """The file's rows. Of several sheets: the one chosen, or the only one with these headings."""
+def read_sheet(
+    data: bytes, source: TableFile, names: set[str], *, takes_options: bool = True
+) -> Sheet:
+    """The file's rows. Of several sheets: the one chosen, or the only one with these headings.
+
+    `takes_options` is whether the user can put keys beside this file, as messages then advise.
+    """
     name = source.file.name
     if not data.startswith(b"PK\x03\x04"):
-        return split(decode(data, name, source.encoding), name, source.separator, source.decimal)
+        text = decode(data, name, source.encoding, takes_options=takes_options)
+        sheet = split(text, name, source.separator, source.decimal)
+        return replace(sheet, takes_options=takes_options)
     from sites.files.workbooks import read_workbook  # openpyxl is slow to import
 
     sheets = read_workbook(data, name, source.decimal)
@@ -154,10 +167,26 @@ def read_sheet(data: bytes, source: TableFile, names: set[str]) -> Sheet:
     if len(found) != 1:
         titles = listed([f'"{title}"' for title in sheets])
         raise InputError(
-            f"{name} has the sheets {titles}. Save the right one as a file of its own, "
-            "or name it with `sheet` beside `file`."
+            f"{name} has the sheets {titles}. Save the right one as a file of its own"
+            f"{advice('name it with `sheet` beside `file`', takes_options)}."
         )
-    return found[0]
+    return replace(found[0], takes_options=takes_options)
+
+
+def _header_and_data(
+    sheet: Sheet, source: TableFile, wanted: list[str | int], totals: bool
+) -> tuple[list[str], list[Row]]:
+    rows, skip = [row for row in sheet.rows if any(row.cells)], source.skip_notes
+    found = notes.footers(rows)  # first, because they would hide what the columns hold
+    rows = notes.without(rows, found, skip)
+    if isinstance(source.file, FrameCopy):
+        header, rows = split_labels(rows, sheet, source.file.headed, source.header)
+    else:
+        header, rows = split_header(replace(sheet, rows=rows), source.header, wanted)
+    found += notes.among(rows, headed=bool(header), totals=totals)
+    if skip is None:
+        notes.announce(found, sheet)
+    return header, notes.without(rows, found, skip)
 
 
 def _without_keys(table: Any) -> TableFile:

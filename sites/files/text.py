@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from coordinator.errors import InputError
+from sites.files.formats import refuse_binary
 from sites.limits import MAX_FILE_BYTES
 
 logger = logging.getLogger(__name__)
@@ -18,12 +19,6 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old-style or password-protected workbook. Save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"%PDF": "a PDF. Export the data as CSV",
-    b"PAR1\x15": "a Parquet file. Export the data as CSV",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b]")
 # What other code pages look like when read as Windows-1252: runs of accented letters, capitals
@@ -47,11 +42,14 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """The text, with a line feed at each line's end."""
-    for start, what in _FORMATS.items():
-        if data.startswith(start):
-            raise InputError(f"{name} is {what}.")
+def decode(
+    data: bytes, name: str, encoding: str | None = None, *, takes_options: bool = False
+) -> str:
+    """The text, with a line feed at each line's end.
+
+    Messages advise the key `encoding` only if the file's place in a scenario `takes_options`.
+    """
+    refuse_binary(data, name)
     encoding = encoding or _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -60,10 +58,14 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     except ValueError:
         if encoding:
             raise InputError(f"{name} is not valid {encoding}. Save it again as UTF-8.") from None
-        text = _western(data, name)
+        text = _western(data, name, takes_options)
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
-    if _CONTROL.search(text):
-        raise InputError(f"{name} is damaged or is not a text file. Export it again.")
+    if odd := _CONTROL.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise InputError(
+            f"{name} is not a text file: line {line} has the control character {odd[0]!r}. "
+            "Export a table as CSV or .xlsx, and a map as GeoTIFF."
+        )
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -78,12 +80,13 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _western(data: bytes, name: str) -> str:
+def _western(data: bytes, name: str, takes_options: bool) -> str:
     """A file cannot name its code page. Take the commonest if it makes sense, and say so."""
     text = data.decode("cp1252", errors="replace")
     if _CONTROL.search(text.rstrip("\x1a")):
         return text
-    remedy = 'Save it as UTF-8, or name its code page beside `file`, as in `encoding = "cp1250"`.'
+    option = 'name its code page beside `file`, as in `encoding = "cp1250"`'
+    remedy = f"Save it as UTF-8{advice(option, takes_options)}."
     if odd := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, odd.start()) + 1
         raise InputError(f"{name}, line {line}: the encoding is not UTF-8 or Western. {remedy}")
@@ -92,6 +95,11 @@ def _western(data: bytes, name: str) -> str:
         '%s is not UTF-8, and was read as Windows-1252. Is "%s" wrong? %s', name, example, remedy
     )
     return text
+
+
+def advice(option: str, takes_options: bool) -> str:
+    """The end of a remedy that offers this option, where the user can give one."""
+    return f"; or {option}" if takes_options else ""
 
 
 def listed(items: Sequence[object], most: int = 12) -> str:

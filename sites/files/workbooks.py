@@ -9,12 +9,14 @@ from typing import Any
 import openpyxl
 
 from coordinator.errors import InputError
+from sites.files.formats import refuse_archive
 from sites.files.sheets import Row, Sheet, Stored, check_size, trim
 from sites.limits import MAX_FILE_BYTES
 
 
 def read_workbook(data: bytes, name: str, decimal: str | None = None) -> dict[str, Sheet]:
     """The sheets that hold something, by title."""
+    refuse_archive(data, name)
     try:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > (
             MAX_FILE_BYTES

@@ -1,6 +1,8 @@
+import numpy as np
 import pandas as pd
 import pytest
 
+import num_ics
 from coordinator.errors import InputError
 from sites.files.samples import read_samples
 
@@ -64,3 +66,145 @@ def test_a_wrong_table_is_refused(save, content, message):
 def test_a_wrong_frame_is_refused(frame):
     with pytest.raises(InputError, match="the samples table"):
         read_samples(frame)
+
+
+LONG = pd.DataFrame(
+    {"site": [*"AAABBB"], "doses": [0, 2, 4] * 2, "loss": [900, 780, 120, 400, 150, 90]}
+)
+TEXT = LONG.to_csv(index=False)
+SUMS = LONG.groupby("doses", as_index=False)["loss"].sum()
+WIDE = LONG.pivot_table("loss", "site", "doses")
+MARGINS = LONG.pivot_table("loss", "site", "doses", aggfunc="sum", margins=True)
+
+
+def curves(source, sign=-1):
+    """The rows as site, amount and loss, in order."""
+    site, amount, utility, _ = read_samples(source).to_numpy().T
+    return sorted(map(list, zip(site, amount, sign * utility, strict=True)))
+
+
+@pytest.mark.parametrize(
+    "label", ["Total", "TOTAL:", "Subtotal", "Grand total", "All", "Sum", "All sites", "UK total"]
+)
+@pytest.mark.parametrize("order", [["doses"], ["site"], ["loss"], []])
+def test_totals_for_each_amount_are_left_out(save, caplog, label, order):
+    frame = pd.concat([SUMS.assign(site=label), LONG]).sort_values(order, kind="stable")
+    assert curves(frame) == curves(save(frame.to_csv(index=False))) == LONG.to_numpy().tolist()
+    assert f'"{label}" sum up other rows' in caplog.text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEXT + "All,12,2440\n",
+        TEXT + "Total,0,1300\nTotal,4,930\nTotal,8,210\n",
+        TEXT + "Total,0,1300\nTOTAL,2,931\ntotal:,4,210\n",
+        TEXT + "Average,0,650\nAverage,2,465\nAverage,4,105\n",
+        TEXT + ",Total,2440\nSource: our model\n",
+        TEXT.replace("B,0", "Subtotal,6,1800\nB,0") + "Subtotal,6,640\nOverall,12,2440\n",
+        TEXT.replace("B,0", "A Total,,1800\nB,0") + "B Total,,640\n",
+        TEXT.replace("\nA,0", "\nTotal,,2440\nA,0"),
+        TEXT.replace("\nA,0", "\n,(doses),(USD)\nA,0"),
+        TEXT.replace("loss", "Loss (USD)") + "(6 rows)\n",
+        MARGINS.stack().rename("loss").to_csv(),
+    ],
+)
+def test_other_totals_and_notes_are_left_out(save, caplog, content):
+    assert curves(save(content)) == LONG.to_numpy().tolist()
+    assert "left out" in caplog.text
+
+
+def test_subtotals_of_regions_are_left_out():
+    south = LONG.assign(site=[*"CCCDDD"], loss=LONG["loss"] * 3)
+    sums = [SUMS.assign(site="Subtotal", loss=SUMS["loss"] * times) for times in (1, 3)]
+    whole = SUMS.assign(site="Total", loss=SUMS["loss"] * 4)
+    frame = pd.concat([LONG, sums[0], south, sums[1], whole])
+    assert curves(frame) == pd.concat([LONG, south]).to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "losses", "warns"),
+    [
+        ("Total", [70, 30, 20], True),
+        ("All Saints", [70, 30, 20], False),
+        ("Total Energies", [1300, 30, 20], False),
+        ("Statewide", [1300, 930, 210], True),
+    ],
+)
+def test_a_site_that_may_be_real_is_kept(caplog, name, losses, warns):
+    frame = pd.concat([LONG, SUMS.assign(site=name, loss=losses)])
+    assert curves(frame) == sorted(frame.to_numpy().tolist())
+    assert (f'"{name}" may be a total' in caplog.text) == warns
+
+
+def test_two_places_of_one_name_are_pointed_out_until_told_apart(caplog):
+    frame = LONG.assign(site="Washington")
+    for remedied in (LONG, frame.assign(stderr=300)):
+        read_samples(remedied)
+        assert not caplog.text
+    read_samples(frame)
+    assert (
+        '"Washington" has very different outcomes at the same amount (900 and 400)' in caplog.text
+    )
+
+
+@pytest.mark.parametrize(("runs", "noise"), [(2, 0.05), (5, 0.15), (50, 0.7)])
+def test_repeated_runs_cause_no_warning(caplog, runs, noise):
+    frame = pd.concat([LONG] * runs)
+    frame["loss"] *= np.random.default_rng(0).normal(1, noise, len(frame))
+    assert len(read_samples(frame)) == len(frame)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        WIDE,
+        WIDE.T,
+        MARGINS,
+        MARGINS.T,
+        WIDE.rename_axis("county"),
+        WIDE.rename_axis(None),
+        WIDE.T.rename_axis(None),
+        WIDE.reset_index(),
+        WIDE.T.reset_index(),
+        WIDE.add_suffix(" doses"),
+        WIDE.add_prefix("X"),
+        WIDE.add_prefix("loss_"),
+        WIDE.assign(region="north"),
+        WIDE.map("${:,.0f}".format),
+    ],
+)
+def test_a_wide_table_gives_the_same_samples(save, frame):
+    assert curves(frame) == curves(save(frame.to_csv())) == LONG.to_numpy().tolist()
+
+
+@pytest.mark.parametrize(("frame", "side"), [(WIDE, "site"), (WIDE.T, "doses")])
+def test_the_outcome_of_a_wide_table_is_announced_unless_stated(caplog, frame, side):
+    assert curves(frame.rename_axis(f"{side} (utility)"), sign=1) == LONG.to_numpy().tolist()
+    assert not caplog.text
+    assert curves(-frame) == LONG.to_numpy().tolist()
+    assert f'taken for a utility. Head column 1 "{side} (loss)"' in caplog.text
+
+
+def test_a_wide_table_may_have_gaps_but_must_show_its_outcome(save):
+    assert curves(save("site,0,2\nA,9,\nB,5,1\n")) == [["A", 0, 9], ["B", 0, 5], ["B", 2, 1]]
+    with pytest.raises(InputError, match="losses or utilities"):
+        read_samples(save("site,0,2\nA,9,1\nB,1,9\n"))
+    with pytest.raises(InputError, match='line 3, column "2": "x" is not'):
+        read_samples(save("site,0,2\nA,9,1\nB,5,x\n"))
+
+
+def test_money_is_a_resource_only_by_itself(caplog):
+    assert curves(LONG.assign(doses=LONG["doses"].map("${}".format))) == LONG.to_numpy().tolist()
+    assert curves(LONG.assign(cost="$40")) == LONG.to_numpy().tolist()
+    assert '"cost" holds sums of money' in caplog.text
+
+
+def test_a_table_site_takes_a_wide_table_and_any_name_that_it_asks_for():
+    model = {"kind": "table", "file": MARGINS}
+    sites = [{"name": name, "uses": "vials", "model": model} for name in ("A", "All")]
+    scenario = num_ics.Scenario(
+        steps=1, period=1, horizon=1, resources={"vials": {"supply": 4}}, sites=sites
+    )
+    assert num_ics.run(scenario, backend="local").loss == pytest.approx(900 + 210)

@@ -148,3 +148,36 @@ def test_the_missing_value_of_r_is_told_from_the_name(save, content, missing, ce
     table = read_table(save(content), ["from"])
     assert table.text("from", blank="") == ["NA", "NA", ""]
     assert (table.missing("from"), table.sheet.marks_missing) == (missing, certain)
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["$9,000", "$900", "USD 5", "7"], [9000, 900, 5, 7]),
+        (
+            ["($1,200.50)", "$(3)", "-$4", "$-5", "(6)", "$ -", "$7-"],
+            [-1200.5, -3, -4, -5, -6, 0, -7],
+        ),
+        (["1.200,50 €", "9.000\xa0€", "5 EUR"], [1200.5, 9000, 5]),
+        (["£1,200", "£0.5"], [1200, 0.5]),
+        (["₹1,20,000", "INR 5"], [120_000, 5]),
+        (["CHF 1'200", "CHF 5"], [1200, 5]),
+    ],
+)
+def test_sums_of_money_are_numbers(save, cells, values):
+    content = "site,loss\n" + "".join(f'a,"{cell}"\n' for cell in cells)
+    assert read_table(save(content), ["site"]).numbers("loss").tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["$5", "€5"], "line 3.*different currencies"),
+        (["5 USD", "$5 CAD"], "different currencies"),
+        (["€1.200", "€900"], "could be 1.2 or 1200"),
+        *[([cell], "not a number") for cell in ("$1.2M", "(5", "-$-5", "5 MIL", "$")],
+    ],
+)
+def test_unclear_sums_of_money_are_refused(save, cells, message):
+    with pytest.raises(InputError, match=message):
+        read_table(save("site,loss\n" + "".join(f"a,{c}\n" for c in cells)), ["site"]).numbers(2)
