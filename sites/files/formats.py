@@ -47,7 +47,7 @@ _TEXT = {
     r"(?i)(<.*)?<(!doctype html|html|table)[\s>]": "a web page (HTML). If it shows the table, open "
     "it in a spreadsheet program and save it as .xlsx; if not, download the data again",
     r"(<.*)?<kml[\s>]": f"KML. {_FEATURES}",
-    r"<\?xml|<[A-Za-z!].*(</|/>)": f"XML, with no rows of cells and no grid of numbers. {_EXPORT}",
+    r"<\?xml|<!--|<\w[^>]*>\s*<\w": f"XML, with no rows of cells and no grid of numbers. {_EXPORT}",
     r"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with `git lfs pull`",
 }
 # Formats that are zip archives underneath, by a member that only they have.

@@ -33,7 +33,8 @@ _REMARK = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(
-    r"[(\[<].*[)\]>]|(?:in|per|number of|no\. of) .+|[\w$]+ ?/ ?(?:s|h|d|day|week|step|year)|[%$€£]"
+    r"[(\[<](?=.*[a-z%$€£-]).*[)\]>]|(?:in|per|number of|no\. of) .+"
+    r"|[\w$]+ ?/ ?(?:s|h|d|day|week|step|year)|[%$€£]"
     r"|(?:unit|id|identifier|name|label|code|text|string|category|number|count|person|dose|crew"
     r"|sec|second|min|minute|hr|hour|day|week|month|yr|year|step|dollar|euro|hectare|acre|death|case"
     r"|metre|meter|thousand|million)s?|people|unitless|dimensionless|percent|fraction|probability"

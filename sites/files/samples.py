@@ -23,7 +23,10 @@ from sites.limits import MAX_UNITS
 
 logger = logging.getLogger(__name__)
 
-_LAYOUT = "The columns are `site`, one for each resource, `utility` or `loss`, and maybe `stderr`."
+_LAYOUT = (
+    "The columns are `site`, one for each resource, `utility` or `loss`, and maybe `stderr`; or "
+    "`site`, and one for each amount, headed by that number."
+)
 _LARGEST = 1e100  # squares and sums of utilities must stay finite
 _STDERR = ("stderr", "standard error", "std error")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
@@ -130,7 +133,8 @@ def _is_resource(table: Table, position: int) -> bool:
 def _without_margins(table: Table, sites: int, resources: list[int]) -> Table:
     """Leave out the totals that need no arithmetic: those with no amount, or with no site."""
     rows, names = table.sheet.rows, table.text(sites, blank="")
-    if plain(names[-1]) in ("total", "sum", "grandtotal") and names.count(names[-1]) == 1:
+    last = plain(names[-1])
+    if last in ("total", "sum", "grandtotal") and last not in map(plain, {*names[:-1]}):
         raise table.error(len(names) - 1, sites, "a row of totals is no sample. Remove it.")
     labels = {cell for cell in {cell for row in rows for cell in row.cells} if is_total(cell)}
     is_margin = [

@@ -16,7 +16,7 @@ from sites.files.tables import Table
 
 logger = logging.getLogger(__name__)
 
-_AMOUNT = re.compile(r"([^\d$€£]*)([$€£]?\d(?:[\d.,' ]*\d)?)(\D*)")
+_AMOUNT = re.compile(r"([^\d$€£]*)([$€£]?\d(?:[\d.,' ]*\d)?(?:[eE][-+]\d+)?)(\D*)")
 _OUTCOME = re.compile(r"(?<![a-z])(loss|utility)(?:es)?(?![a-z])", re.IGNORECASE)
 _FILLERS = ("", "x", "at", "with", "for", "if", "by", "site", "id", "index", "unnamed")
 
@@ -40,17 +40,27 @@ def lengthen(table: Table, resource: str | None) -> Table | None:
         del columns[0]
     if len(columns) < 3:
         return None
-    found = _amounts_across(table, columns) or _sites_across(table, columns)
+    side = _site_column(table) or columns[0]
+    found = _amounts_across(table, columns, side) or _sites_across(table, columns, side)
+    from_zero = [column for column in columns if table.text(column, blank="")[0] == "0"]
+    if found is None and len(from_zero) == 1 and not _site_column(table):
+        found = _sites_across(table, columns, side := from_zero[0])
     if found is None:
         return None
     cells, label, layout = found
-    side = _site_column(table) or columns[0]
     for column in sorted({*columns} - {cell.column for cell in cells} - {side}):
         heading = table.columns[column - 1]
         logger.warning('%s: column "%s" has no samples and is left out.', table.name, heading)
 
     rows = table.sheet.rows
-    cells = [cell for cell in cells if rows[cell.row].cells[cell.column - 1].lower() not in NO_DATA]
+    gaps = {cell for cell in cells if rows[cell.row].cells[cell.column - 1].lower() in NO_DATA}
+    for cell in sorted(cell for cell in gaps if cell.amount == "0")[:1]:
+        logger.warning(
+            '%s, %s: "%s" has no number for an amount of 0, so it gets at least the least amount '
+            "that has one. Fill in the cell if it may get nothing.",
+            *(table.name, table.place(cell.row, cell.column), cell.site),
+        )
+    cells = [cell for cell in cells if cell not in gaps]
     texts = [rows[cell.row].cells[cell.column - 1] for cell in cells]
     values = table.sheet.numbers(texts, lambda at: table.place(*cells[at][:2]))
     stated = {word.lower() for word in _OUTCOME.findall(" ".join(table.columns))}
@@ -81,9 +91,10 @@ def _is_row_numbers(table: Table, first: int, second: int) -> bool:
     return is_count and (label == "0" or not is_number(label))
 
 
-def _amounts_across(table: Table, columns: list[int]) -> tuple[list[_Cell], str, str] | None:
+def _amounts_across(
+    table: Table, columns: list[int], site: int
+) -> tuple[list[_Cell], str, str] | None:
     """The cells under headings like 0, 2, 4 or "2 doses", the words in those, and the layout."""
-    site = _site_column(table) or columns[0]
     others = [c for c in columns if c != site and not is_total(table.columns[c - 1])]
     parts = {c: match for c in others if (match := _AMOUNT.fullmatch(table.columns[c - 1]))}
     labels = {plain(f"{match[1]} {match[3]}".rstrip("s) ") + "x") for match in parts.values()}
@@ -107,15 +118,15 @@ def _amounts_across(table: Table, columns: list[int]) -> tuple[list[_Cell], str,
     return cells, f"{last[1]} {last[3]}", "a row for each site and a column for each amount"
 
 
-def _sites_across(table: Table, columns: list[int]) -> tuple[list[_Cell], str, str] | None:
-    """The cells beside a first column of amounts, that column's heading, and the layout."""
-    first, *others = columns
-    label, amounts = table.columns[first - 1], [row.cells[first - 1] for row in table.sheet.rows]
+def _sites_across(
+    table: Table, columns: list[int], side: int
+) -> tuple[list[_Cell], str, str] | None:
+    """The cells beside a column of amounts, that column's heading, and the layout."""
+    others = [column for column in columns if column != side]
+    label, amounts = table.columns[side - 1], [row.cells[side - 1] for row in table.sheet.rows]
     sites = {c: table.columns[c - 1] for c in others if _has_numbers(table, c)}
     numbers = [amount for amount in amounts if not is_total(amount)]
-    if len(sites) < 2 or len(numbers) < 2 or not all(map(is_number, numbers)):
-        return None
-    if not all(sites.values()) or _site_column(table) in others:
+    if min(len(sites), len(numbers)) < 2 or not all([*sites.values(), *map(is_number, numbers)]):
         return None
     # Numbered sites in a long table would look much the same, but they repeat or begin at 1.
     if len({*numbers}) < len(numbers) or (label.lower() in _FILLERS and numbers[0] != "0"):
@@ -127,7 +138,7 @@ def _sites_across(table: Table, columns: list[int]) -> tuple[list[_Cell], str, s
         for row, amount in enumerate(amounts)
         for column, name in sites.items()
     ]
-    return cells, label, f'amounts in column "{label or first}" and a column for each site'
+    return cells, label, f'amounts in column "{label or side}" and a column for each site'
 
 
 def _has_numbers(table: Table, column: int) -> bool:

@@ -82,7 +82,7 @@ def test_a_map_is_no_table_and_half_a_workbook_is_damaged(save, geotiff, workboo
         read_table(save(workbook(Data=[["a"]])[:2000]))
 
 
-@pytest.mark.parametrize("first", ["[id]", "<5", "BMI", "{a}", "PK"])
+@pytest.mark.parametrize("first", ["[id]", "<5", "BMI", "{a}", "PK", "<b>id</b>"])
 def test_text_that_begins_like_another_format_is_read(save, first):
     assert read_table(save(f"{first},loss\na,1\n"), ["loss"]).columns == (first, "loss")
 

@@ -81,6 +81,7 @@ def test_prose_outside_a_drawn_table_is_left_out(save, caplog, content):
 @pytest.mark.parametrize(
     "content",
     [
+        'source,target\n"(0, 0)","(0, 1)"\n"(1, 0)","(1, 1)"\n',
         "source,target\ns,t\na,b\n",
         "source,target\nMin,Day\nMin,bob\n",
         "source,target\nann,Sum\nSum,bob\n",

@@ -168,6 +168,8 @@ def test_repeated_runs_cause_no_warning(caplog, runs, noise):
         WIDE.T.rename_axis(None),
         WIDE.reset_index(),
         WIDE.T.reset_index(),
+        WIDE.T.reset_index()[["A", "B", "doses"]],
+        WIDE.set_axis(["0E+00", "2E+00", "4E+00"], axis=1),
         WIDE.add_suffix(" doses"),
         WIDE.add_prefix("X"),
         WIDE.add_prefix("loss_"),
@@ -187,8 +189,10 @@ def test_the_outcome_of_a_wide_table_is_announced_unless_stated(caplog, frame, s
     assert f'taken for a utility. Head column 1 "{side} (loss)"' in caplog.text
 
 
-def test_a_wide_table_may_have_gaps_but_must_show_its_outcome(save):
+def test_a_wide_table_may_have_gaps_but_must_show_its_outcome(save, caplog):
     assert curves(save("site,0,2\nA,9,\nB,5,1\n")) == [["A", 0, 9], ["B", 0, 5], ["B", 2, 1]]
+    read_samples(save("site,0,2\nA,NA,1\nB,5,1\n"))
+    assert '"A" has no number for an amount of 0' in caplog.text
     with pytest.raises(InputError, match="losses or utilities"):
         read_samples(save("site,0,2\nA,9,1\nB,1,9\n"))
     with pytest.raises(InputError, match='line 3, column "2": "x" is not'):
