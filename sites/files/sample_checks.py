@@ -26,10 +26,10 @@ def totals(samples: pd.DataFrame, name: str, site: str | None) -> Bools:
     rows. `site` is the one site that is wanted, if there is one; it is never a total.
     """
     sites, values = samples["site"], samples["utility"].to_numpy()
-    bundles = samples.groupby(_resources(samples)).ngroup().to_numpy(np.int64)
+    bundles = np.asarray(samples.groupby(_resources(samples)).ngroup(), np.int64)
     named = [label for label in sites.unique() if _HAS_TOTAL.search(label)]
     is_named = sites.isin(named).to_numpy()
-    real = {site, *sites[~_adds_up(values, bundles, is_named)]}
+    real = {site, *sites.to_numpy()[~_adds_up(values, bundles, is_named)]}
     found = [label for label in named if label not in real]
     if site is None:
         if found:

@@ -36,7 +36,7 @@ def lengthen(table: Table, resource: str | None) -> Table | None:
         resource: The name for its amounts. By default it is taken from the headings.
     """
     columns = [c for c in range(1, len(table.columns) + 1) if any(table.text(c, blank=""))]
-    if len(columns) > 3 and _is_row_numbers(table, *columns[:2]):
+    if len(columns) > 3 and _is_row_numbers(table, *columns):
         del columns[0]
     if len(columns) < 3:
         return None
@@ -81,14 +81,13 @@ def _site_column(table: Table) -> int | None:
     return next((column for column, name in enumerate(headings, 1) if name == "site"), None)
 
 
-def _is_row_numbers(table: Table, first: int, second: int) -> bool:
-    """Whether the first column only counts the rows, and the second labels them."""
-    counts = table.text(first, blank="")
-    if not re.fullmatch(r"(Unnamed: 0)?", table.columns[first - 1]):
+def _is_row_numbers(table: Table, first: int, *others: int) -> bool:
+    """Whether the first column only counts the rows, and another has the sites or the amounts."""
+    if table.columns[first - 1] not in ("", "Unnamed: 0"):
         return False
-    label = table.text(second, blank="")[0]
+    counts, top = table.text(first, blank=""), [table.sheet.rows[0].cells[c - 1] for c in others]
     is_count = any(counts == [str(start + n) for n in range(len(counts))] for start in (0, 1))
-    return is_count and (label == "0" or not is_number(label))
+    return is_count and (top.count("0") == 1 or not is_number(top[0]))
 
 
 def _amounts_across(
