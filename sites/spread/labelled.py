@@ -11,7 +11,8 @@ def by_label(value: Any, *, edges: bool = True) -> Any:
 
     With `edges`, an index of two levels is a source and a target.
     """
-    if is_dataframe(value) and len(value.columns) == 1 and _has_headings(value):
+    is_column = is_dataframe(value) and len(value.columns) == 1 and _has_headings(value)
+    if is_column and not has_records(value):
         value = value.iloc[:, 0]
     if not is_frame(value) or is_dataframe(value):
         return value

@@ -1,5 +1,6 @@
 """The mean-field SIS process: x⁺ = (1 − hδ)x + h(1 − x)·βx."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +18,8 @@ from sites.files.map_sources import lists_places
 from sites.spread.choices import RECOVERY
 from sites.spread.labelled import by_label
 from sites.spread.places import Cells, Places, about, dimensions, numbers, require
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,6 +128,12 @@ class Process:
             ground, lit = self.places.ground, np.flatnonzero(x)
             if ground.factor.flat[lit].any():
                 x[np.setdiff1d(lit, ground.burnable(lit, "outbreak"))] = 0
+            elif len(lit):
+                logger.warning(
+                    "`outbreak` lies only on ground that cannot burn, such as %s, so it never "
+                    "spreads. Check its cells, and `fuels`.",
+                    self.places.name(int(lit[0])),
+                )
         return x
 
     def _lists_places(self, given: Any) -> bool:

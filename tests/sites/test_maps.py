@@ -3,6 +3,7 @@
 import io
 import math
 from string import ascii_uppercase
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -75,10 +76,11 @@ def alight(state):
         "row,col\n2,5\n",
         "Year,Ncell\n1,22\n",
         pd.DataFrame({"lat": [LATITUDE], "lon": [LONGITUDE]}),
+        pd.DataFrame({"Ncell": [22]}),
         pd.DataFrame(SPOT).add_prefix("V"),
         np.where(SPOT, 1, np.nan),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_an_area_in_any_form(grid, tmp_path, area):
     fuel = grid(GRASS)
@@ -144,6 +146,22 @@ def test_a_perimeter_may_cross_a_road(grid, caplog, kind):
     _, state = begin(kind, vegetation=fuel, outbreak=grid(perimeter))
     assert_array_equal(alight(state), perimeter * (fuel == 2))
     assert "3 cell(s) that cannot burn" in caplog.text
+
+
+def test_a_process_that_starts_only_in_a_lake_draws_a_warning(caplog):
+    begin("spread", vegetation=np.where(SPOT, 5, 2), outbreak=[[2, 5]])
+    assert "only on ground that cannot burn, such as cell [2, 5]" in caplog.text
+
+
+@on_terrain
+def test_a_zipped_map_is_named_and_runs_when_unpacked(grid, tmp_path, kind):
+    with ZipFile(tmp_path / "download.zip", "w") as archive:
+        archive.write(grid(GRASS), "packed.asc")
+    with pytest.raises(InputError, match=r"(?i)zip archive.*unpack"):
+        begin(kind, vegetation=tmp_path / "download.zip", outbreak=[[2, 5]])
+    with ZipFile(tmp_path / "download.zip") as archive:
+        fuel = archive.extract("packed.asc", tmp_path)
+    assert_array_equal(alight(begin(kind, vegetation=fuel, outbreak=[[2, 5]])[1]), SPOT)
 
 
 def test_a_perimeter_may_contain_its_hot_cells(grid):
