@@ -103,7 +103,8 @@ def _read_file(source: MapFile, key: str, like: Raster | None) -> Raster:
         return _from_sheet(read_sheet(data, options, set()), source, key)
     text = decode(data, name, options.encoding)
     if not ESRI_HEADER.match(text):
-        return _from_sheet(split(text, name, source.separator, source.decimal), source, key)
+        sheet = split(text, name, source.separator, source.decimal)
+        return _from_sheet(replace(sheet, takes_options=True), source, key)
     raster = _read_located(text, path)
     return replace(raster, values=blank_no_data(raster.values, source.no_data))
 
