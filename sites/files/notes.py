@@ -26,7 +26,7 @@ _TOTAL = re.compile(
 _REMARK = re.compile(
     r"(?:(?:data )?sources?|(?:foot)?notes?|nb|n\.b\.|remarks?|legend|quelle|fuente|fonte|dtype"
     r"|units?|total \w+|totals?(?=: *\d)|(?:last )?updated|generated|exported) ?:"
-    r"|(?:generated|exported|downloaded|printed|retrieved|extracted) (?:on|by|from|at) "
+    r"|(?:generated|exported|downloaded|printed|retrieved|extracted) (?:on |by |from |at |\d)"
     r"|(?:data )?as of |last updated |page \d+ of \d+|copyright |©|[*†‡]+ ?\w+ \w"
     r"|[(\[]?\d[\d,]* (?:rows?|records?|row\(s\))\b|n ?= ?\d+$|name: .* dtype: "
     r"|end of (?:file|report|table|data)",
@@ -35,7 +35,8 @@ _REMARK = re.compile(
 _UNIT = re.compile(
     r"[(\[<](?=.*[a-z%$€£-]).*[)\]>]|(?:in|per|number of|no\. of) .+"
     r"|[\w$]+ ?/ ?(?:s|h|d|day|week|step|year)|[%$€£]"
-    r"|(?:unit|id|identifier|name|label|code|text|string|category|number|count|person|dose|crew"
+    r"|(?:\w+ )?(?:id|identifier|name|label|code|number)s?"
+    r"|(?:unit|text|string|category|count|person|dose|crew"
     r"|sec|second|min|minute|hr|hour|day|week|month|yr|year|step|dollar|euro|hectare|acre|death|case"
     r"|metre|meter|thousand|million)s?|people|unitless|dimensionless|percent|fraction|probability"
     r"|usd|eur|gbp|integer|numeric|varchar|double|(?:int|float|str|[if](?=\d\d))(?:32|64)?",
@@ -105,7 +106,8 @@ def footers(rows: Sequence[Row]) -> list[Note]:
             notes.append(Note(row, "a remark"))
             continue
         is_worded = is_long and not (rest and all(map(is_number, rest)))
-        if is_worded or is_cut or first.casefold() in ("source", "note", "notes"):
+        is_beyond = is_apart or _is_remark(above[-1])
+        if is_worded or is_cut or is_beyond or first.casefold() in ("source", "note", "notes"):
             notes.append(Note(row, "a remark", certain=False))
         break
     return notes
@@ -115,6 +117,8 @@ def among(rows: Sequence[Row], *, headed: bool, totals: bool) -> Iterator[Note]:
     """The notes in the rows that are taken for data. `totals` is whether to look for those too."""
     if headed and rows and is_units(rows[0], rows[1:]):
         yield Note(rows[0], "a row of units")
+    elif headed and len(rows) > 2 and _is_words_over_numbers(rows[0], rows[1:_NEAR]):
+        yield Note(rows[0], "a row of units", certain=False)
     labels = {row.cells[0] or next(filter(None, row.cells)) for row in rows}
     if odd := {label for label in labels if COMMENT.match(label) or _REMARK.match(label)}:
         remarks = (row for row in rows if row.cells[0] in odd and _is_remark(row))
@@ -185,13 +189,21 @@ def _summaries(rows: Sequence[Row], decimal: str) -> dict[int, tuple[float, ...]
 
 
 def _is_remark(row: Row) -> bool:
-    first = next(filter(None, row.cells))
+    first, *rest = filter(None, row.cells)
     if is_number(first) or is_total(first):
         return False
+    if len(rest) > 1 and all(map(is_number, rest)):  # data, unless they were commented out
+        return bool(COMMENT.match(first))
     text = " ".join(filter(None, row.cells))  # as it was before a separator cut it
     if text.startswith(("*", "†", "‡")):  # which may also flag a name
         return not any(row.cells[1:]) and bool(_REMARK.match(text))
     return bool(COMMENT.match(row.cells[0]) or _REMARK.match(text))
+
+
+def _is_words_over_numbers(row: Row, below: Sequence[Row]) -> bool:
+    filled = [at for at, cell in enumerate(row.cells) if cell]
+    is_words = not any(map(is_number, row.cells)) and not recurs(row.cells, below)
+    return is_words and all(_holds_numbers(below, at) for at in filled)
 
 
 def _holds_numbers(rows: Sequence[Row], column: int) -> bool:

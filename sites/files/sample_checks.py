@@ -28,9 +28,15 @@ def totals(samples: pd.DataFrame, name: str, site: str | None) -> Bools:
     sites, values = samples["site"], samples["utility"].to_numpy()
     bundles = np.asarray(samples.groupby(_resources(samples)).ngroup(), np.int64)
     named = [label for label in sites.unique() if _HAS_TOTAL.search(label)]
-    is_named = sites.isin(named).to_numpy()
-    real = {site, *sites.to_numpy()[~_adds_up(values, bundles, is_named)]}
-    found = [label for label in named if label not in real]
+
+    def summing(labels: list[str]) -> list[str]:
+        real = {*sites.to_numpy()[~_adds_up(values, bundles, sites.isin(labels).to_numpy())]}
+        return [label for label in labels if label not in real]
+
+    found = summing(named)
+    for label in filter(is_total, named):  # its parts may include a real site such as All Saints
+        if label not in found and label in summing([*found, label]):
+            found.append(label)
     if site is None:
         if found:
             logger.warning(
@@ -38,15 +44,15 @@ def totals(samples: pd.DataFrame, name: str, site: str | None) -> Bools:
                 "is a site, give it another name.",
                 *(name, _names(found)),
             )
-        rest = ~is_named
+        rest = ~sites.isin(named).to_numpy()
         doubtful = [label for label in named if is_total(label) and label not in found]
         if doubtful := doubtful + _sums_of_all(sites[rest], values[rest], bundles[rest]):
             logger.warning(
-                "%s: %s may be a total of other rows, but is taken for a site and may get a share. "
-                "If it is a total, remove its rows.",
+                "%s: the rows of %s may be totals of other rows, but are read as samples and may "
+                "get a share. If they are totals, remove them.",
                 *(name, _names(doubtful)),
             )
-    return np.asarray(sites.isin(found))
+    return np.asarray(sites.isin({*found} - {site}))
 
 
 def warn_of_namesakes(samples: pd.DataFrame, name: str) -> None:

@@ -16,6 +16,7 @@ from sites.files.frames import FrameCopy, is_frame
 from sites.files.headers import plain
 from sites.files.money import as_sum
 from sites.files.notes import is_total
+from sites.files.numerals import is_number
 from sites.files.sources import TableFile
 from sites.files.tables import Table, read_table
 from sites.files.wide import lengthen
@@ -85,12 +86,17 @@ def _long_table(source: Any, resource: str | None) -> Table:
         known = {"utility", "loss", *map(plain, _STDERR)}
         pairs = zip(bare, table.columns, strict=True)
         return replace(table, columns=tuple(a if plain(a) in known else b for a, b in pairs))
-    long = lengthen(table, resource)
-    if long is None and isinstance(source, FrameCopy) and not table.find("site"):
-        # An unnamed index of whole numbers is taken for row numbers, but it may hold the amounts.
-        indexed = source.frame.reset_index(allow_duplicates=True)
-        long = lengthen(read_table(replace(source, frame=indexed), totals=False), resource)
-    return long or table
+    if isinstance(source, FrameCopy) and _has_amounts_as_index(source.frame, table):
+        indexed = replace(source, frame=source.frame.reset_index(allow_duplicates=True))
+        return lengthen(read_table(indexed, totals=False), resource) or table
+    return lengthen(table, resource) or table
+
+
+def _has_amounts_as_index(frame: pd.DataFrame, table: Table) -> bool:
+    """Whether what was taken for row numbers is all that could be a wide table's amounts."""
+    top, index = table.sheet.rows[0].cells, frame.index.tolist()
+    is_spaced = index[0] == 0 and index != [*range(len(index))]
+    return is_spaced and top.count("0") != 1 and all(map(is_number, top))
 
 
 def _resources(table: Table, taken: tuple[int | None, ...]) -> list[int]:

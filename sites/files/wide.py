@@ -61,6 +61,8 @@ def lengthen(table: Table, resource: str | None) -> Table | None:
             *(table.name, table.place(cell.row, cell.column), cell.site),
         )
     cells = [cell for cell in cells if cell not in gaps]
+    if not cells:
+        return None
     texts = [rows[cell.row].cells[cell.column - 1] for cell in cells]
     values = table.sheet.numbers(texts, lambda at: table.place(*cells[at][:2]))
     stated = {word.lower() for word in _OUTCOME.findall(" ".join(table.columns))}
@@ -94,7 +96,9 @@ def _amounts_across(
     table: Table, columns: list[int], site: int
 ) -> tuple[list[_Cell], str, str] | None:
     """The cells under headings like 0, 2, 4 or "2 doses", the words in those, and the layout."""
-    others = [c for c in columns if c != site and not is_total(table.columns[c - 1])]
+    others = [
+        c for c in columns if c != site and not is_total(_OUTCOME.sub("", table.columns[c - 1]))
+    ]
     parts = {c: match for c in others if (match := _AMOUNT.fullmatch(table.columns[c - 1]))}
     labels = {plain(f"{match[1]} {match[3]}".rstrip("s) ") + "x") for match in parts.values()}
     if (

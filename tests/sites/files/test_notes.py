@@ -43,6 +43,7 @@ def test_a_fence_inside_a_quoted_cell_is_text(save):
 
 
 UNITS = ["id,id,min", "-,-,(min)", ",,fortnights", "person,person,h", "<chr>,<chr>,<dbl>", "-,-,-"]
+UNITS += ["person id,person id,"]
 FOOTERS = [
     *("Total,,35", "TOTAL:,,", "Grand total,3,35", "Sum,,35", "All,,35", ",Total,35", "(3 rows)"),
     *("Source: school survey, 2020", "Note: a,b,c,d,e", "[3 rows x 3 columns]", "# end", "n = 3"),
@@ -104,6 +105,14 @@ def test_a_doubtful_row_is_kept_with_a_warning_that_a_key_settles(save, caplog):
         assert not caplog.text
         assert len(read_table(TableFile(file=path, skip_notes=skip))) == rows
     assert 'line 4: "Total 9" may be a row of totals' in caplog.text
+
+
+@pytest.mark.parametrize(
+    "content", ["from person,to person\n1,2\n2,3\n", "a,b\nb,c\n\nSurvey 2020, Leeds\n"]
+)
+def test_other_words_beside_the_data_are_pointed_out(save, caplog, content):
+    assert len(read_table(save("source,target\n" + content))) == 3
+    assert "is read as data" in caplog.text
 
 
 def test_a_frame_loses_its_totals_too():

@@ -114,6 +114,11 @@ def test_other_totals_and_notes_are_left_out(save, caplog, content):
     assert "left out" in caplog.text
 
 
+def test_a_total_may_include_a_site_with_such_a_word_in_its_name():
+    frame = LONG.replace({"A": "All Saints", "B": "Note: Nile"})
+    assert curves(pd.concat([frame, SUMS.assign(site="Total")])) == frame.to_numpy().tolist()
+
+
 def test_subtotals_of_regions_are_left_out():
     south = LONG.assign(site=[*"CCCDDD"], loss=LONG["loss"] * 3)
     sums = [SUMS.assign(site="Subtotal", loss=SUMS["loss"] * times) for times in (1, 3)]
@@ -134,7 +139,7 @@ def test_subtotals_of_regions_are_left_out():
 def test_a_site_that_may_be_real_is_kept(caplog, name, losses, warns):
     frame = pd.concat([LONG, SUMS.assign(site=name, loss=losses)])
     assert curves(frame) == sorted(frame.to_numpy().tolist())
-    assert (f'"{name}" may be a total' in caplog.text) == warns
+    assert (f'"{name}" may be totals' in caplog.text) == warns
 
 
 def test_two_places_of_one_name_are_pointed_out_until_told_apart(caplog):
@@ -163,6 +168,7 @@ def test_repeated_runs_cause_no_warning(caplog, runs, noise):
         WIDE.T,
         MARGINS,
         MARGINS.T,
+        MARGINS.add_prefix("loss "),
         WIDE.rename_axis("county"),
         WIDE.rename_axis(None),
         WIDE.T.rename_axis(None),
@@ -187,6 +193,12 @@ def test_the_outcome_of_a_wide_table_is_announced_unless_stated(caplog, frame, s
     assert not caplog.text
     assert curves(-frame) == LONG.to_numpy().tolist()
     assert f'taken for a utility. Head column 1 "{side} (loss)"' in caplog.text
+
+
+def test_an_unnamed_index_holds_the_amounts_of_rising_utilities():
+    frame = pd.DataFrame({"A": [1, 9], "B": [4, 5], "C": [3, 7]}, index=[0, 4])
+    assert curves(frame, sign=1)[:2] == [["A", 0, 1], ["A", 4, 9]]
+    assert curves(WIDE.T[1:].reset_index())[:2] == [["A", 2, 780], ["A", 4, 120]]
 
 
 def test_a_wide_table_may_have_gaps_but_must_show_its_outcome(save, caplog):
