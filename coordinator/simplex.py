@@ -98,7 +98,7 @@ class Simplex:
 
     def _refuted(self, lower: Floats, upper: Floats) -> bool:
         """Whether HiGHS has found a sum of rows that nothing within the bounds can meet."""
-        program, (status, found, ray) = self._program, self._highs.getDualRay()
+        program, (status, found, ray) = self._program, self._highs.getDualRay()  # type: ignore[attr-defined]
         if status == highspy.HighsStatus.kError or not found:
             return False
         ray = np.where(program.equal, -ray, np.maximum(-ray, 0))
@@ -115,12 +115,12 @@ class Simplex:
             best = np.where(reduced > 0, upper, lower)
             forgone = reduced @ (best - x) + duals @ room
             noise = _EPSILON * (charges @ np.abs(np.where(reduced, x, best)))
-            bound = min(bound, program.value @ x + forgone + noise)
+            bound = min(bound, float(program.value @ x + forgone + noise))
 
             slip = 4 * _EPSILON * np.maximum(traffic, 1e-3)
             room[np.abs(room) <= slip] = 0
             excess = np.where(program.equal | (duals > 0), np.abs(room), -room).max(initial=0)
-            shortfall = reduced @ (best - x) - 32 * noise
+            shortfall = float(reduced @ (best - x) - 32 * noise)
             if not tries_left or (excess <= 0 and shortfall <= 0):
                 break
             closer = np.clip(1e-3 / excess, 1, _MAGNIFY) if excess > 0 else 1.0

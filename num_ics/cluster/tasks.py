@@ -3,18 +3,24 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import ray
 from ray.exceptions import RayError
 
 from coordinator.errors import InputError, SiteError, SolverError
 from num_ics.cluster import parcels, placement, shipping
+from num_ics.engine.failures import portable
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _GRACE = 60  # seconds for a node to join once the last that can do the work has died
+
+
+class _Raised(NamedTuple):
+    error: Exception
+    cause: Exception | None  # which pickling the error would drop
 
 
 def fan_out(
@@ -41,8 +47,8 @@ def fan_out(
                 result = ray.get(done)
             except RayError as error:
                 raise SiteError(f"a run of the study keeps failing: {error}") from None
-            if isinstance(result, Exception):
-                raise result
+            if isinstance(result, _Raised):
+                raise result.error from result.cause
             yield running.pop(done), result
     finally:
         for call in running:
@@ -69,4 +75,4 @@ def _do(parcel: list[Any], job: Any) -> Any:
     try:
         return parcels.fetch(parcel[0])(job)
     except (InputError, SiteError, SolverError) as error:
-        return error
+        return _Raised(error, portable(error.__cause__))

@@ -5,7 +5,7 @@ import pytest
 
 import num_ics
 
-STEPS, RUNS = 36, 50  # long enough for these small incidents to end
+STEPS, RUNS = 36, 80  # long enough for these small incidents to end
 RING = [[n, (n + k) % 24] for n in range(24) for k in (1, 2, 5)]
 FIRE = [[3, 3], [3, 4], [4, 3], [4, 4]]
 
@@ -109,7 +109,9 @@ def test_a_bid_agrees_with_the_loss_that_follows(kind, feature):
     tolerance = 4 * np.hypot(noise, error / priority) + 2e-3 * mean
     assert tolerance < 0.5 * (mean - lost) or tolerance < 1.5 * keys.get("weight", 1)
     assert lost - bid / priority == pytest.approx(mean, abs=tolerance)
-    assert reason["gain"] == pytest.approx((bid - samples["utility"].iloc[0]) / priority)
+    curve = samples["fitted" if reason["concave"] else "utility"]
+    saved = np.interp(reason["amount"], samples["amount"], curve) - curve.iloc[0]
+    assert reason["gain"] == pytest.approx(saved / priority)
 
 
 @pytest.mark.parametrize("kind", HAZARDS)
@@ -125,5 +127,5 @@ def test_a_fire_that_is_about_to_end_does_not_draw_the_crews_from_one_that_is_no
     sites = [fire | {"name": "brief", "end": 6, "weight": 2}, fire | {"name": "lasting"}]
     resources = {"crews": {"supply": 6, "whole": True}}
     made = num_ics.Scenario(steps=60, period=6, horizon=20, resources=resources, sites=sites)
-    compared = {"compare": ["market", "equal"], "backend": "local", "progress": False}
-    assert num_ics.study(made, runs=12, **compared).differences["verdict"].item() == "better"
+    award = num_ics.plan(made, progress=False).allocations.set_index("site")["amount"]
+    assert award["lasting"] >= 4  # enough to hold it; the brief one has few trees left to lose
