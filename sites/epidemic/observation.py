@@ -1,41 +1,62 @@
 """Corrects a state by what was seen on the ground."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from coordinator.errors import InputError, suggest
-from sites.epidemic.model import INFECTED, STATUSES, SUSCEPTIBLE
-from sites.epidemic.settings import StatusFile
-from sites.epidemic.town import Roster
-from sites.files.tables import read_table
+from coordinator.arrays import Array, Ints
+from coordinator.errors import InputError
+from sites.epidemic.line_list import Seen, read_line_list
+from sites.epidemic.model import INFECTED, STATUSES, SUSCEPTIBLE, VACCINATED
+from sites.epidemic.roster import Roster
 from sites.limits import MAX_STEPS
 from sites.simulation import State
 
-Seen = dict[str, dict[str, int | None]]
-"""By status, the people who have it, with their days ill where those are known."""
+logger = logging.getLogger(__name__)
 
 
-def correct(state: State, observed: Mapping[str, Any], roster: Roster) -> State:
-    """Whoever drops out of a status that was observed, and is in no other, is susceptible."""
-    source = observed.get("table")
-    seen = _read(source) if source else _gather(observed)
+def correct(
+    state: State, observed: Mapping[str, Any], roster: Roster, first_cases: int | Ints
+) -> State:
+    """Whoever drops out of a status that was observed, and is in no other, is susceptible.
+
+    `first_cases` is the model's `infected`: how many were drawn, or who was named.
+    """
+    table = observed.get("table")
+    seen, source = read_line_list(table) if table else (_gather(observed), "`observed`")
     status, days = state["status"].copy(), state["days"].copy()
     status[np.isin(status, [STATUSES.index(name) for name in seen])] = SUSCEPTIBLE
-    earlier: dict[str, str] = {}
+    earlier: dict[int, str] = {}
     for name, people in seen.items():
-        for person in people:
-            if earlier.setdefault(person, name) != name:
-                raise InputError(
-                    f'{source.file.name if source else "`observed`"} has "{person}" as both '
-                    f"{earlier[person]} and {name}. Keep only the present status."
-                )
-        numbers = roster.find(people, source.file.name if source else f"`{name}`")
+        numbers = roster.find(people, source if table else f"`{name}`")
         status[numbers] = STATUSES.index(name)
-        for number, ill_for in zip(numbers, people.values(), strict=True):
+        for number, (person, ill_for) in zip(numbers.tolist(), people.items(), strict=True):
+            if earlier.setdefault(number, name) != name:
+                raise InputError(
+                    f'{source} has "{person}" as both {earlier[number]} and {name}. '
+                    "Keep only the present status."
+                )
             if ill_for is not None:
                 days[number] = min(ill_for, MAX_STEPS)
+    if len(cases := _first_cases_in(state, first_cases)):
+        if table and not seen["infected"]:
+            logger.warning(
+                "%s has nobody who is infected. A table is complete, so the model's first cases "
+                "are gone. Add the cases to it, or give lists such as `vaccinated` in its place. "
+                "If there are none, set `infected = 0` in the model.",
+                source,
+            )
+        elif "infected" not in seen and isinstance(first_cases, int):
+            _draw_again(status, cases)
+        elif "infected" not in seen:
+            for person in cases[status[cases] == VACCINATED][:1]:
+                logger.warning(
+                    '"%s" is under both the model\'s `infected` and the observed `vaccinated`, and '
+                    "is taken to be immune. Remove them from one of the two.",
+                    roster.people[person],
+                )
     days[status != INFECTED] = 0
     return {"status": status, "days": days}
 
@@ -48,27 +69,28 @@ def _gather(observed: Mapping[str, Any]) -> Seen:
     }
 
 
-def _read(source: StatusFile) -> Seen:
-    table = read_table(source, [source.person, source.status, source.days])
-    person = source.person or table.find("person", "id", "person id", "name")
-    status = source.status or table.find("status", "state")
-    days = source.days or table.find("days", "days ill")
-    if not any(table.columns) and not (person or status) and len(table.columns) in (2, 3):
-        person, status, days = 1, 2, days or (3 if len(table.columns) == 3 else None)
-    if person is None or status is None or table.column(person) == table.column(status):
-        raise InputError(
-            f"{table.name}: which columns hold the person and the status? Give their names or "
-            "positions beside `file`, as in `person = 1, status = 2`."
+def _first_cases_in(state: State, first_cases: int | Ints) -> Ints:
+    """The infected, if they are still those that the run began with; otherwise nobody."""
+    cases = np.flatnonzero(state["status"] == INFECTED)
+    if isinstance(first_cases, int):
+        same = len(cases) == first_cases
+    else:
+        same = np.array_equal(cases, np.unique(first_cases))
+    return cases if same and not state["days"].any() else cases[:0]
+
+
+def _draw_again(status: Array, cases: Ints) -> None:
+    """Move the drawn cases that were seen to be immune or dead to people who are susceptible."""
+    lost, free = cases[status[cases] != INFECTED], np.flatnonzero(status == SUSCEPTIBLE)
+    if len(free) < len(lost):
+        logger.warning(
+            "`infected` is %d, but `observed` leaves only %d people who could be. Lower it.",
+            len(cases),
+            np.count_nonzero(status == INFECTED) + len(free),
         )
-    ill_for = table.numbers(days, blank=np.nan) if days else np.full(len(table), np.nan)
-    seen: Seen = {name: {} for name in STATUSES}
-    for row, (who, what) in enumerate(zip(table.text(person), table.text(status), strict=True)):
-        people = seen.get(what.casefold())
-        if people is None:
-            raise table.error(row, status, f'"{what}" is no status. {suggest(what, STATUSES)}')
-        known = None if np.isnan(ill_for[row]) else int(ill_for[row])
-        if days and known is not None and (known < 0 or known != ill_for[row]):
-            raise table.error(row, days, "give a whole number of steps from 0, or nothing.")
-        if people.setdefault(who, known) != known:
-            raise table.error(row, person, f"{who} has another row with other days. Keep one.")
-    return seen
+    if len(lost):
+        # An observation has no key, so the first draw supplies the chance. Counting on from the
+        # first lost case spreads even a town's only case evenly over the runs.
+        shuffled = np.random.default_rng([0, *cases[cases != lost[0]]]).permutation(free)
+        rank = np.count_nonzero(status[: lost[0]] > INFECTED)
+        status[np.roll(shuffled, -rank)[: len(lost)]] = INFECTED

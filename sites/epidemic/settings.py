@@ -1,15 +1,34 @@
 """The scenario keys of an `epidemic` site."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    StrictBool,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
-from coordinator.errors import InputError
-from sites.files.graph_sources import ContactFile, PeopleFile
-from sites.files.sources import Column, Identifier, TableFile
+from coordinator.errors import InputError, suggest
+from sites.epidemic.ages import band_of
+from sites.epidemic.series import as_people, by_person, with_days
+from sites.files.graph_sources import (
+    ContactFile,
+    Node,
+    OptionalColumn,
+    PeopleFile,
+    graph_form,
+    padded,
+)
+from sites.files.identifiers import as_text
+from sites.files.sources import Column, TableFile
 from sites.learning.weights import Ppo
 from sites.limits import MAX_PEOPLE
 from sites.settings import (
@@ -30,44 +49,51 @@ if TYPE_CHECKING:
 
 AGES = ("teen", "adult", "elderly")
 DEATH = {"teen": 0.001, "adult": 0.01, "elderly": 0.1}
+TRANSMISSION = 0.02
+_OF_REAL_TOWNS = ("people", "weights_are", "mirrored", "ages", "default_group")
 
 
-def _pad(row: Any) -> Any:
-    if not isinstance(row, list | tuple | np.ndarray) or len(row) not in (2, 3):
-        raise ValueError("a contact is [person, person] or [person, person, weight]")
-    return (*row, None)[:3]
-
-
-def _contacts_form(value: Any) -> str:
-    return "file" if isinstance(value, str | Path | dict | ContactFile) else "inline"
-
-
-def _people_form(value: Any) -> str:
-    return "inline" if isinstance(value, Mapping) and "file" not in value else "file"
+def _by_group(given: dict[str, float]) -> dict[str, float]:
+    folded = {group.strip().casefold(): value for group, value in given.items()}
+    if len(folded) < len(given):
+        raise ValueError("a group is named twice; letter case does not count. Remove one")
+    return folded
 
 
 def _cases_form(value: Any) -> str:
     return "count" if isinstance(value, int | float | str | np.number) else "list"
 
 
+def _group(value: Any) -> Any:
+    return value if isinstance(value, str | bool | list | dict) else as_text(value)
+
+
+Status = Literal["susceptible", "infected", "recovered", "vaccinated", "dead"]
 Weight = Annotated[float, Field(ge=0, le=1e100)]
-Contact = Annotated[tuple[Identifier, Identifier, Weight | None], BeforeValidator(_pad)]
+Contact = Annotated[
+    tuple[Node, Node, Weight | None],
+    padded("a contact is [person, person] or [person, person, weight]"),
+]
 Contacts = Annotated[
     Annotated[ContactFile, Tag("file")] | Annotated[tuple[Contact, ...], Tag("inline")],
-    Discriminator(_contacts_form),
+    Discriminator(graph_form),
 ]
+Group = Annotated[str, BeforeValidator(_group)]
+"""A group's name, or an age."""
+
 People = Annotated[
-    Annotated[PeopleFile, Tag("file")] | Annotated[dict[Identifier, str], Tag("inline")],
-    Discriminator(_people_form),
+    Annotated[PeopleFile, Tag("file")] | Annotated[dict[Node, Group], Tag("inline")],
+    Discriminator(lambda v: "inline" if isinstance(v, Mapping) and "file" not in v else "file"),
+    BeforeValidator(by_person),
 ]
+Listed = Annotated[tuple[Node, ...], BeforeValidator(as_people)]
 Cases = Annotated[
-    Annotated[Count, Tag("count")] | Annotated[tuple[Identifier, ...], Tag("list")],
-    Discriminator(_cases_form),
+    Annotated[Count, Tag("count")] | Annotated[Listed, Tag("list")], Discriminator(_cases_form)
 ]
 SeenCases = Annotated[
-    Annotated[tuple[Identifier, ...], Tag("list")]
-    | Annotated[dict[Identifier, Count], Tag("days")],
+    Annotated[Listed, Tag("list")] | Annotated[dict[Node, Count | None], Tag("days")],
     Discriminator(lambda value: "days" if isinstance(value, Mapping) else "list"),
+    BeforeValidator(with_days),
 ]
 
 
@@ -82,6 +108,18 @@ class Population(Settings):
     def sizes(self) -> tuple[int, int, int]:
         return self.teen, self.adult, self.elderly
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_bands(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if band_of(str(key)):
+                raise ValueError(
+                    f'a generated town cannot have age bands of your own, such as "{key}". Add '
+                    "your bands up into `teen`, `adult` and `elderly`, and set those groups' "
+                    "chances under `death`; or give real `contacts` with `people`"
+                )
+        return given
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not 1 <= sum(self.sizes) <= MAX_PEOPLE:
@@ -94,16 +132,17 @@ class StatusFile(TableFile):
 
     person: Column | None = None
     status: Column | None = None
-    days: Column | None = None
+    days: OptionalColumn = None
+    statuses: dict[str, Status] | None = None  # the user's own words
 
 
 class EpidemicObservation(Settings):
     """Each list that is given is complete. A table stands for all four."""
 
     infected: SeenCases = ()
-    recovered: tuple[Identifier, ...] = ()
-    vaccinated: tuple[Identifier, ...] = ()
-    dead: tuple[Identifier, ...] = ()
+    recovered: Listed = ()
+    vaccinated: Listed = ()
+    dead: Listed = ()
     table: StatusFile | None = None
 
     @model_validator(mode="after")
@@ -121,9 +160,13 @@ class Epidemic(ModelSettings):
     mean_degree: NonNegative | None = None  # of adults and the elderly
     school_size: Annotated[int, Field(strict=True, ge=1)] | None = None
     contacts: Contacts | None = None
+    weights_are: Literal["contacts", "chances"] | None = None
+    mirrored: StrictBool | None = None  # whether a pair's two directions tell of one contact
     people: People | None = None
+    ages: dict[str, NonNegative] | None = None  # each group's youngest age, in years
+    default_group: str | None = None
     infected: Cases = 1
-    transmission: Probability = 0.02  # per contact and step
+    transmission: Probability = TRANSMISSION  # per contact and step
     death: dict[str, Probability] = Field(default_factory=DEATH.copy)  # per step of illness
     recovery_time: Annotated[float, Field(strict=True, gt=0, le=10_000)] = 14.0  # mean, in steps
     engine: Literal["compiled", "mesa"] = "compiled"
@@ -137,13 +180,33 @@ class Epidemic(ModelSettings):
     }
     observation: ClassVar[type[Settings]] = EpidemicObservation
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_efficacy(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if re.search("efficacy|effectiveness", str(key)):
+                raise ValueError(
+                    f"`{key}` cannot be set: in this model a dose protects fully. Remove it, and "
+                    "read the deaths averted as those of a perfect vaccine"
+                )
+        return given
+
     @field_validator("death")
     @classmethod
     def _add_default_groups(cls, given: dict[str, float]) -> dict[str, float]:
-        death = {group.strip().casefold(): chance for group, chance in given.items()}
-        if len(death) < len(given):
-            raise ValueError("a group is named twice; letter case does not count. Remove one")
-        return DEATH | death
+        return DEATH | _by_group(given)
+
+    @field_validator("ages")
+    @classmethod
+    def _check_ages(cls, given: dict[str, float] | None) -> dict[str, float] | None:
+        if given and len({*given.values()}) < len(given):
+            raise ValueError("two groups start at the same age. Give each its own youngest age")
+        return given and _by_group(given)
+
+    @field_validator("default_group")
+    @classmethod
+    def _fold(cls, given: str | None) -> str | None:
+        return given and given.strip().casefold()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -151,11 +214,21 @@ class Epidemic(ModelSettings):
             raise ValueError(
                 "give either `population`, for a generated town, or `contacts`, for a real one"
             )
-        if self.population and self.people is not None:
-            raise ValueError("`people` goes with `contacts`, not with `population`. Remove it")
+        for key in _OF_REAL_TOWNS if self.population else ():
+            if getattr(self, key) is not None:
+                raise ValueError(f"`{key}` goes with `contacts`, not with `population`. Remove it")
         for key in ("mean_degree", "school_size") if self.population is None else ():
             if getattr(self, key) is not None:
                 raise ValueError(f"`{key}` goes with `population`, not with `contacts`. Remove it")
+        for key, groups in (("ages", self.ages or ()), ("default_group", [self.default_group])):
+            for group in groups:
+                if group is not None and group not in self.death:
+                    raise ValueError(
+                        f'`{key}` has the group "{group}", with no chance of death. Add it under '
+                        f"`death`, or use a known group. {suggest(group, self.death)}"
+                    )
+        if self.weights_are == "chances" and self.transmission not in (TRANSMISSION, 1):
+            raise ValueError("weights that are chances take the place of `transmission`. Remove it")
         return self
 
     def build(self, solver: SolverSettings, placement: Placement) -> "Simulation":

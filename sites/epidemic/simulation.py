@@ -28,8 +28,9 @@ from sites.epidemic.model import (
 from sites.epidemic.network import LAYOUT, SHIPPED
 from sites.epidemic.observation import correct
 from sites.epidemic.policy import Policy, give_doses, make_policy
-from sites.epidemic.settings import Epidemic
-from sites.epidemic.town import Roster, Town, settle
+from sites.epidemic.roster import Roster
+from sites.epidemic.settings import DEATH, Epidemic
+from sites.epidemic.town import Town, settle
 from sites.keys import fold
 from sites.learning.weights import Ppo
 from sites.settings import SolverSettings
@@ -48,6 +49,7 @@ class EpidemicSite(Simulation):
     policy: Policy
     infected: int | Ints  # at the start: how many, or who
     engine: str
+    shows_fatality: bool = False  # in its orders, where the user has set `death`
 
     whole = True
 
@@ -124,16 +126,27 @@ class EpidemicSite(Simulation):
             {"person": str(people[person]), "group": groups[self.town.group[person]]}
             for person in self._vaccinate(state, award, key)[1].tolist()
         ]
-        return {"nodes": self.people, "edges": len(self.town.neighbour) // 2, "actions": actions}
+        orders = {"nodes": self.people, "edges": len(self.town.neighbour) // 2, "actions": actions}
+        return orders | self._fatality() if self.shows_fatality else orders
 
     def observe(self, state: State, observed: Mapping[str, Any]) -> State:
-        return correct(state, observed, self.roster)
+        return correct(state, observed, self.roster, self.infected)
 
     def picture(self, state: State) -> Picture:
         person = np.repeat(np.arange(self.people), np.diff(self.town.starts))
         pairs = np.column_stack([person, self.town.neighbour])[person < self.town.neighbour]
         legend = tuple(zip(STATUSES, _COLOURS, strict=True))
         return Picture("People", state["status"].astype(float), legend, pairs)
+
+    def _fatality(self) -> dict[str, Any]:
+        """What `death` comes to over a whole illness, since it is easily taken for that."""
+        fatality = {
+            self.roster.groups[group]: float(self.town.fatality[group, 0])
+            for group in np.unique(self.town.group)
+        }
+        shares = ", ".join(f"{100 * share:.3g}% ({group})" for group, share in fatality.items())
+        note = f"`death` is a chance in each step of illness. Per infection it kills {shares}."
+        return {"fatality": fatality, "notes": [note]}
 
     def _arrange(self, state: State) -> Outbreak:
         return arrange(self.town, state["status"], state["days"])
@@ -155,15 +168,14 @@ def build_site(model: Epidemic, solver: SolverSettings, key: int) -> EpidemicSit
     weights = LAYOUT.load(solver.weights or SHIPPED) if isinstance(solver, Ppo) else None
     town, roster = settle(model, key)
     policy = make_policy(solver.kind, town, roster.groups, weights)
-    if not isinstance(model.infected, int):
-        named = roster.find(model.infected, "`infected`")
-        return EpidemicSite(town, roster, policy, named, model.engine)
-    if model.infected > len(town.group):
+    cases = model.infected
+    first = cases if isinstance(cases, int) else roster.find(cases, "`infected`")
+    if isinstance(first, int) and first > len(town.group):
         raise InputError(
             f"`infected` is {model.infected:,} in a town of {len(town.group):,}. Lower it. "
             f"To name one person, write a list: [{model.infected}]."
         )
-    return EpidemicSite(town, roster, policy, model.infected, model.engine)
+    return EpidemicSite(town, roster, policy, first, model.engine, model.death != DEATH)
 
 
 @kernel

@@ -1,20 +1,16 @@
 """Turns an epidemic's settings into the arrays that the kernels use, and the names for them."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import pdtrc
 
 from coordinator.arrays import Array, Floats, Ints
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError
 from sites.epidemic.graphs import generate
+from sites.epidemic.real_town import CERTAIN, read_town
+from sites.epidemic.roster import Roster
 from sites.epidemic.settings import AGES, Epidemic
-from sites.files.contacts import Contacts, join_contacts, read_contacts, read_people
-from sites.files.graph_sources import ContactFile, PeopleFile
-
-_CERTAIN = 40.0  # a hazard for which 1 − exp(−hazard) rounds to 1
 
 
 class Town(NamedTuple):
@@ -31,55 +27,25 @@ class Town(NamedTuple):
     worst: float  # the highest fatality of anyone here, or 1: the learned policy's unit of deaths
 
 
-@dataclass(frozen=True)
-class Roster:
-    """The user's words for people and groups."""
-
-    people: tuple[str, ...] | range
-    groups: tuple[str, ...]
-
-    def find(self, people: Iterable[str], place: str) -> Ints:
-        """These people's numbers. `place` is where the user named them."""
-        numbers = {str(person): number for number, person in enumerate(self.people)}
-        try:
-            return np.array([numbers[person] for person in people], np.int64)
-        except KeyError as unknown:
-            remedy = (
-                f"A generated town's people are numbered from 0 to {len(self.people) - 1}."
-                if isinstance(self.people, range)
-                else "Spell it as in `contacts`, or add the person to `people`."
-            )
-            raise InputError(
-                f'{place} names "{unknown.args[0]}", who is not in this town. {remedy}'
-            ) from None
-
-
 def settle(model: Epidemic, key: int) -> tuple[Town, Roster]:
     """Generate the town from `key`, or read it."""
     if model.population:
+        for unused in sorted(model.death.keys() - AGES):
+            raise InputError(
+                f'`death` has "{unused}", which is nobody\'s group. A generated town has only '
+                "`teen`, `adult` and `elderly`: give the chances for those."
+            )
         pairs = generate(model.population, model.mean_degree, model.school_size, key)
         weights, group = np.ones(len(pairs)), np.repeat(np.arange(3), model.population.sizes)
         roster = Roster(range(len(group)), AGES)
     else:
-        contacts, stated = _contacts(model), _groups(model)
-        people = tuple(dict.fromkeys([*contacts.people, *stated]))
-        if not people:
-            raise InputError("`contacts` is empty. List at least one pair of people.")
-        if stated and contacts.people and stated.keys().isdisjoint(contacts.people):
-            raise InputError(
-                f'`people` has nobody who is in `contacts`: it has "{next(iter(stated))}" where '
-                f'they have "{people[0]}". Use the same identifiers in both.'
-            )
-        roster = Roster(people, (*AGES, *sorted(model.death.keys() - AGES)))
-        pairs, weights = contacts.pairs, contacts.weights
-        group = np.array([roster.groups.index(stated.get(who) or "adult") for who in people])
-    for unused in sorted(model.death.keys() - AGES - {roster.groups[g] for g in np.unique(group)}):
-        raise InputError(f'`death` has "{unused}", which is nobody\'s group. Correct or remove it.')
+        roster, group, pairs, weights = read_town(model)
 
     source, neighbour = np.concatenate([pairs, pairs[:, ::-1]]).T
     order = np.lexsort((neighbour, source))
     starts = np.searchsorted(source[order], np.arange(len(group) + 1))
-    hazard = _hazards(model.transmission, np.tile(weights, 2), source)
+    single = 1.0 if model.weights_are == "chances" else _hazard(model.transmission)
+    hazard = _on_grid(np.minimum(single * np.tile(weights, 2), CERTAIN), source)
     death = np.array([model.death[name] for name in roster.groups], float)
     # Unsigned, because numba then indexes with them without testing for a negative.
     graph = starts, neighbour[order].astype(np.uint32), hazard[order], group.astype(np.uint32)
@@ -88,36 +54,13 @@ def settle(model: Epidemic, key: int) -> tuple[Town, Roster]:
     return Town(*graph, death, recovery, fatality, remaining, worst), roster
 
 
-def _contacts(model: Epidemic) -> Contacts:
-    if isinstance(model.contacts, ContactFile):
-        return read_contacts(model.contacts)
-    first, second, given = zip(*model.contacts, strict=True) if model.contacts else ((), (), ())
-    if 0 < given.count(None) < len(given):
-        raise InputError(
-            "only some of the `contacts` have a weight. Give all of them one, or none."
-        )
-    return join_contacts(first, second, None if None in given else np.array(given), "`contacts`")
-
-
-def _groups(model: Epidemic) -> Mapping[str, str]:
-    if isinstance(model.people, PeopleFile):
-        name, stated = model.people.file.name, read_people(model.people)
-    else:
-        given = sorted((model.people or {}).items())
-        name, stated = "`people`", {who: group.strip().casefold() for who, group in given}
-    for unknown in sorted({*stated.values()} - {"", *model.death}):
-        raise InputError(
-            f'{name} has the group "{unknown}", with no chance of death. Add it under `death`, '
-            f"or use a known group. {suggest(unknown, model.death)}"
-        )
-    return stated
-
-
-def _hazards(transmission: float, weights: Floats, source: Ints) -> Floats:
-    """A weight w counts as w contacts: the pair transmits with 1 − (1 − transmission)^w."""
+def _hazard(transmission: float) -> float:
+    """Of one contact. A weight w counts as w contacts, which transmit with 1 − (1 − chance)^w."""
     with np.errstate(divide="ignore"):
-        single = min(-np.log1p(-float(transmission)), np.finfo(float).max / 1e200)
-    hazard = np.minimum(single * weights, _CERTAIN)
+        return float(min(-np.log1p(-float(transmission)), np.finfo(float).max / 1e200))
+
+
+def _on_grid(hazard: Floats, source: Ints) -> Floats:
     # On this grid every sum over a person's contacts is exact, in any order. So a running total
     # equals one taken afresh, and returns to exactly zero.
     grid = 4 * np.spacing(np.bincount(source, hazard).max(initial=1.0))

@@ -1,23 +1,31 @@
 """The process on any directed graph: an edge list or its file, NetworkX, or a matrix."""
 
-from collections.abc import Hashable, Iterable, Sequence
+import logging
+from collections.abc import Hashable
+from dataclasses import replace
+from itertools import chain
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
-from sites.files.graph_sources import EdgeFile
-from sites.files.tables import read_table
+from sites.files.edge_lists import Measure
+from sites.files.frames import is_frame
+from sites.files.graph_sources import EdgeFile, graph_form
+from sites.files.graphs import name_of, read_graph
+from sites.files.identifiers import plain_numbers, warn_of_spellings
+from sites.files.networks import Network
 from sites.limits import MAX_PEOPLE
 from sites.spread.choices import DT, RECOVERY, SPREAD_RATE
-from sites.spread.places import Names, numbers
+from sites.spread.places import Names, about, numbers
 from sites.spread.process import Process
 
-Graph = tuple[Sequence[Hashable], Ints, Ints, Floats]
-"""The names of the nodes, and each edge's source, target and rate."""
+logger = logging.getLogger(__name__)
+
+_RATES = ("rate", "beta", "β", "rates", "spread rate", "transmission rate", "infection rate")
 
 
 def network(
@@ -32,90 +40,119 @@ def network(
 ) -> Process:
     """The process on a graph, given as one of these.
 
-    - Rows of (source, target) or (source, target, rate), or the path of a table of them.
-    - A NetworkX graph, whose edges may have a `rate`. An undirected one spreads both ways.
-    - A square array or sparse matrix, whose entry (i, j) is β from j into i, as in the papers.
+    - Rows of (source, target) or (source, target, rate), a DataFrame or a file of them, or a dict
+      of rates by edge.
+    - A NetworkX graph or its file, whose edges may have a `rate`. An undirected one spreads both
+      ways.
+    - A square array, DataFrame or sparse matrix, or its file. Entry (i, j) is β from j into i, as
+      in the papers.
+    - A dict of the keys in docs/graphs.md, such as `{"file": graph, "rate": "weight"}`.
 
     An edge with no rate has `spread_rate`. With `directed=False`, every edge spreads both ways.
     """
-    if sparse.issparse(graph) or isinstance(graph, np.ndarray):
-        names, sources, targets, rates = _from_matrix(graph)
-    elif isinstance(graph, str | Path | EdgeFile):
-        names, sources, targets, rates = _from_rows(_read(graph), spread_rate)
-    elif hasattr(graph, "is_directed"):
-        rows = graph.edges(data="rate", default=spread_rate)
-        names, sources, targets, rates = _from_rows(rows, spread_rate, graph.nodes)
-        directed = directed and graph.is_directed()
+    if isinstance(graph, dict) and all(isinstance(key, tuple) for key in graph):
+        graph = [(*edge, rate) if isinstance(rate, Real) else edge for edge, rate in graph.items()]
+    if isinstance(graph, np.ndarray) or graph_form(graph) == "file":
+        given = _read(graph, spread_rate)
     else:
-        names, sources, targets, rates = _from_rows(graph, spread_rate)
-    if not 0 < len(names) <= MAX_PEOPLE:
-        raise InputError(f"`graph` must have from 1 to {MAX_PEOPLE:,} nodes, not {len(names):,}.")
-    if not directed:
+        given = _from_rows(graph, spread_rate)
+    if not 0 < len(given.nodes) <= MAX_PEOPLE:
+        raise InputError(
+            f"`graph` must have from 1 to {MAX_PEOPLE:,} nodes, not {len(given.nodes):,}."
+        )
+    (sources, targets), rates = given.ends.T, np.asarray(given.values, float)
+    if not (directed and given.directed):
         sources, targets = np.r_[sources, targets], np.r_[targets, sources]
         rates = np.tile(rates, 2)
-    places = Names(tuple(names))
+    places = Names(given.nodes)
     edges = _distinct(places, sources, targets, rates)
     return Process.of(
         places, edges, cost=cost, recovery=recovery, recovery_limit=recovery_limit, dt=dt
     )
 
 
-def _from_matrix(given: Any) -> Graph:
-    if given.ndim != 2 or not given.shape[0] == given.shape[1] <= MAX_PEOPLE:
-        raise InputError(
-            f"`graph`: a matrix of rates is square with at most {MAX_PEOPLE:,} rows, not of shape "
-            f"{given.shape}. Give an array of edges as `edges.tolist()`."
+def _read(graph: Any, spread_rate: float) -> Network:
+    """A graph in any form but rows, with a rate on every edge, from its first end to its second."""
+    source = _source(graph)
+    measure = Measure("rate", source.rate, _RATES, "`spread_rate`", third=True)
+    given = read_graph(source, measure, "`graph`")
+    if not isinstance(source.file, Network):
+        given = _spelled_once(given, name_of(source, "`graph`"))
+    if isinstance(graph, EdgeFile):  # a scenario's names are text, and a script's are its own
+        given = given.in_text()
+    else:
+        given = _own_names(given, graph["file"] if isinstance(graph, dict) else graph)
+    if given.matrix:
+        return _oriented(given, source)
+    if given.values is None:
+        return replace(given, values=np.full(len(given.ends), spread_rate))
+    rates = np.where(np.isnan(given.values), spread_rate, given.values)
+    if given.multigraph and (rates >= 0).all():  # parallel edges are separate routes
+        _, edge = np.unique(given.ends, axis=0, return_inverse=True)
+        rates = np.bincount(edge, rates)[edge]
+    return replace(given, values=rates)
+
+
+def _source(graph: Any) -> EdgeFile:
+    if isinstance(graph, str | Path):
+        return EdgeFile.model_construct(file=Path(graph))
+    with about("graph"):
+        return EdgeFile.model_validate(graph)
+
+
+def _spelled_once(given: Network, source: str) -> Network:
+    """A gap in one column makes pandas save 1.0 there, and 1 in the other."""
+    names = [str(node) for node in given.nodes]
+    short = plain_numbers(names)
+    if len({*short.values()}) < len(short):
+        names = [short.get(name, name) for name in names]
+    warn_of_spellings(names, source, "nodes")
+    return given.renamed(names)
+
+
+def _own_names(given: Network, graph: Any) -> Network:
+    """A DataFrame is read as text. Its whole numbers are given back as numbers."""
+    if not is_frame(graph):
+        return given
+    labels = (axis.get_level_values(n) for axis in graph.axes for n in range(axis.nlevels))
+    texts = {cell for cell in chain(graph.to_numpy(object).flat, *labels) if isinstance(cell, str)}
+    names: list[Hashable] = [
+        int(name) if name not in texts and name.removeprefix("-").isdecimal() else name
+        for name in map(str, given.nodes)
+    ]
+    return given.renamed(names)
+
+
+def _oriented(matrix: Network, source: EdgeFile) -> Network:
+    if source.rows == "sources":
+        return matrix
+    if source.rows is None and not isinstance(source.file, Network) and not matrix.symmetric:
+        logger.warning(
+            "`graph` is a matrix that is not symmetric, and is read as in the papers: each entry "
+            'spreads from its column to its row. Confirm that with `rows = "targets"` beside '
+            '`file`, or set `rows = "sources"` for a matrix from NetworkX or a table of flows.'
         )
-    matrix = sparse.coo_array(given, dtype=float, copy=True)
-    matrix.sum_duplicates()
-    sources, targets = matrix.col.astype(np.int64), matrix.row.astype(np.int64)
-    return range(given.shape[0]), sources, targets, matrix.data
+    return replace(matrix, ends=matrix.ends[:, ::-1])
 
 
-def _from_rows(rows: Any, spread_rate: float, nodes: Iterable[Hashable] = ()) -> Graph:
-    index = {name: number for number, name in enumerate(nodes)}
-    ends, rates = [], []
+def _from_rows(rows: Any, spread_rate: float) -> Network:
+    sources, targets, rates = [], [], []
     try:
         for row in rows:
             source, target, rate = (*row, spread_rate) if len(row) == 2 else row
             if isinstance(row, str) or isinstance(source, float) or isinstance(target, float):
                 raise TypeError
-            ends.append([index.setdefault(name, len(index)) for name in (source, target)])
+            hash((source, target))
+            sources.append(source)
+            targets.append(target)
             rates.append(spread_rate if rate is None else rate)
     except (TypeError, ValueError):
         raise InputError(
-            f"`graph`: edge {len(ends) + 1} is neither (source, target) nor (source, target, rate)."
-            " Nodes are names or whole numbers, and a matrix must be an array."
+            f"`graph`: edge {len(rates) + 1} is neither (source, target) nor (source, target, "
+            "rate). Nodes are names or whole numbers, and a matrix must be an array."
         ) from None
-    sources, targets = np.array(ends, dtype=np.int64).reshape(-1, 2).T
-    return list(index), sources, targets, numbers(rates, (len(rates),), "rate", "edge")
-
-
-def _read(source: str | Path | EdgeFile) -> list[tuple[Any, ...]]:
-    if not isinstance(source, EdgeFile):
-        source = EdgeFile.model_construct(file=Path(source))
-    table = read_table(source, [*(source.pair or ()), source.rate])
-    named = table.find("source", "from"), table.find("target", "to")
-    rate = source.rate or table.find("rate", "beta")
-    if source.pair is None and None in named:
-        if len(table.columns) not in (2, 3):
-            raise InputError(
-                f"{table.name} has {len(table.columns)} column(s). Say which hold the source and "
-                "the target, by name or position beside `file`, as in `pair = [2, 3]`."
-            )
-        if len(table.columns) == 3 and not table.columns[2]:
-            rate = rate or 3
-    first, second = source.pair or (named[0] or 1, named[1] or 2)
-    used = [table.column(column) for column in (first, second, rate) if column]
-    if len(set(used)) < len(used):
-        raise InputError(f"{table.name}: `pair` and `rate` must name different columns.")
-    if rate is None and source.pair is None and len(table.columns) == 3:
-        raise InputError(
-            f"{table.name} has a third column. Name it as `rate` beside `file`, or leave it out "
-            "by naming the other two as `pair`."
-        )
-    columns = [table.text(first), table.text(second), *([table.numbers(rate)] if rate else [])]
-    return list(zip(*columns, strict=True))
+    given = Network.of_pairs(sources, targets, numbers(rates, (len(rates),), "rate", "edge"))
+    return given.without({None, ""} & {*given.nodes})
 
 
 def _distinct(
