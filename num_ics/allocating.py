@@ -29,7 +29,7 @@ from sites.samples import Samples
 
 
 def allocate(
-    samples: str | PathLike[str] | pd.DataFrame,
+    samples: "str | PathLike[str] | pd.DataFrame | pd.Series[float]",
     supply: float | Mapping[str, float],
     out: Out = None,
     *,
@@ -50,10 +50,11 @@ def allocate(
     ):
         if value not in known:
             raise InputError(f'there is no {key} "{value}". {suggest(value, known)}')
-    source = samples if isinstance(samples, pd.DataFrame) else Path(samples)
+    source = samples if isinstance(samples, pd.DataFrame | pd.Series) else Path(samples)
     file, warnings = source if isinstance(source, Path) else None, list[str]()
+    named = list(supply) if isinstance(supply, Mapping) else []
     with noting(warnings):
-        table = read_samples(source)
+        table = read_samples(source, resource=named[0] if len(named) == 1 else None)
     resources = tuple(table.columns.drop(["site", "utility", "stderr"]))
     indivisible = np.full(len(resources), whole)
 

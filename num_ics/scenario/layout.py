@@ -18,6 +18,7 @@ from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Region, Scenario, Site
 from num_ics.scenario.warnings import noting
 from sites.amounts import check_bundle
+from sites.cell_sizes import check_cell_sizes
 from sites.command import Command
 from sites.keys import derive
 from sites.limits import MAX_NESTING
@@ -61,6 +62,8 @@ class Layout:
                 with at(f'site "{site.name}"'), self.noting(site.name):
                     self.commands.append(commands[index] if commands else self._command(site))
                     self._read_limits(index, site)
+            with noting(self.warnings):
+                check_cell_sizes(self.commands)
 
             changes = {step for all_ in self._supplies.values() for one in all_ for step in one}
             changes |= {step for site in scenario.sites for step in (site.start, site.end or 0)}

@@ -48,7 +48,7 @@ class LatticeSite(Simulation):
         self.fire_size = model.fire_size
         self.cost = _read_cost(model)
         self.cell_size = self.cost.cell_size  # metres on the ground, if the `cost` map says
-        self.cost_is_per_cell = model.cost == 1  # so the loss merely counts trees
+        self.cell_cost = model.cost if isinstance(model.cost, float) else None  # if all are alike
         self.value_function = None
         self.policy = by_lot(sends_crews=solver.kind != "none")
         if isinstance(solver, Alp):
@@ -95,6 +95,17 @@ class LatticeSite(Simulation):
     def forecast(
         self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
     ) -> Floats:
+        within, pending = self._roll_out(state, amounts, keys, horizon, discount)
+        return within + pending
+
+    def forecast_to_end(
+        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    ) -> Floats:
+        return self._roll_out(state, amounts, keys, horizon, discount)[0]
+
+    def _roll_out(
+        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    ) -> tuple[Floats, Floats]:
         return _rollouts(
             arrange(state["cells"]),
             arrange(state["cells"]),
@@ -189,9 +200,9 @@ def _rollouts(
     keys: Ints,
     horizon: int,
     discount: float,
-) -> Floats:
-    """`Simulation.forecast`, working in `fire`, which arrives as a copy of `start`."""
-    losses = np.zeros((len(crews), len(keys)))
+) -> tuple[Floats, Floats]:
+    """The loss within the horizon, and that pending. It works in `fire`, a copy of `start`."""
+    within, pending = np.zeros((len(crews), len(keys))), np.zeros((len(crews), len(keys)))
     for row in range(len(crews)):
         ranks, places = np.empty(crews[row], np.int64), np.empty(crews[row], np.int64)
         for column in range(len(keys)):
@@ -205,7 +216,9 @@ def _rollouts(
                 total += factor * loss
                 left -= loss
                 factor *= discount
-            pending = expected_loss(fire, rates, policy, cost, left, crews[row])
-            losses[row, column] = total + factor * pending
+            within[row, column] = total
+            pending[row, column] = factor * expected_loss(
+                fire, rates, policy, cost, left, crews[row]
+            )
             rewind(fire, start)
-    return losses
+    return within, pending

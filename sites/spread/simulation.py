@@ -47,7 +47,7 @@ class SpreadSite(Simulation):
         self._wind = np.array([speed, model.wind_from])
         places = self._process.places
         self.cell_size = places.ground.cell_size if isinstance(places, Cells) else None  # metres
-        self.cost_is_per_cell = isinstance(places, Cells) and model.cost == 1
+        self.cell_cost = model.cost if isinstance(model.cost, float) else None  # if all are alike
         self._planner = _planner(self._process, mpc) if mpc else None
         self._stated_alpha = mpc.alpha if mpc else None
         self._bids_bound = mpc is not None and mpc.bid == "bound"
@@ -82,33 +82,42 @@ class SpreadSite(Simulation):
     def forecast(
         self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
     ) -> Floats:
+        within, pending = self._roll_out(state, amounts, horizon, discount)
+        return np.repeat((within + pending)[:, None], len(keys), axis=1)
+
+    def forecast_to_end(
+        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    ) -> Floats:
+        within, _ = self._roll_out(state, amounts, horizon, discount)
+        return np.repeat(within[:, None], len(keys), axis=1)
+
+    def _roll_out(self, state: State, amounts: Floats, horizon: int, discount: float) -> Floats:
+        """Two rows: each amount's loss within the horizon, and the loss then pending."""
         planner = self._planning(state)
         if planner is None:
-            losses = super().forecast(state, amounts[:1], keys[:1], horizon, discount)
-            return np.broadcast_to(losses, (len(amounts), len(keys))).copy()
-        x = state["outbreak"]
-        if self._bids_bound:
-            bids = [self._bound(planner, x, amount) for amount in amounts]
-        else:
-            planner = replace(planner, tolerance=max(planner.tolerance, LOOK_AHEAD_GAP))
-            bids = [self._roll(planner, state, amount, horizon, discount) for amount in amounts]
-        return np.repeat(np.reshape(bids, (-1, 1)), len(keys), axis=1)
+            return np.tile(
+                self._roll(None, state, amounts[0], horizon, discount), (len(amounts), 1)
+            ).T
+        if self._bids_bound:  # which is for all time, and cannot be cut at an end
+            return np.transpose([(self._bound(planner, state["outbreak"], y), 0) for y in amounts])
+        planner = replace(planner, tolerance=max(planner.tolerance, LOOK_AHEAD_GAP))
+        return np.transpose([self._roll(planner, state, y, horizon, discount) for y in amounts])
 
     def _bound(self, planner: Planner, x: Floats, amount: Floats) -> float:
         problem = _problem(planner, x, amount)
         return planner.plan(x, problem, _certified(planner, problem)).risk_bound
 
     def _roll(
-        self, planner: Planner, state: State, amount: Floats, horizon: int, discount: float
-    ) -> float:
-        x, loss = state["outbreak"], 0.0
+        self, planner: Planner | None, state: State, amount: Floats, horizon: int, discount: float
+    ) -> tuple[float, float]:
+        x, loss, process = state["outbreak"], 0.0, self._treated(state)
         for t in range(horizon):
-            if amount.any():
+            if planner and amount.any():
                 planner = planner.after(_certified(planner, _problem(planner, x, amount)).pulls)
-            loss += discount**t * planner.process.loss(x)
-            x = planner.process.advance(x)
-        end = state | {"outbreak": x, "cuts": planner.cuts}
-        return loss + discount**horizon * self.pending_loss(end)
+                process, state = planner.process, state | {"cuts": planner.cuts}
+            loss += discount**t * process.loss(x)
+            x = process.advance(x)
+        return loss, discount**horizon * self.pending_loss(state | {"outbreak": x})
 
     def counts(self, state: State) -> dict[str, float]:
         counts = {"affected": self.need(state), "treated": float(np.count_nonzero(state["cuts"]))}

@@ -92,7 +92,3 @@ class Forest(mesa.Model):  # type: ignore[misc]
             return self.land.base
         width, (south, east) = self.land.width, self.land.upwind
         return max(sorted(self.flames), key=lambda at: at // width * south + at % width * east)
-
-    def release(self) -> None:
-        """Before 3.4.2, Mesa's counter of agents keeps every model alive."""
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)

@@ -14,6 +14,7 @@ from sites.files.wind import metres_per_second
 from sites.keys import fold
 from sites.learning.weights import Ppo
 from sites.limits import MAX_CREWS
+from sites.mesa_memory import release
 from sites.settings import SolverSettings
 from sites.simulation import Picture, Simulation, State, Step
 from sites.wildfire.landscape import Landscape, make_landscape
@@ -59,7 +60,7 @@ class WildfireSite(Simulation):
     wind: tuple[float, float]  # at the start
     engine: str
     wind_unit: WindUnit | None = None  # of observed speeds
-    cost_is_per_cell: bool = False  # true if the loss merely counts cells
+    cell_cost: float | None = None  # if it is the same for all
 
     whole = True
 
@@ -99,6 +100,11 @@ class WildfireSite(Simulation):
     ) -> Floats:
         losses, pending = self.roll_out(state, amounts, keys, horizon, discount)
         return losses + discount**horizon * pending
+
+    def forecast_to_end(
+        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    ) -> Floats:
+        return self.roll_out(state, amounts, keys, horizon, discount)[0]
 
     def roll_out(
         self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
@@ -195,7 +201,7 @@ class WildfireSite(Simulation):
 
         forest = Forest(land, _bordered(state), self.landscape.indices(state["crews"]).tolist())
         forest.step(routes, key)
-        forest.release()
+        release(forest)
         return forest.status, np.array([crew.place for crew in forest.crews], np.int64)
 
     def _describe(self, cell: int) -> dict[str, float]:
@@ -212,7 +218,14 @@ def build_site(model: Wildfire, solver: SolverSettings, key: int) -> WildfireSit
         policy = Policy.rule(solver.kind)
     wind = metres_per_second(model.wind_speed, model.wind_unit), float(model.wind_from)
     landscape = make_landscape(model, key)
-    return WildfireSite(landscape, policy, wind, model.engine, model.wind_unit, model.cost == 1)
+    return WildfireSite(
+        landscape,
+        policy,
+        wind,
+        model.engine,
+        model.wind_unit,
+        model.cost if isinstance(model.cost, float) else None,
+    )
 
 
 def _bordered(state: State) -> Array:

@@ -181,3 +181,9 @@ def test_the_subgradient_method_keeps_its_own_award_and_says_what_that_costs(fir
     assert (market.utility, market.gap) == (-true_loss(market), true_loss(market) - 3398)
     assert market.gap > 0
     assert market.notes["kind"].tolist() == ["shape", "gap"]
+
+
+def test_a_wide_table_takes_its_resource_from_the_supply():
+    wide = pd.DataFrame({"site (loss)": ["A", "B"], 0: [900, 40], 2: [500, 30], 4: [100, 25]})
+    market = num_ics.allocate(wide, {"doses": 4}, whole=True)
+    assert market.to_dict()["allocation"] == {"A": {"doses": 4}, "B": {"doses": 0}}

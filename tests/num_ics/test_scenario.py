@@ -151,3 +151,16 @@ def test_damaged_bytes_give_a_scenario_or_an_input_error(towns, start, length, j
     damaged.write_bytes(whole[:start] + junk + whole[start + length :])
     with suppress(num_ics.InputError):
         assert Layout(num_ics.load(damaged)).commands
+
+
+@pytest.mark.parametrize("kind", ["wildfire", "spread"])
+def test_cells_of_unlike_size_are_not_priced_alike_in_silence(leaks, kind):
+    def warnings(*weights, cost=1):
+        fire = {"kind": kind, "vegetation": [[1, 1]], "outbreak": [[0, 0]], "cost": cost}
+        sizes = zip((10, 100), weights, strict=True)
+        sites = ({"size": 0, "model": fire | {"cell_size": m}, "weight": w} for m, w in sizes)
+        return Layout(leaks(*sites)).warnings
+
+    assert "a `weight` of 0.01 and 1" in warnings(1, 1)[0]
+    assert warnings(1, 1, cost=50)
+    assert not warnings(0.01, 1)

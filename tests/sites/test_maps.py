@@ -261,19 +261,19 @@ def test_a_diagonal_break_holds_only_if_its_cells_share_sides(width, holds):
     assert alight(state)[offset < 0].any() != holds
 
 
-def test_sites_tell_their_cell_size_and_whether_they_count_cells(grid):
+def test_sites_tell_the_size_and_the_cost_of_their_cells(grid):
     fuel = grid(GRASS)
     for kind, model, expected in [
-        ("wildfire", {"vegetation": fuel, "outbreak": []}, (30, True)),
-        ("wildfire", {"size": (4, 4), "cost": 0.09}, (None, False)),
-        ("spread", {"vegetation": GRASS, "cell_size": 10}, (10, True)),
-        ("spread", {"vegetation": fuel, "cost": GRASS}, (30, False)),
-        ("spread", {"graph": [["a", "b"]]}, (None, False)),
-        ("lattice", {}, (None, True)),
-        ("lattice", {"size": (6, 8), "cost": fuel}, (30, False)),
+        ("wildfire", {"vegetation": fuel, "outbreak": []}, (30, 1)),
+        ("wildfire", {"size": (4, 4), "cost": 0.09}, (None, 0.09)),
+        ("spread", {"vegetation": GRASS, "cell_size": 10}, (10, 1)),
+        ("spread", {"vegetation": fuel, "cost": GRASS}, (30, None)),
+        ("spread", {"graph": [["a", "b"]]}, (None, 1)),
+        ("lattice", {}, (None, 1)),
+        ("lattice", {"size": (6, 8), "cost": fuel}, (30, None)),
     ]:
         site, _ = begin(kind, **model)
-        assert (site.cell_size, site.cost_is_per_cell) == expected
+        assert (site.cell_size, site.cell_cost) == expected
 
 
 def test_a_dataframe_is_a_map():
