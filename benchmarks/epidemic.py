@@ -10,12 +10,13 @@ from importlib.resources import files
 import mesa
 import numpy as np
 
-from sites.epidemic.evaluation import STEPS, evaluate
-from sites.epidemic.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
-from sites.epidemic.network import LAYOUT, SHIPPED
-from sites.epidemic.settings import Epidemic
+from sites.hazards import registry
+from sites.hazards.epidemic.evaluation import STEPS, evaluate
+from sites.hazards.epidemic.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
+from sites.hazards.epidemic.network import FORMAT, SHIPPED
+from sites.hazards.epidemic.settings import Epidemic
 from sites.keys import derive
-from sites.settings import Placement
+from sites.settings import SiteContext
 
 SCENARIO = tomllib.loads(
     (files("num_ics") / "examples/five-towns/scenario.toml").read_text("utf-8")
@@ -60,7 +61,7 @@ class PlainTown(mesa.Model):
 
 
 def build(model, solver, key=1):
-    return model.build(Epidemic.solvers[solver](kind=solver), Placement(key, resources=1))
+    return registry.build(model, Epidemic.solvers[solver](kind=solver), SiteContext(key))
 
 
 def seconds(work, *arguments):
@@ -118,7 +119,7 @@ def policies():
     print(f"Deaths in {RUNS:,} paired runs with one dose a step, on graphs not used in training")
     print("(targets: ppo at most 0.85 of oldest-first, and no worse than risk)")
     for number, town in enumerate(TOWNS, 1):
-        key, learned = derive("benchmark", number), {"ppo": LAYOUT.load(SHIPPED)}
+        key, learned = derive("benchmark", number), {"ppo": FORMAT.load(SHIPPED)}
         table = evaluate(town, learned, key, RUNS, lambda *_: None, [1]).set_index("solver")
         deaths, risk = table["loss_mean"], table.loc["risk"]
         shares = ", ".join(f"{name} {x / deaths['none']:.3f}" for name, x in deaths[:-1].items())

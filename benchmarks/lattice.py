@@ -4,9 +4,10 @@ import time
 
 import numpy as np
 
+from sites.hazards.lattice.settings import Alp, Lattice
+from sites.hazards.registry import build
 from sites.keys import fold
-from sites.lattice.settings import Alp, Lattice
-from sites.settings import Placement, SolverSettings
+from sites.settings import SiteContext, SolverSettings
 from sites.simulation import Simulation
 
 KEYS = np.array([fold(1, index) for index in range(1000)])
@@ -14,7 +15,7 @@ AMOUNTS = np.arange(11.0)[:, None]
 
 
 def forest(solver=None, **keys):
-    return Lattice(**keys).build(solver or Alp(), Placement(key=0, resources=1))
+    return build(Lattice(**keys), solver or Alp(), SiteContext(0))
 
 
 def seconds_per_rollout(forecast, site, amounts, keys):

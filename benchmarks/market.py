@@ -7,9 +7,10 @@ from itertools import product
 import cvxpy as cp
 import numpy as np
 
-from coordinator.book import Book
 from coordinator.market import clear
+from coordinator.offer_book import OfferBook
 from coordinator.offers import Curve, Limits, Offer
+from coordinator.tiers import Tier
 
 SEGMENTS = 10
 
@@ -43,7 +44,8 @@ def fitted_sites(count):
 def market(offers, supply):
     """From the sites' curves to the award, with the building of the book."""
     supply = np.atleast_1d(supply)
-    return clear(Book(offers, len(supply)), supply, np.zeros(len(supply), dtype=bool))
+    top = Tier("", supply, 0 * supply, tuple(range(len(offers))))
+    return clear(OfferBook(offers, len(supply)), top, np.zeros(len(supply), dtype=bool))
 
 
 def central(widths, slopes, supply, method):

@@ -17,8 +17,8 @@ import cvxpy as cp
 from threadpoolctl import threadpool_limits
 
 from num_ics import mpc
-from sites.spread import conic, reduced
-from sites.spread.problem import Problem
+from sites.mpc.problem import Problem
+from sites.mpc.solvers import conic, reduced
 
 GAP, BUDGET = 1e-4, 10
 CASES = ((1, 30, 10), (4, 50, 30), (10, 50, 70))  # stages, target ratio, Clarabel's time limit

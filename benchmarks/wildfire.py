@@ -4,14 +4,14 @@ import time
 
 import numpy as np
 
+from sites.hazards.wildfire.evaluation import evaluate
+from sites.hazards.wildfire.network import FORMAT, SHIPPED
+from sites.hazards.wildfire.outlook import STEPS
+from sites.hazards.wildfire.settings import Wildfire
+from sites.hazards.wildfire.simulation import build_site
 from sites.keys import derive
 from sites.learning.weights import Ppo
-from sites.settings import SolverSettings
-from sites.wildfire.evaluation import evaluate
-from sites.wildfire.network import LAYOUT, SHIPPED
-from sites.wildfire.outlook import STEPS
-from sites.wildfire.settings import Wildfire
-from sites.wildfire.simulation import build_site
+from sites.settings import SiteContext, SolverSettings
 
 RISK = SolverSettings(kind="risk")
 AMOUNTS = np.arange(9.0)[:, None]
@@ -35,14 +35,15 @@ def area():
         for side in (32, 320):
             outbreak = (np.argwhere(np.ones((5, 5))) + side // 2 - 2).tolist()
             model = Wildfire(vegetation=np.full((side, side), 2), outbreak=outbreak)
-            times.append(seconds(build_site(model, solver, 0), 32, 12))
+            times.append(seconds(build_site(model, solver, SiteContext(0)), 32, 12))
         small, large = times
         print(f"  {solver.kind}: {large * 1e3:.1f} ms / {small * 1e3:.1f} ms = {large / small:.2f}")
 
 
 def look_ahead():
     rule, learned = (
-        seconds(build_site(Wildfire(size=(16, 16)), solver, 0), 64, 24) for solver in (RISK, Ppo())
+        seconds(build_site(Wildfire(size=(16, 16)), solver, SiteContext(0)), 64, 24)
+        for solver in (RISK, Ppo())
     )
     print(f"9 amounts × 64 rollouts × 24 steps: ppo {learned:.2f} s, risk {rule:.2f} s")
 
@@ -51,7 +52,7 @@ def pending():
     for side in (16, 40, 100):
         guessed, simulated = [], []
         for run in range(200):
-            site = build_site(Wildfire(size=(side, side)), RISK, derive("map", run))
+            site = build_site(Wildfire(size=(side, side)), RISK, SiteContext(derive("map", run)))
             state, crews = site.start(0), AMOUNTS[run % 5]
             for step in range(4):
                 state = site.step(state, crews, derive("step", run, step)).state
@@ -66,7 +67,7 @@ def pending():
 
 
 def losses(title, runs, **keys):
-    shipped = {"ppo": LAYOUT.load(SHIPPED)}
+    shipped = {"ppo": FORMAT.load(SHIPPED)}
     table = evaluate(Wildfire(**keys), shipped, derive(title), runs, lambda *_: None)
     table["margin"] = table["difference_high"] - table["difference"]
     mean, margin = (

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from coordinator.arrays import Floats
-from coordinator.offers import Offer, Pool
+from coordinator.offers import Offer
 
 
 class Bids(NamedTuple):
@@ -54,11 +54,11 @@ class Bidders(Protocol):
     def award(self, amounts: Floats, prices: Floats) -> Awards:
         """Hand each bidder its row of `amounts`, and hear where it ends up."""
 
-    def offers(self) -> list[Offer | Pool]:
+    def offers(self) -> list[Offer]:
         """Every bid that could be made, for a market that prices cannot settle."""
 
 
-class Panel:
+class BidderGroup:
     """Several rows of bidders as one. Give a thread pool's `map` to ask remote ones together."""
 
     def __init__(
@@ -87,7 +87,7 @@ class Panel:
             {name: price for part in parts for name, price in part.region_prices.items()},
         )
 
-    def offers(self) -> list[Offer | Pool]:
+    def offers(self) -> list[Offer]:
         parts = self._each(lambda member: member.offers(), self._members)
         return [offer for part in parts for offer in part]
 

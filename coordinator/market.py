@@ -6,11 +6,11 @@ import numpy as np
 
 from coordinator.arrays import Bools, Floats
 from coordinator.bids import Awards, Bidders, Round
-from coordinator.exchange import Exchange
-from coordinator.offers import Pool
+from coordinator.prices.search import PriceSearch
+from coordinator.prices.subgradient import Subgradient
 from coordinator.rounding import gap_to, whole_below
-from coordinator.settlement import settle, valued
-from coordinator.subgradient import Subgradient
+from coordinator.settlement.settle import settle, valued
+from coordinator.tiers import Tier
 
 
 @dataclass(frozen=True)
@@ -28,31 +28,41 @@ class Clearing:
         return float(self.awards.bids.utility.sum())
 
 
-def clear(
-    bidders: Bidders, supply: Floats, whole: Bools, method: Subgradient | None = None
-) -> Clearing:
-    """Maximise the bidders' total utility within the supply, which must cover their floors.
+def clear(bidders: Bidders, top: Tier, whole: Bools, method: Subgradient | None = None) -> Clearing:
+    """Share the supply so that the sites' total utility is greatest.
 
-    Prices are found exactly, and what they cannot decide is settled on the offers. With a
-    `method`, the award is that method's own, and a settlement only measures its gap.
+    The primal is max Σ F_l(y_l) subject to Σ y_l ≤ z. It is solved through its dual,
+    min λ·z + Σ max [F_l(y) − λ·y] over λ ≥ 0: at prices λ each site demands its best y, and λ
+    moves until demand meets supply. What prices cannot decide is settled on the sites' offers.
+
+    Args:
+        bidders: The top tier's sites and then its regions, which answer prices.
+        top: The chain of command. Its supply is z, per step, and must cover the floors.
+        whole: Which resources come in whole units. Shape (resources,).
+        method: The paper's price update, in place of the exact search. The award is then that
+            method's own, and a settlement only measures its gap.
+
+    Returns:
+        A feasible award, its prices, and the gap to a bound on any award.
     """
-    exchange = Exchange(bidders, whole)
+    supply = top.supply
+    search = PriceSearch(bidders, whole)
     if method:
-        found = method.discover(bidders, exchange.floors, supply, whole)
+        found = method.discover(bidders, search.floors, supply, whole)
     else:
-        found = exchange.discover(supply)
-    awards = exchange.hand_out(found, supply)
-    bids, floors = awards.bids, exchange.floors.utility
+        found = search.discover(supply)
+    awards = search.hand_out(found, supply)
+    bids, floors = awards.bids, search.floors.utility
     bound = min(quoted.bound for quoted in found.history)
 
-    priced = exchange.concave and not (bids.amounts[:, whole] % 1).any()
+    priced = search.concave and not (bids.amounts[:, whole] % 1).any()
     settled = False
     if not priced or (not method and gap_to(bound, bids.utility, floors)):
-        pool = Pool(supply, np.zeros(len(supply)), bidders.offers())
-        best, bound = settle(pool, whole)
+        offers = bidders.offers()
+        best, bound = settle(offers, top.renumbered(), whole)
         if method:
             own = np.where(whole, whole_below(bids.amounts), bids.amounts)
-            bids = valued(list(pool.offers()), own)
+            bids = valued(offers, own)
         elif not priced or gap_to(best.utility.sum(), bids.utility, floors):
             bids, settled = best, True
     gap = gap_to(bound, bids.utility, floors)

@@ -1,13 +1,10 @@
 """What a site is willing to take: its utility curve, within its limits."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import count
 
 import numpy as np
 
 from coordinator.arrays import Bools, Floats
-from coordinator.tiers import Tier
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,28 +80,6 @@ class Offer:
     def discrete(self) -> bool:
         """Whether it is for its sampled bundles alone, and for nothing between them."""
         return self.samples is not None and len(self.resources) > 1
-
-
-@dataclass(frozen=True, slots=True)
-class Pool:
-    """The offers of a region's members, under the region's own supply and its cap on imports."""
-
-    supply: Floats  # (resources,)
-    cap: Floats
-    members: "list[Offer | Pool]"
-
-    def offers(self) -> Iterator[Offer]:
-        """Those of all the sites below, at any depth."""
-        for member in self.members:
-            yield from member.offers() if isinstance(member, Pool) else [member]
-
-    def tier(self, rows: Iterator[int] | None = None) -> Tier:
-        """The same supplies and caps, over sites that are numbered in the order of `offers`."""
-        rows = rows or count()
-        below = [m.tier(rows) if isinstance(m, Pool) else next(rows) for m in self.members]
-        sites = tuple(member for member in below if isinstance(member, int))
-        regions = tuple(member for member in below if isinstance(member, Tier))
-        return Tier("", self.supply, self.cap, sites, regions)
 
 
 def _restrict(curve: Curve, limits: Limits, whole: bool) -> Curve:

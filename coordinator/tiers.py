@@ -1,7 +1,8 @@
 """The chain of command, and what its supplies and caps allow."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
@@ -27,6 +28,25 @@ class Tier:
 
     def all_sites(self) -> list[int]:
         return [site for tier in self.walk() for site in tier.sites]
+
+    def among(self, sites: Container[int], resources: list[int]) -> "Tier":
+        """The market of these sites for these resources. Regions with none of them drop out."""
+        below = (region.among(sites, resources) for region in self.regions)
+        return Tier(
+            self.name,
+            self.supply[resources],
+            self.cap[resources],
+            tuple(site for site in self.sites if site in sites),
+            tuple(region for region in below if region.sites or region.regions),
+        )
+
+    def renumbered(self, numbers: Iterator[int] | None = None) -> "Tier":
+        """With the sites numbered in the order in which they bid: its own, then each region's."""
+        numbers = numbers or count()
+        sites = tuple(next(numbers) for _ in self.sites)
+        return replace(
+            self, sites=sites, regions=tuple(r.renumbered(numbers) for r in self.regions)
+        )
 
     def imports(self, amounts: Floats) -> Floats:
         """What must come from above for the sites to have `amounts` (sites, resources)."""

@@ -1,6 +1,6 @@
 """Share scarce resources among concurrent disasters with a rolling-horizon market.
 
-Each name is imported on first use, so that a command loads only what it needs.
+Each name is imported on first use, so that a agent loads only what it needs.
 """
 
 import sys
@@ -14,46 +14,49 @@ if TYPE_CHECKING:
     from coordinator.errors import InputError, SiteError, SolverError
     from num_ics import mpc as mpc
     from num_ics import plots as plots
-    from num_ics.allocating import allocate
-    from num_ics.market.allocators import Allocator, Situation
+    from num_ics import plugins as plugins
+    from num_ics.api.allocate import allocate
+    from num_ics.api.check import check_simulation
+    from num_ics.api.run import plan, run
+    from num_ics.api.stepper import Stepper
+    from num_ics.api.study import study
+    from num_ics.api.train import train
+    from num_ics.engine.allocators.custom import Allocator, Situation
     from num_ics.report.page import write_report
     from num_ics.report.workbook import write_workbook
     from num_ics.results.kinds import Market, Plan, Run
     from num_ics.results.loading import load_result
     from num_ics.results.study import Study
-    from num_ics.running import plan, run
     from num_ics.scenario.loading import init, load
     from num_ics.scenario.schema import Scenario
-    from num_ics.stepper import Stepper
-    from num_ics.studying import study
-    from num_ics.training import train
-    from sites.epidemic.environment import VaccinationEnv
-    from sites.mesa_adapter import MesaSite
+    from sites.adapters.mesa import MesaSite
+    from sites.hazards.epidemic.environment import VaccinationEnv
+    from sites.hazards.wildfire.environment import CrewEnv
     from sites.simulation import Picture, Simulation, Step
-    from sites.wildfire.environment import CrewEnv
 
     __version__: str
 
-_MODULES = ["mpc", "plots"]
+_MODULES = ["mpc", "plots", "plugins"]
 _NAMES = {
     "coordinator.errors": ["InputError", "SiteError", "SolverError"],
-    "num_ics.allocating": ["allocate"],
-    "num_ics.market.allocators": ["Allocator", "Situation"],
+    "num_ics.api.allocate": ["allocate"],
+    "num_ics.api.check": ["check_simulation"],
+    "num_ics.engine.allocators.custom": ["Allocator", "Situation"],
     "num_ics.report.page": ["write_report"],
     "num_ics.report.workbook": ["write_workbook"],
     "num_ics.results.loading": ["load_result"],
     "num_ics.results.kinds": ["Market", "Plan", "Run"],
     "num_ics.results.study": ["Study"],
-    "num_ics.running": ["plan", "run"],
+    "num_ics.api.run": ["plan", "run"],
     "num_ics.scenario.loading": ["init", "load"],
     "num_ics.scenario.schema": ["Scenario"],
-    "num_ics.stepper": ["Stepper"],
-    "num_ics.studying": ["study"],
-    "num_ics.training": ["train"],
-    "sites.epidemic.environment": ["VaccinationEnv"],
-    "sites.mesa_adapter": ["MesaSite"],
+    "num_ics.api.stepper": ["Stepper"],
+    "num_ics.api.study": ["study"],
+    "num_ics.api.train": ["train"],
+    "sites.hazards.epidemic.environment": ["VaccinationEnv"],
+    "sites.adapters.mesa": ["MesaSite"],
     "sites.simulation": ["Picture", "Simulation", "Step"],
-    "sites.wildfire.environment": ["CrewEnv"],
+    "sites.hazards.wildfire.environment": ["CrewEnv"],
 }
 
 __all__ = [
@@ -75,6 +78,7 @@ __all__ = [
     "Study",
     "VaccinationEnv",
     "allocate",
+    "check_simulation",
     "init",
     "load",
     "load_result",

@@ -3,12 +3,12 @@
 Make a process with `landscape` or `network`, and hand it to a `Controller`.
 """
 
-from sites.spread.controller import Assumptions, ClosedLoop, Controller
-from sites.spread.landscape import landscape
-from sites.spread.network import network
-from sites.spread.plan import Plan
-from sites.spread.plots import plot_effort, plot_landscape, plot_priority
-from sites.spread.process import Process
+from sites.mpc.controller import Assumptions, ClosedLoop, Controller
+from sites.mpc.plan import Plan
+from sites.mpc.plots import plot_effort, plot_landscape, plot_priority
+from sites.mpc.process.dynamics import Process
+from sites.mpc.process.landscape import landscape
+from sites.mpc.process.network import network
 
 __all__ = [
     "Assumptions",

@@ -1,22 +1,16 @@
 """What the settings of all models and solvers have in common."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from coordinator.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from sites.simulation import Simulation
 
 Progress = Callable[[str, int, int], None]
 """Hears of long work: its label, the parts done, and the parts in all."""
@@ -76,35 +70,31 @@ class SolverSettings(Settings):
 
 
 @dataclass(frozen=True)
-class Placement:
+class SiteContext:
     """What a site's place in the scenario tells its model."""
 
-    key: int  # for what is generated once and is the same in every run: a graph, a map
-    resources: int  # the length of an award
+    key: int
+    """The random key for what is generated once and is the same in every run: a graph, a map."""
     site: str = ""
-    uses: tuple[str, ...] = ()  # the resources' names
+    """The site's name."""
+    uses: tuple[str, ...] = ("",)
+    """The names of its resources. An award has an entry for each."""
     horizon: int = 1
+    """The steps that sites look ahead."""
+
+    def check_one_resource(self, unit: str) -> None:
+        """Refuse a site that names several resources. `unit` says what its one is: "crews"."""
+        if len(self.uses) != 1:
+            raise InputError(f"this model uses one resource, its {unit}. Name only one in `uses`.")
 
 
 class ModelSettings(Settings):
-    """A site's `model` table. Modules that define one import nothing slow until `build`."""
+    """A site's `model` table. A subclass declares its keys as pydantic fields."""
 
     kind: str
 
-    solvers: ClassVar[Mapping[str, type[SolverSettings]]]
+    solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {"none": SolverSettings}
     """The solvers that suit this model, by kind. The first is the default."""
 
     observation: ClassVar[type[Settings] | None] = None
     """The schema of a site's `observed` table, whose validated fields go to `observe`."""
-
-    @abstractmethod
-    def build(self, solver: Any, placement: Placement) -> "Simulation":
-        """Read and check every file. The result can be pickled and never opens one again."""
-
-    def train(
-        self, placement: Placement, out: Path, *, steps: int | None, runs: int, progress: Progress
-    ) -> "pd.DataFrame":
-        """Learn a policy, save it as `out`, and compare it with the rules in paired runs."""
-        raise InputError(
-            f'a "{self.kind}" model has no policy to train. Choose an epidemic or a wildfire site.'
-        )

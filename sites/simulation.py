@@ -9,6 +9,7 @@ import numpy as np
 
 from coordinator.arrays import Array, Floats, Ints
 from coordinator.errors import InputError
+from coordinator.rounding import whole_below
 from sites.keys import fold
 
 State = dict[str, Array]
@@ -17,6 +18,11 @@ State = dict[str, Array]
 
 def copied(state: State) -> State:
     return {name: np.array(array) for name, array in state.items()}
+
+
+def whole_units(amounts: Floats, most: float = 2.0**62) -> Ints:
+    """Amounts as counts up to `most`, allowing for the rounding error of a rate."""
+    return np.minimum(whole_below(amounts), most).astype(np.int64)
 
 
 class Step(NamedTuple):
@@ -80,7 +86,7 @@ class Simulation(ABC):
         Step `t` of a rollout uses `fold(key, t)` whatever the amount, so the amounts are compared
         on common random numbers. Override this only to get the same numbers sooner.
         """
-        return _by_steps(self, state, amounts, keys, horizon, discount, self.pending_loss)
+        return by_steps(self, state, amounts, keys, horizon, discount, self.pending_loss)
 
     def forecast_to_end(
         self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
@@ -91,7 +97,7 @@ class Simulation(ABC):
         """
         if type(self).pending_loss is Simulation.pending_loss:
             return self.forecast(state, amounts, keys, horizon, discount)
-        return _by_steps(self, state, amounts, keys, horizon, discount, lambda state: 0.0)
+        return by_steps(self, state, amounts, keys, horizon, discount, lambda state: 0.0)
 
     def counts(self, state: State) -> dict[str, float]:
         """Figures to record at each step, such as the number of people in each state."""
@@ -113,7 +119,7 @@ class Simulation(ABC):
         return None
 
 
-def _by_steps(
+def by_steps(
     simulation: Simulation,
     state: State,
     amounts: Floats,
@@ -122,6 +128,7 @@ def _by_steps(
     discount: float,
     pending: Callable[[State], float],
 ) -> Floats:
+    """The losses of `Simulation.forecast`, by calling `step`, with this estimate at the end."""
     losses = np.zeros((len(amounts), len(keys)))
     for row, column in np.ndindex(losses.shape):
         future = copied(state)

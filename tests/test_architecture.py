@@ -4,7 +4,10 @@ import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 import num_ics
+from sites.hazards.registry import BUILT_IN
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["coordinator", "sites", "num_ics"]
@@ -15,13 +18,15 @@ FILES = {
 }
 
 
-def imports(module, *, at_top=False):
+def imports(module):
+    """Wherever they stand: at the top, inside a function, or under `TYPE_CHECKING`."""
     tree = ast.parse(FILES[module].read_text())
     found = set()
-    for node in tree.body if at_top else ast.walk(tree):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             found |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
+            assert not node.level, module
             named = (f"{node.module}.{alias.name}" for alias in node.names)
             found |= {name if name in FILES else node.module for name in named}
     return found
@@ -37,16 +42,17 @@ def test_imports_run_one_way():
         assert not packages(module) & set(above), module
 
 
-def test_hazards_do_not_know_each_other():
-    hazards = {f"sites.{name}" for name in ("epidemic", "lattice", "spread", "wildfire")}
-    for module in FILES:
-        if module.startswith("sites."):
-            used = {".".join(name.split(".")[:2]) for name in imports(module) | {module}}
-            assert len(used & hazards) <= module.startswith(tuple(hazards)), module
+@pytest.mark.parametrize("kind", BUILT_IN)
+def test_a_kind_is_known_only_to_its_folder_and_the_registry(kind):
+    home = f"sites.hazards.{kind}"
+    for module in FILES.keys() - {"num_ics"}:  # which offers the environments by name
+        assert module.startswith(home) or not any(m.startswith(home) for m in imports(module)), (
+            module
+        )
 
 
 def test_there_is_no_import_cycle():
-    graph = {module: imports(module, at_top=True) & FILES.keys() for module in FILES}
+    graph = {module: imports(module) & FILES.keys() for module in FILES}
     assert set(TopologicalSorter(graph).static_order()) == FILES.keys()
 
 

@@ -16,9 +16,9 @@ from pydantic import BaseModel
 import num_ics
 from num_ics.cli.commands import app
 from num_ics.results.tables import COLUMNS
-from num_ics.scenario.layout import Layout
 from num_ics.scenario.loading import examples
-from num_ics.scenario.schema import MODELS, model_class
+from num_ics.scenario.setup import Setup
+from sites.hazards.registry import BUILT_IN, hazard
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -49,11 +49,12 @@ def test_every_snippet_runs(page, tmp_path, monkeypatch):
     names = {"__name__": "snippet"}
     for language, title, text in BLOCK.findall(page.read_text()):
         if title:
+            Path(title).parent.mkdir(exist_ok=True)
             Path(title).write_text(text)
         if language == "toml" and text.startswith("# fragment"):
             assert tomllib.loads(text)
         elif language == "toml":
-            assert Layout(num_ics.Scenario(**tomllib.loads(text))).commands
+            assert Setup(num_ics.Scenario(**tomllib.loads(text))).agents
         elif language == "python":
             exec(text, names)
         elif language == "sh":
@@ -81,12 +82,12 @@ def test_the_scenario_reference_has_exactly_the_schemas_keys():
         re.MULTILINE,
     )
     listed = {key for row in rows for key in re.findall(r"`(\w+)`", row)}
-    assert listed == keys(num_ics.Scenario) | keys(model_class("table"))
+    assert listed == keys(num_ics.Scenario) | keys(hazard("table").settings)
 
 
-@pytest.mark.parametrize("kind", sorted(MODELS.keys() - {"table"}))
+@pytest.mark.parametrize("kind", sorted(BUILT_IN.keys() - {"table"}))
 def test_each_models_page_has_all_its_keys(kind):
-    model = model_class(kind)
+    model = hazard(kind).settings
     wanted = set(model.solvers).union(
         *map(keys, [model, model.observation, *model.solvers.values()])
     )

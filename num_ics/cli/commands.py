@@ -190,7 +190,7 @@ def study(
 @app.command()
 def train(
     scenario: Scenario,
-    site: Annotated[str, Option(metavar="NAME", help="An epidemic or wildfire site.")],
+    site: Annotated[str, Option(metavar="NAME", help="A site that takes the ppo solver.")],
     out: Annotated[Path, Option(metavar="FILE", help="The file for the weights.")],
     seed: Seed = None,
     steps: Annotated[int | None, Option(help="Decisions to learn from.")] = None,

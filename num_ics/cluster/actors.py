@@ -12,14 +12,14 @@ from threadpoolctl import threadpool_limits
 from coordinator.arrays import Floats, Ints
 from num_ics.cluster.parcels import fetch, pack, unpack
 from num_ics.engine.failures import attempt
-from num_ics.market.desks import Desk
+from num_ics.market.hosts import Host, SiteHost
 
 _HEAVY = 0.5  # seconds for a block of rollouts, beyond which other cores are worth their start-up
 
 
 @dataclass(frozen=True)
 class Remote:
-    """A desk in an actor. Implements `Handle`."""
+    """A host in an actor. Implements `Handle`."""
 
     actor: Any
 
@@ -27,8 +27,8 @@ class Remote:
         return ray.get(self.actor.call.remote(method, *arguments))
 
 
-class Coordinator(Desk):
-    """The desk of the coordinator or of a region, which puts a price to all its bidders at once."""
+class TierActor(Host):
+    """The coordinator or some regions, which put a price to all their bidders at once."""
 
     def __init__(self) -> None:
         super().__init__(ThreadPoolExecutor(32).map)
@@ -37,21 +37,19 @@ class Coordinator(Desk):
         threadpool_limits(1)
 
 
-class Host(Desk):
-    """The commands of some sites, and the desk at which they answer prices."""
+class SiteActor(SiteHost):
+    """Some sites, whose failures come back as values."""
 
-    def load(self, parcels: dict[int, bytes], rehearsals: set[int], reserved: bool) -> None:
+    def load(self, parcels: dict[int, bytes], warm_ups: set[int], reserved: bool) -> None:
         """`reserved` says that the sites asked for resources, which other workers would lack."""
-        self._commands = {site: unpack(parcel) for site, parcel in parcels.items()}
-        self._cores = {site: _IdleCores() for site in parcels if not reserved}
+        self.agents = {site: unpack(parcel) for site, parcel in parcels.items()}
+        self.each_block = {site: _IdleCores().each for site in parcels if not reserved}
         threadpool_limits(1)
-        for site in rehearsals:
-            attempt(self._commands[site].rehearse)  # a fault shows again in the work, and is named
+        for site in warm_ups:
+            attempt(self.agents[site].warm_up)  # a fault shows again in the work, and is named
 
     def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
-        if method in ("survey", "refine") and site in self._cores:
-            arguments = (*arguments, self._cores[site].each)
-        return attempt(getattr(self._commands[site], method), *arguments)
+        return attempt(super().work, site, method, arguments)
 
 
 class _IdleCores:

@@ -11,7 +11,7 @@ import pickle
 import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, cached_property, lru_cache
 from importlib.util import module_from_spec
 from types import FunctionType, MethodType, ModuleType
@@ -57,6 +57,19 @@ def pack(things: Mapping[str, Any], *, warn: bool = True) -> list[bytes]:
             f"here, because a value cannot be copied ({reason}). Make that value inside a function."
         )
     return parcels
+
+
+def check_sendable(name: str, thing: Any) -> None:
+    """Refuse what cannot be packed, or what cannot be rebuilt from its pickle."""
+    pack({name: thing})
+    with suppress(pickle.PicklingError, TypeError):  # which `pack` got round by sending source
+        pickled = cloudpickle.dumps(thing)
+        try:
+            pickle.loads(pickled)
+        except Exception as error:
+            raise InputError(
+                f"{name} cannot be sent to Ray: unpickling raises {error!r}."
+            ) from error
 
 
 def unpack(parcel: bytes) -> Any:

@@ -3,14 +3,17 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import ray
 from ray.exceptions import RayError
 
 from coordinator.errors import InputError, SiteError, SolverError
-from num_ics.cluster import parcels, placement, shipping
+from num_ics.cluster import nodes, parcels, placement
 from num_ics.engine.failures import portable
+
+if TYPE_CHECKING:
+    from num_ics.scenario.schema import Scenario
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -24,16 +27,19 @@ class _Raised(NamedTuple):
 
 
 def fan_out(
-    work: Callable[[Job], Result], jobs: Iterable[Job], request: Mapping[str, float], retries: int
+    work: Callable[[Job], Result],
+    jobs: Iterable[Job],
+    request: Mapping[str, float],
+    scenario: "Scenario",
 ) -> Iterator[tuple[Job, Result]]:
     """Each job with its result, as they finish. A job whose worker dies is run again."""
-    shipping.check_nodes()
+    nodes.check_nodes(scenario.plugins)
     request = {"CPU": 1, **request}
     placement.check_requests({"a run of the study": request})
     parcel = ray.put(parcels.pack({"the study": work})[0])
     # As a decorator this would send `_do` by value, and a worker might then import `coordinator`
     # before `num_ics`, which is what sees to it that no folder of data is taken for that package.
-    task = ray.remote(max_retries=retries, **placement.options(request, 1))(_do)
+    task = ray.remote(max_retries=scenario.faults.retries, **placement.options(request, 1))(_do)
     waiting, running = iter(jobs), dict[Any, Job]()
     try:
         while True:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coordinator import bundles
+from coordinator import mixtures
 from coordinator.arrays import Bools, Floats
 from coordinator.offers import Curve, Limits
 from coordinator.tiers import Tier
@@ -62,7 +62,7 @@ class BindingLimits:
         def wanted(limits: Limits, access: _Access) -> Bools:
             taken = np.maximum(larger - award - access.idle[used], 0)  # from other sites
             cost = limits.moving(larger) - limits.moving(award) + taken @ access.prices[used]
-            possible = bundles.within(larger, np.minimum(limits.cap, access.reach[used]))
+            possible = mixtures.within(larger, np.minimum(limits.cap, access.reach[used]))
             return np.asarray(possible & (gain - cost > noise))
 
         # Each limit of the site's own or of its regions, and the market without that one limit.
@@ -78,7 +78,7 @@ class BindingLimits:
                 return name
 
         # No single one is to blame. Name the first that would hold even if the supply had no end.
-        allowed = bundles.within(larger, limits.cap)
+        allowed = mixtures.within(larger, limits.cap)
         if not allowed.any():
             return "cap"
         allowed &= gain > limits.moving(larger) - limits.moving(award) + noise
@@ -86,7 +86,7 @@ class BindingLimits:
             return "move cost"
         for depth in range(len(path) - 1, 0, -1):
             room = self._access(path[depth:], above=np.inf).idle[used]
-            if not bundles.within(larger[allowed] - award, room).any():
+            if not mixtures.within(larger[allowed] - award, room).any():
                 return f"cap of {path[depth].name}"
         # A free resource may be of use only along with more of one that is scarce.
         return "enough" if concave and options.utility[-1] <= 0 == prices[column] else "supply"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from coordinator.arrays import Floats
 from num_ics.market.terms import Terms
 from num_ics.market.trading import Trade
-from sites.appraisal import Appraisal
+from sites.bidding.estimate import UtilityEstimate
 
 
 @dataclass(frozen=True)
@@ -14,5 +14,9 @@ class Decision:
     terms: Terms
     amounts: Floats  # (sites, resources)
     trade: Trade | None = None  # None if a rule decided
-    appraisals: dict[int, Appraisal] = field(default_factory=dict)
+    estimates: dict[int, UtilityEstimate] = field(default_factory=dict)
     stale: dict[int, str] = field(default_factory=dict)  # why each of these bid an earlier curve
+
+    def award(self, site: int) -> Floats:
+        """Of the site's own resources, in its own order."""
+        return self.amounts[site, list(self.terms.uses[site])]

@@ -6,17 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordinator import bundles
+from coordinator import mixtures
 from coordinator.arrays import Floats
 from coordinator.market import Clearing
 from coordinator.offers import Curve
 from num_ics.market.binding import BindingLimits
+from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
-from num_ics.market.trading import Trade, trade
-from sites.appraisal import Appraisal
-from sites.fit import fit
+from num_ics.market.trading import Trade, trade_here
+from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.fit import fit
 
 _REDRAWS = 19  # a twentieth draw falls within the range of nineteen with a chance of 90%
+_MOST_REDRAWN = 500  # sites: beyond this the award's range would take longer than the market
+
+Estimates = Mapping[int, UtilityEstimate]
 
 
 class Reason(NamedTuple):
@@ -32,17 +36,37 @@ class Reason(NamedTuple):
     fit_error: float  # the largest distance between the samples and the curve that was bid
 
 
-def reasons(terms: Terms, appraisals: Mapping[int, Appraisal], result: Trade) -> Iterator[Reason]:
+class Explanation(NamedTuple):
+    reasons: list[Reason]
+    next_unit: Floats  # (resources,), what one more unit would save
+    low: Floats  # (sites, resources), the range of each award under the sampling noise
+    high: Floats
+
+
+def explain(decision: Decision, redraw_seed: int | None = None) -> Explanation:
+    """What is not known is NaN: all of it under a rule, and the awards' range with no seed."""
+    terms, estimates, result = decision.terms, decision.estimates, decision.trade
+    low = high = np.full_like(decision.amounts, np.nan)
+    if result is None:
+        return Explanation([], low[0], low, high)
+    if redraw_seed is not None and len(estimates) <= _MOST_REDRAWN:
+        awards = [result.amounts, *_redrawn(terms, estimates, redraw_seed)]
+        low, high = np.min(awards, axis=0), np.max(awards, axis=0)
+    reasons = list(_reasons(terms, estimates, result))
+    return Explanation(reasons, _next_unit(terms, estimates, result), low, high)
+
+
+def _reasons(terms: Terms, estimates: Estimates, result: Trade) -> Iterator[Reason]:
     binding = BindingLimits(terms, result)
-    for site, appraisal in appraisals.items():
-        samples, concave = appraisal.samples, terms.takes_as_concave(appraisal)
-        curve = appraisal.curve if concave else appraisal.sampled
+    for site, estimate in estimates.items():
+        samples, concave = estimate.samples, terms.takes_as_concave(estimate)
+        curve = estimate.curve if concave else estimate.sampled
         award, priority = result.amounts[site, list(terms.uses[site])], terms.priorities[site]
-        here = bundles.mixture(curve, award, concave=concave)
+        here = mixtures.mixture(curve, award, concave=concave)
         gain = here - (np.arange(len(here)) == 0)
         for column, r in enumerate(terms.uses[site]):
             further = _further(curve, award, column, terms.whole[r])
-            there = bundles.mixture(curve, further, concave=concave)
+            there = mixtures.mixture(curve, further, concave=concave)
             width = further[column] - award[column]
             more = float(there @ curve.utility - here @ curve.utility)
             more = more if abs(more) > _rounding(curve, here + there) else 0.0
@@ -75,15 +99,14 @@ def _further(curve: Curve, award: Floats, column: int, whole: bool) -> Floats:
     return further
 
 
-def next_unit(terms: Terms, appraisals: Mapping[int, Appraisal], result: Trade) -> Floats:
+def _next_unit(terms: Terms, estimates: Estimates, result: Trade) -> Floats:
     """What one more unit of each resource would save, found by clearing again with it."""
-    offers, exact = terms.offers(appraisals), replace(terms, method=None)
-    saved = np.zeros(len(terms.resources))
+    exact, saved = replace(terms, method=None), np.zeros(len(terms.resources))
     for group, clearing in result.clearings.items():
-        bidding = {site: offer for site, offer in offers.items() if terms.uses[site][0] in group}
-        now = trade(exact, bidding).clearings[group] if terms.method else clearing
+        bidding = {site: found for site, found in estimates.items() if terms.uses[site][0] in group}
+        now = trade_here(exact, bidding).clearings[group] if terms.method else clearing
         for r in group:
-            then = trade(exact.with_one_more(r), bidding).clearings[group]
+            then = trade_here(exact.with_one_more(r), bidding).clearings[group]
             if then.utility > now.utility:
                 saved[r] = _saved(terms, group, then) - _saved(terms, group, now)
     return saved
@@ -97,17 +120,12 @@ def _saved(terms: Terms, group: tuple[int, ...], clearing: Clearing) -> float:
     return float(((utility + moves) / terms.priorities[sites] - moves).sum())
 
 
-def award_range(
-    terms: Terms, appraisals: Mapping[int, Appraisal], result: Trade, seed: int
-) -> tuple[Floats, Floats]:
-    """The least and most that each site gets when its samples are drawn again from their noise."""
-    noisy = [site for site, appraisal in appraisals.items() if appraisal.samples.stderr.any()]
-    offers = terms.offers(appraisals)
-    random, awards = np.random.default_rng(seed), [result.amounts]
+def _redrawn(terms: Terms, estimates: Estimates, seed: int) -> Iterator[Floats]:
+    """The awards when the samples are drawn again from their noise."""
+    noisy = {site: found for site, found in estimates.items() if found.samples.stderr.any()}
+    random, redrawn = np.random.default_rng(seed), dict(estimates)
     for _ in range(_REDRAWS if noisy else 0):
-        for site in noisy:
-            samples = appraisals[site].samples.redrawn(random)
-            redrawn = replace(appraisals[site], samples=samples, fitted=fit(samples))
-            offers |= terms.offers({site: redrawn})
-        awards.append(trade(terms, offers).amounts)
-    return np.min(awards, axis=0), np.max(awards, axis=0)
+        for site, found in noisy.items():
+            samples = found.samples.redrawn(random)
+            redrawn[site] = replace(found, samples=samples, fitted=fit(samples))
+        yield trade_here(terms, redrawn).amounts

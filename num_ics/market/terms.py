@@ -3,13 +3,32 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
 
 from coordinator.arrays import Bools, Floats
 from coordinator.errors import InputError
 from coordinator.offers import Limits, Offer
-from coordinator.subgradient import Subgradient
+from coordinator.prices.subgradient import Subgradient
 from coordinator.tiers import Tier
-from sites.appraisal import Appraisal
+from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.samples import Samples
+
+
+class SiteTerms(NamedTuple):
+    """What one site must know of a market in order to bid in it."""
+
+    name: str
+    resources: tuple[int, ...]  # its own, by their places among those that clear together
+    whole: Bools
+    limits: Limits
+    force_concave: bool
+
+    def offer(self, estimate: UtilityEstimate) -> Offer:
+        samples = None if estimate.concave or self.force_concave else estimate.sampled
+        name, resources, whole, limits, _ = self
+        return Offer.within(limits, name, resources, whole, estimate.curve, samples)
 
 
 @dataclass(frozen=True)
@@ -36,34 +55,42 @@ class Terms:
             linked |= dict.fromkeys(group, group)
         return linked
 
-    def offers(self, appraisals: Mapping[int, Appraisal]) -> dict[int, Offer]:
-        return {site: self._offer(site, appraisal) for site, appraisal in appraisals.items()}
-
     def limits(self, site: int) -> Limits:
         used = list(self.uses[site])
         floor, cap, held = (each[site, used] for each in (self.floors, self.caps, self.held))
         return Limits(floor, cap, held, self.move_cost[used])
 
-    def _offer(self, site: int, appraisal: Appraisal) -> Offer:
+    def of_site(self, site: int) -> SiteTerms:
         used = list(self.uses[site])
-        return Offer.within(
-            self.limits(site),
-            self.sites[site],
-            tuple(map(self.groups[used[0]].index, used)),
-            self.whole[used],
-            appraisal.curve,
-            None if self.takes_as_concave(appraisal) else appraisal.sampled,
-        )
+        places = tuple(map(self.groups[used[0]].index, used))
+        name, whole = self.sites[site], self.whole[used]
+        return SiteTerms(name, places, whole, self.limits(site), self.force_concave)
 
-    def takes_as_concave(self, appraisal: Appraisal) -> bool:
-        return appraisal.concave or self.force_concave
+    def takes_as_concave(self, estimate: UtilityEstimate) -> bool:
+        return estimate.concave or self.force_concave
 
     def with_one_more(self, resource: int) -> "Terms":
         supply = self.top.supply.copy()
         supply[resource] += 1
         return replace(self, top=replace(self.top, supply=supply))
 
+    def with_least(self, stated: Mapping[int, Samples]) -> "Terms":
+        """Nothing is known below a site's least stated sample, so that becomes its floor."""
+        floors = self.floors.copy()
+        for site, samples in stated.items():
+            used, least = list(self.uses[site]), samples.amounts[0]
+            floors[site, used] = np.where(self.whole[used], np.ceil(least), least).clip(
+                floors[site, used]
+            )
+        return replace(self, floors=floors)
+
     def check_floors(self) -> None:
+        for site in np.flatnonzero((self.floors > self.caps).any(axis=1)).tolist():
+            floor, cap = self.limits(site).floor.tolist(), self.limits(site).cap.tolist()
+            raise InputError(
+                f'site "{self.sites[site]}": its floor {floor} is above its cap {cap}. '
+                "Lower the floor."
+            )
         if shortfall := self.top.shortfall(self.floors, self.resources):
             raise InputError(
                 f"the sites' floors need {shortfall}. Lower a floor or raise the supply."

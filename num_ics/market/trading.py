@@ -1,4 +1,4 @@
-"""Holds one market: seats the sites and regions, and has the coordinator clear each resource."""
+"""One market: the sites and regions bid from their hosts, and the coordinator clears."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ import numpy as np
 from coordinator.arrays import Floats
 from coordinator.bids import Bidders
 from coordinator.market import Clearing
-from coordinator.offers import Offer
 from coordinator.tiers import Tier
-from num_ics.market.desks import Desk, Line, Seating
+from num_ics.market.hosts import Handle, Host, HostedBidders, SiteHost
 from num_ics.market.terms import Terms
+from sites.bidding.estimate import UtilityEstimate
 
 
 @dataclass(frozen=True)
@@ -33,41 +33,41 @@ class Trade:
         return prices
 
 
-def trade(terms: Terms, offers: Mapping[int, Offer], seating: Seating | None = None) -> Trade:
-    """Clear the offers of these sites. With no seating, all of it happens in this process."""
-    if seating is None:
-        desk = Desk()
-        seating = Seating([desk] * len(terms.sites), {tier.name: desk for tier in terms.top.walk()})
+def trade(
+    terms: Terms, sites: Mapping[int, Handle], tiers: Mapping[str, Handle] | None = None
+) -> Trade:
+    """Clear the market among `sites`, each of which answers from its host.
+
+    `tiers` has the host of each region, and under "" the coordinator's. By default they are here.
+    """
+    tiers = tiers or dict.fromkeys((tier.name for tier in terms.top.walk()), Host())
     rows = {name: row for row, name in enumerate(terms.sites)}
     amounts, clearings = np.zeros_like(terms.floors), {}
-    for group in sorted(set(terms.groups.values())):
-        bidding = {site: offer for site, offer in offers.items() if terms.uses[site][0] in group}
-        if bidding:
-            members, used = _seat(terms, terms.top, group, bidding, seating), list(group)
-            clearing: Clearing = seating.tiers[""].call(
-                "clear", members, terms.top.supply[used], terms.whole[used], terms.method
-            )
-            awarded = [rows[name] for name in clearing.awards.sites]
-            amounts[np.ix_(awarded, used)] = clearing.awards.bids.amounts
-            clearings[group] = clearing
+
+    def members(tier: Tier, group: tuple[int, ...]) -> list[Bidders]:
+        """In an order that does not depend on where they are."""
+        found: list[Bidders] = []
+        for host, neighbours in groupby(tier.sites, sites.__getitem__):
+            found.append(book := HostedBidders(host, (group, tier.name, len(found))))
+            host.call("open_book", book.key, {s: terms.of_site(s) for s in neighbours}, len(group))
+        for region in tier.regions:
+            found.append(inner := HostedBidders(tiers[region.name], (group, region.name)))
+            below = members(region, group)
+            inner.host.call("open_tier", inner.key, region, below, terms.whole[list(group)])
+        return found
+
+    for group in sorted({terms.groups[terms.uses[site][0]] for site in sites}):
+        used = list(group)
+        top = terms.top.among({site for site in sites if terms.uses[site][0] in group}, used)
+        clearing = tiers[""].call(
+            "clear", members(top, group), top, terms.whole[used], terms.method
+        )
+        awarded = [rows[name] for name in clearing.awards.sites]
+        amounts[np.ix_(awarded, used)] = clearing.awards.bids.amounts
+        clearings[group] = clearing
     return Trade(amounts, clearings)
 
 
-def _seat(
-    terms: Terms, tier: Tier, group: tuple[int, ...], offers: Mapping[int, Offer], seating: Seating
-) -> list[Bidders]:
-    """The tier's members, in an order that does not depend on where they sit."""
-    members: list[Bidders] = []
-    used = list(group)
-    bidding = (site for site in tier.sites if site in offers)
-    for desk, neighbours in groupby(bidding, seating.sites.__getitem__):
-        seat = (group, tier.name, len(members))
-        desk.call("seat_sites", seat, [offers[site] for site in neighbours], len(group))
-        members.append(Line(desk, seat))
-    for region in tier.regions:
-        if below := _seat(terms, region, group, offers, seating):
-            desk, limits = seating.tiers[region.name], (region.supply[used], region.cap[used])
-            line = Line(desk, (group, region.name))
-            desk.call("seat_region", line.seat, region.name, below, *limits, terms.whole[used])
-            members.append(line)
-    return members
+def trade_here(terms: Terms, estimates: Mapping[int, UtilityEstimate]) -> Trade:
+    """Clear a market whose samples are given, in this process."""
+    return trade(terms, dict.fromkeys(estimates, SiteHost(estimates=estimates)))

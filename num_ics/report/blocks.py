@@ -39,7 +39,7 @@ class Chart(NamedTuple):
         return cls(title, detail, source, *(round(96 * side) for side in figure.get_size_inches()))
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     headings: list[str]
     numeric: list[bool]  # by column
     rows: list[tuple[str, ...]]
@@ -53,7 +53,7 @@ class Table(NamedTuple):
         file: str,
         *,
         unrounded: Collection[str] = (),
-    ) -> "Table":
+    ) -> "PageTable":
         """The columns under their headings, without those that are blank throughout."""
         frame = pd.DataFrame(columns).dropna(axis="columns", how="all")
         shown = frame.iloc[:_MOST_ROWS]
@@ -69,7 +69,7 @@ class Section(NamedTuple):
     title: str
     introduction: str
     charts: Sequence[Chart] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[PageTable] = ()
     small: bool = False  # charts of one site each, more to a row
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from num_ics.results.kinds import Market, Plan, Result, Run
 from num_ics.results.study import Study
-from sites.estimates import Estimate
+from sites.intervals import Estimate
 
 _MOST = 6  # names or settings in one answer
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from num_ics import plots
-from num_ics.report.blocks import Chart, Section, Table, counted, span
+from num_ics.report.blocks import Chart, PageTable, Section, counted, span
 from num_ics.report.charts.awards import period_edges
 from num_ics.report.charts.bids import longest_first
 from num_ics.report.findings import cautions, has_priorities, number
@@ -42,7 +42,7 @@ def sections(result: Market | Run) -> Iterator[Section]:
         yield _regions(result)
     if (notes := _notes(result))["Note"].nunique() > len(cautions(result)):
         text = "All of them, of which the top of the page has the first."
-        yield Section("Notes", text, tables=[Table.of(notes, "notes.csv")])
+        yield Section("Notes", text, tables=[PageTable.of(notes, "notes.csv")])
 
 
 def _awards(result: Market | Run) -> Section:
@@ -71,7 +71,7 @@ def _awards(result: Market | Run) -> Section:
         "One more unit saves": rows["next_unit"],
     }
     title = "Awards and prices" if priced else "Awards"
-    return Section(title, text, charts, [Table.of(columns, "prices.csv")])
+    return Section(title, text, charts, [PageTable.of(columns, "prices.csv")])
 
 
 def _orders(plan: Plan) -> Section:
@@ -85,7 +85,7 @@ def _orders(plan: Plan) -> Section:
     # Sites of one kind fill the same columns, and share a table.
     filled = orders.notna().groupby(orders["site"].to_numpy()).transform("any")
     kinds = orders.groupby(filled.apply(tuple, axis="columns"), sort=False)
-    tables = [Table.of(rows, "orders.csv", unrounded=list(orders.columns)) for _, rows in kinds]
+    tables = [PageTable.of(rows, "orders.csv", unrounded=list(orders.columns)) for _, rows in kinds]
     return Section("Orders", text, tables=tables)
 
 
@@ -101,7 +101,7 @@ def _losses(run: Run) -> Section:
     means = weighted.groupby([given["resource"], given["site"]], sort=False).sum()
     for name in given["resource"].unique()[:_MOST_RESOURCES]:
         columns[f"Mean award of {name}"] = means[name].reindex(lost.index)
-    tables = [Table.of(columns, "losses.csv")]
+    tables = [PageTable.of(columns, "losses.csv")]
     if not run.losses["loss"].any():
         return Section("Losses", "No site recorded any loss.", tables=tables)
     text = f"{number(run.loss)} in all, weighted by site and not discounted."
@@ -136,7 +136,7 @@ def _reasons(result: Market | Run) -> Section:
         text += " The range is that of the awards when the samples are redrawn from their noise."
     if isinstance(result, Run):
         text += f" This is the market at step {step}; explanations.csv has every market."
-    return Section("Why these awards", text, tables=[Table.of(columns, "explanations.csv")])
+    return Section("Why these awards", text, tables=[PageTable.of(columns, "explanations.csv")])
 
 
 def _bids(result: Market | Run) -> Section:
@@ -172,14 +172,14 @@ def _convergence(result: Market | Run) -> Section:
         "The coordinator quotes a price and the sites answer with their demand. On the curves "
         "that were bid, no other award is better by more than the gap."
     )
-    return Section("Finding the price", text, charts, [Table.of(columns, "markets.csv")])
+    return Section("Finding the price", text, charts, [PageTable.of(columns, "markets.csv")])
 
 
 def _regions(result: Market | Run) -> Section:
     rows = result.regions if isinstance(result, Run) else result.regions.drop(columns="step")
     rows = rows.rename(columns={"supply": "own supply"}).rename(columns=str.capitalize)
     text = "A region shares its own supply, and what it receives from above, at its own price."
-    return Section("Regions", text, tables=[Table.of(rows, "regions.csv")])
+    return Section("Regions", text, tables=[PageTable.of(rows, "regions.csv")])
 
 
 def _denoised(values: "pd.Series[float]", size: float) -> "pd.Series[float]":

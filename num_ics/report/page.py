@@ -10,10 +10,10 @@ from num_ics.report import market_sections, study_sections
 from num_ics.report.blocks import counted
 from num_ics.report.findings import cautions, findings
 from num_ics.report.text import legible
-from num_ics.results.folder import replacing
 from num_ics.results.kinds import Market, Run
 from num_ics.results.provenance import files_in
 from num_ics.results.study import Study
+from sites.files.atomic import replacing
 
 # With a fixed salt, the ids inside a chart are the same every time.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "num-ics", "font.family": "DejaVu Sans"}

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from num_ics import plots
-from num_ics.report.blocks import Chart, Section, Table, counted, span
+from num_ics.report.blocks import Chart, PageTable, Section, counted, span
 from num_ics.report.charts.studies import Setting, settings, varied_factors, varied_resources
 from num_ics.report.findings import number
 from num_ics.report.text import exact
@@ -152,11 +152,11 @@ def _undrawn(study: Study) -> str:
     return f" {_MOST_CHARTS} of {count:,} settings are drawn." if count > _MOST_CHARTS else ""
 
 
-def _table(study: Study, name: str, rows: pd.DataFrame, columns: Columns) -> Table:
+def _table(study: Study, name: str, rows: pd.DataFrame, columns: Columns) -> PageTable:
     """The columns, after those of the factors that vary."""
     factors = {
         "Supply" if factor == "supply" else factor: rows[factor]
         for factor in varied_factors(study)
         if factor in rows
     }
-    return Table.of(factors | columns, f"{name}.csv", unrounded=factors)
+    return PageTable.of(factors | columns, f"{name}.csv", unrounded=factors)

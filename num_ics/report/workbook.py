@@ -14,8 +14,8 @@ from openpyxl.utils import get_column_letter
 
 from num_ics.report.findings import cautions, findings
 from num_ics.report.text import legible
-from num_ics.results.folder import replacing
 from num_ics.results.kinds import Result
+from sites.files.atomic import replacing
 
 _MOST_ROWS = 1_048_575  # that Excel has below a header
 _MOST_LETTERS = 32_767  # in a cell

@@ -3,7 +3,6 @@
 import errno
 import json
 import logging
-import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -20,6 +19,7 @@ from coordinator.errors import InputError
 from num_ics.results.changes import changes
 from num_ics.results.provenance import digest, files_in
 from num_ics.results.tables import COLUMNS
+from sites.files.atomic import replacing
 
 logger = logging.getLogger(__name__)
 
@@ -30,20 +30,6 @@ _OURS = (
     *(f"{name}.csv" for name in _TABLES),
     *(CHECKPOINT, PICTURES, "report.html", "tables.xlsx", PARTS, RECORD),
 )
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` when it is whole and on disk, or not at all."""
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        with draft.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 class Folder:

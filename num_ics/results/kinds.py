@@ -135,4 +135,8 @@ class Run(_Markets):
 
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     """The rows as JSON values, with null for what is not known."""
-    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+    return with_nulls(frame).to_dict("records")
+
+
+def with_nulls(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.astype(object).where(frame.notna(), None)

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from sites.files.map_sources import sidecars
+from sites.files.maps.sources import sidecars
 
 _PACKAGES = ("num-ics", "numpy", "scipy", "numba", "osqp", "highspy", "ray", "torch")
 _DEEPEST = 12  # into a user's own objects, which may refer to one another

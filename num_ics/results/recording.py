@@ -7,23 +7,20 @@ import numpy as np
 import pandas as pd
 
 from coordinator.arrays import Floats
-from num_ics.market import explanation
 from num_ics.market.decision import Decision
+from num_ics.market.explanation import Explanation
 from num_ics.market.terms import Terms
-from num_ics.market.trading import Trade
 from num_ics.results.tables import COLUMNS, Tables, table
-from sites.appraisal import Appraisal
-from sites.files.text import listed
+from sites.bidding.estimate import UtilityEstimate
+from sites.files.tables.text import listed
 
 if TYPE_CHECKING:
-    from sites.command import Outcome
+    from sites.agent import Outcome
 
 Row = tuple[Any, ...]
-_MOST_REDRAWN = 500  # sites: beyond this the award's range would take longer than the market
 
 
-def market_tables(decision: Decision, redraw_seed: int | None = None) -> Tables:
-    """With a seed, each award's range under the sampling noise is worked out too."""
+def market_tables(decision: Decision, explanation: Explanation) -> Tables:
     step, terms, trade = decision.step, decision.terms, decision.trade
     rows: dict[str, Any] = {name: [] for name in COLUMNS}
     rows["allocations"] = [
@@ -31,7 +28,7 @@ def market_tables(decision: Decision, redraw_seed: int | None = None) -> Tables:
         for site, name in enumerate(terms.sites)
         for r in terms.uses[site]
     ]
-    rows["prices"], rows["regions"] = _prices(decision), _regions(decision)
+    rows["prices"], rows["regions"] = _prices(decision, explanation.next_unit), _regions(decision)
     rows["markets"] = [(step, np.nan, np.nan, 0, False)]
     if trade:
         clearings = trade.clearings.values()
@@ -43,13 +40,15 @@ def market_tables(decision: Decision, redraw_seed: int | None = None) -> Tables:
             for number, quoted in enumerate(clearing.history, 1)
             for at, r in enumerate(group)
         ]
-        rows["explanations"] = _explanations(decision, trade, redraw_seed)
-        rows["samples"] = _samples(step, terms, decision.appraisals)
+        rows["explanations"] = _explanations(decision, explanation)
+        rows["samples"] = _samples(step, terms, decision.estimates)
         rows["notes"] = [(step, *note) for note in _notes(decision)]
     return {name: table(name, entries) for name, entries in rows.items()}
 
 
-def period_tables(decision: Decision, outcomes: Mapping[int, "Outcome"]) -> Tables:
+def period_tables(
+    decision: Decision, explanation: Explanation, outcomes: Mapping[int, "Outcome"]
+) -> Tables:
     """The market, and what the sites then did on the ground at each step."""
     terms, losses, counts = decision.terms, [], []
     for site, outcome in outcomes.items():
@@ -60,18 +59,18 @@ def period_tables(decision: Decision, outcomes: Mapping[int, "Outcome"]) -> Tabl
             for item in (*measures.items(), *zip(spending, spent, strict=True)):
                 counts.append((step, terms.sites[site], *item))
     ground = {"losses": table("losses", losses), "counts": table("counts", counts)}
-    return market_tables(decision) | ground
+    return market_tables(decision, explanation) | ground
 
 
-def samples_table(step: int, terms: Terms, appraisals: Mapping[int, Appraisal]) -> pd.DataFrame:
-    return table("samples", _samples(step, terms, appraisals))
+def samples_table(
+    step: int, terms: Terms, estimates: Mapping[int, UtilityEstimate]
+) -> pd.DataFrame:
+    return table("samples", _samples(step, terms, estimates))
 
 
-def _prices(decision: Decision) -> Iterator[Row]:
+def _prices(decision: Decision, saved: Floats) -> Iterator[Row]:
     terms, trade = decision.terms, decision.trade
-    prices = saved = np.full(len(terms.resources), np.nan)
-    if trade:
-        prices, saved = trade.prices(), explanation.next_unit(terms, decision.appraisals, trade)
+    prices = trade.prices() if trade else np.full(len(terms.resources), np.nan)
     idle = _idle(terms.top.supply, terms.top.drawn(decision.amounts))
     for row in zip(terms.resources, terms.top.supply, prices, idle, saved, strict=True):
         yield decision.step, *row
@@ -92,22 +91,20 @@ def _idle(supply: Floats, drawn: Floats) -> Floats:
     return np.where(supply - drawn > 1e-9 * supply, supply - drawn, 0)
 
 
-def _explanations(decision: Decision, trade: Trade, redraw_seed: int | None) -> Iterator[Row]:
-    terms, appraisals = decision.terms, decision.appraisals
-    low = high = np.full_like(decision.amounts, np.nan)
-    if redraw_seed is not None and len(appraisals) <= _MOST_REDRAWN:
-        low, high = explanation.award_range(terms, appraisals, trade, redraw_seed)
-    for site, r, *reason in explanation.reasons(terms, appraisals, trade):
+def _explanations(decision: Decision, explanation: Explanation) -> Iterator[Row]:
+    terms, estimates = decision.terms, decision.estimates
+    reasons, _, low, high = explanation
+    for site, r, *reason in reasons:
         place = decision.step, terms.sites[site], terms.resources[r], decision.amounts[site, r]
-        flags = appraisals[site].concave, site in decision.stale
+        flags = estimates[site].concave, site in decision.stale
         yield *place, *reason, low[site, r], high[site, r], *flags
 
 
-def _samples(step: int, terms: Terms, appraisals: Mapping[int, Appraisal]) -> Iterator[Row]:
-    for site, appraisal in appraisals.items():
-        samples = appraisal.samples
-        counts = [len(row) for row in appraisal.rollouts] or [0] * len(samples.utility)
-        columns = samples.utility, samples.stderr, samples.paired_stderr, appraisal.fitted, counts
+def _samples(step: int, terms: Terms, estimates: Mapping[int, UtilityEstimate]) -> Iterator[Row]:
+    for site, estimate in estimates.items():
+        samples = estimate.samples
+        counts = [len(row) for row in estimate.rollouts] or [0] * len(samples.utility)
+        columns = samples.utility, samples.stderr, samples.paired_stderr, estimate.fitted, counts
         for number, (amounts, *values) in enumerate(zip(samples.amounts, *columns, strict=True)):
             for r, amount in zip(terms.uses[site], amounts, strict=True):
                 yield step, terms.sites[site], number, terms.resources[r], amount, *values
@@ -115,7 +112,7 @@ def _samples(step: int, terms: Terms, appraisals: Mapping[int, Appraisal]) -> It
 
 def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
     terms = decision.terms
-    lumpy = [terms.sites[site] for site, found in decision.appraisals.items() if not found.concave]
+    lumpy = [terms.sites[site] for site, found in decision.estimates.items() if not found.concave]
     if lumpy:
         finding = f"The utility of {listed(lumpy, 8)} is not concave and rising, beyond its noise."
         if terms.force_concave:

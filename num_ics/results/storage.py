@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from num_ics.results.folder import CHECKPOINT, PARTS, PICTURES, Folder
-from num_ics.results.kinds import records
+from num_ics.results.kinds import with_nulls
 from num_ics.results.tables import COLUMNS, Ledger, Tables, table
 
 if TYPE_CHECKING:
@@ -20,10 +20,7 @@ _FORMULA = re.compile(r"\s*([=@]|[+-](?![\d.]+$))")
 
 
 def write_part(folder: Folder, number: int, tables: Tables, **details: Any) -> None:
-    rows = {name: records(tables[name]) for name in COLUMNS}
-    columns = {
-        name: {key: [row[key] for row in rows[name]] for key in COLUMNS[name]} for name in rows
-    }
+    columns = {name: with_nulls(tables[name]).to_dict("list") for name in COLUMNS}
     folder.write_json(f"{PARTS}/{number}.json", {"tables": columns, **details})
 
 
@@ -36,10 +33,11 @@ def read_part(folder: Folder, number: int) -> tuple[Tables, dict[str, Any]]:
     }, part
 
 
-def read_ledger(folder: Folder) -> Ledger:
-    """The periods that the checkpoint counts as finished."""
-    begun = (folder.path / CHECKPOINT).exists()
-    periods = int(folder.read_arrays(CHECKPOINT)["periods"]) if begun else 0
+def read_ledger(folder: Folder, periods: int | None = None) -> Ledger:
+    """So many periods; by default, those that the checkpoint counts as finished."""
+    if periods is None:
+        begun = (folder.path / CHECKPOINT).exists()
+        periods = int(folder.read_arrays(CHECKPOINT)["periods"]) if begun else 0
     return Ledger(read_part(folder, number)[0] for number in range(periods))
 
 

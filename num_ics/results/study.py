@@ -13,7 +13,7 @@ from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
 from num_ics.results.kinds import Result, TableAttribute, records
 from num_ics.results.storage import Trial
-from sites.estimates import Estimate, share_bound, worst_tenth
+from sites.intervals import Estimate, share_bound, worst_tenth
 
 Case = dict[str, Any]  # the supply, the varied parameters and the allocator
 

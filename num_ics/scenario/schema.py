@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
-from importlib import import_module
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
@@ -21,25 +20,12 @@ from pydantic import (
 )
 
 from coordinator.errors import InputError, suggest
-from coordinator.subgradient import Subgradient
+from coordinator.prices.subgradient import Subgradient
 from num_ics.scenario.messages import at, explain
 from sites import limits
+from sites.hazards.registry import hazard, kinds, package_of
 from sites.settings import ModelSettings, NonNegative, Positive, Settings
 from sites.simulation import Simulation
-
-MODELS = {
-    "epidemic": "sites.epidemic.settings:Epidemic",
-    "lattice": "sites.lattice.settings:Lattice",
-    "spread": "sites.spread.settings:Spread",
-    "table": "sites.table:Table",
-    "wildfire": "sites.wildfire.settings:Wildfire",
-}
-
-
-def model_class(kind: str) -> type[ModelSettings]:
-    module, name = MODELS[kind].split(":")
-    found: type[ModelSettings] = getattr(import_module(module), name)
-    return found
 
 
 def _printable(name: str) -> str:
@@ -102,7 +88,7 @@ class Site(Settings):
     def _choose_model(cls, given: Any) -> Any:
         if isinstance(given, Simulation | ModelSettings):
             return given
-        return model_class(_kind(given, MODELS, "a model")).model_validate(given)
+        return hazard(_kind(given, kinds)).settings.model_validate(given)
 
     @field_validator("solver")
     @classmethod
@@ -113,7 +99,10 @@ class Site(Settings):
                 raise ValueError("a Simulation of your own has its solver inside. Remove this key")
             return None
         given = {"kind": next(iter(model.solvers))} if given is None else as_given(given)
-        kind = _kind(given, model.solvers, f'a solver for "{model.kind}"')
+        if (kind := _kind(given, model.solvers.keys)) not in model.solvers:
+            raise ValueError(
+                f'kind "{kind}" is not a solver for "{model.kind}". {suggest(kind, model.solvers)}'
+            )
         return model.solvers[kind].model_validate(given)
 
     @field_validator("observed")
@@ -141,11 +130,9 @@ def as_given(value: Any) -> Any:
     return {key: getattr(value, key) for key in keys}
 
 
-def _kind(given: Any, kinds: Mapping[str, Any], what: str) -> str:
+def _kind(given: Any, known: Callable[[], Iterable[str]]) -> str:
     if not isinstance(given, Mapping) or not isinstance(given.get("kind"), str):
-        raise ValueError(f"it should be a table with a `kind`, one of: {', '.join(kinds)}")
-    if given["kind"] not in kinds:
-        raise ValueError(f'kind "{given["kind"]}" is not {what}. {suggest(given["kind"], kinds)}')
+        raise ValueError(f"it should be a table with a `kind`, one of: {', '.join(known())}")
     return str(given["kind"])
 
 
@@ -215,6 +202,12 @@ class Scenario(Settings):
     def source(self) -> str:
         """The file that it was loaded from, or nothing."""
         return self._source
+
+    @property
+    def plugins(self) -> dict[str, str]:
+        """The version of each package that adds a kind of site which is used here."""
+        used = {site.model.kind for site in self.sites if isinstance(site.model, ModelSettings)}
+        return {name: v for kind in sorted(used) for name, v in package_of(kind).items()}
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with new values, each under a dotted path such as "sites.town-1.model.infected".

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coordinator.arrays import Floats
-from coordinator.errors import InputError
-from sites.estimates import Estimate
-from sites.limits import MAX_RUNS
+from sites.intervals import Estimate
 from sites.settings import Progress
 
 Play = Callable[[range], Mapping[str, Floats]]
@@ -17,19 +15,12 @@ Play = Callable[[range], Mapping[str, Floats]]
 _BLOCK = 50  # runs between reports of progress
 
 
-def check_runs(runs: int) -> None:
-    """Refuse a number of runs that gives no interval. Call this before training."""
-    if not 2 <= runs <= MAX_RUNS:
-        raise InputError(f"`runs` is {runs}. Compare the policies in 2 to {MAX_RUNS:,} runs.")
-
-
 def compare(play: Play, amounts: Sequence[int], runs: int, progress: Progress) -> pd.DataFrame:
     """A row for each amount and solver.
 
     `difference` is the solver's mean loss less that of `ppo`, so it is positive where `ppo` is
     better. `difference_low` and `difference_high` bound its paired 95% interval.
     """
-    check_runs(runs)
     blocks = []
     for first in range(0, runs, _BLOCK):
         last = min(first + _BLOCK, runs)

@@ -15,10 +15,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from torch import nn
 
-from coordinator.errors import InputError, SolverError
+from coordinator.errors import SolverError
 from sites.learning.batched import BatchedEnv
 from sites.learning.episodes import Episodes
-from sites.learning.weights import Layout, Weights
+from sites.learning.weights import PolicyFormat, Weights
 from sites.settings import Progress
 
 Network = Callable[[], nn.Module]
@@ -50,17 +50,13 @@ def train(
     episodes: Episodes,
     network: Network,
     recipe: Recipe,
-    layout: Layout,
+    policy_format: PolicyFormat,
     out: Path,
     *,
     seed: int,
     progress: Progress,
 ) -> Trained:
     """Save the policy as `out`, with checkpoints beside it. One seed gives one policy."""
-    if recipe.steps < 1:
-        raise InputError(f"`steps` is {recipe.steps}. Train for at least one step.")
-    if out.is_dir():
-        raise InputError(f"{out} is a folder. Name a file, such as policy.safetensors.")
     with _isolated():
         env = BatchedEnv(episodes)
         learner = MaskablePPO(
@@ -84,7 +80,7 @@ def train(
             weights = {name: array.numpy().copy() for name, array in module.state_dict().items()}
             if not all(np.isfinite(array).all() for array in weights.values()):
                 raise SolverError("training diverged. Try another seed.")
-            layout.save(path, weights, seed=seed, steps=learner.num_timesteps)
+            policy_format.save(path, weights, seed=seed, steps=learner.num_timesteps)
             return weights
 
         def checkpoint(part: int) -> Weights:

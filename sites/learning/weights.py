@@ -1,7 +1,6 @@
 """A policy on disk: safetensors, which hold numbers and no code, and a record of their origin."""
 
 import json
-import os
 import shlex
 import sys
 from collections.abc import Mapping
@@ -15,6 +14,7 @@ import safetensors.numpy
 
 from coordinator.arrays import Array
 from coordinator.errors import InputError
+from sites.files.atomic import replacing
 from sites.settings import DataFile, SolverSettings
 
 Weights = dict[str, Array]
@@ -33,7 +33,7 @@ class Ppo(SolverSettings):
 
 
 @dataclass(frozen=True)
-class Layout:
+class PolicyFormat:
     """What a hazard's policy file holds."""
 
     hazard: str
@@ -45,20 +45,17 @@ class Layout:
         record = {"format": _FORMAT, "hazard": self.hazard, "features": self.features}
         record |= {"command": _command(), "seed": seed, "steps": steps}
         arrays = {name: np.ascontiguousarray(weights[name], np.float32) for name in self.shapes}
-        draft = path.with_name(f".{path.name}.{os.getpid()}")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(safetensors.numpy.save(arrays, {_RECORD: json.dumps(record)}))
-            draft.replace(path)
+            with replacing(path) as file:
+                file.write(safetensors.numpy.save(arrays, {_RECORD: json.dumps(record)}))
         except OSError as error:
-            if draft.is_file():
-                draft.unlink()
             raise InputError(
                 f"{path} cannot be written: {error.strerror}. Choose another place."
             ) from None
 
     def load(self, path: Path) -> Weights:
-        """Read a file, and refuse it unless it fits this layout."""
+        """Read a file, and refuse it unless it fits this format."""
         record = read_record(path)
         if record.get("hazard") != self.hazard:
             raise InputError(

@@ -5,11 +5,11 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from coordinator.bids import Panel
-from coordinator.book import Book
+from coordinator.bids import BidderGroup
 from coordinator.market import clear
+from coordinator.offer_book import OfferBook
 from coordinator.offers import Curve, Limits, Offer
-from coordinator.region import Region
+from coordinator.tier_bidder import TierBidder
 from coordinator.tiers import Tier
 
 
@@ -34,13 +34,12 @@ class Instance:
         tier = tier or self.top
         offers = [self._offer(index, scale) for index in tier.sites]
         regions = [
-            Region(inner.name, self.bidders(scale, inner), inner.supply, inner.cap, self.whole)
-            for inner in tier.regions
+            TierBidder(inner, self.bidders(scale, inner), self.whole) for inner in tier.regions
         ]
-        return Panel([Book(offers, len(self.whole))] * bool(offers) + regions)
+        return BidderGroup([OfferBook(offers, len(self.whole))] * bool(offers) + regions)
 
     def clear(self, scale=1.0, method=None):
-        clearing = clear(self.bidders(scale), self.top.supply, self.whole, method)
+        clearing = clear(self.bidders(scale), self.top, self.whole, method)
         order = np.argsort([int(name) for name in clearing.awards.sites])
         return clearing, clearing.awards.bids.amounts[order]
 

@@ -10,11 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import num_ics
-from coordinator.bids import Panel
-from coordinator.book import Book
+from coordinator.bids import BidderGroup
 from coordinator.market import clear
+from coordinator.offer_book import OfferBook
 from coordinator.offers import Curve, Limits, Offer
-from coordinator.region import Region
+from coordinator.tier_bidder import TierBidder
+from coordinator.tiers import Tier
 
 PRECISION = Fraction(1, 10**12)
 
@@ -112,14 +113,17 @@ def cleared(sites, supply, cap, whole, concave):
         flat = Curve(curve.amounts, 0 * curve.utility)  # sets the prices, which do not matter here
         curves = (curve,) if concave else (flat, curve)
         offers.append(Offer.within(Limits.none(len(uses)), str(name), uses, whole, *curves))
-    members = [Book(offers, len(uses))]
+    members = [OfferBook(offers, len(uses))]
+    top = Tier("", supply, 0 * supply, tuple(range(len(sites))))
     if cap is not None:
-        members = [Region("r", Book(offers[:2], len(uses)), 0 * cap, cap, whole)]
-        members += [Book(offers[2:], len(uses))] * (len(offers) > 2)
-    clearing = clear(Panel(members), supply, whole)
-    amounts = clearing.awards.bids.amounts
+        region = Tier("r", 0 * cap, cap, (0, 1))
+        top = Tier("", supply, 0 * supply, top.sites[2:], (region,))
+        members = [OfferBook(offers[2:], len(uses))] * (len(offers) > 2)
+        members += [TierBidder(region, OfferBook(offers[:2], len(uses)), whole)]
+    clearing = clear(BidderGroup(members), top, whole)
+    amounts = clearing.awards.bids.amounts[np.argsort(clearing.awards.sites)]
     assert (amounts >= 0).all()
-    assert (amounts.sum(axis=0) <= supply).all()
+    assert (clearing.awards.bids.amounts.sum(axis=0) <= supply).all()
     assert cap is None or (amounts[:2].sum(axis=0) <= cap * (1 + 1e-15)).all()
     assert not (amounts[:, whole] % 1).any()
     return clearing

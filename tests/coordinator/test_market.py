@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from coordinator.offers import Limits
-from coordinator.subgradient import Subgradient
+from coordinator.prices.subgradient import Subgradient
 from coordinator.tiers import Tier
 
 SCALES = (1.0, 1e-6, 1e9)
@@ -64,7 +64,7 @@ def test_both_ways_to_settle_agree(random_market, monkeypatch, whole):
             tier.supply[:], tier.cap[:] = np.ceil(4 * tier.supply) / 4, np.ceil(4 * tier.cap) / 4
         on_grid, amounts = market.clear()
         with monkeypatch.context() as patch:
-            patch.setattr("coordinator.settlement.knapsack", lambda pool: None)
+            patch.setattr("coordinator.settlement.settle.knapsack", lambda offers, top: None)
             searched, other_amounts = market.clear()
         assert market.feasible(amounts, slack=1e-12)
         assert market.feasible(other_amounts, slack=1e-12)

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from coordinator.errors import SolverError
-from coordinator.program import ProgramBuilder
-from coordinator.simplex import Simplex
+from coordinator.linear.program import ProgramBuilder
+from coordinator.linear.simplex import Simplex
 
 
 def fractional_knapsack(values, sizes, room):

@@ -162,7 +162,7 @@ def test_a_small_step_beside_a_huge_one_is_seen():
 
 
 def test_a_search_that_stops_early_gives_its_true_gap_and_a_note(fires, monkeypatch):
-    monkeypatch.setattr("coordinator.branching.MAX_NODES", 1)
+    monkeypatch.setattr("coordinator.settlement.branching.MAX_NODES", 1)
     off_grid, short = fires.assign(crews=fires["crews"] * np.pi), 0
     for supply, least in (6, 5550), (8, 5061), (10, 3398), (12, 2782), (14, 1246):
         market = num_ics.allocate(off_grid, supply * np.pi + 1e-9)

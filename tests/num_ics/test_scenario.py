@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import num_ics
-from num_ics.scenario.layout import Layout
 from num_ics.scenario.loading import EXAMPLES, examples
+from num_ics.scenario.setup import Setup
 from sites.settings import relative_to
 
 SITE = 'name = "east"'
@@ -72,9 +72,9 @@ def test_a_supply_by_step_is_a_rate(leaks):
 
 def test_a_floor_that_fails_later_or_in_a_region_is_refused_at_once(leaks):
     with pytest.raises(num_ics.InputError, match=r"at step 5.*2 short"):
-        Layout(leaks({"size": 1, "floor": 3}, supply={0: 4, 5: 1}))
+        Setup(leaks({"size": 1, "floor": 3}, supply={0: 4, 5: 1}))
     with pytest.raises(num_ics.InputError, match='region "r" can have only 2: 1 short'):
-        Layout(
+        Setup(
             leaks(
                 {"size": 1, "floor": 3, "region": "r"},
                 regions=[{"name": "r", "supply": 1, "cap": 1}],
@@ -91,7 +91,7 @@ def test_a_file_as_windows_saves_it(towns, encoding):
 
 @pytest.mark.parametrize("example", examples())
 def test_every_example_can_be_copied_and_built(example, tmp_path):
-    assert Layout(num_ics.load(num_ics.init(example, tmp_path))).commands
+    assert Setup(num_ics.load(num_ics.init(example, tmp_path))).agents
     with pytest.raises(num_ics.InputError, match="exists already"):
         num_ics.init(example, tmp_path)
 
@@ -141,7 +141,7 @@ def test_a_damaged_value_gives_a_scenario_or_an_input_error(example, data):
         node = node[key]
     node[last] = deepcopy(data.draw(VALUES))
     with suppress(num_ics.InputError), relative_to(EXAMPLES / example):
-        assert Layout(num_ics.Scenario(**keys)).commands
+        assert Setup(num_ics.Scenario(**keys)).agents
 
 
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
@@ -150,7 +150,7 @@ def test_damaged_bytes_give_a_scenario_or_an_input_error(towns, start, length, j
     whole, damaged = towns.read_bytes(), towns.with_name("damaged.toml")
     damaged.write_bytes(whole[:start] + junk + whole[start + length :])
     with suppress(num_ics.InputError):
-        assert Layout(num_ics.load(damaged)).commands
+        assert Setup(num_ics.load(damaged)).agents
 
 
 @pytest.mark.parametrize("kind", ["wildfire", "spread"])
@@ -159,7 +159,7 @@ def test_cells_of_unlike_size_are_not_priced_alike_in_silence(leaks, kind):
         fire = {"kind": kind, "vegetation": [[1, 1]], "outbreak": [[0, 0]], "cost": cost}
         sizes = zip((10, 100), weights, strict=True)
         sites = ({"size": 0, "model": fire | {"cell_size": m}, "weight": w} for m, w in sizes)
-        return Layout(leaks(*sites)).warnings
+        return Setup(leaks(*sites)).warnings
 
     assert "a `weight` of 0.01 and 1" in warnings(1, 1)[0]
     assert warnings(1, 1, cost=50)

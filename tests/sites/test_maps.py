@@ -13,8 +13,8 @@ from rasterio import warp
 
 import num_ics
 from num_ics import InputError, mpc
-from num_ics.scenario.layout import Layout
-from sites.lattice.model import BURNING
+from num_ics.scenario.setup import Setup
+from sites.hazards.lattice.model import BURNING
 
 GRASS = np.full((6, 8), 2)
 X, Y = 500_165, 4_399_925  # the centre of cell [2, 5]
@@ -48,7 +48,7 @@ def scenario(kind, observed=None, solver=None, **model):
 def begin(kind, observed=None, solver=None, **model):
     """A simulation, and its state after the observation."""
     made = scenario(kind, observed, solver, **model)
-    simulation = Layout(made).commands[0].simulation
+    simulation = Setup(made).agents[0].simulation
     state = simulation.start(0)
     return simulation, simulation.observe(state, made.sites[0].observed) if observed else state
 

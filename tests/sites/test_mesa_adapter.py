@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import num_ics
 from coordinator.errors import InputError
-from sites.mesa_adapter import MesaSite
+from sites.adapters.mesa import MesaSite
 from sites.simulation import Simulation
 
 KEYS = np.array([11, 12, 13])

@@ -9,7 +9,9 @@ import threading
 import time
 from functools import partial
 from importlib import import_module
+from itertools import count
 
+import numpy as np
 import pytest
 
 import num_ics
@@ -133,7 +135,7 @@ def test_a_killed_coordinator_or_region_changes_nothing(cluster, leaks, monkeypa
 
     from num_ics.cluster.actors import Remote
 
-    call, fuses, killed = Remote.call, {"clear": 3, "seat_region": 6}, []
+    call, fuses, killed = Remote.call, {"clear": 3, "open_tier": 6}, []
 
     def sabotaged(self, method, *arguments):
         fuses[method] = fuses.get(method, 0) - 1
@@ -145,7 +147,63 @@ def test_a_killed_coordinator_or_region_changes_nothing(cluster, leaks, monkeypa
     monkeypatch.setattr(Remote, "call", sabotaged)
     scenario = leaks(9, {"size": 4, "region": "r"}, noise=0.3, regions=[{"name": "r"}])
     assert_same(run(scenario), local(scenario))
-    assert killed == ["clear", "seat_region"]
+    assert killed == ["clear", "open_tier"]
+
+
+@pytest.mark.parametrize("moment", ["open_book", "clear", "close_market"])
+def test_an_actor_that_dies_holding_samples_changes_nothing(
+    cluster, leaks, monkeypatch, assert_same, moment
+):
+    import ray
+
+    from num_ics.cluster.actors import Remote
+
+    call, books, times = Remote.call, [], count(1)
+
+    def sabotaged(self, method, *arguments):
+        books.extend([self] * (method == "open_book"))
+        if method == moment and next(times) in (1, 4):
+            ray.kill(books[-1].actor)
+        return call(self, method, *arguments)
+
+    monkeypatch.setattr(Remote, "call", sabotaged)
+    monkeypatch.setattr("ray.cluster_resources", lambda: {"CPU": 1})
+    scenario = leaks(*range(1, 11), supply=9, noise=0.3)
+    assert_same(run(scenario), local(scenario))
+    assert next(times) > 4
+
+
+def test_a_death_in_look_ahead_does_not_lose_the_neighbours_samples(
+    cluster, leaks, tmp_path, monkeypatch, assert_same
+):
+    def die_once_in_each_pass(method, age, step):
+        if method == "forecast" and len(calls := list(tmp_path.iterdir())) < 4:
+            (tmp_path / str(len(calls))).touch()
+            if len(calls) in (0, 2):
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    monkeypatch.setattr("ray.cluster_resources", lambda: {"CPU": 1})
+    sites = [*range(1, 10), {"size": 10, "hook": die_once_in_each_pass}]
+    assert_same(run(leaks(*sites, noise=0.3)), local(leaks(*range(1, 11), noise=0.3)))
+
+
+def test_a_sites_arrays_arrive_writable_so_that_numba_compiles_once(cluster, leaks):
+    class Mapped(num_ics.Simulation):
+        def __init__(self):
+            self.ground = np.zeros(100_000)
+
+        def start(self, key):
+            return {"cells": np.zeros(100_000)}
+
+        def step(self, state, award, key):
+            arrays = self.ground, state["cells"], award
+            return num_ics.Step(state, float(sum(not a.flags.writeable for a in arrays)), award)
+
+        def need(self, state):
+            return 1
+
+    result = run(leaks({"size": 0, "model": Mapped()}))
+    assert (result.loss, result.samples["utility"].min()) == (0, 0)
 
 
 def test_a_site_that_hangs_is_cut_short(cluster, leaks):
@@ -186,7 +244,7 @@ def test_an_impossible_request_is_refused(cluster, leaks, requests, message):
     [[{"CPU": 1}, {"CPU": 1}, {"CPU": 2}, {}], [{"CPU": 2}, {"CPU": 2, "radio": 1}, {}, {}]],
 )
 def test_sites_may_hold_every_cpu(cluster, leaks, tmp_path, monkeypatch, requests):
-    monkeypatch.setattr("num_ics.cluster.shipping.STARTUP", 90)
+    monkeypatch.setattr("num_ics.cluster.nodes.STARTUP", 90)
     sites = [
         {"size": 5, "requires": request, "hook": whereabouts(tmp_path, n)}
         for n, request in enumerate(requests)
@@ -239,7 +297,7 @@ def test_own_code_travels_and_a_missing_package_is_named(
 
 
 def test_another_version_on_the_nodes_is_refused(cluster, leaks, monkeypatch):
-    monkeypatch.setattr("num_ics.cluster.shipping.version", lambda name: "0.0.0")
+    monkeypatch.setattr("num_ics.cluster.nodes.version", lambda name: "0.0.0")
     with pytest.raises(num_ics.InputError, match=r"the driver has 0\.0\.0"):
         run(leaks(1))
 
@@ -287,7 +345,7 @@ def test_a_study_ends_when_its_last_worker_is_dead(cluster, leaks, tmp_path, mon
 
     study = partial(num_ics.study, leaks(9, 4, noise=0.3), runs=30, compare="equal", progress=False)
     with monkeypatch.context() as patch:
-        patch.setattr("num_ics.studying.write_trial", write_and_pull_the_plug)
+        patch.setattr("num_ics.api.study.write_trial", write_and_pull_the_plug)
         with pytest.raises(num_ics.SiteError, match=r"lost its last node .* --resume"):
             study(tmp_path)
     assert len(list((tmp_path / PARTS).glob("*.json"))) == len(kept) > 0

@@ -1,8 +1,8 @@
 import pytest
 
 from coordinator.errors import InputError
-from sites.files.contacts import read_contacts, read_people
-from sites.files.graph_sources import ContactFile, PeopleFile
+from sites.files.graphs.contacts import read_contacts, read_people
+from sites.files.graphs.sources import ContactFile, PeopleFile
 
 
 @pytest.mark.parametrize(

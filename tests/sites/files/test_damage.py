@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coordinator.errors import InputError
-from sites.files.contacts import read_contacts, read_people
-from sites.files.graph_sources import ContactFile, PeopleFile
-from sites.files.map_sources import Terrain
-from sites.files.rasters import read_raster
-from sites.files.samples import read_samples
-from sites.files.terrain import read_terrain
+from sites.files.graphs.contacts import read_contacts, read_people
+from sites.files.graphs.sources import ContactFile, PeopleFile
+from sites.files.maps.reader import read_raster
+from sites.files.maps.sources import Terrain
+from sites.files.maps.terrain import read_terrain
+from sites.files.samples.reader import read_samples
 
 SCRAPS = st.binary(max_size=4) | st.sampled_from(
     [scrap.encode() for scrap in (*',;\t "\n\r#.-0é²', "NA", "1e308", "9" * 400, "sep=;\n", "# ")]

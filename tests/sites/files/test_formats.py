@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 from coordinator.errors import InputError
-from sites.files.rasters import read_raster
-from sites.files.sources import TableFile
-from sites.files.tables import read_table
+from sites.files.maps.reader import read_raster
+from sites.files.tables.reader import read_table
+from sites.files.tables.sources import TableFile
 
 CSV = b"site,loss\na,1\n"
 

@@ -8,8 +8,8 @@ import pytest
 
 import num_ics
 from num_ics.results.provenance import describe
-from sites.files.sources import TableFile, is_table
-from sites.files.tables import read_table
+from sites.files.tables.reader import read_table
+from sites.files.tables.sources import TableFile, is_table
 
 PEOPLE = pd.DataFrame({"id": ["a", "NA", "007"], "age": [12.0, None, 40.0]})
 ROWS = [["a", "12"], ["NA", ""], ["007", "40"]]

@@ -4,8 +4,8 @@ import pytest
 import rasterio
 
 from coordinator.errors import InputError
-from sites.files.map_sources import Terrain
-from sites.files.terrain import read_terrain
+from sites.files.maps.sources import Terrain
+from sites.files.maps.terrain import read_terrain
 
 # Behave's head rates in m/min, on flat ground in no wind.
 GR2, TL3, BRUSH, TALL_GRASS = 0.4693, 0.0642, 0.4102, 1.511

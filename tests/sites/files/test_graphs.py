@@ -13,10 +13,11 @@ from scipy import io, sparse
 
 from coordinator.errors import InputError
 from num_ics import mpc
-from sites.files.contacts import read_contacts
-from sites.files.graph_sources import ContactFile
-from sites.settings import Placement, SolverSettings
-from sites.spread.settings import Spread
+from sites.files.graphs.contacts import read_contacts
+from sites.files.graphs.sources import ContactFile
+from sites.hazards.registry import build
+from sites.hazards.spread.settings import Spread
+from sites.settings import SiteContext, SolverSettings
 
 
 def weighted(kind=nx.Graph, names=range(7), attribute="weight"):
@@ -260,7 +261,7 @@ def rates_of(process):
 
 def spread_site(graph):
     model = Spread(graph=graph, dt=0.01, outbreak=[0])
-    return model.build(SolverSettings(kind="none"), Placement(0, 1))._process
+    return build(model, SolverSettings(kind="none"), SiteContext(0))._process
 
 
 @pytest.mark.parametrize("make", [lambda graph: mpc.network(graph, dt=0.01), spread_site])

@@ -4,8 +4,8 @@ import rasterio
 from numpy.testing import assert_allclose
 
 from coordinator.errors import InputError
-from sites.files.map_sources import Terrain
-from sites.files.terrain import read_terrain
+from sites.files.maps.sources import Terrain
+from sites.files.maps.terrain import read_terrain
 
 RAMP = 1000 + 10.0 * np.tile(np.arange(9), (9, 1))
 FEET = {"transform": (100, 0, 6.5e6, 0, -100, 2e6), "crs": "EPSG:2226"}

@@ -3,8 +3,8 @@
 import pandas as pd
 import pytest
 
-from sites.files.sources import TableFile
-from sites.files.tables import read_table
+from sites.files.tables.reader import read_table
+from sites.files.tables.sources import TableFile
 
 HEAD, BODY = "source,target,minutes\n", "ann,bob,5\nbob,cy,10\ncy,ann,20\n"
 CLEAN = HEAD + BODY

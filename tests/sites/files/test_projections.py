@@ -6,9 +6,9 @@ from rasterio import warp
 from rasterio.crs import CRS
 
 from coordinator.errors import InputError
-from sites.files.map_sources import Terrain, sidecars
-from sites.files.rasters import read_aligned, read_raster
-from sites.files.terrain import read_terrain
+from sites.files.maps.reader import read_aligned, read_raster
+from sites.files.maps.sources import Terrain, sidecars
+from sites.files.maps.terrain import read_terrain
 
 GRASS = np.full((2, 2), 2.0)
 KEYWORDS = (

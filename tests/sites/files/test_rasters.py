@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 from rasterio.crs import CRS
 
 from coordinator.errors import InputError
-from sites.files.map_sources import MapFile
-from sites.files.rasters import read_aligned, read_raster
+from sites.files.maps.reader import read_aligned, read_raster
+from sites.files.maps.sources import MapFile
 
 VALUES = np.array([[1.5, 2, np.nan], [4, 500.25, 6]])
 HEADER = "ncols 3\nnrows 2\nxllcorner 500000\nyllcorner 3999940\ncellsize 30\nNODATA_value -1\n"

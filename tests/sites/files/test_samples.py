@@ -4,7 +4,7 @@ import pytest
 
 import num_ics
 from coordinator.errors import InputError
-from sites.files.samples import read_samples
+from sites.files.samples.reader import read_samples
 
 CLEAN = pd.DataFrame(
     {

@@ -4,9 +4,9 @@ import sys
 import pytest
 
 from coordinator.errors import InputError
-from sites.files import sheets, text
-from sites.files.sources import TableFile
-from sites.files.tables import read_table
+from sites.files.tables import sheets, text
+from sites.files.tables.reader import read_table
+from sites.files.tables.sources import TableFile
 
 CLEAN = "site,crews,loss\nZürich Nord,0,2474.5\nNA,1,0.25\n007,2,-3\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -130,7 +130,7 @@ def test_sizes_past_the_limits_are_refused(save, workbook, monkeypatch):
 
 def test_reading_text_imports_nothing_slow(save):
     code = (
-        "import sys; from sites.files.tables import read_table; read_table(sys.argv[1]);"
+        "import sys; from sites.files.tables.reader import read_table; read_table(sys.argv[1]);"
         "print({'numba', 'rasterio', 'openpyxl', 'pandas', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, save(CLEAN)]).strip() == b"set()"

@@ -4,8 +4,8 @@ from numpy.testing import assert_array_equal
 from pydantic import ValidationError
 
 from coordinator.errors import InputError
-from sites.files.map_sources import Terrain
-from sites.files.terrain import read_terrain
+from sites.files.maps.sources import Terrain
+from sites.files.maps.terrain import read_terrain
 
 CODES = [[1, 31], [101, None]]
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_rel
 
-from coordinator.errors import InputError
 from sites.learning.evaluation import compare
 
 
@@ -22,8 +21,3 @@ def test_the_table_agrees_with_a_paired_t_test():
     assert row.tolist() == pytest.approx([123, rule[1].mean(), (low + high) / 2, low, high])
     assert len(table) == 4
     assert heard[-1] == (123, 123)
-
-
-def test_one_run_gives_no_interval():
-    with pytest.raises(InputError, match="`runs` is 1"):
-        compare(pytest.fail, [1], 1, pytest.fail)

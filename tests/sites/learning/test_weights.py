@@ -6,21 +6,21 @@ import pytest
 import safetensors.numpy
 
 from coordinator.errors import InputError
-from sites.learning.weights import Layout, read_record
+from sites.learning.weights import PolicyFormat, read_record
 
-LAYOUT = Layout("flood", 2, {"layer": (2, 3)})
+FORMAT = PolicyFormat("flood", 2, {"layer": (2, 3)})
 WEIGHTS = {"layer": np.arange(6.0).reshape(3, 2).T, "critic": np.ones(4)}
 
 
 @pytest.fixture
 def saved(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.argv", ["/usr/bin/num-ics", "train", "my floods.toml"])
-    LAYOUT.save(tmp_path / "policy.safetensors", WEIGHTS, seed=7, steps=100)
+    FORMAT.save(tmp_path / "policy.safetensors", WEIGHTS, seed=7, steps=100)
     return tmp_path / "policy.safetensors"
 
 
 def test_a_file_holds_what_acting_needs_and_how_it_was_made(saved):
-    assert {name: array.tolist() for name, array in LAYOUT.load(saved).items()} == {
+    assert {name: array.tolist() for name, array in FORMAT.load(saved).items()} == {
         "layer": [[0, 2, 4], [1, 3, 5]]
     }
     assert read_record(saved) == {
@@ -44,7 +44,7 @@ def test_a_file_holds_what_acting_needs_and_how_it_was_made(saved):
 )
 def test_a_policy_for_something_else_is_refused(saved, change, message):
     with pytest.raises(InputError, match=message):
-        replace(LAYOUT, **change).load(saved)
+        replace(FORMAT, **change).load(saved)
 
 
 @pytest.mark.parametrize(
@@ -61,16 +61,15 @@ def test_a_policy_for_something_else_is_refused(saved, change, message):
 def test_a_spoilt_file_is_refused_by_name(saved, spoil, message):
     saved.write_bytes(spoil(saved.read_bytes()))
     with pytest.raises(InputError, match=f"policy.safetensors.*{message}"):
-        LAYOUT.load(saved)
+        FORMAT.load(saved)
 
 
 def test_a_failed_save_leaves_the_old_file_whole(saved, monkeypatch):
-    def fill_the_disk(path, data):
-        path.write_text("half")
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
 
     before = saved.read_bytes()
-    monkeypatch.setattr("pathlib.Path.write_bytes", fill_the_disk)
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(InputError, match="No space left"):
-        LAYOUT.save(saved, WEIGHTS, seed=8, steps=200)
+        FORMAT.save(saved, WEIGHTS, seed=8, steps=200)
     assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]

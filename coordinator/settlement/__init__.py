@@ -1,0 +1,1 @@
+"""The best award on the sites' offers, where prices alone cannot find it."""

@@ -1,0 +1,83 @@
+"""Settles one resource by dynamic programming, when all its amounts lie on a coarse enough grid.
+
+Unlike branch and bound, this is not slowed by many sites that are alike. It is exact for a
+divisible resource too, because between grid points every curve is straight.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from coordinator.arrays import Floats
+from coordinator.offers import Offer
+from coordinator.tiers import Tier
+
+_WORK_PER_SITE = 500_000  # additions, about a millisecond: past this, branch and bound is quicker
+_MAX_CELLS = 300_000_000  # of the tables of choices
+
+# The utility of each number of grid steps, and a way to turn such a number into the sites' amounts.
+_Values = tuple[Floats, Callable[[int], list[float]]]
+
+
+def knapsack(offers: list[Offer], top: Tier) -> Floats | None:
+    """The best award, a row for each offer, or None if no grid is coarse enough."""
+    tiers = list(top.walk())
+    most = min(sum(t.supply[0] for t in tiers), sum(o.final.amounts[-1, 0] for o in offers))
+    corners = np.concatenate(
+        [*(o.final.amounts[:, 0] for o in offers), *(x for t in tiers for x in (t.supply, t.cap))]
+    )
+    grid = _common_step(corners[corners <= most])
+    if grid is None:
+        return None
+    size = most / grid + 1
+    options = sum(min(offer.final.amounts[-1, 0] / grid + 1, size) for offer in offers)
+    work = size * (options + size * (len(tiers) - 1))
+    if work > _WORK_PER_SITE * max(len(offers), 50) or size * len(offers) > _MAX_CELLS:
+        return None
+
+    return np.array(_values(offers, top, grid, 0, round(most / grid))[1](0))[:, None]
+
+
+def _common_step(amounts: Floats) -> float | None:
+    """The greatest common divisor of amounts that have at most three decimals."""
+    thousandths = np.round(1000 * amounts)
+    if (thousandths / 1000 != amounts).any():
+        return None
+    return int(np.gcd.reduce(thousandths.astype(np.int64), initial=0)) / 1000 or None
+
+
+def _values(offers: list[Offer], member: int | Tier, grid: float, above: int, most: int) -> _Values:
+    """For receiving 0 to `above` steps. No tier ever has more than `most` to hand out."""
+    if isinstance(member, int):
+        curve = offers[member].final
+        amounts = np.round(grid * np.arange(min(above, round(curve.amounts[-1, 0] / grid)) + 1), 3)
+        utility = np.where(amounts >= curve.amounts[0, 0], curve.along(amounts), -np.inf)
+        return utility, lambda steps: [amounts[steps]]
+
+    own = round(min(member.supply[0] / grid, most))
+    imports = round(min(member.cap[0] / grid, above, most - own))
+    best, tables, choices = np.zeros(own + imports + 1), [], []
+    members: list[int | Tier] = [*member.sites, *member.regions]
+    for inner in members:
+        utility, resolve = _values(offers, inner, grid, own + imports, most)
+        after = np.full_like(best, -np.inf)
+        choice = np.zeros(len(best), np.min_scalar_type(len(utility)))
+        # An amount is worth trying only if it beats every smaller one.
+        for steps in np.flatnonzero(
+            utility > np.append(-np.inf, np.maximum.accumulate(utility)[:-1])
+        ):
+            total = best[: len(best) - steps] + utility[steps]
+            np.putmask(choice[steps:], total > after[steps:], steps)
+            np.maximum(after[steps:], total, out=after[steps:])
+        best = after
+        tables.append(resolve)
+        choices.append(choice)
+
+    def share_out(received: int) -> list[float]:
+        left, shares = own + received, []
+        for resolve, choice in zip(tables[::-1], choices[::-1], strict=True):
+            shares.append(resolve(int(choice[left])))
+            left -= int(choice[left])
+        return [amount for share in shares[::-1] for amount in share]
+
+    return best[own:], share_out

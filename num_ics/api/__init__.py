@@ -1,0 +1,1 @@
+"""What a script calls: `run`, `plan`, `allocate`, `study`, `train` and `Stepper`."""

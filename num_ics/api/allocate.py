@@ -1,0 +1,139 @@
+"""`allocate`: one market on utility samples from any outside model."""
+
+from collections.abc import Mapping
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError, suggest
+from coordinator.prices.subgradient import Subgradient
+from coordinator.tiers import Tier
+from num_ics.market.decision import Decision
+from num_ics.market.explanation import explain
+from num_ics.market.terms import Terms
+from num_ics.market.trading import trade_here
+from num_ics.results.kinds import Market
+from num_ics.results.provenance import describe, versions
+from num_ics.results.publishing import Out, claim, publish, untitled
+from num_ics.results.recording import market_tables
+from num_ics.scenario.messages import at
+from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.samples import Samples
+from sites.files.samples.reader import read_samples
+from sites.limits import MAX_UNITS
+from sites.warnings import noting
+
+
+def allocate(
+    samples: "str | PathLike[str] | pd.DataFrame | pd.Series[float]",
+    supply: float | Mapping[str, float],
+    out: Out = None,
+    *,
+    whole: bool = False,
+    curve: Literal["auto", "concave"] = "auto",
+    method: Literal["exact", "subgradient"] = "exact",
+    overwrite: bool = False,
+) -> Market:
+    """Share a supply among the sites of a table.
+
+    The table has the columns `site`, one for each resource, `utility` or `loss`, and optionally
+    `stderr`. With several resources, `supply` is a mapping by name. `curve="concave"` keeps to the
+    concave fit even where the samples are not concave.
+    """
+    for key, value, known in (
+        ("curve", curve, ("auto", "concave")),
+        ("method", method, ("exact", "subgradient")),
+    ):
+        if value not in known:
+            raise InputError(f'there is no {key} "{value}". {suggest(value, known)}')
+    source = samples if isinstance(samples, pd.DataFrame | pd.Series) else Path(samples)
+    file, warnings = source if isinstance(source, Path) else None, list[str]()
+    named = list(supply) if isinstance(supply, Mapping) else []
+    with noting(warnings):
+        table = read_samples(source, resource=named[0] if len(named) == 1 else None)
+    resources = tuple(table.columns.drop(["site", "utility", "stderr"]))
+
+    with at(str(file or "")):
+        stock = _supply(supply, resources, whole)
+        sites, uses, estimates = _sites(table, resources)
+        nothing, none = np.zeros(len(resources)), np.zeros((len(sites), len(resources)))
+        terms = Terms(
+            sites=sites,
+            resources=resources,
+            uses=uses,
+            whole=np.full(len(resources), whole),
+            top=Tier("", stock, nothing, tuple(range(len(sites)))),
+            floors=none,
+            caps=none + np.inf,
+            held=none,
+            move_cost=nothing,
+            priorities=np.ones(len(sites)),
+            method=Subgradient() if method == "subgradient" else None,
+            force_concave=curve == "concave",
+        ).with_least({site: estimate.samples for site, estimate in estimates.items()})
+        if shortfall := terms.top.shortfall(terms.floors, resources):
+            raise InputError(
+                f"the least amounts in the table add up to {shortfall}. "
+                "Add a row for each site with an amount of 0."
+            )
+
+    record = {
+        "kind": "market",
+        "title": file.stem if file else untitled(len(sites)),
+        "whole": list(resources) if whole else [],
+        "warnings": warnings,
+        "samples": describe(file),
+        "versions": versions(),
+    }
+    with claim(out, record, overwrite=overwrite) as folder:
+        found = trade_here(terms, estimates)
+        decision = Decision(0, terms, found.amounts, found, estimates)
+        result = Market(market_tables(decision, explain(decision, redraw_seed=0)), record)
+        publish(result, folder)
+    return result
+
+
+def _supply(supply: float | Mapping[str, float], resources: tuple[str, ...], whole: bool) -> Floats:
+    if not isinstance(supply, Mapping):
+        supply = {resources[0]: supply} if len(resources) == 1 else {}
+    # A column may be headed Crews where the agent line says crews.
+    columns = {name.casefold(): name for name in resources}
+    given = {columns.get(name.casefold(), name): amount for name, amount in supply.items()}
+    for name, amount in given.items():
+        if name not in resources:
+            raise InputError(
+                f'there is no column for the supply of "{name}". {suggest(name, resources)}'
+            )
+        if not isinstance(amount, Real) or not 0 <= amount <= MAX_UNITS:
+            raise InputError(
+                f"the supply of {name} is {amount}. Give a number from 0 to {MAX_UNITS:.0e}."
+            )
+        if whole and amount % 1:
+            raise InputError(f"{name} come in whole units. Give a whole supply, not {amount}.")
+    if missing := [name for name in resources if name not in given]:
+        raise InputError(
+            f"the columns {', '.join(resources)} are all taken for resources, and {missing[0]} "
+            "has no supply. Give each as NAME=VALUE, or remove a column that is not a resource."
+        )
+    return np.array([given[name] for name in resources], dtype=float)
+
+
+def _sites(
+    table: pd.DataFrame, resources: tuple[str, ...]
+) -> tuple[tuple[str, ...], tuple[tuple[int, ...], ...], dict[int, UtilityEstimate]]:
+    """Each site's name, resources and estimate. It uses what it has any amount of."""
+    values = table[[*resources, "utility", "stderr"]].to_numpy(dtype=float)
+    groups = table.groupby("site", sort=False).indices
+    uses, estimates = [], {}
+    for site, (name, rows) in enumerate(groups.items()):
+        own = values[rows]
+        used = np.flatnonzero(own[:, :-2].any(axis=0)).tolist() or [0]
+        with at(f'site "{name}"'):
+            estimates[site] = UtilityEstimate.of(Samples.merged(own[:, used], *own[:, -2:].T))
+        uses.append(tuple(used))
+    return tuple(map(str, groups)), tuple(uses), estimates

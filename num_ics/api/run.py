@@ -1,0 +1,153 @@
+"""`run` and `plan`: the rolling horizon, and its first market alone."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from num_ics.api.progress import showing
+from num_ics.engine import checkpoint
+from num_ics.engine.allocators.choice import check_allocator, name_of
+from num_ics.engine.allocators.custom import Allocator
+from num_ics.engine.backend_choice import BackendChoice
+from num_ics.engine.dispatch import Dispatcher
+from num_ics.engine.rolling_horizon import RollingHorizon
+from num_ics.engine.state import RunState
+from num_ics.market.explanation import explain
+from num_ics.results.folder import Folder
+from num_ics.results.kinds import Plan, Run
+from num_ics.results.publishing import Out, claim, publish, record_of
+from num_ics.results.recording import market_tables, period_tables
+from num_ics.results.storage import orders_table, write_csv, write_part
+from num_ics.results.tables import Ledger, Tables
+from num_ics.scenario.loading import Source, load_seeded
+from num_ics.scenario.setup import Setup
+from sites.settings import Progress
+from sites.simulation import Picture
+
+_MOST_PICTURES = 24
+
+
+def run(
+    scenario: Source,
+    out: Out = None,
+    *,
+    seed: int | None = None,
+    allocator: str | Allocator = "market",
+    backend: str | None = None,
+    address: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Run:
+    """Share the supply period by period, while the sites act on the ground.
+
+    With `out`, each period is saved as it ends, and the tables and a report when the run does.
+    `backend` is "ray", the default, or "local"; both give the same numbers.
+    """
+    choice = BackendChoice.of(backend, address, default="ray")
+    setup = prepare(scenario, seed, allocator)
+    record = run_record("run", setup, allocator)
+    with claim(out, record, resume=resume, overwrite=overwrite) as folder:
+        state, ledger = checkpoint.load(folder if resume else None, setup.sites)
+        if state is None or state.step < setup.scenario.steps:
+            with showing(progress) as (whole, part), choice.backend(setup) as sites:
+                horizon = RollingHorizon(Dispatcher(setup, sites, progress=part), allocator)
+                try:
+                    state = _roll(horizon, state or horizon.begin(), ledger, folder, whole)
+                except Exception:
+                    with suppress(OSError):  # a full disk may be what stopped the run
+                        publish(Run(ledger.tables(), record), folder, report=False)
+                    raise
+        tables = ledger.tables()
+        result = Run(tables, record, pictures_of(setup, state, tables))
+        publish(result, folder)
+    return result
+
+
+def plan(
+    scenario: Source,
+    out: Out = None,
+    *,
+    seed: int | None = None,
+    backend: str | None = None,
+    address: str | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Plan:
+    """One market from the present state: who gets what, and what each site does first.
+
+    It is the first market of `run`. `backend` is "local", the default, or "ray".
+    """
+    choice = BackendChoice.of(backend, address, default="local")
+    setup = prepare(scenario, seed, "market")
+    record = run_record("plan", setup, "market")
+    with claim(out, record, overwrite=overwrite) as folder:
+        with showing(progress) as (bar, _), choice.backend(setup) as sites:
+            horizon = RollingHorizon(Dispatcher(setup, sites, progress=bar))
+            result = plan_from(horizon, horizon.begin(), record)
+        publish(result, folder)
+    return result
+
+
+def prepare(scenario: Source, seed: int | None, allocator: str | Allocator) -> Setup:
+    setup = Setup(load_seeded(scenario, seed))
+    check_allocator(allocator, setup)
+    return setup
+
+
+def run_record(kind: str, setup: Setup, allocator: str | Allocator) -> dict[str, Any]:
+    name = name_of(allocator)
+    return record_of(kind, setup.scenario, {name: allocator}, setup.warnings, allocator=name)
+
+
+def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any]) -> Plan:
+    setup, decision = horizon.setup, horizon.decide(state)
+    answers = horizon.with_awards("orders", state, decision)
+    sites = {setup.sites[site]: orders for site, orders in answers.items()}
+    tables = market_tables(decision, explain(decision, redraw_seed=setup.scenario.seed))
+    tables["orders"] = orders_table(sites)
+
+    # The ground as it is now, marked where resources will be at work once the orders are followed.
+    pictures = pictures_of(setup, state, tables)
+    drawn = {site for site in answers if setup.sites[site] in pictures}
+    for site, outcome in horizon.with_awards("act", state, decision, 1, only=drawn).items():
+        agent = setup.agents[site]
+        if after := agent.picture(outcome.state):
+            pictures[agent.name] = replace(pictures[agent.name], marks=after.marks)
+    return Plan(tables, record, sites, pictures)
+
+
+def pictures_of(setup: Setup, state: RunState, tables: Tables) -> dict[str, Picture]:
+    """The ground of the sites that lost most or, before any loss, of those that gain most."""
+    table, column = ("losses", "loss") if len(tables["losses"]) else ("explanations", "gain")
+    leading = tables[table].groupby("site", sort=False)[column].sum().nlargest(_MOST_PICTURES).index
+    pictures = {
+        setup.sites[site]: setup.agents[site].picture(state)
+        for site, state in sorted(state.sites.items())
+        if setup.sites[site] in leading
+    }
+    return {name: picture for name, picture in pictures.items() if picture is not None}
+
+
+def _roll(
+    horizon: RollingHorizon,
+    state: RunState,
+    ledger: Ledger,
+    folder: Folder | None,
+    bar: Progress,
+) -> RunState:
+    """Advance to the end. Each period is added to the ledger, and saved, as it finishes."""
+    steps = horizon.setup.scenario.steps
+    if folder:
+        write_csv(folder, "allocations", ledger.tables()["allocations"])
+    while state.step < steps:
+        bar("Steps", state.step, steps)
+        state, (decision, outcomes) = horizon.advance(state)
+        tables = period_tables(decision, explain(decision), outcomes)
+        ledger.add(tables)
+        if folder:
+            write_part(folder, ledger.periods - 1, tables)
+            checkpoint.save(folder, state, ledger.periods)
+            write_csv(folder, "allocations", tables["allocations"], append=True)
+    return state

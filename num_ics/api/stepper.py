@@ -1,0 +1,129 @@
+"""A run under a script's control, with room for observations between its periods."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from coordinator.errors import InputError, suggest
+from num_ics.api.run import pictures_of, plan_from, prepare, run_record
+from num_ics.engine.allocators.custom import Allocator
+from num_ics.engine.backend_choice import BackendChoice
+from num_ics.engine.dispatch import Dispatcher
+from num_ics.engine.rolling_horizon import RollingHorizon
+from num_ics.market import explanation
+from num_ics.results.kinds import Market, Plan, Run
+from num_ics.results.recording import period_tables
+from num_ics.results.tables import Ledger
+from num_ics.scenario.loading import Source
+from num_ics.scenario.messages import at, explain
+from num_ics.scenario.schema import observation
+from sites.simulation import State, copied
+
+
+class Stepper:
+    """Holds a run between periods. Use it in a `with` block, which ends any Ray that it starts.
+
+    with Stepper("five-towns") as towns:
+        towns.advance()
+        towns.observe("town-1", infected=[3, 17])
+        today = towns.plan()
+    """
+
+    def __init__(
+        self,
+        scenario: Source,
+        *,
+        seed: int | None = None,
+        allocator: str | Allocator = "market",
+        backend: str | None = None,
+        address: str | None = None,
+    ) -> None:
+        choice = BackendChoice.of(backend, address, default="local")
+        self._setup = prepare(scenario, seed, allocator)
+        self._begun = run_record("run", self._setup, allocator)
+        self._ledger = Ledger()
+        with ExitStack() as stack:
+            sites = stack.enter_context(choice.backend(self._setup))
+            self._horizon = RollingHorizon(Dispatcher(self._setup, sites), allocator)
+            self._state = self._horizon.begin()
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    @property
+    def step(self) -> int:
+        """The next step to be taken."""
+        return self._state.step
+
+    @property
+    def finished(self) -> bool:
+        return self.step >= self._setup.scenario.steps
+
+    def state(self, site: str) -> State:
+        """A copy of the arrays that make up a site's present state."""
+        return copied(self._state.sites[self._index(site)])
+
+    def observe(self, site: str, /, **observed: Any) -> None:
+        """Correct a site's state. The keys are those of its `observed` table."""
+        index = self._index(site)
+        with at(f'site "{site}"'):
+            checked = _checked(self._setup.scenario.sites[index].model, observed)
+        state = self._horizon.observe(self._state, index, checked)
+        if self.finished or index not in self._setup.open_sites(self.step):
+            # The site takes no further step, so what was found goes on its last one.
+            self._ledger.add_to_last_loss(site, state.unbooked[index])
+            state.unbooked[index] = 0
+        self._state = state
+
+    def plan(self) -> Plan:
+        """The market and the orders that `advance` would follow now. Nothing changes."""
+        self._check_unfinished()
+        return plan_from(self._horizon, self._state, self._record | {"kind": "plan"})
+
+    def advance(self) -> Market:
+        """Hold a market and let the sites act for one period."""
+        self._check_unfinished()
+        state, (decision, outcomes) = self._horizon.advance(self._state)
+        tables = period_tables(decision, explanation.explain(decision), outcomes)
+        self._ledger.add(tables)
+        self._state = state
+        return Market(tables, self._record | {"kind": "market"})
+
+    def result(self) -> Run:
+        """The periods so far."""
+        tables = self._ledger.tables()
+        return Run(tables, self._record, pictures_of(self._setup, self._state, tables))
+
+    @property
+    def _record(self) -> dict[str, Any]:
+        return self._begun | {"warnings": list(self._setup.warnings)}  # observations may add some
+
+    def _index(self, site: str) -> int:
+        if site not in self._setup.sites:
+            raise InputError(f'no site is named "{site}". {suggest(site, self._setup.sites)}')
+        index = self._setup.sites.index(site)
+        if index not in self._state.sites:
+            raise InputError(f'site "{site}" has not started yet. Advance to its `start` first.')
+        return index
+
+    def _check_unfinished(self) -> None:
+        if self.finished:
+            raise InputError(f"all {self.step} steps are done. Give the scenario more `steps`.")
+
+
+def _checked(model: Any, observed: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return observation(model, observed)
+    except ValidationError as error:
+        raise explain(error, observed) from None
+    except ValueError as error:
+        raise InputError(f"{error}.") from None

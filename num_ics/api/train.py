@@ -1,0 +1,64 @@
+"""`train`: a learned policy for one site."""
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from coordinator.errors import InputError, suggest
+from num_ics.api.progress import showing
+from num_ics.scenario.loading import Source, load_seeded
+from num_ics.scenario.messages import at
+from num_ics.scenario.setup import context
+from sites.hazards.registry import hazard
+from sites.limits import MAX_RUNS
+from sites.settings import ModelSettings
+
+
+def train(
+    scenario: Source,
+    site: str,
+    out: str | PathLike[str],
+    *,
+    seed: int | None = None,
+    steps: int | None = None,
+    runs: int = 1000,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Train a PPO policy on the site's model, and save its weights as `out`.
+
+    `steps` is the number of decisions to learn from; by default, as many as made the shipped
+    policy. Returns the losses of the policy and of the rules over `runs` paired runs.
+    """
+    loaded = load_seeded(scenario, seed)
+    sites, path = {entry.name: entry for entry in loaded.sites}, Path(out)
+    if path.is_dir() or (path.exists() and not overwrite):
+        raise InputError(
+            f"{path} exists already. Choose another file, or replace it with --overwrite."
+        )
+    if not 2 <= runs <= MAX_RUNS:
+        raise InputError(f"`runs` is {runs}. Compare the policies in 2 to {MAX_RUNS:,} runs.")
+    if steps is not None and steps < 1:
+        raise InputError(f"`steps` is {steps}. Train for at least one step.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path.parent} cannot be made: {error.strerror}. Choose another."
+        ) from None
+
+    with at(loaded.source):
+        if site not in sites:
+            raise InputError(f'no site is named "{site}". {suggest(site, sites)}')
+        with at(f'site "{site}"'), showing(progress) as (bar, _):
+            model = sites[site].model
+            learn = hazard(model.kind).train if isinstance(model, ModelSettings) else None
+            if learn is None:
+                raise InputError(
+                    "its model has no policy to train. Choose a site that takes `ppo`."
+                )
+            table: pd.DataFrame = learn(
+                model, context(loaded, sites[site]).key, path, steps, runs, bar
+            )
+            return table

@@ -1,0 +1,40 @@
+"""The interface that all allocators meet, and the one that a name or a function stands for."""
+
+from typing import Protocol
+
+from coordinator.errors import InputError, suggest
+from num_ics.engine.allocators.constant_bids import ConstantBids
+from num_ics.engine.allocators.custom import Allocator, Custom
+from num_ics.engine.allocators.rules import WEIGHTS, Rule
+from num_ics.engine.dispatch import Dispatcher
+from num_ics.engine.state import RunState
+from num_ics.market.decision import Decision
+from num_ics.market.terms import Terms
+from num_ics.scenario.setup import Setup
+
+NAMES = ("market", *WEIGHTS)
+
+
+class Decider(Protocol):
+    def decide(self, state: RunState, terms: Terms) -> Decision:
+        """Who gets what for the period that starts in this state, within the terms."""
+
+
+def allocator_for(allocator: str | Allocator, dispatcher: Dispatcher) -> Decider:
+    if callable(allocator):
+        return Custom(allocator, name_of(allocator), dispatcher)
+    return ConstantBids(dispatcher) if allocator == "market" else Rule(allocator, dispatcher.setup)
+
+
+def check_allocator(allocator: str | Allocator, setup: Setup) -> None:
+    """Refuse, before any work, an allocator that is not known or that the scenario cannot feed."""
+    if name_of(allocator) == "fixed" and not callable(allocator):
+        setup.check_shares()
+
+
+def name_of(allocator: str | Allocator) -> str:
+    if callable(allocator):
+        return str(getattr(allocator, "__name__", type(allocator).__name__))
+    if allocator not in NAMES:
+        raise InputError(f'there is no allocator "{allocator}". {suggest(allocator, NAMES)}')
+    return allocator

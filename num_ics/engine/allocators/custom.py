@@ -1,0 +1,91 @@
+"""An allocator of the user's own."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from numbers import Real
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError, suggest
+from num_ics.engine.allocators.constant_bids import ConstantBids
+from num_ics.engine.dispatch import Dispatcher
+from num_ics.engine.state import RunState
+from num_ics.market.decision import Decision
+from num_ics.market.terms import Terms
+from num_ics.results.recording import samples_table
+from num_ics.scenario.messages import at
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What an allocator is told at the start of a period."""
+
+    step: int
+    supply: dict[str, float]
+    """The coordinator's supply of each resource."""
+    sites: pd.DataFrame
+    """A row for each open site and its resource: site, resource, need, floor, cap, held."""
+    samples: Callable[[], pd.DataFrame]
+    """Runs the sites' look-ahead, which happens only if this is called, and gives the samples."""
+
+
+class Allocator(Protocol):
+    """Any function from a `Situation` to {site: {resource: amount}}. What is left out is zero."""
+
+    def __call__(self, situation: Situation, /) -> Mapping[str, Mapping[str, float]]: ...
+
+
+@dataclass(frozen=True)
+class Custom:
+    """Asks the user's function, and holds its answer to the terms."""
+
+    allocator: Allocator
+    name: str
+    dispatcher: Dispatcher
+
+    def decide(self, state: RunState, terms: Terms) -> Decision:
+        @cache
+        def samples() -> pd.DataFrame:
+            ConstantBids(self.dispatcher).survey(state, terms)
+            return samples_table(state.step, terms, self.dispatcher.backend.close_market())
+
+        limits = np.stack([terms.floors, terms.caps, terms.held], axis=-1)
+        rows = [
+            (terms.sites[site], terms.resources[r], state.needs[site], *limits[site, r])
+            for site in self.dispatcher.setup.open_sites(state.step)
+            for r in terms.uses[site]
+        ]
+        supply = dict(zip(terms.resources, terms.top.supply.tolist(), strict=True))
+        sites = pd.DataFrame(rows, columns=["site", "resource", "need", "floor", "cap", "held"])
+        award = self.allocator(Situation(state.step, supply, sites, samples))
+        with at(f'allocator "{self.name}" at step {state.step}'):
+            return Decision(state.step, terms, _checked(terms, award))
+
+
+def _checked(terms: Terms, award: Mapping[str, Mapping[str, float]]) -> Floats:
+    """A user's award as (sites, resources), if it keeps every limit."""
+    if not isinstance(award, Mapping) or not all(isinstance(v, Mapping) for v in award.values()):
+        raise InputError("it should return {site: {resource: amount}}.")
+    amounts, rows = np.zeros_like(terms.floors), {name: i for i, name in enumerate(terms.sites)}
+    for site, bundle in award.items():
+        for resource, amount in bundle.items():
+            for name, known in ((site, rows), (resource, terms.resources)):
+                if name not in known:
+                    raise InputError(f'"{name}" is not in the scenario. {suggest(name, known)}')
+            value = float(amount) if isinstance(amount, Real) else np.nan
+            amounts[rows[site], terms.resources.index(resource)] = value
+
+    allowed = (terms.floors <= amounts) & (amounts <= terms.caps) & np.isfinite(amounts)
+    for row, r in np.argwhere(~allowed | (terms.whole & (amounts != np.floor(amounts)))):
+        raise InputError(
+            f'it gave "{terms.sites[row]}" {amounts[row, r]:g} {terms.resources[r]}. Give a '
+            f"{'whole ' if terms.whole[r] else ''}number from {terms.floors[row, r]:g} "
+            f"to {terms.caps[row, r]:g}."
+        )
+    if shortfall := terms.top.shortfall(amounts, terms.resources):
+        raise InputError(f"it gave out {shortfall}. Keep within the supply.")
+    return amounts

@@ -1,0 +1,51 @@
+"""The choice between this process and Ray."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
+
+from coordinator.errors import InputError, suggest
+from num_ics.cluster.connection import connected
+from num_ics.engine.backend import Backend, Local
+from num_ics.scenario.setup import Setup
+
+
+@dataclass(frozen=True)
+class BackendChoice:
+    on_ray: bool
+    address: str | None  # of an existing cluster
+
+    @classmethod
+    def of(cls, backend: str | None, address: str | None, default: str) -> "BackendChoice":
+        backend = backend or ("ray" if address is not None else default)
+        if backend not in ("ray", "local"):
+            raise InputError(
+                f'there is no backend "{backend}". {suggest(backend, ["ray", "local"])}'
+            )
+        if backend == "local" and address is not None:
+            raise InputError("an address is for the ray backend. Drop one of the two.")
+        return cls(backend == "ray", address)
+
+    @contextmanager
+    def enter(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            # Sums in BLAS depend on its number of threads, and Ray's workers have one.
+            stack.enter_context(threadpool_limits(1))
+            if self.on_ray:
+                stack.enter_context(connected(self.address))
+            yield
+
+    @contextmanager
+    def backend(self, setup: Setup) -> Iterator[Backend]:
+        with self.enter():
+            if not self.on_ray:
+                if setup.scenario.faults.deadline:  # which compiling must not count against
+                    setup.warm_up()
+                yield Local(setup)
+                return
+            from num_ics.cluster.backend import OnRay
+
+            with OnRay(setup) as backend:
+                yield backend

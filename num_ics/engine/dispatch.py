@@ -1,0 +1,74 @@
+"""Calls to the sites of one run, and what happens when a site gives no answer."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from typing import Any
+
+from coordinator.errors import InputError, SiteError
+from num_ics.engine.backend import Backend, Calls
+from num_ics.engine.failures import Failure
+from num_ics.engine.state import RunState
+from num_ics.scenario.setup import Setup
+from sites.agent import Moment, View
+from sites.settings import Progress
+
+_LABELS = {
+    "start": "Starting incidents",
+    "survey": "Looking ahead",
+    "adopt": "Looking ahead",
+    "refine": "Refining bids",
+    "orders": "Writing orders",
+    "act": "Acting",
+}
+
+
+@dataclass(frozen=True)
+class Dispatcher:
+    """Applies the scenario's `on_failure` to the answers of a backend."""
+
+    setup: Setup
+    backend: Backend
+    run: int = 0  # which of the seed's disasters
+    progress: Progress = lambda label, done, total: None
+
+    def moment(self, step: int) -> Moment:
+        return Moment(self.setup.scenario.seed, self.run, step)
+
+    def view(self, state: RunState, site: int) -> View:
+        return View(
+            state.sites[site], self.moment(state.step), self.setup.outlook(site, state.step)
+        )
+
+    def ask(self, method: str, calls: Calls, step: int) -> dict[int, Any]:
+        """Every site's answer, in the sites' order. A site that gives none stops the run."""
+        return self.try_to(method, calls, step, ())[0]
+
+    def try_to(
+        self, method: str, calls: Calls, step: int, have_curves: Container[int]
+    ) -> tuple[dict[int, Any], dict[int, str]]:
+        """The answers, and the cause for each site that failed and may bid an earlier curve."""
+        answers, causes = dict[int, Any](), dict[int, str]()
+        for site, answer in self.backend.ask(method, calls):
+            if not isinstance(answer, Failure):
+                answers[site] = answer
+            elif self._lenient and site in have_curves and not answer.bad_input:
+                causes[site] = answer.cause
+            else:
+                raise self._error(method, site, step, answer) from answer.error
+            self.progress(_LABELS[method], len(answers) + len(causes), len(calls))
+        return dict(sorted(answers.items())), dict(sorted(causes.items()))
+
+    @property
+    def _lenient(self) -> bool:
+        return self.setup.scenario.faults.on_failure == "stale"
+
+    def _error(self, method: str, site: int, step: int, failure: Failure) -> Exception:
+        name, source = f'site "{self.setup.sites[site]}"', self.setup.scenario.source
+        if failure.bad_input:
+            return InputError(f"{source and source + ', '}{name}: {failure.cause}")
+        message = f"{name} failed at step {step}: {failure.cause}"
+        if self._lenient and method == "survey":
+            message += ". It has no earlier curve to bid in its place."
+        elif self._lenient:
+            message += ". A stale curve can stand in for look-ahead only."
+        return SiteError(message)

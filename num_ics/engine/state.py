@@ -1,0 +1,19 @@
+"""Where a run stands between two periods."""
+
+from dataclasses import dataclass, field
+
+from coordinator.arrays import Floats
+from sites.bidding.estimate import UtilityEstimate
+from sites.simulation import State
+
+
+@dataclass(frozen=True)
+class RunState:
+    """All that the rest of a run depends on. A checkpoint holds exactly this."""
+
+    step: int
+    sites: dict[int, State]  # of those whose incident has begun
+    needs: Floats  # (sites,)
+    unbooked: Floats  # (sites,), loss that was found on the ground and goes on the next step
+    held: Floats | None = None  # (sites, resources), the last award
+    estimates: dict[int, UtilityEstimate] = field(default_factory=dict)  # the last, for stale bids

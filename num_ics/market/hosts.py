@@ -1,0 +1,131 @@
+"""The holders of a market's bidders. A host is an object in this process, or an actor on Ray."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+from coordinator.arrays import Bools, Floats
+from coordinator.bids import Awards, BidderGroup, Bidders, Bids, Opening
+from coordinator.market import Clearing, clear
+from coordinator.offer_book import OfferBook
+from coordinator.offers import Offer
+from coordinator.prices.subgradient import Subgradient
+from coordinator.tier_bidder import TierBidder
+from coordinator.tiers import Tier
+from num_ics.market.terms import SiteTerms
+from sites.bidding.estimate import UtilityEstimate
+
+if TYPE_CHECKING:  # these bring in numba, which `allocate` does without
+    from sites.agent import SiteAgent, View
+    from sites.bidding.lookahead import EachBlock
+
+KEPT = ("survey", "refine", "adopt")
+"""The calls to a site that leave something with its host until the market closes."""
+
+
+class Handle(Protocol):
+    """A way to call the methods of a host, wherever it is."""
+
+    def call(self, method: str, *arguments: Any) -> Any: ...
+
+
+class Host:
+    """Holds the coordinator's or regions' bidders, each under a key that the next one replaces.
+
+    Args:
+        each: Like `map`. A thread pool's puts a price to all remote bidders at once.
+    """
+
+    def __init__(self, each: Callable[..., Iterable[Any]] = map) -> None:
+        self._each = each
+        self._bidders: dict[Hashable, Bidders] = {}
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        return getattr(self, method)(*arguments)
+
+    def open_tier(
+        self, key: Hashable, tier: Tier, members: Sequence[Bidders], whole: Bools
+    ) -> None:
+        self._bidders[key] = TierBidder(tier, BidderGroup(members, self._each), whole)
+
+    def ask(self, key: Hashable, question: str, *arguments: Any) -> Any:
+        return getattr(self._bidders[key], question)(*arguments)
+
+    def clear(
+        self, members: Sequence[Bidders], top: Tier, whole: Bools, method: Subgradient | None
+    ) -> Clearing:
+        return clear(BidderGroup(members, self._each), top, whole, method)
+
+
+class SiteHost(Host):
+    """Some sites, which sample and fit here, and answer prices from what they then hold.
+
+    Args:
+        agents: The sites, by number.
+        estimates: What sites hold from the start, for a market whose samples are given.
+    """
+
+    def __init__(
+        self,
+        agents: Mapping[int, "SiteAgent"] = {},
+        estimates: Mapping[int, UtilityEstimate] = {},
+    ) -> None:
+        super().__init__()
+        self.agents = agents
+        self.each_block: dict[int, EachBlock] = {}  # for sites whose rollouts run side by side
+        self._views: dict[int, View] = {}
+        self._passes = {site: [estimate] for site, estimate in estimates.items()}
+
+    def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
+        """One call to one site. Repeating it changes nothing."""
+        if method in KEPT:
+            return getattr(self, method)(site, *arguments)
+        return getattr(self.agents[site], method)(*arguments)
+
+    def survey(self, site: int, view: "View", amounts: Floats) -> bool:
+        """As `SiteAgent.survey`. Says whether the site simulated, and so can refine."""
+        estimate = self.agents[site].survey(view, amounts, self.each_block.get(site, map))
+        self._views[site], self._passes[site] = view, [estimate]
+        return bool(estimate.rollouts)
+
+    def refine(self, site: int, number: int, award: Floats) -> None:
+        """Pass `number` of the site's sampling, from 1, around this award."""
+        passes, each = self._passes[site], self.each_block.get(site, map)
+        passes[number:] = [
+            self.agents[site].refine(self._views[site], passes[number - 1], award, each)
+        ]
+
+    def adopt(self, site: int, estimate: UtilityEstimate) -> None:
+        """Have the site bid a curve that it did not sample in this market."""
+        self._passes[site] = [estimate]
+
+    def open_book(self, key: Hashable, terms: Mapping[int, SiteTerms], resources: int) -> None:
+        offers = [own.offer(self._passes[site][-1]) for site, own in terms.items()]
+        self._bidders[key] = OfferBook(offers, resources)
+
+    def close_market(self) -> dict[int, UtilityEstimate]:
+        """What the sites bid in the end. The host then holds nothing of this market."""
+        estimates = {site: passes[-1] for site, passes in self._passes.items()}
+        self._passes, self._views, self._bidders = {}, {}, {}
+        return estimates
+
+
+@dataclass(frozen=True)
+class HostedBidders:
+    """Reaches the bidders that a host holds under a key. Implements `Bidders`."""
+
+    host: Handle
+    key: Hashable
+
+    def opening(self) -> Opening:
+        return Opening(*self.host.call("ask", self.key, "opening"))
+
+    def demand(self, prices: Floats) -> Bids:
+        return Bids(*self.host.call("ask", self.key, "demand", prices))
+
+    def award(self, amounts: Floats, prices: Floats) -> Awards:
+        awards: Awards = self.host.call("ask", self.key, "award", amounts, prices)
+        return awards
+
+    def offers(self) -> list[Offer]:
+        return list(self.host.call("ask", self.key, "offers"))

@@ -1,0 +1,187 @@
+"""Your own Mesa model as a site."""
+
+import inspect
+import math
+import weakref
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coordinator.arrays import Floats, Ints
+from coordinator.errors import InputError
+from sites.adapters.mesa_memory import noting_cell_classes, release
+from sites.keys import fold
+from sites.simulation import Simulation, State, Step, whole_units
+
+Model = TypeVar("Model")
+
+_ACT, _HAZARD = range(2)  # the purposes of a step's draws
+_LOSS, _NEED, _PENDING, _AGENTS = range(4)  # the entries of a state's `figures`
+
+
+class MesaSite(Simulation, Generic[Model]):
+    """A Mesa model and the local response to it, to give as a site's `model`.
+
+        MesaSite(Flood, act=Flood.place_pumps, loss=lambda m: m.damage, need=lambda m: m.wet)
+
+    Each step calls `act` and then the model's own `step`, for as long as the model is `running`.
+
+    The model needs no code for saving or copying itself, and its agents may move, appear and
+    leave. A state is the list of seeds and awards so far, from which the model is played again. So
+    a rollout that starts at step t costs t + horizon steps, and the site takes no observations.
+
+    All chance must come from the model's `random` and `rng`, drawn in the step that it affects.
+    Both are seeded afresh before `act` and again before `step`: look-ahead cannot foresee the
+    ground, and all amounts meet the same draws. Comparisons are sharpest if `step` draws equally
+    many numbers whatever `act` did. A model that does not repeat itself is refused.
+
+    Args:
+        model: Makes the model when called as `model(rng=n)`, or else as `model(seed=n)`. A
+            subclass of `mesa.Model` will do; use `functools.partial` or a lambda to give it other
+            arguments.
+        act: `act(model, amount)` puts one step's award to work, with one amount for each resource
+            that the site uses. It may return how much it used; None means all.
+        loss: The model's total loss so far.
+        need: The present size of the incident. At zero the site does not bid.
+        pending: The loss that is on its way and is not yet in `loss`, counted at the horizon's end.
+        whole: Whether only whole units can be used. `act` then gets integers.
+    """
+
+    def __init__(
+        self,
+        model: Callable[..., Model],
+        *,
+        act: Callable[..., ArrayLike | None],
+        loss: Callable[[Model], float],
+        need: Callable[[Model], float],
+        pending: Callable[[Model], float] | None = None,
+        whole: bool = False,
+    ) -> None:
+        if not callable(model):
+            raise InputError(
+                "MesaSite makes many copies of its model. Give the class, or a function that "
+                "takes `rng` or `seed` and returns a new model, instead of an instance."
+            )
+        self.model, self._act, self.whole = model, act, whole
+        self._loss, self._need, self._pending = loss, need, pending
+        # The model that the last step left, so that a run does not replay its past at every step.
+        self._latest: dict[bytes, _Live] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_latest": {}}
+
+    def start(self, key: int) -> State:
+        return self._record(_Live(self.model, key), np.array([key], np.int64), np.zeros(0))
+
+    def step(self, state: State, award: Floats, key: int) -> Step:
+        keys, awards = state["keys"], state["awards"]
+        live = self._latest.pop(keys.tobytes() + awards.tobytes(), None) or self._replay(state)
+        spent = self._advance(live, award, key)
+        after = self._record(live, np.append(keys, key), np.append(awards, award))
+        return Step(after, float(after["figures"][_LOSS] - state["figures"][_LOSS]), spent)
+
+    def forecast(
+        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    ) -> Floats:
+        losses = np.zeros((len(amounts), len(keys)))
+        for row, column in np.ndindex(losses.shape):
+            live, before = self._replay(state), state["figures"][_LOSS]
+            for t in range(horizon):
+                self._advance(live, amounts[row], fold(int(keys[column]), t))
+                now = _finite(self._loss(live.model), "loss")
+                losses[row, column] += discount**t * (now - before)
+                before = now
+            losses[row, column] += discount**horizon * self._figures(live)[_PENDING]
+        return losses
+
+    def initial_loss(self, state: State) -> float:
+        return float(state["figures"][_LOSS])
+
+    def need(self, state: State) -> float:
+        return float(state["figures"][_NEED])
+
+    def pending_loss(self, state: State) -> float:
+        return float(state["figures"][_PENDING])
+
+    def orders(self, state: State, award: Floats, key: int) -> dict[str, Any]:
+        return {"nodes": int(state["figures"][_AGENTS]), "edges": 0, "actions": []}
+
+    def _figures(self, live: "_Live") -> list[float]:
+        model = live.model
+        return [
+            _finite(self._loss(model), "loss"),
+            _finite(self._need(model), "need"),
+            _finite(self._pending(model), "pending") if self._pending else 0.0,
+            len(model.agents),
+        ]
+
+    def _record(self, live: "_Live", keys: Ints, awards: Floats) -> State:
+        self._latest = {keys.tobytes() + awards.tobytes(): live}
+        return {"keys": keys, "awards": awards, "figures": np.array(self._figures(live), float)}
+
+    def _replay(self, state: State) -> "_Live":
+        seed, *keys = state["keys"].tolist()
+        live = _Live(self.model, seed)
+        if keys:
+            for key, award in zip(keys, state["awards"].reshape(len(keys), -1), strict=True):
+                self._advance(live, award, key)
+        if not np.allclose(self._figures(live), state["figures"], rtol=1e-9, atol=0):
+            raise InputError(
+                f"{type(live.model).__name__} gave other results when run again from the same "
+                "seeds. Pass `rng` or `seed` on to mesa.Model, draw only from the model's `random` "
+                "and `rng`, and do not loop over a set of agents."
+            )
+        return live
+
+    def _advance(self, live: "_Live", award: Floats, key: int) -> Floats:
+        if not live.model.running:
+            return np.zeros(len(award))
+        amounts = whole_units(award) if self.whole else award
+        live.reseed(fold(key, _ACT))
+        used = self._act(live.model, *amounts.tolist())
+        live.reseed(fold(key, _HAZARD))
+        with noting_cell_classes(live.cell_classes):
+            live.model.step()
+        return np.array(amounts if used is None else used, float, ndmin=1)
+
+
+class _Live:
+    """Holds a model, and lets it be freed afterwards."""
+
+    def __init__(self, make: Callable[..., Any], seed: int) -> None:
+        self.cell_classes: list[type] = []
+        with noting_cell_classes(self.cell_classes):
+            self.model = _seeded(make, seed)
+        weakref.finalize(self, release, self.model, self.cell_classes)
+
+    def reseed(self, key: int) -> None:
+        # In place, because agent sets and spaces hold on to the generators.
+        self.model.random.seed(key)
+        bits = self.model.rng.bit_generator
+        bits.state = type(bits)(key).state
+
+
+def _seeded(make: Callable[..., Any], seed: int) -> Any:
+    """A new model. Behind `**kwargs`, only a call shows under which name it takes its seed."""
+    named = inspect.signature(make).parameters
+    # A `seed` with a value of its own may be something else, such as a count of first cases.
+    unset = "seed" in named and named["seed"].default in (None, inspect.Parameter.empty)
+    for keyword in ("seed", "rng") if unset and "rng" not in named else ("rng", "seed"):
+        try:
+            return make(**{keyword: seed})
+        except (TypeError, ValueError) as error:
+            refusals = (f"keyword argument '{keyword}'", "either rng or seed")
+            if not any(refusal in str(error) for refusal in refusals):
+                raise
+    raise InputError(
+        f"MesaSite cannot seed {getattr(make, '__name__', 'its model')}. Give it an argument "
+        "`rng` or `seed`, and pass only that one on to mesa.Model."
+    )
+
+
+def _finite(value: float, name: str) -> float:
+    if not math.isfinite(value):
+        raise InputError(f"the `{name}` of a MesaSite returned {value}. Return a finite number.")
+    return value

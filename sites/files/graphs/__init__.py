@@ -1,0 +1,1 @@
+"""Graphs, contacts and people."""

@@ -1,0 +1,1 @@
+"""Maps, fuels, heights and places."""

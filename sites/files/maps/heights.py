@@ -1,0 +1,113 @@
+"""From a map of heights, in any unit and with gaps, to metres in every cell."""
+
+import re
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from coordinator.arrays import Bools, Floats
+from coordinator.errors import InputError
+from sites.files.maps.grids import Raster
+from sites.files.maps.no_data import doubt_no_data
+from sites.files.maps.sources import HeightFile, Layer
+from sites.files.tables.headers import plain
+from sites.warnings import warn
+
+_FOOT = 0.3048  # the US survey foot differs by two millionths
+_UNITS = {
+    r"m|met(er|re)s?|m(asl|amsl)|met(er|re)sabove.*": 1.0,
+    r"(us|intl?|international)?(survey)?(ft|foot|feet)(us|intl?|international|survey)*": _FOOT,
+    r"dm|decimet(er|re)s?": 0.1,
+    r"cm|centimet(er|re)s?": 0.01,
+    r"mm|millimet(er|re)s?": 0.001,
+    r"km|kilomet(er|re)s?": 1000.0,
+}
+_LOWEST, _HIGHEST = -500.0, 8900.0  # metres; all land lies between
+_FAR = 300.0  # metres
+_REACH = 3  # cells; how far from data a gap is filled
+
+
+def heights_in_metres(layer: Layer, raster: Raster, needed: Bools, cell_size: float) -> Floats:
+    """A height for each cell of the `raster` read from `layer`; 0 in gaps that are not `needed`."""
+    unit = layer.unit if isinstance(layer, HeightFile) else None
+    metres = _metres_per_unit(raster, unit)
+    heights = raster.values * metres
+    if (marks := _impossible(heights, needed)).any():
+        warn(
+            "%s has heights that no land has, such as %g, which were taken as no data. "
+            "Name that value as `no_data` beside `file`.",
+            *(raster.name, raster.values[marks][0]),
+        )
+        heights[marks] = np.nan
+    doubt_no_data(layer, raster, needed & ~marks, cliff=cell_size / metres)
+    highest = heights.max(where=needed & ~np.isnan(heights), initial=0)
+    if highest > _HIGHEST and unit is None:
+        warn(
+            "%s has heights of up to %g m, above any mountain. If they are feet, write "
+            '`elevation = { file = "%s", unit = "ft" }`; `unit = "m"` confirms metres.',
+            *(raster.name, highest, raster.name),
+        )
+    return _filled(heights, needed, raster.name)
+
+
+def _impossible(heights: Floats, needed: Bools) -> Bools:
+    """The cells whose values lie beyond any land, and far from this map's land."""
+    land = heights[needed & (heights >= _LOWEST) & (heights <= _HIGHEST)]
+    if not len(land):
+        return np.zeros_like(needed)
+    low: Bools = needed & (heights < min(_LOWEST, land.min() - _FAR))
+    high: Bools = needed & (heights > _HIGHEST)
+    peaks = np.unique(heights[high])  # a mark is one value, and mountains in feet are many
+    return low | high if len(peaks) == 1 and peaks[0] > land.max() + _FAR else low
+
+
+def _metres_per_unit(raster: Raster, stated: str | None) -> float:
+    unit = stated or raster.unit or ""
+    for pattern, metres in _UNITS.items():
+        if re.fullmatch(pattern, plain(unit)):
+            return metres
+    metres, reason = 1.0, f'gives its heights the unknown unit "{unit}"' if unit else None
+    if raster.frame and raster.frame.crs:
+        from sites.files.maps.projections import (  # rasterio is slow to import
+            height_unit,
+            length_unit,
+        )
+
+        if declared := height_unit(raster.frame.crs):
+            return declared
+        if abs(length_unit(raster.frame.crs) - _FOOT) < 1e-4:
+            metres, reason = _FOOT, "has coordinates in feet and no unit for its heights"
+    if reason:
+        warn(
+            '%s %s, so they were read as %s. Say which they are: `elevation = { file = "%s", '
+            'unit = "ft" }`, or `unit = "m"`.',
+            *(raster.name, reason, "metres" if metres == 1 else "feet", raster.name),
+        )
+    return metres
+
+
+def _filled(heights: Floats, needed: Bools, name: str) -> Floats:
+    """Close small gaps from their edges inwards, each cell with the mean of its neighbours."""
+    gaps = np.argwhere(np.isnan(heights) & needed)
+    if not len(gaps):
+        return np.nan_to_num(heights)
+    left = gaps
+    if 2 * len(gaps) < np.count_nonzero(needed):
+        for _ in range(_REACH):
+            missing = np.isnan(heights)
+            total = uniform_filter(np.nan_to_num(heights), 3, mode="constant")
+            share = uniform_filter((~missing).astype(float), 3, mode="constant")
+            np.divide(total, share, out=heights, where=missing & (share > 0.05))
+        left = np.argwhere(np.isnan(heights) & needed)
+    if len(left):
+        raise InputError(
+            f"{name} has no data in {len(gaps):,} cell(s) that can burn, the first being "
+            f"{gaps[0].tolist()}, and that is too wide a gap to fill from its edges. Use heights "
+            "that cover the map, or mark these cells as no data in the vegetation too."
+        )
+    warn(
+        "%s has no height in %d cell(s) that can burn, the first being %s. They were filled from "
+        "their neighbours; fill them in the file to choose the heights yourself.",
+        *(name, len(gaps), gaps[0].tolist()),
+    )
+    return np.nan_to_num(heights)

@@ -1,0 +1,204 @@
+"""The ground of a model that runs on a map, with all its layers checked against each other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from coordinator.arrays import Bools, Floats, Ints
+from coordinator.errors import InputError
+from sites.files.maps.fuels import spread_factors
+from sites.files.maps.heights import heights_in_metres
+from sites.files.maps.no_data import doubt_no_data
+from sites.files.maps.points import find_cells, read_points
+from sites.files.maps.reader import PointTableError, Raster, read_aligned, read_raster
+from sites.files.maps.sources import (
+    Area,
+    Layer,
+    Location,
+    MapFile,
+    Terrain,
+    lists_places,
+)
+from sites.warnings import warn
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A map in memory. It holds no path, so it can be sent to another machine."""
+
+    raster: Raster  # the vegetation codes
+    factor: Floats  # (rows, columns); 0 where unburnable or no data
+    elevation: Floats | None = None  # (rows, columns), metres; finite everywhere
+    sides: tuple[float, float] | None = None  # a cell's width and height in metres, if known
+
+    @property
+    def cell_size(self) -> float | None:
+        """The side of a cell on the ground, in metres, if it is known."""
+        return math.sqrt(math.prod(self.sides)) if self.sides else None
+
+    def run(self, south: Ints | int, east: Ints | int) -> Floats:
+        """The metres to a cell so many rows and columns away, on ground that has heights."""
+        assert self.sides is not None
+        width, height = self.sides
+        return np.asarray(width * np.hypot(south * (height / width), east))
+
+    def on_grid(self, speed: float, bearing: float) -> float:
+        """A wind's compass bearing, as degrees from the map's own up. A calm has none to turn."""
+        footprint = self.raster.footprint
+        return bearing + footprint.north if footprint and speed else bearing
+
+    def layer(self, layer: float | Layer, key: str, *, missing: float | None = None) -> Floats:
+        """A finite value for each cell, from one number or from a layer that lines up.
+
+        No data becomes `missing`. Without that it is 0, and allowed only where nothing can burn.
+        """
+        if isinstance(layer, int | float):
+            return np.full(self.factor.shape, float(layer))
+        raster = read_aligned(layer, key, self.raster)
+        if missing is not None:
+            return np.nan_to_num(raster.values, nan=missing)
+        doubt_no_data(layer, raster, self.factor > 0)
+        return _complete(raster, self.factor > 0)
+
+    def cells(self, places: Sequence[Location], key: str) -> Ints:
+        """The flat indices of these places, in their order."""
+        return find_cells(self.raster, places, key)
+
+    def marks(self, source: Layer, key: str) -> Floats:
+        """A value for each cell from a table of points, or from a map that may be an outline."""
+        if isinstance(source, Path):
+            source = MapFile.model_construct(file=source)
+        try:
+            raster = read_aligned(source, key, self.raster)
+        except PointTableError as table:
+            return read_points(self.raster, cast(MapFile, source), table.headings, key)
+        is_outline = np.isin(raster.values[~np.isnan(raster.values)], (0, 1)).all()
+        return np.nan_to_num(raster.values) if is_outline else _complete(raster, self.factor > 0)
+
+    def area(self, area: Area, key: str) -> Ints:
+        """The flat indices of an area."""
+        if lists_places(area):
+            return self.cells(cast(Sequence[Location], area), key)
+        mask = self.marks(cast(Layer, area), key)
+        for cell in np.argwhere((mask != 0) & (mask != 1))[:1].tolist():
+            name = getattr(area.file if isinstance(area, MapFile) else area, "name", "the grid")
+            raise InputError(
+                f"`{key}`: {name} has the value "
+                f"{mask[*cell]:g} in cell {cell}. Mark the area with 1, and the rest with 0 or "
+                "no data."
+            )
+        return np.flatnonzero(mask)
+
+    def burnable(self, cells: Ints, key: str) -> Ints:
+        """Those of these cells that can burn, since an outline may take in a road or a lake."""
+        bare = self.factor.flat[cells] == 0
+        if not bare.any():
+            return cells
+        first = list(divmod(int(cells[bare][0]), self.factor.shape[1]))
+        if bare.all():
+            raise InputError(
+                f"`{key}`: cell {first} cannot burn. Cells are [row, column] from [0, 0] in the "
+                "north-west. Check the cell, and `fuels`."
+            )
+        warn(
+            "`%s` has %d cell(s) that cannot burn, the first being %s. They were skipped, and the "
+            "other %d burn. If they should burn too, give their code a factor under `fuels`.",
+            *(key, bare.sum(), first, (~bare).sum()),
+        )
+        return cells.compress(~bare)
+
+    def check_cost(self, cost: Floats) -> None:
+        """Warn of value that no fire can reach, unless it is only the map's background."""
+        burns = self.factor > 0
+        stranded = ~burns & (cost > (np.median(cost[burns]) if burns.any() else np.inf))
+        lost, total = cost[stranded].sum(), cost[cost > 0].sum()
+        if lost > 0.01 * total:
+            code = self.raster.values.flat[np.where(stranded, cost, 0).argmax()]
+            warn(
+                "`cost` puts %s of its %s on ground that cannot burn, such as %s, so that value "
+                "is never lost and never defended. Give that ground a code with a factor above 0 "
+                "under `fuels`, move its value to the cells beside it, or set it to 0.",
+                *(f"{value:,.6g}" for value in (lost, total)),
+                "cells with no fuel data" if np.isnan(code) else f"fuel code {code:.0f}",
+            )
+
+
+def read_terrain(settings: Terrain) -> Ground:
+    """Read the vegetation, and the elevation if there is one."""
+    if settings.vegetation is None:
+        raise InputError("`vegetation` is missing. Give a map of fuel codes: a file or a grid.")
+    vegetation = read_raster(settings.vegetation, "vegetation")
+    factor = spread_factors(vegetation, settings.fuels)
+    if settings.elevation is None:
+        return Ground(vegetation, factor, None, _sides(vegetation, settings.cell_size))
+    elevation = read_aligned(settings.elevation, "elevation", vegetation)
+    # The layers share one grid, and either may be the one that says where it lies.
+    located = max(vegetation, elevation, key=_how_located)
+    sides = _sides(located, settings.cell_size)
+    if sides is None:
+        raise InputError(
+            f"slopes need the size of a cell, which {elevation.name} does not give. "
+            "Set `cell_size`, in metres."
+        )
+    vegetation = replace(vegetation, frame=located.frame, footprint=located.footprint)
+    heights = heights_in_metres(settings.elevation, elevation, factor > 0, max(sides))
+    return Ground(vegetation, factor, heights, sides)
+
+
+def observed_fire(ground: Ground, burning: Area, burnt: Area) -> tuple[Ints, Ints]:
+    """The flat indices of an observation's burning cells, and of its other burnt ones."""
+    hot = ground.burnable(ground.area(burning, "burning"), "burning")
+    scar = ground.area(burnt, "burnt")
+    cold = np.setdiff1d(scar, hot)  # a perimeter contains its hot cells
+    if lists_places(burnt) and len(scar) and not len(cold):
+        raise InputError(
+            f"cell {list(divmod(int(scar[0]), ground.factor.shape[1]))} is under both `burning` "
+            "and `burnt`, as is every burnt cell. Remove it from one."
+        )
+    return hot, cold
+
+
+def _how_located(raster: Raster) -> int:
+    return 0 if raster.frame is None else 2 if raster.frame.crs else 1
+
+
+def _sides(raster: Raster, stated: float | None) -> tuple[float, float] | None:
+    """A cell's width and height. A stated size makes squares of cells that are not."""
+    cell = raster.footprint
+    if stated is not None and (cell is None or not cell.is_square):
+        return stated, stated
+    if cell is None:
+        if raster.frame is None:
+            return None
+        raise InputError(
+            f"{raster.name} is in degrees, so its cells are not square on the ground. "
+            "Reproject it to metres (UTM, say), or set `cell_size` to treat them as squares."
+        )
+    if not cell.is_square:
+        warn(
+            "%s has cells that are not square on the ground: they measure %.4g m by %.4g m, with "
+            "corners of %.0f°. Slopes allow for the lengths, but fire crosses every cell alike, "
+            "so its shape is distorted. Reproject the map (to UTM, say), or set `cell_size` to "
+            "treat them as squares.",
+            *(raster.name, cell.width, cell.height, 90 - cell.shear),
+        )
+    if stated is not None and not math.isclose(stated, cell.size, rel_tol=0.01):
+        problem = f"`cell_size` is {stated:g} m, but {raster.name} has cells of {cell.size:g} m"
+        if not math.isclose(stated, cell.nominal, rel_tol=0.01):
+            raise InputError(f"{problem}. Remove `cell_size`.")
+        warn("%s on the ground, and that size was used. Remove `cell_size`.", problem)
+    return cell.width, cell.height
+
+
+def _complete(raster: Raster, needed: Bools) -> Floats:
+    gaps = np.argwhere(np.isnan(raster.values) & needed)
+    if len(gaps):
+        raise InputError(
+            f"{raster.name} has no data in {len(gaps):,} cell(s) that can burn, the first being "
+            f"{gaps[0].tolist()}. Fill the gaps, or mark them as no data in the vegetation too."
+        )
+    return np.nan_to_num(raster.values)

@@ -1,0 +1,138 @@
+"""Vaccination as a game for reinforcement learning."""
+
+from collections.abc import Sequence
+from math import expm1
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numba.typed import List
+
+from coordinator.arrays import Array, Bools, Floats, Ints
+from coordinator.errors import InputError
+from sites.compiled import kernel
+from sites.hazards.epidemic.exposure import Exposure, survey
+from sites.hazards.epidemic.model import FRONT, SUSCEPTIBLE, Outbreak, advance, arrange, vaccinate
+from sites.hazards.epidemic.network import INPUTS, describe
+from sites.hazards.epidemic.settings import Epidemic
+from sites.hazards.epidemic.simulation import EpidemicSite, build_site
+from sites.hazards.epidemic.town import Town
+from sites.keys import fold
+from sites.learning.episodes import Episodes, SingleEnv
+from sites.settings import SiteContext, SolverSettings
+
+_START, _TOWN, _DOSES, _STEPS = range(4)  # the purposes of an episode's draws
+
+
+class _Boards(NamedTuple):
+    """A row for each episode."""
+
+    key: Ints
+    doses: Ints  # in each step
+    moves: Ints  # made so far
+    seen: Array  # (episodes, people, INPUTS)
+    open: Bools  # (episodes, people + 1)
+
+
+class Vaccinations(Episodes):
+    """Episodes in towns of one size, each with a town and a number of doses drawn from these.
+
+    An action gives one dose to that person; the last action, and one that names someone who is not
+    susceptible, wastes it. When a step's doses are used, the epidemic moves. An episode ends when
+    nobody more can be infected.
+
+    The reward is minus the deaths that the step's new infections are expected to bring, in units
+    of `Town.worst`. Its sum has the same mean as the real deaths after the first cases', but
+    it comes weeks sooner and is less noisy.
+    """
+
+    def __init__(self, sites: Sequence[EpidemicSite], doses: Sequence[int], count: int) -> None:
+        people = sites[0].people
+        if any(site.people != people for site in sites):
+            raise InputError("the towns of one batch must have the same number of people.")
+        if min(doses) < 1:
+            raise InputError(f"`doses` is {min(doses)}. Give at least one in each step.")
+        self.sites, self.doses, self.count = sites, doses, count
+        self.observation_space = spaces.Box(-16, 16, (people, INPUTS), np.float32)
+        self.action_space = spaces.Discrete(people + 1)
+        self._exposure = Exposure.blank(people)
+        self._worlds = List([self._draw(0)] * count)
+        key, per_step, moves = np.zeros((3, count), np.int64)
+        seen = np.zeros((count, people, INPUTS), np.float32)
+        self._boards = _Boards(key, per_step, moves, seen, np.ones((count, people + 1), bool))
+        self.restart(np.arange(count), np.arange(count))
+
+    def restart(self, which: Ints, keys: Ints) -> None:
+        for episode, key in zip(which.tolist(), keys.tolist(), strict=True):
+            self._worlds[episode] = self._draw(key)
+            self._boards.key[episode] = fold(key, _STEPS)
+            self._boards.doses[episode] = self.doses[fold(key, _DOSES) % len(self.doses)]
+        self._boards.moves[which] = 0
+        _look(self._worlds, self._boards, self._exposure, which)
+
+    def act(self, actions: Ints) -> tuple[Floats, Bools]:
+        rewards = _move(self._worlds, self._boards, actions)
+        _look(self._worlds, self._boards, self._exposure, np.arange(self.count))
+        return rewards, np.count_nonzero(self._boards.open, axis=1) == 1
+
+    def observe(self) -> Array:
+        """The network's inputs for the susceptible within two contacts of a case; otherwise 0."""
+        return self._boards.seen.copy()
+
+    def masks(self) -> Bools:
+        return self._boards.open.copy()
+
+    def _draw(self, key: int) -> tuple[Town, Outbreak]:
+        site = self.sites[fold(key, _TOWN) % len(self.sites)]
+        return site.town, arrange(site.town, **site.start(fold(key, _START)))
+
+
+class VaccinationEnv(SingleEnv):
+    """One town as a Gymnasium environment. `model` holds the keys of an epidemic's model table.
+
+    `town` is the key that a generated graph comes from; the seed of `reset` draws the rest.
+    """
+
+    def __init__(self, *, doses: int = 1, town: int = 0, **model: Any) -> None:
+        site = build_site(Epidemic(**model), SolverSettings(kind="none"), SiteContext(town))
+        super().__init__(Vaccinations([site], [doses], count=1))
+
+
+@kernel
+def _move(worlds: Sequence[tuple[Town, Outbreak]], boards: _Boards, actions: Ints) -> Floats:
+    rewards = np.zeros(len(actions))
+    for episode in range(len(actions)):
+        town, outbreak = worlds[episode]
+        chosen = actions[episode]
+        if 0 <= chosen < len(town.group) and outbreak.status[chosen] == SUSCEPTIBLE:
+            vaccinate(town, outbreak, chosen)
+        boards.moves[episode] += 1
+        steps, extra = divmod(boards.moves[episode], boards.doses[episode])
+        if extra:
+            continue
+        for person in outbreak.front[: outbreak.sizes[FRONT]]:
+            if outbreak.status[person] == SUSCEPTIBLE:
+                fatality = town.fatality[town.group[person], 0]
+                rewards[episode] += expm1(-outbreak.pressure[person]) * fatality
+        rewards[episode] /= town.worst
+        advance(town, outbreak, fold(boards.key[episode], steps))
+    return rewards
+
+
+@kernel
+def _look(
+    worlds: Sequence[tuple[Town, Outbreak]], boards: _Boards, exposure: Exposure, which: Ints
+) -> None:
+    """Bring `seen` and `open` up to date."""
+    for episode in which:
+        town, outbreak = worlds[episode]
+        count, doses = survey(town, outbreak, exposure), boards.doses[episode]
+        left = doses - boards.moves[episode] % doses
+        inputs = describe(town, outbreak, exposure, count, doses, left)
+        boards.seen[episode] = 0
+        boards.open[episode, :-1] = False
+        for k in range(count):
+            person = exposure.people[k]
+            boards.open[episode, person] = True
+            for column in range(INPUTS):
+                boards.seen[episode, person, column] = inputs[k, column]

@@ -1,0 +1,1 @@
+"""A site whose utility samples come from an outside model."""

@@ -1,0 +1,29 @@
+"""The scenario keys of a `table` site."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from sites.files.tables.sources import TableData
+from sites.settings import ModelSettings, NonNegative, Number
+
+
+class TableModel(ModelSettings):
+    """Samples from the rows for `site` in a `file` or frame, or from `amounts` and `utility`."""
+
+    kind: Literal["table"] = "table"
+    file: TableData | None = None
+    site: str | None = None  # by default, the site's own name
+    amounts: list[NonNegative] | list[list[NonNegative]] = []
+    utility: list[Number] = []
+    stderr: list[NonNegative] = []
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if bool(self.file) == bool(self.amounts or self.utility):
+            raise ValueError("give either `file`, or `amounts` and `utility`")
+        if len(self.amounts) != len(self.utility) or len(self.stderr) not in (0, len(self.utility)):
+            raise ValueError(
+                "`amounts`, `utility` and `stderr` differ in length. Give one of each per sample"
+            )
+        return self

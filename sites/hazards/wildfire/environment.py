@@ -1,0 +1,234 @@
+"""Routing crews as a game for reinforcement learning. An action picks the next crew's target."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+from numba.typed import List
+
+from coordinator.arrays import Array, Bools, Floats, Ints
+from coordinator.errors import InputError
+from sites.compiled import kernel
+from sites.hazards.wildfire.model import (
+    BURNING,
+    CREWS,
+    DIRECTIONS,
+    HEALTHY,
+    LIT,
+    Fire,
+    Land,
+    advance,
+    ignition,
+    muster,
+    rewind,
+    stride,
+)
+from sites.hazards.wildfire.network import INPUTS, SHORTLIST, describe, shortlist
+from sites.hazards.wildfire.outlook import expected_loss
+from sites.hazards.wildfire.routing import (
+    CREW,
+    HARMLESS,
+    MOVES,
+    TARGETS,
+    Routing,
+    begin,
+    make_routing,
+    send,
+    working,
+)
+from sites.hazards.wildfire.settings import MAX_CREWS, Wildfire
+from sites.hazards.wildfire.simulation import WildfireSite, build_site
+from sites.keys import fold
+from sites.learning.episodes import Episodes, SingleEnv
+from sites.settings import SiteContext, SolverSettings
+
+STEPS = 60  # of the fire, in the longest episode
+SUMMARY = 12  # figures of the whole fire, for a critic
+
+_BOUND = 10.0  # of every observed number
+_CELLS = 100  # a reward of −1 is the loss of this many average cells, divided by the crews
+
+
+class _World(NamedTuple):
+    land: Land
+    start: Fire
+    fire: Fire
+    routing: Routing
+    healthy_cost: float  # at the start
+    cell_cost: float  # the mean
+
+
+class _Boards(NamedTuple):
+    """A row for each episode."""
+
+    key: Ints
+    steps: Ints
+    left: Floats  # the cost of the healthy cells
+    targets: Ints  # (SHORTLIST,)
+    open: Bools  # (SHORTLIST,)
+    seen: Array  # (SHORTLIST + 1, INPUTS)
+
+
+class Firefights(Episodes):
+    """An episode on each site's map, with a number of crews that its key draws from `crews`.
+
+    The observation has a row for each target on the shortlist, and a last row that starts with the
+    `SUMMARY`. When all crews have moved, the fire does, and the reward is minus the loss that was
+    to be expected of that step, which varies far less than the loss itself.
+    """
+
+    def __init__(self, sites: Sequence[WildfireSite], crews: Sequence[int]) -> None:
+        if not all(isinstance(n, int) and 1 <= n <= MAX_CREWS for n in crews):
+            raise InputError(f"`crews` must be a whole number from 1 to {MAX_CREWS:,}.")
+        self.count, shape = len(sites), (SHORTLIST + 1, INPUTS)
+        self.observation_space = gymnasium.spaces.Box(-_BOUND, _BOUND, shape, np.float32)
+        self.action_space = gymnasium.spaces.Discrete(SHORTLIST)
+        self._crews = np.array(crews, np.int64)
+        self._worlds = List([_make_world(site, max(crews)) for site in sites])
+        self._boards = _Boards(
+            np.zeros(self.count, np.int64),
+            np.zeros(self.count, np.int64),
+            np.zeros(self.count),
+            np.zeros((self.count, SHORTLIST), np.int64),
+            np.zeros((self.count, SHORTLIST), bool),
+            np.zeros((self.count, *shape), np.float32),
+        )
+
+    def restart(self, which: Ints, keys: Ints) -> None:
+        self._boards.key[which] = keys
+        _restart(self._worlds, self._boards, which, self._crews[keys % len(self._crews)])
+
+    def act(self, actions: Ints) -> tuple[Floats, Bools]:
+        return _act(self._worlds, self._boards, actions)
+
+    def observe(self) -> Array:
+        return self._boards.seen.copy()
+
+    def masks(self) -> Bools:
+        return self._boards.open.copy()
+
+
+class CrewEnv(SingleEnv):
+    """One fire as a Gymnasium environment, from `crews` and the keys of a `wildfire` model.
+
+    `landscape` is the key that a generated map comes from; the seed of `reset` draws the rest.
+    """
+
+    def __init__(self, *, crews: int = 4, landscape: int = 0, **model: Any) -> None:
+        site = build_site(Wildfire(**model), SolverSettings(kind="none"), SiteContext(landscape))
+        super().__init__(Firefights([site], [crews]))
+
+
+def _make_world(site: WildfireSite, room: int) -> _World:
+    state = site.start(0)
+    (land, start), (_, fire) = site.arrange(state, 0), site.arrange(state, room)
+    cost = site.healthy_cost(state)
+    mean = cost / np.count_nonzero(state["cells"] == HEALTHY) if cost else 1.0
+    return _World(land, start, fire, make_routing(land, fire), cost, float(mean))
+
+
+@kernel
+def _restart(worlds: Sequence[_World], boards: _Boards, which: Ints, crews: Ints) -> None:
+    for index, episode in enumerate(which):
+        world = worlds[episode]
+        rewind(world.fire, world.start)
+        muster(world.land, world.fire, crews[index])
+        begin(world.land, world.fire, world.routing)
+        boards.steps[episode], boards.left[episode] = 0, world.healthy_cost
+        _look(world, boards, episode)
+
+
+@kernel
+def _act(worlds: Sequence[_World], boards: _Boards, actions: Ints) -> tuple[Floats, Bools]:
+    rewards, ended = np.zeros(len(actions)), np.zeros(len(actions), np.bool_)
+    for episode, action in enumerate(actions):
+        world, loss = worlds[episode], 0.0
+        land, fire, routing = world.land, world.fire, world.routing
+        if working(fire, routing):
+            chosen = action if boards.open[episode, action] else 0
+            send(land, fire, routing, boards.targets[episode, chosen])
+        if not working(fire, routing):
+            loss = _imminent_loss(land, fire)
+            boards.left[episode] -= advance(
+                land, fire, fold(boards.key[episode], boards.steps[episode])
+            )
+            boards.steps[episode] += 1
+            begin(land, fire, routing)
+            ended[episode] = routing.clock[TARGETS] == 0 or boards.steps[episode] >= STEPS
+        if ended[episode]:
+            loss += expected_loss(land, fire, boards.left[episode])
+        rewards[episode] = -loss * fire.sizes[CREWS] / (_CELLS * world.cell_cost)
+        _look(world, boards, episode)
+    return rewards, ended
+
+
+@kernel
+def _imminent_loss(land: Land, fire: Fire) -> float:
+    """The mean of what `advance` would return now."""
+    loss = 0.0
+    for source in fire.lit[: fire.sizes[LIT]]:
+        for direction in range(len(DIRECTIONS) if fire.status[source] == BURNING else 0):
+            cell = source + stride(land.width, direction)
+            if fire.status[cell] == HEALTHY:
+                first = ignition(land, source, direction)  # that no earlier direction lights it
+                for earlier in range(direction):
+                    rival = cell - stride(land.width, earlier)
+                    if fire.status[rival] == BURNING:
+                        first *= 1 - ignition(land, rival, earlier)
+                loss += first * land.cost[cell]
+    return loss
+
+
+@kernel
+def _look(world: _World, boards: _Boards, episode: int) -> None:
+    """Bring `targets`, `open` and `seen` up to date."""
+    land, fire, routing, seen = world.land, world.fire, world.routing, boards.seen[episode]
+    seen[:] = 0
+    boards.open[episode] = False
+    boards.open[episode, 0] = True
+    if not working(fire, routing):
+        return
+    targets = shortlist(land, fire, routing)
+    inputs = describe(land, fire, routing, targets)
+    for k, target in enumerate(targets):
+        boards.targets[episode, k], boards.open[episode, k] = target, True
+        for column in range(INPUTS):
+            seen[k, column] = min(inputs[k, column], _BOUND)
+    for column, figure in enumerate(_summarise(world, boards.left[episode])):
+        seen[SHORTLIST, column] = min(figure, _BOUND)
+
+
+@kernel
+def _summarise(world: _World, left: float) -> tuple[float, ...]:
+    land, fire, routing = world.land, world.fire, world.routing
+    crews, targets = fire.sizes[CREWS], routing.clock[TARGETS]
+    moves = (crews - routing.clock[CREW]) * land.speed - routing.clock[MOVES]
+    spread, risk, remote, idle = 0.0, 0.0, 0.0, np.full(crews, np.inf)
+    for index in range(fire.sizes[LIT]):
+        if routing.mark[index] != HARMLESS:
+            closest = np.inf
+            for crew in range(crews):
+                row, column = divmod(fire.crews[crew], land.width)
+                distance = max(
+                    abs(routing.row[index] - row), abs(routing.column[index] - column), 1
+                )
+                closest, idle[crew] = min(closest, distance), min(idle[crew], distance)
+            spread += routing.spread[index]
+            risk += routing.risk[index]
+            remote += routing.spread[index] * closest
+    return (
+        crews / 4,
+        land.speed / 2,
+        moves / 8,
+        targets / 20,
+        spread / 10,
+        risk / 20,
+        math.log1p(spread),
+        math.log1p(remote) / 2,
+        remote / 40,
+        idle.mean() / 2,
+        left / world.cell_cost / 200,
+        _imminent_loss(land, fire) / world.cell_cost / 10,
+    )

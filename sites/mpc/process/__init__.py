@@ -1,0 +1,1 @@
+"""The mean-field spreading process, on a map or on a graph."""

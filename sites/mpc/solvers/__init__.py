@@ -1,0 +1,1 @@
+"""Two solvers of one convex program: the papers' conic form, and a reduced one."""

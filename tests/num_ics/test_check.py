@@ -1,0 +1,130 @@
+import threading
+
+import numpy as np
+import pytest
+
+import num_ics
+
+
+class Outage(num_ics.Simulation):
+    whole = True
+
+    def start(self, key):
+        return {"down": np.array(12)}
+
+    def draw(self, key, award):
+        return np.random.default_rng(key).poisson(3)
+
+    def step(self, state, award, key):
+        mended = min(state["down"], award[0])
+        down = state["down"] - mended + self.draw(key, award)
+        return num_ics.Step({"down": down}, float(down), np.array([mended]))
+
+    def need(self, state):
+        return float(state["down"])
+
+
+class Unseeded(Outage):
+    def draw(self, key, award):
+        return np.random.default_rng().poisson(3)
+
+
+class FixedSeed(Outage):
+    def draw(self, key, award):
+        return np.random.default_rng(0).poisson(3)
+
+
+class SaysItIsExact(Outage):
+    stochastic = False
+
+
+class Remembers(Outage):
+    def __init__(self):
+        self.storms = []
+
+    def draw(self, key, award):
+        self.storms.append(key)
+        return super().draw(key, award)
+
+
+class CrewsDrawFirst(Outage):
+    def draw(self, key, award):
+        random = np.random.default_rng(key)
+        random.random(int(award[0]))
+        return round(random.normal(5, 1.5))
+
+
+class ForgetsTheDiscount(Outage):
+    def forecast(self, state, amounts, keys, horizon, discount):
+        return super().forecast(state, amounts, keys, horizon, 1.0)
+
+
+class HoldsALock(Outage):
+    def __init__(self):
+        self._lock = threading.Lock()
+
+
+class Overspends(Outage):
+    def step(self, state, award, key):
+        return super().step(state, award, key)._replace(spent=award + 1)
+
+
+class OwnDraws(Outage):
+    """Right in distribution, and with a private cache."""
+
+    def __init__(self):
+        self._cache = {}
+
+    def forecast(self, state, amounts, keys, horizon, discount):
+        self._cache[horizon] = discount
+        return super().forecast(state, amounts, keys // 2, horizon, discount)
+
+
+@pytest.mark.parametrize(
+    ("site", "fault"),
+    [
+        (Unseeded, "ignores its key"),
+        (FixedSeed, "ignores its key"),
+        (SaysItIsExact, "`stochastic` is False"),
+        (Remembers, "changes itself: `storms`"),
+        (CrewsDrawFirst, "draws differently with the award"),
+        (ForgetsTheDiscount, "`forecast` disagrees with `step`"),
+        (HoldsALock, "cannot be sent to Ray"),
+        (Overspends, "not allowed: `step` spent"),
+    ],
+)
+def test_each_fault_is_named_alone(site, fault):
+    with pytest.raises(num_ics.InputError, match=fault) as caught:
+        num_ics.check_simulation(site())
+    assert str(caught.value).count("\n- ") == 1
+
+
+@pytest.mark.parametrize("site", [Outage, OwnDraws])
+def test_a_sound_site_passes(site):
+    assert num_ics.check_simulation(site()) is None
+
+
+MODELS = {
+    "epidemic": {"population": {"adult": 60, "elderly": 30}, "infected": 8},
+    "lattice": {"size": [12, 12]},
+    "spread": {"vegetation": [[1] * 4] * 4, "outbreak": [[1, 1]]},
+    "table": {"amounts": [0, 1, 4], "utility": [-9, -4, -1]},
+    "wildfire": {"size": [14, 14]},
+}
+
+
+def test_every_built_in_kind_passes_with_every_solver():
+    from sites.hazards.registry import BUILT_IN, hazard
+
+    assert MODELS.keys() == BUILT_IN.keys()
+    for kind, model in MODELS.items():
+        for solver in hazard(kind).settings.solvers:
+            num_ics.check_simulation({"kind": kind} | model, solver={"kind": solver})
+
+
+def test_a_mesa_model_passes():
+    import runpy
+    from pathlib import Path
+
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/flood_mesa.py"))
+    assert num_ics.check_simulation(example["scenario"].sites[0].model) is None
