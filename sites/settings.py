@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from coordinator.errors import InputError, suggest
+from sites.key_help import add_keys_to_docstring
 
 Progress = Callable[[str, int, int], None]
 """Hears of long work: its label, the parts done, and the parts in all."""
@@ -47,9 +48,17 @@ Count = Annotated[int, Field(strict=True, ge=0)]
 
 
 class Settings(BaseModel):
-    """Immutable, and refuses keys that it does not know."""
+    """A table of scenario keys. It is immutable, and refuses keys that it does not know.
+
+    A subclass declares each key as a pydantic field, with a docstring under it. `help` lists the
+    keys with those docstrings and, in brackets, their defaults.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        add_keys_to_docstring(cls)
 
     @model_validator(mode="before")
     @classmethod
@@ -67,6 +76,7 @@ class SolverSettings(Settings):
     """A site's `solver` table. A rule with no parameters uses this class as it is."""
 
     kind: str
+    """The solver's name."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +93,14 @@ class SiteContext:
     """The steps that sites look ahead."""
 
     def check_one_resource(self, unit: str) -> None:
-        """Refuse a site that names several resources. `unit` says what its one is: "crews"."""
+        """Refuse a site that names several resources.
+
+        Args:
+            unit: What the model's one resource is, for the message, such as "crews".
+
+        Raises:
+            InputError: If `uses` has more than one name.
+        """
         if len(self.uses) != 1:
             raise InputError(f"this model uses one resource, its {unit}. Name only one in `uses`.")
 
@@ -92,6 +109,7 @@ class ModelSettings(Settings):
     """A site's `model` table. A subclass declares its keys as pydantic fields."""
 
     kind: str
+    """The model's name, which for a plug-in is that of its entry point."""
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {"none": SolverSettings}
     """The solvers that suit this model, by kind. The first is the default."""

@@ -26,22 +26,38 @@ def whole_units(amounts: Floats, most: float = 2.0**62) -> Ints:
 
 
 class Step(NamedTuple):
-    """What one step on the ground did."""
+    """What one step on the ground did.
+
+    Attributes:
+        state: The state after the step.
+        loss: What was lost in the step, in the site's own unit and before its `weight`.
+        spent: What was used, in the site's own units and at most the award. Shape (resources,).
+    """
 
     state: State
     loss: float
-    spent: Floats  # (resources,), at most the award
+    spent: Floats
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A site's ground, for drawing: a map, or a graph if `edges` is given."""
+    """A site's ground, for drawing: a map, or a graph if `edges` is given.
+
+    Attributes:
+        title: What the values show.
+        values: Shape (rows, columns) for a map, or (nodes,) for a graph. NaN is left blank.
+        legend: The (name, colour) of the codes 0, 1, … in `values`. By default it is empty, and the
+            values are drawn on a scale.
+        edges: The pairs of nodes that are joined. Shape (edges, 2). By default it is a map.
+        marks: The flat indices of the places where resources are at work. By default there are
+            none.
+    """
 
     title: str
-    values: Floats  # (rows, columns) or (nodes,); NaN is left blank
-    legend: tuple[tuple[str, str], ...] = ()  # (name, colour) of codes 0, 1, …; empty for a scale
-    edges: Ints | None = None  # (edges, 2)
-    marks: Ints | None = None  # flat indices of the places where resources are at work
+    values: Floats
+    legend: tuple[tuple[str, str], ...] = ()
+    edges: Ints | None = None
+    marks: Ints | None = None
 
 
 class Simulation(ABC):
@@ -50,41 +66,93 @@ class Simulation(ABC):
     A simulation holds settings only. No method changes it, and all chance comes from the key, so
     that equal arguments give equal results in any process.
     An award has one entry for each resource that the site uses, per step, in the site's own units.
+
+    Attributes:
+        stochastic: True by default. Set it to False if keys change nothing, so that one rollout is
+            exact.
+        whole: False by default. Set it to True if only whole units can be used.
     """
 
     stochastic: bool = True
-    """False if keys change nothing, so that one rollout is exact."""
-
     whole: bool = False
-    """True if only whole units can be used."""
 
     @abstractmethod
     def start(self, key: int) -> State:
-        """The state when the incident begins."""
+        """The state when the incident begins.
+
+        Args:
+            key: The seed for any chance in it, as in `np.random.default_rng(key)`.
+
+        Returns:
+            All that changes over time, as a dict of numeric arrays.
+        """
 
     @abstractmethod
     def step(self, state: State, award: Floats, key: int) -> Step:
-        """Act with the award, then let the hazard move one step."""
+        """Act with the award, then let the hazard move one step.
+
+        Args:
+            state: The state before the step.
+            award: What the site may use in this step, in its own units. Shape (resources,).
+            key: The seed for all chance in this step. Draw the hazard's numbers first, and equally
+                many whatever the award, so that awards are compared on the same disaster.
+
+        Returns:
+            The next state, the step's loss, and what was spent.
+        """
 
     @abstractmethod
     def need(self, state: State) -> float:
-        """How many are infected or burning. Zero means that there is no incident to bid for."""
+        """How large the incident is. The `need` allocator shares in proportion to it.
+
+        Args:
+            state: The site's present state.
+
+        Returns:
+            How many are infected or burning. Zero means that there is no incident to bid for.
+        """
 
     def initial_loss(self, state: State) -> float:
-        """What is already lost in the starting state, such as the first burning cells."""
+        """What is already lost in the starting state, such as the first burning cells.
+
+        Args:
+            state: The state that `start` gave.
+
+        Returns:
+            The loss, in the unit of a step's loss. By default it is 0.
+        """
         return 0.0
 
     def pending_loss(self, state: State) -> float:
-        """The expected loss that is on its way in this state and that no step has counted yet."""
+        """The expected loss that is on its way in this state and that no step has counted yet.
+
+        Args:
+            state: The state at the end of a rollout.
+
+        Returns:
+            The loss, in the unit of a step's loss. By default it is 0.
+        """
         return 0.0
 
     def forecast(
         self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
     ) -> Floats:
-        """The discounted loss of each rollout (columns) with each row of `amounts` per step.
+        """Look ahead: the discounted loss of each rollout with each amount.
 
-        Step `t` of a rollout uses `fold(key, t)` whatever the amount, so the amounts are compared
-        on common random numbers. Override this only to get the same numbers sooner.
+        Step `t` of a rollout uses a key made from the rollout's key and `t`, whatever the amount,
+        so the amounts are compared on common random numbers. By default this calls `step`. Override
+        it only to get the same numbers sooner.
+
+        Args:
+            state: The state in which every rollout starts.
+            amounts: The awards per step to try, in the site's own units. Shape (amounts,
+                resources).
+            keys: The random key of each rollout. Shape (rollouts,).
+            horizon: The number of steps in a rollout.
+            discount: The loss of step `t` counts `discount**t` times.
+
+        Returns:
+            The losses, with the discounted `pending_loss` at the end. Shape (amounts, rollouts).
         """
         return by_steps(self, state, amounts, keys, horizon, discount, self.pending_loss)
 
@@ -94,28 +162,71 @@ class Simulation(ABC):
         """As `forecast`, for a site that closes after `horizon` steps, so that nothing is pending.
 
         Override this only to get the same numbers sooner.
+
+        Args:
+            state: The state in which every rollout starts.
+            amounts: The awards per step to try, in the site's own units. Shape (amounts,
+                resources).
+            keys: The random key of each rollout. Shape (rollouts,).
+            horizon: The number of steps in a rollout.
+            discount: The loss of step `t` counts `discount**t` times.
+
+        Returns:
+            The losses of the steps alone. Shape (amounts, rollouts).
         """
         if type(self).pending_loss is Simulation.pending_loss:
             return self.forecast(state, amounts, keys, horizon, discount)
         return by_steps(self, state, amounts, keys, horizon, discount, lambda state: 0.0)
 
     def counts(self, state: State) -> dict[str, float]:
-        """Figures to record at each step, such as the number of people in each state."""
+        """Figures to record at each step, such as the number of people in each state.
+
+        Args:
+            state: The state after a step.
+
+        Returns:
+            Each figure by name, for the `counts` table. By default there are none.
+        """
         return {}
 
     def orders(self, state: State, award: Floats, key: int) -> dict[str, Any]:
-        """What `step` would do now, as JSON values in the user's own identifiers.
+        """What `step` would do now, for a plan.
 
-        `actions` is a list of flat records, one for each dose, crew or treated place.
+        Args:
+            state: The site's present state.
+            award: What the site may use in this step, in its own units. Shape (resources,).
+            key: The key that `step` would get.
+
+        Returns:
+            JSON values in the user's own identifiers. `actions` is a list of flat records, one for
+            each dose, crew or treated place. By default it is empty.
         """
         return {"actions": []}
 
     def observe(self, state: State, observed: Mapping[str, Any]) -> State:
-        """The state, corrected by what was seen on the ground."""
+        """Correct the state by what was seen on the ground.
+
+        Args:
+            state: The site's present state.
+            observed: The site's `observed` table, or the keywords of `Stepper.observe`.
+
+        Returns:
+            The corrected state.
+
+        Raises:
+            InputError: If the observation is wrong. By default every observation is refused.
+        """
         raise InputError(f"{type(self).__name__} takes no observations. Remove them.")
 
     def picture(self, state: State) -> Picture | None:
-        """The ground in this state, if it can be drawn."""
+        """The ground in this state, for the report.
+
+        Args:
+            state: The state to draw.
+
+        Returns:
+            A map or a graph, or by default None for a site that cannot be drawn.
+        """
         return None
 
 

@@ -22,6 +22,7 @@ from sites.hazards.registry import BUILT_IN, hazard
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = runpy.run_path(str(ROOT / "tools/reference.py"))
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 SMALL = {
     "run": ["--backend", "local"],
@@ -73,6 +74,11 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_generated_tables_are_up_to_date(page):
+    assert REFERENCE["regenerated"](page.read_text()) == page.read_text(), "run `make docs`"
 
 
 def test_the_scenario_reference_has_exactly_the_schemas_keys():

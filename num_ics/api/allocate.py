@@ -41,9 +41,25 @@ def allocate(
 ) -> Market:
     """Share a supply among the sites of a table.
 
-    The table has the columns `site`, one for each resource, `utility` or `loss`, and optionally
-    `stderr`. With several resources, `supply` is a mapping by name. `curve="concave"` keeps to the
-    concave fit even where the samples are not concave.
+    Args:
+        samples: A [table of samples](files.md#samples), as a file or from pandas. It has the
+            columns `site`, one for each resource, `utility` or `loss`, and optionally `stderr`.
+        supply: The amount to share, in the table's units. With several resources, it is a mapping
+            by name.
+        out: The [folder](results.md#the-folder) for the tables and the report. By default nothing
+            is written.
+        whole: Whether the resources come in whole units.
+        curve: "auto", or "concave" to keep to the concave fit even where the samples are not
+            concave.
+        method: "exact", or "subgradient" for the paper's price update.
+        overwrite: Whether to replace a result that is in `out`.
+
+    Returns:
+        The award, its prices and its explanations.
+
+    Raises:
+        InputError: If the input is wrong, or `out` holds a result that may not be replaced.
+        SolverError: If a numerical solver gives no usable answer.
     """
     for key, value, known in (
         ("curve", curve, ("auto", "concave")),

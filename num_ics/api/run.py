@@ -43,7 +43,29 @@ def run(
     """Share the supply period by period, while the sites act on the ground.
 
     With `out`, each period is saved as it ends, and the tables and a report when the run does.
-    `backend` is "ray", the default, or "local"; both give the same numbers.
+
+    Args:
+        scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
+            the name of a bundled example.
+        out: The [folder](results.md#the-folder) for the tables and the report. By default nothing
+            is written.
+        seed: A seed in place of the scenario's own.
+        allocator: "market", one of the [rules](market.md#other-allocators) "equal", "need" and
+            "fixed", or an `Allocator` of your own.
+        backend: "ray", the default, or "local" for this process. Both give the same numbers.
+        address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend
+            starts its own on this machine.
+        resume: Whether to go on with the work that is stored in `out`.
+        overwrite: Whether to replace a result that is in `out`.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        Every period's market, and the losses and counts of every step.
+
+    Raises:
+        InputError: If the input is wrong, or `out` holds a result that may not be replaced.
+        SiteError: If a site or the cluster fails for good. The finished periods are kept in `out`.
+        SolverError: If a numerical solver gives no usable answer.
     """
     choice = BackendChoice.of(backend, address, default="ray")
     setup = prepare(scenario, seed, allocator)
@@ -77,7 +99,28 @@ def plan(
 ) -> Plan:
     """One market from the present state: who gets what, and what each site does first.
 
-    It is the first market of `run`. `backend` is "local", the default, or "ray".
+    It is the first market of `run`.
+
+    Args:
+        scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
+            the name of a bundled example.
+        out: The [folder](results.md#the-folder) for the tables and the report. By default nothing
+            is written.
+        seed: A seed in place of the scenario's own.
+        backend: "local" for this process, or "ray". Both give the same numbers. The default is
+            "local" unless there is an `address`.
+        address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend
+            starts its own on this machine.
+        overwrite: Whether to replace a result that is in `out`.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The market, and each site's orders for the first step.
+
+    Raises:
+        InputError: If the input is wrong, or `out` holds a result that may not be replaced.
+        SiteError: If a site or the cluster fails for good.
+        SolverError: If a numerical solver gives no usable answer.
     """
     choice = BackendChoice.of(backend, address, default="local")
     setup = prepare(scenario, seed, "market")

@@ -25,10 +25,27 @@ from sites.simulation import State, copied
 class Stepper:
     """Holds a run between periods. Use it in a `with` block, which ends any Ray that it starts.
 
-    with Stepper("five-towns") as towns:
-        towns.advance()
-        towns.observe("town-1", infected=[3, 17])
-        today = towns.plan()
+    Args:
+        scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
+            the name of a bundled example.
+        seed: A seed in place of the scenario's own.
+        allocator: "market", one of the [rules](market.md#other-allocators) "equal", "need" and
+            "fixed", or an `Allocator` of your own.
+        backend: "local" for this process, or "ray". Both give the same numbers. The default is
+            "local" unless there is an `address`.
+        address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend
+            starts its own on this machine.
+
+    Raises:
+        InputError: If the input is wrong.
+
+    Example:
+        ```python
+        with Stepper("five-towns") as towns:
+            towns.advance()
+            towns.observe("town-1", infected=[3, 17])
+            today = towns.plan()
+        ```
     """
 
     def __init__(
@@ -57,6 +74,7 @@ class Stepper:
         self.close()
 
     def close(self) -> None:
+        """Release the sites, and end any Ray that was started for them."""
         self._stack.close()
 
     @property
@@ -66,14 +84,33 @@ class Stepper:
 
     @property
     def finished(self) -> bool:
+        """Whether all the scenario's steps have been taken."""
         return self.step >= self._setup.scenario.steps
 
     def state(self, site: str) -> State:
-        """A copy of the arrays that make up a site's present state."""
+        """A copy of the arrays that make up a site's present state.
+
+        Args:
+            site: The site's name.
+
+        Returns:
+            The arrays by name. Changing them does not change the run.
+
+        Raises:
+            InputError: If the site is unknown or has not started.
+        """
         return copied(self._state.sites[self._index(site)])
 
     def observe(self, site: str, /, **observed: Any) -> None:
-        """Correct a site's state. The keys are those of its `observed` table."""
+        """Correct a site's state by what was seen on the ground.
+
+        Args:
+            site: The site's name.
+            **observed: The keys of its `observed` table, which are on its model's page.
+
+        Raises:
+            InputError: If the site is unknown or has not started, or the observation is wrong.
+        """
         index = self._index(site)
         with at(f'site "{site}"'):
             checked = _checked(self._setup.scenario.sites[index].model, observed)
@@ -85,12 +122,28 @@ class Stepper:
         self._state = state
 
     def plan(self) -> Plan:
-        """The market and the orders that `advance` would follow now. Nothing changes."""
+        """The market and the orders that `advance` would follow now. Nothing changes.
+
+        Returns:
+            The market, and each site's orders for the next step.
+
+        Raises:
+            InputError: If the run is finished.
+            SiteError: If a site or the cluster fails for good.
+        """
         self._check_unfinished()
         return plan_from(self._horizon, self._state, self._record | {"kind": "plan"})
 
     def advance(self) -> Market:
-        """Hold a market and let the sites act for one period."""
+        """Hold a market and let the sites act for one period.
+
+        Returns:
+            That market. Its `tables` also hold the period's `losses` and `counts`.
+
+        Raises:
+            InputError: If the run is finished.
+            SiteError: If a site or the cluster fails for good.
+        """
         self._check_unfinished()
         state, (decision, outcomes) = self._horizon.advance(self._state)
         tables = period_tables(decision, explanation.explain(decision), outcomes)
@@ -99,7 +152,11 @@ class Stepper:
         return Market(tables, self._record | {"kind": "market"})
 
     def result(self) -> Run:
-        """The periods so far."""
+        """The periods so far.
+
+        Returns:
+            Their tables, as `run` would give them.
+        """
         tables = self._ledger.tables()
         return Run(tables, self._record, pictures_of(self._setup, self._state, tables))
 

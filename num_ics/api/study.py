@@ -50,9 +50,35 @@ def study(
 ) -> Study:
     """Run every combination of `supply`, `vary` and `compare` on the same `runs` disasters.
 
-    `supply` lists the levels, by resource if there are several. `vary` lists values under the paths
-    of `Scenario.changed`. With `target_loss`, the findings give the least supply that keeps
-    within it in `target_share` of the runs. A study can be resumed with more runs than it had.
+    Args:
+        scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
+            the name of a bundled example.
+        out: The [folder](results.md#the-folder) for the tables and the report. By default nothing
+            is written.
+        runs: The number of runs of each case. A study can be resumed with more runs than it had.
+        supply: The levels to try, in units per step. With several resources, give a list under each
+            one's name. By default only the scenario's own supply is tried.
+        compare: The allocators: any of "market", "equal", "need" and "fixed", and `Allocator`s of
+            your own.
+        vary: A list of values under each path, in the paths of `Scenario.changed`. By default
+            nothing else is varied.
+        target_loss: If given, the findings name the least supply that keeps a run's loss within it.
+        target_share: The share of runs that must keep within `target_loss`.
+        seed: A seed in place of the scenario's own.
+        backend: "ray", the default, or "local" for this process. Both give the same numbers.
+        address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend
+            starts its own on this machine.
+        resume: Whether to go on with the work that is stored in `out`.
+        overwrite: Whether to replace a result that is in `out`.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The loss of every run, with summaries and paired comparisons.
+
+    Raises:
+        InputError: If the input is wrong, or `out` holds a result that may not be replaced.
+        SiteError: If a site or the cluster fails for good. The finished runs are kept in `out`.
+        SolverError: If a numerical solver gives no usable answer.
     """
     choice = BackendChoice.of(backend, address, default="ray")
     base = load_seeded(scenario, seed)

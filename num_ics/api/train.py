@@ -26,10 +26,26 @@ def train(
     overwrite: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Train a PPO policy on the site's model, and save its weights as `out`.
+    """Train a PPO policy on one site's model, and save its weights.
 
-    `steps` is the number of decisions to learn from; by default, as many as made the shipped
-    policy. Returns the losses of the policy and of the rules over `runs` paired runs.
+    Args:
+        scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
+            the name of a bundled example.
+        site: The name of a site whose model takes the `ppo` solver.
+        out: The safetensors file to write, which a solver's `weights` key can then name.
+        seed: A seed in place of the scenario's own.
+        steps: The number of decisions to learn from. By default it is as many as made the shipped
+            policy.
+        runs: The number of paired runs in which the policy is then compared with the rules.
+        overwrite: Whether to replace `out` if it exists.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The losses of the policy and of the rules, in [a table](learning.md#the-closing-table).
+
+    Raises:
+        InputError: If the input is wrong, the site has no policy to train, or `out` exists and may
+            not be replaced.
     """
     loaded = load_seeded(scenario, seed)
     sites, path = {entry.name: entry for entry in loaded.sites}, Path(out)

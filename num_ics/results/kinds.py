@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Never
 
 import pandas as pd
 
-from num_ics.results.tables import Tables
+from num_ics.results.tables import TABLES, Tables
 
 if TYPE_CHECKING:
     from sites.simulation import Picture
@@ -16,18 +16,31 @@ class TableAttribute:
     """An attribute that stands for the result's table of the same name."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
+        self._name, table = name, TABLES[name]
+        columns = (
+            f"    {c} ({t.__name__}): {meaning}" for c, (t, meaning) in table.columns.items()
+        )
+        self.__doc__ = "\n".join([table.about, "", "Columns:", *columns])
 
-    def __get__(self, result: "Result", owner: type) -> pd.DataFrame:
-        return result.tables[self._name]
+    def __get__(self, result: "Result | None", owner: type) -> pd.DataFrame:
+        return self if result is None else result.tables[self._name]  # type: ignore[return-value]
+
+    def __set__(self, result: "Result", value: Never) -> None:  # or `help` takes it for a method
+        raise AttributeError(f"`{self._name}` cannot be replaced")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
+    """What every result has. Each of its tables is also an attribute.
+
+    Attributes:
+        tables: Every table as a DataFrame, by name.
+        record: How it was made: the title, the resolved scenario with its seed and hashes, and
+            versions.
+    """
+
     tables: Tables
-    """Every table, by name."""
     record: Mapping[str, Any]
-    """How it was made: the title, the resolved scenario with its seed and hashes, and versions."""
 
     @property
     def warnings(self) -> list[str]:
@@ -72,7 +85,14 @@ class _Markets(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Market(_Markets):
-    """One market: who gets what, at which prices, and why."""
+    """One market: who gets what, at which prices, and why.
+
+    `allocate` and `Stepper.advance` return one. Each table is an attribute, and a DataFrame.
+
+    Attributes:
+        tables: Every table, by name.
+        record: How it was made: the title, the input with its hashes, and versions.
+    """
 
     @property
     def utility(self) -> float:
@@ -90,7 +110,12 @@ class Market(_Markets):
         return int(self.markets["rounds"].iloc[0])
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """The result as `--json` prints it.
+
+        Returns:
+            The award, prices, explanations and warnings. What is not known is None. See
+            [JSON](commands.md#json).
+        """
         details = {
             name: records(self.tables[name].drop(columns="step"))
             for name in ("explanations", "regions")
@@ -100,21 +125,42 @@ class Market(_Markets):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Plan(Market):
-    """A market from the present state, and what each site does first with its award."""
+    """A market from the present state, and what each site does first with its award.
+
+    It has all the tables of a `Market`, and `orders`.
+
+    Attributes:
+        sites: For each site by name: `nodes`, `edges`, `actions`, and what its solver adds.
+        pictures: The present ground of up to 24 sites by name, marked where resources will work.
+    """
 
     sites: Mapping[str, dict[str, Any]] = field(default_factory=dict)
-    """For each site: `nodes`, `edges`, `actions`, and what its solver adds."""
     pictures: Mapping[str, "Picture"] = field(default_factory=dict)
 
     orders = TableAttribute()
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it.
+
+        Returns:
+            All that a market gives, and `sites`. What is not known is None. See
+            [JSON](commands.md#json).
+        """
         return super().to_dict() | {"sites": dict(self.sites)}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run(_Markets):
-    """The periods of a rolling horizon that are finished."""
+    """The periods of a rolling horizon that are finished.
+
+    Each table is an attribute, and a DataFrame.
+
+    Attributes:
+        tables: Every table, by name.
+        record: How it was made: the title, the resolved scenario with its seed and hashes, and
+            versions.
+        pictures: The last state of the ground at up to 24 sites that lost most, by name.
+    """
 
     pictures: Mapping[str, "Picture"] = field(default_factory=dict)
 
@@ -123,11 +169,16 @@ class Run(_Markets):
 
     @property
     def loss(self) -> float:
-        """Undiscounted, weighted, and summed over the sites and the steps."""
+        """The total loss: undiscounted, weighted, and summed over the sites and the steps."""
         return float(self.losses["loss"].sum())
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """The result as `--json` prints it.
+
+        Returns:
+            The loss, each site's loss, each period's market, and the warnings. What is not known is
+            None. See [JSON](commands.md#json).
+        """
         by_site = self.losses.groupby("site", sort=False)["loss"].sum().to_dict()
         summary = {"loss": self.loss, "site_losses": by_site}
         return summary | {"periods": self._periods(), "warnings": self.warnings}

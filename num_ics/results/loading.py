@@ -15,7 +15,17 @@ from num_ics.results.study import Study
 
 
 def load_result(folder: str | PathLike[str]) -> Market | Plan | Run | Study:
-    """The result that was written to `folder`. Of work that was cut short, the finished part."""
+    """Read a result back from its folder.
+
+    Args:
+        folder: What was given as `out` to `run`, `plan`, `allocate` or `study`.
+
+    Returns:
+        The result that was written there. Of work that was cut short, it is the finished part.
+
+    Raises:
+        InputError: If the folder holds no result, or a damaged one.
+    """
     stored = Folder(folder)
     record = stored.record()
     if record["kind"] == "study":

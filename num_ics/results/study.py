@@ -13,6 +13,7 @@ from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
 from num_ics.results.kinds import Result, TableAttribute, records
 from num_ics.results.storage import Trial
+from num_ics.results.tables import STUDY_TABLES
 from sites.intervals import Estimate, share_bound, worst_tenth
 
 Case = dict[str, Any]  # the supply, the varied parameters and the allocator
@@ -20,7 +21,17 @@ Case = dict[str, Any]  # the supply, the varied parameters and the allocator
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Study(Result):
-    """Every table starts with the columns of a case: supply, what was varied, and allocator."""
+    """The losses of paired runs, and what they say about allocators and supply.
+
+    Each table is an attribute, and a DataFrame. It starts with the columns of a case: `supply`
+    (`supply.NAME` with several resources; blank if it changes over time), each varied path, and
+    `allocator`.
+
+    Attributes:
+        tables: Every table, by name.
+        record: How it was made: the resolved scenario with its seed and hashes, the cases, and
+            versions.
+    """
 
     runs = TableAttribute()
     summary = TableAttribute()
@@ -30,7 +41,18 @@ class Study(Result):
 
     @classmethod
     def of(cls, trials: Mapping[tuple[int, int], Trial], record: Mapping[str, Any]) -> "Study":
-        """From the runs that every case has finished, so that all comparisons are paired."""
+        """From the runs that every case has finished, so that all comparisons are paired.
+
+        Args:
+            trials: The losses of each finished run, by the numbers of its case and its run.
+            record: The study's record.
+
+        Returns:
+            The study. `load_result` gives the same from a folder.
+
+        Raises:
+            InputError: If no run is finished in every case.
+        """
         cases: list[Case] = record["design"]["cases"]
         indices = range(len(cases))
         done = [n for n in range(record["runs"]) if all((case, n) in trials for case in indices)]
@@ -72,9 +94,18 @@ class Study(Result):
     ) -> pd.DataFrame:
         """The least supply tried that keeps the loss at or under `loss` in `share` of the runs.
 
-        There is a row for each allocator and setting. `least_supply` is blank if no level does it.
-        `met` is the share of runs that did, there or at the highest level, and `sure` says whether
-        there were enough runs for 95% confidence in `share`.
+        Args:
+            loss: The most loss of a run that is acceptable.
+            share: The share of runs that must keep within it, above 0 and at most 1.
+            resource: Whose supply to look at. By default it is the first whose supply was varied.
+
+        Returns:
+            A row for each allocator and setting, with its `resource`. `least_supply` is blank if no
+            level does it. `met` is the share of runs that did, there or at the highest level, and
+            `sure` says whether there were enough runs for 95% confidence in `share`.
+
+        Raises:
+            InputError: If the target is not valid, or the resource is unknown.
         """
         self.check_target(loss, share)
         varied = [name for name, column in self.supplies.items() if self.runs[column].nunique() > 1]
@@ -101,6 +132,15 @@ class Study(Result):
 
     @staticmethod
     def check_target(loss: float | None, share: float) -> None:
+        """Refuse a target that `least_supply` could not answer.
+
+        Args:
+            loss: The most loss of a run, or None for no target.
+            share: The share of runs that must keep within it.
+
+        Raises:
+            InputError: Unless the loss is finite, and the share is above 0 and at most 1.
+        """
         if not 0 < share <= 1 or (loss is not None and not np.isfinite(loss)):
             raise InputError(
                 f"a loss of {loss} in a share of {share} is no target. Give a finite loss, "
@@ -108,7 +148,12 @@ class Study(Result):
             )
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """The result as `--json` prints it.
+
+        Returns:
+            The rows of `summary`, `differences` and `unit_values`, the least supply if there is a
+            target, and the warnings. What is not known is None. See [JSON](commands.md#json).
+        """
         names = ("summary", "differences", "unit_values")
         answer: dict[str, Any] = {name: records(self.tables[name]) for name in names}
         for row in answer["summary"]:
@@ -121,21 +166,8 @@ class Study(Result):
         return answer | {"warnings": self.warnings}
 
 
-_FIELDS = {
-    "differences": [
-        "against",
-        "difference",
-        "difference_low",
-        "difference_high",
-        "ratio",
-        "verdict",
-    ],
-    "unit_values": ["resource", "next_supply", "value", "value_low", "value_high", "verdict"],
-}
-
-
 def _frame(name: str, rows: list[Case], case: Case) -> pd.DataFrame:
-    frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=[*case, *_FIELDS[name]])
+    frame = pd.DataFrame(rows or None, columns=[*case, *STUDY_TABLES[name].columns])
     return frame.astype({key: float for key in case if key.partition(".")[0] == "supply"})
 
 

@@ -1,4 +1,4 @@
-"""The tables of a market or a run, and their columns. docs/results.md says what they mean."""
+"""Every result table and its columns. `make docs` writes them into docs/results.md."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,30 +9,190 @@ Tables = dict[str, pd.DataFrame]
 
 _LOOSE = 32  # periods that are joined into a block, as a small frame is mostly overhead
 
-_STEP, _SITE = {"step": int}, {"step": int, "site": str}
-COLUMNS: dict[str, dict[str, type]] = {
-    "allocations": _SITE | {"resource": str, "amount": float},
-    "explanations": _SITE
-    | {"resource": str, "amount": float, "marginal": float, "marginal_stderr": float, "limit": str}
-    | dict.fromkeys(["gain", "gain_stderr", "fit_error", "amount_low", "amount_high"], float)
-    | {"concave": bool, "stale": bool},
-    "markets": _STEP | {"utility": float, "gap": float, "rounds": int, "settled": bool},
-    "prices": _STEP
-    | {"resource": str}
-    | dict.fromkeys(["supply", "price", "idle", "next_unit"], float),
-    "regions": _STEP
-    | {"region": str, "resource": str}
-    | dict.fromkeys(["supply", "received", "price", "idle"], float),
-    "history": _STEP
-    | {"round": int, "resource": str, "price": float, "demand": float, "bound": float},
-    "samples": _SITE
-    | {"sample": int, "resource": str}
-    | dict.fromkeys(["amount", "utility", "stderr", "paired_stderr", "fitted"], float)
-    | {"rollouts": int},
-    "notes": _STEP | {"kind": str, "note": str},
-    "losses": _SITE | {"loss": float},
-    "counts": _SITE | {"measure": str, "value": float},
+
+class Table:
+    """What a table holds, and each column's type and meaning."""
+
+    def __init__(self, about: str, /, **columns: tuple[type, str]) -> None:
+        self.about, self.columns = about, columns
+
+
+_STEP = int, "The step at which the market was held, counted from 0."
+_GROUND_STEP = int, "The step on the ground, counted from 0."
+_SITE = str, "The site's name."
+_RESOURCE = str, "The resource's name."
+_AWARD = float, "The site's award in each step of the period, in units of the resource."
+
+PERIOD_TABLES = {
+    "allocations": Table(
+        "Who gets what. There is a row for each market, site and resource.",
+        step=_STEP,
+        site=_SITE,
+        resource=_RESOURCE,
+        amount=_AWARD,
+    ),
+    "explanations": Table(
+        "Why each award is what it is. There is a row for each market, open site and resource.",
+        step=_STEP,
+        site=_SITE,
+        resource=_RESOURCE,
+        amount=_AWARD,
+        marginal=(
+            float,
+            "The loss that a further unit would save at this site. At a cap it is known for one "
+            "unit only.",
+        ),
+        marginal_stderr=(float, "The standard error of `marginal`."),
+        limit=(str, "[What holds the award](market.md#explanations)."),
+        gain=(float, "The loss that the site's whole award saves."),
+        gain_stderr=(float, "The standard error of `gain`."),
+        fit_error=(float, "The largest distance between its samples and the curve that it bid."),
+        amount_low=(
+            float,
+            "The low end of the award's range when all samples are drawn again from their noise, "
+            "fitted and cleared, 19 times: about a 90% range. It is given by `plan` and "
+            "`allocate`, with up to 500 sites.",
+        ),
+        amount_high=(float, "The high end of that range."),
+        concave=(bool, "Whether its samples are concave within their noise."),
+        stale=(bool, "Whether it bid an earlier curve, because its look-ahead failed."),
+    ),
+    "markets": Table(
+        "How each market cleared. There is a row for each.",
+        step=_STEP,
+        utility=(float, "The sites' total utility, less the costs of moving."),
+        gap=(float, "No award within the supply is worth more than `utility + gap`."),
+        rounds=(int, "How many times prices were quoted."),
+        settled=(
+            bool,
+            "True if prices alone could not find the best award, and it was chosen from the "
+            "sites' offers.",
+        ),
+    ),
+    "prices": Table(
+        "What each resource is worth. There is a row for each market and resource.",
+        step=_STEP,
+        resource=_RESOURCE,
+        supply=(float, "What the coordinator has in each step."),
+        price=(float, "The coordinator's price, in utility per unit."),
+        idle=(float, "The part of `supply` that nobody gets."),
+        next_unit=(float, "The loss that one more unit saves when the market clears again."),
+    ),
+    "regions": Table(
+        "What each region has. There is a row for each market, region and resource.",
+        step=_STEP,
+        region=(str, "The region's name."),
+        resource=_RESOURCE,
+        supply=(float, "Its own supply in each step."),
+        received=(float, "What it receives from above in each step."),
+        price=(float, "The price inside the region, in utility per unit."),
+        idle=(float, "The part of its own supply that nobody gets."),
+    ),
+    "history": Table(
+        "The search for prices. There is a row for each market, round and resource.",
+        step=_STEP,
+        round=(int, "The round, counted from 1."),
+        resource=_RESOURCE,
+        price=(float, "The price that was quoted, in utility per unit."),
+        demand=(float, "The units that were asked for at that price."),
+        bound=(float, "The dual bound on the total utility."),
+    ),
+    "samples": Table(
+        "What the sites found by looking ahead. There is a row for each sample and resource.",
+        step=_STEP,
+        site=_SITE,
+        sample=(int, "The sample's number, from 0. The rows of one bundle share it."),
+        resource=_RESOURCE,
+        amount=(float, "The amount per step that was tried, in units of the resource."),
+        utility=(float, "The mean utility with that amount."),
+        stderr=(float, "The standard error of `utility`."),
+        paired_stderr=(float, "The same without the noise that all of a site's samples share."),
+        fitted=(float, "The utility of that amount on the concave fit."),
+        rollouts=(int, "How many simulated futures the mean is of; 0 if it came from a table."),
+    ),
+    "notes": Table(
+        "Cautions about a market. There is a row for each.",
+        step=_STEP,
+        kind=(
+            str,
+            "`shape` if a utility is not concave, `gap` if the best award may have been missed, "
+            "or `stale` if a site bid an earlier curve.",
+        ),
+        note=(str, "The caution, in words."),
+    ),
+    "losses": Table(
+        "What was lost in a run. There is a row for each step and site.",
+        step=_GROUND_STEP,
+        site=_SITE,
+        loss=(float, "The loss in that step, undiscounted and times the site's `weight`."),
+    ),
+    "counts": Table(
+        "The state on the ground in a run. There is a row for each step, site and figure.",
+        step=_GROUND_STEP,
+        site=_SITE,
+        measure=(str, "What is counted, such as infected or doses spent."),
+        value=(float, "Its value after the step."),
+    ),
 }
+"""The tables that each period adds rows to, and that are stored."""
+
+COLUMNS: dict[str, dict[str, type]] = {
+    name: {column: kind for column, (kind, _) in described.columns.items()}
+    for name, described in PERIOD_TABLES.items()
+}
+
+PLAN_TABLES = {
+    "orders": Table(
+        "What the sites of a plan do first. There is a row for each action, with the further "
+        "columns on its model's page.",
+        site=_SITE,
+    )
+}
+
+_MEAN_LOSS = {
+    "loss_mean": (float, "The mean loss of a run."),
+    "loss_low": (float, "The low end of the mean's 95% interval."),
+    "loss_high": (float, "The high end of that interval."),
+}
+STUDY_TABLES = {
+    "runs": Table(
+        "The loss of every run. There is a row for each case and run.",
+        run=(int, "The run's number, from 0. It meets the same disaster in every case."),
+        loss=(float, "The loss over all sites and steps."),
+        stale_bids=(int, "How many times a site bid an earlier curve."),
+    ),
+    "summary": Table(
+        "The loss of each case over its runs. There is a row for each case.",
+        runs=(int, "The number of runs."),
+        **_MEAN_LOSS,
+        loss_median=(float, "The median loss."),
+        loss_worst_tenth=(float, "The mean loss of the worst tenth of the runs."),
+    ),
+    "site_losses": Table(
+        "Where the loss falls. There is a row for each case and site.", site=_SITE, **_MEAN_LOSS
+    ),
+    "differences": Table(
+        "The market, or else the first allocator, compared with each of the others.",
+        against=(str, "The other allocator."),
+        difference=(float, "The mean loss of `allocator` minus that of `against`."),
+        difference_low=(float, "The low end of the difference's 95% interval."),
+        difference_high=(float, "The high end of that interval."),
+        ratio=(float, "The mean loss of `allocator` over that of `against`."),
+        verdict=(str, "How `allocator` does: `better`, `worse` or `within noise`."),
+    ),
+    "unit_values": Table(
+        "What more supply is worth. There is a row for each case that has a higher level above it.",
+        resource=(str, "The resource whose supply rises."),
+        next_supply=(float, "The next higher level that was tried."),
+        value=(float, "The mean loss saved per unit up to `next_supply`."),
+        value_low=(float, "The low end of the value's 95% interval."),
+        value_high=(float, "The high end of that interval."),
+        verdict=(str, "Whether more supply `helps`, `harms` or is `within noise`."),
+    ),
+}
+"""Each also starts with the columns of a case."""
+
+TABLES = PERIOD_TABLES | PLAN_TABLES | STUDY_TABLES
 
 
 def table(name: str, rows: Iterable[Sequence[Any]]) -> pd.DataFrame:

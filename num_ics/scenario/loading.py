@@ -25,7 +25,18 @@ def examples() -> list[str]:
 
 
 def load(scenario: Source) -> Scenario:
-    """Read and check a TOML file, a folder with a `scenario.toml`, or a bundled example by name."""
+    """Read and check a scenario.
+
+    Args:
+        scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
+            the name of a bundled example.
+
+    Returns:
+        The scenario. Paths in a file are taken from that file's folder.
+
+    Raises:
+        InputError: If the file cannot be read, or a key is unknown, missing or wrong.
+    """
     if isinstance(scenario, Scenario):
         return scenario
     if isinstance(scenario, Mapping):
@@ -82,7 +93,18 @@ def title(source: str) -> str:
 
 
 def init(example: str, folder: str | PathLike[str]) -> Path:
-    """Copy a bundled example and its data into `folder`, and return the scenario file there."""
+    """Copy a bundled example and its data, for editing.
+
+    Args:
+        example: The [example's name](commands.md#bundled-examples), such as "demo".
+        folder: Where to put it. The folder is made if need be.
+
+    Returns:
+        The path of the scenario file there.
+
+    Raises:
+        InputError: If there is no such example, or a file would be replaced.
+    """
     if example not in examples():
         raise InputError(f'there is no example "{example}". {suggest(example, examples())}')
     target, files = Path(folder), sorted((EXAMPLES / example).iterdir())

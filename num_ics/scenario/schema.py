@@ -1,4 +1,4 @@
-"""The keys of a scenario. docs/scenario.md says what each one means."""
+"""The keys of a scenario. `make docs` writes their docstrings into docs/scenario.md."""
 
 import re
 from collections import Counter
@@ -54,34 +54,86 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: (v,) if isinstance
 
 
 class Resource(Settings):
+    """Something scarce that the sites share, such as crews or doses."""
+
     supply: Supply
+    """What the coordinator has in each step: a number, or a table from the step at which each rate
+    begins. `{ 0 = 10, 7 = 20 }` gives 10 in each of the first seven steps and 20 in every later
+    one. What is not used is not stored.
+    """
     whole: StrictBool = False
+    """Whether it comes in whole units. Doses and crews must."""
     move_cost: Annotated[NonNegative, Field(le=1e30)] = 0.0
+    """Utility charged for each unit that a site gets beyond its last award. It steers the market
+    and is not added to the loss. The first market is free.
+    """
 
 
 class Region(Settings):
+    """A tier of command between the coordinator and some of the sites."""
+
     name: Name
+    """Its name, which is unique among regions."""
     parent: Name | None = None
+    """The name of the region above it. Default: the coordinator."""
     supply: Amount | dict[Name, Supply] = {}
+    """Its own supply in each step, which is used first and never leaves it. It is a number if the
+    scenario has one resource, or a table by resource. A supply that changes over time names its
+    resource: `{ doses = { 0 = 1, 10 = 0 } }`. Default: 0.
+    """
     cap: Amount | dict[Name, Amount] = {}
+    """The most that it receives from above in each step: a number if the scenario has one resource,
+    or a table by resource.
+    """
 
 
 class Site(Settings):
+    """One incident, with the model of its hazard and the solver that responds to it."""
+
     name: Name
+    """Its name, which is unique. Random draws follow the name, so adding or reordering sites
+    changes no other site's disaster.
+    """
     uses: Annotated[Names, Field(min_length=1)]
-    model: Any  # ModelSettings, or the user's own Simulation
-    solver: Any = Field(default=None, validate_default=True)  # SolverSettings, to suit the model
-    observed: Any = None  # what the model's `observation` says
+    """The name of a resource, or a list for a site whose utility depends on several together."""
+    model: Any
+    """A table with a `kind`: [`epidemic`](epidemic.md), [`wildfire`](wildfire.md),
+    [`spread`](spread.md), [`lattice`](lattice.md), [`table`](scenario.md#the-table-model) or one
+    that a plug-in adds. In Python it may also be a [`Simulation` of your own](own-site.md).
+    """
+    solver: Any = Field(default=None, validate_default=True)
+    """A table with a `kind`; see [choosing a solver](solvers.md). Default: the model's first."""
+    observed: Any = None
+    """The state on the ground when the site starts, in the keys on its model's page."""
     region: Name | None = None
+    """The name of the region that it answers to. Default: the coordinator."""
     weight: Factor = 1.0
+    """The value of one unit of its loss. It puts all sites in one currency, and counts in the
+    reported loss.
+    """
     priority: Factor = 1.0
+    """Multiplies its bids, and not its reported loss. A study so shows what a priority costs."""
     rate: Factor | dict[Name, Factor] = {}
+    """The site's own units for one unit of the resource, such as effort per crew. It is a number if
+    the site uses one resource, or a table by resource. Default: 1.
+    """
     floor: Amount | dict[Name, Amount] = {}
+    """The least that it gets in each step while it is open, written like `rate`. Floors that cannot
+    be met are refused before the run. Default: 0.
+    """
     cap: Amount | dict[Name, Amount] = {}
+    """The most that it gets in each step, written like `rate`."""
     share: NonNegative | dict[Name, NonNegative] = {}
+    """Its part under the `fixed` allocator, in proportion to the other sites', written like `rate`.
+    """
     start: Annotated[StepNumber, Field(strict=True)] = 0
+    """The step at which it opens. Nobody anticipates a later start."""
     end: Steps | None = None
+    """The step just before which it closes. Loss after its `end` does not count, and it does not
+    bid for any. Default: never.
+    """
     requires: dict[str, Positive] = {}
+    """The Ray resources that its actor holds, such as `{ GPU = 1, memory = 4e9 }`."""
 
     @field_validator("model")
     @classmethod
@@ -137,10 +189,18 @@ def _kind(given: Any, known: Callable[[], Iterable[str]]) -> str:
 
 
 class MarketRules(Settings):
+    """How the market finds its prices."""
+
     method: Literal["exact", "subgradient"] = "exact"
+    """`"exact"`, or `"subgradient"` for the paper's price update; see [the
+    market](market.md#prices).
+    """
     curve: Literal["auto", "concave"] = "auto"
+    """`"auto"`, or `"concave"` to keep to the concave fit even where samples are not concave."""
     step_size: Positive | None = None
+    """α of the subgradient method, in utility per unit squared. Default: from the first bids."""
     rounds: Annotated[int, Field(strict=True, ge=1, le=100_000)] = Subgradient.rounds
+    """The most rounds of the subgradient method."""
 
     @model_validator(mode="after")
     def _tuned_for_its_method(self) -> Self:
@@ -150,34 +210,66 @@ class MarketRules(Settings):
 
 
 class Sampling(Settings):
+    """How much the sites simulate before they bid."""
+
     amounts: Annotated[int, Field(strict=True, ge=3, le=limits.MAX_AMOUNTS)] = 8
+    """How many amounts a site first tries. For bundles, it tries √(2 × this) of each resource."""
     rollouts: Annotated[int, Field(strict=True, ge=2, le=limits.MAX_ROLLOUTS)] = 64
+    """The number of simulated futures for each amount, in each pass."""
     refinements: Annotated[int, Field(strict=True, ge=0, le=10)] = 1
+    """The number of further passes, each with more amounts and rollouts around the award so far."""
 
 
 class Faults(Settings):
+    """What happens when a site fails."""
+
     retries: Annotated[int, Field(strict=True, ge=0, le=100)] = 2
-    deadline: Annotated[Positive, Field(le=1e8)] | None = None  # seconds
+    """The number of further tries after a site raises, dies or is late."""
+    deadline: Annotated[Positive, Field(le=1e8)] | None = None
+    """The seconds allowed for one site's pass of look-ahead, or for one period on the ground."""
     on_failure: Literal["stop", "stale"] = "stop"
+    """`"stop"` ends the run. `"stale"` lets a site whose look-ahead fails bid its last curve; see
+    [clusters](clusters.md#faults).
+    """
 
 
 class Scenario(Settings):
-    """Sites, the resources that they share, and the clock. Takes the keys of a scenario file.
+    """Sites, the resources that they share, and the clock.
 
-    Raises `InputError` if they are wrong. In Python, a site's `model` may also be a `Simulation`.
+    Args:
+        **keys: The [keys of a scenario file](scenario.md), with a dict for each table. Paths are
+            relative to the working folder.
+
+    Raises:
+        InputError: If a key is unknown, missing or wrong.
     """
 
     steps: Steps
+    """The length of a run, in steps."""
     period: Steps
+    """The steps between markets. A change of supply, or an incident that starts or ends, calls an
+    extra market.
+    """
     horizon: Steps
+    """The steps that sites look ahead. Make it long enough for an incident to be decided."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
+    """Decides generated graphs and maps, and every draw."""
     discount: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
+    """The factor by which a loss counts less for each step that it lies ahead. It applies in
+    look-ahead only.
+    """
     resources: Annotated[dict[Name, Resource], Field(min_length=1, max_length=100)]
+    """A table for each resource, under its name."""
     sites: Annotated[list[Site], Field(min_length=1, max_length=limits.MAX_SITES)]
+    """A list with a table for each site."""
     regions: Annotated[list[Region], Field(max_length=limits.MAX_SITES)] = []
+    """A list with a table for each region."""
     market: MarketRules = MarketRules()
+    """How the market finds its prices. Default: its keys' defaults."""
     sampling: Sampling = Sampling()
+    """How much the sites simulate before they bid. Default: its keys' defaults."""
     faults: Faults = Faults()
+    """What happens when a site fails. Default: its keys' defaults."""
 
     _source: str = PrivateAttr("")  # the file, for messages
 
@@ -210,9 +302,17 @@ class Scenario(Settings):
         return {name: v for kind in sorted(used) for name, v in package_of(kind).items()}
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with new values, each under a dotted path such as "sites.town-1.model.infected".
+        """A copy with new values.
 
-        Sites and regions go by name, and `*` stands for all of them.
+        Args:
+            changes: Each value under a dotted path, such as "sites.town-1.model.infected". Sites
+                and regions go by name, and `*` stands for all of them.
+
+        Returns:
+            The changed scenario, checked as a new one is.
+
+        Raises:
+            InputError: If a path leads nowhere, or a value is wrong.
         """
         keys = self
         with at(self._source):

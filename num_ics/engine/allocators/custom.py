@@ -22,21 +22,37 @@ from num_ics.scenario.messages import at
 
 @dataclass(frozen=True)
 class Situation:
-    """What an allocator is told at the start of a period."""
+    """What an allocator is told at the start of a period.
+
+    Attributes:
+        step: The step at which the period starts, counted from 0.
+        supply: The coordinator's supply of each resource in each step, by name.
+        sites: A row for each open site and its resource. The columns are `site`, `resource`, `need`
+            (the number infected or burning), and in units per step its `floor`, its `cap` and what
+            it `held` in the last period.
+        samples: Call it to run the sites' look-ahead, which otherwise does not happen. It returns a
+            table like a result's `samples`.
+    """
 
     step: int
     supply: dict[str, float]
-    """The coordinator's supply of each resource."""
     sites: pd.DataFrame
-    """A row for each open site and its resource: site, resource, need, floor, cap, held."""
     samples: Callable[[], pd.DataFrame]
-    """Runs the sites' look-ahead, which happens only if this is called, and gives the samples."""
 
 
 class Allocator(Protocol):
     """Any function from a `Situation` to {site: {resource: amount}}. What is left out is zero."""
 
-    def __call__(self, situation: Situation, /) -> Mapping[str, Mapping[str, float]]: ...
+    def __call__(self, situation: Situation, /) -> Mapping[str, Mapping[str, float]]:
+        """Decide one period's awards.
+
+        Args:
+            situation: The supply and the open sites.
+
+        Returns:
+            The amount per step, by site and then by resource. It must keep within the supply,
+            floors, caps and whole units, or the run stops with an `InputError`.
+        """
 
 
 @dataclass(frozen=True)

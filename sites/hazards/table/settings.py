@@ -12,11 +12,17 @@ class TableModel(ModelSettings):
     """Samples from the rows for `site` in a `file` or frame, or from `amounts` and `utility`."""
 
     kind: Literal["table"] = "table"
+    """Chooses this model."""
     file: TableData | None = None
-    site: str | None = None  # by default, the site's own name
+    """A [samples table](files.md#samples), which in Python may be a DataFrame."""
+    site: str | None = None
+    """Whose rows to take from `file`. Default: the site's name."""
     amounts: list[NonNegative] | list[list[NonNegative]] = []
+    """In place of a file: the amount per step of each sample, or a list for each bundle."""
     utility: list[Number] = []
+    """The utility of each of `amounts`."""
     stderr: list[NonNegative] = []
+    """The standard error of each utility. Without it they are exact."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
