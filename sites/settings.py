@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -12,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 from coordinator.errors import InputError, suggest
 from sites.key_help import add_keys_to_docstring
+from sites.calendar import Calendar
 
 Progress = Callable[[str, int, int], None]
 """Hears of long work: its label, the parts done, and the parts in all."""
@@ -91,6 +93,16 @@ class SiteContext:
     """The names of its resources. An award has an entry for each."""
     horizon: int = 1
     """The steps that sites look ahead."""
+    steps: int = 1
+    """The steps in the run."""
+    start: int = 0
+    """The step of the run at which the site opens."""
+    end: int | None = None
+    """The step of the run at which it closes, if it does."""
+    step_length: timedelta | None = None
+    """How long a step lasts, if the scenario says."""
+    calendar: Calendar | None = None
+    """The dates of the run's steps, if the scenario also has a `start_date`."""
 
     def check_one_resource(self, unit: str) -> None:
         """Refuse a site that names several resources.

@@ -3,9 +3,10 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from itertools import product
 from math import prod
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from num_ics.results.study import Study
 from num_ics.scenario.loading import Source, load_seeded
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.setup import Setup
+from sites.calendar import in_words, iso, plain_moment
 from sites.limits import MAX_CASES, MAX_RUNS
 
 Levels = Iterable[float]
@@ -192,15 +194,19 @@ def _is_supply(path: str) -> bool:
 
 
 def _labels(scenario: Scenario, changes: Mapping[str, Any], vary: Iterable[str]) -> dict[str, Any]:
-    """A case's columns in the tables. A supply that changes over time is left blank."""
+    """A case's columns in the tables. A supply that changes, or is delivered, is left blank."""
     labels: dict[str, Any] = {}
     for name, resource in scenario.resources.items():
         column = "supply" if len(scenario.resources) == 1 else f"supply.{name}"
-        labels[column] = None if isinstance(resource.supply, Mapping) else float(resource.supply)
+        labels[column] = float(resource.supply) if isinstance(resource.supply, Real) else None
     return labels | {path: _label(changes[path]) for path in vary}
 
 
 def _label(value: Any) -> Any:
+    if when := plain_moment(value):
+        return iso(when)
+    if isinstance(value, timedelta):
+        return in_words(value)
     plain = str(value) if isinstance(value, Path) else describe(value)
     return json.dumps(plain) if isinstance(plain, list | dict) or plain is None else plain
 
@@ -225,6 +231,11 @@ def _levels(base: Scenario, supply: Levels | Mapping[str, Levels] | None) -> dic
     for name in supply:
         if name not in base.resources:
             raise InputError(f'no resource is named "{name}". {suggest(name, base.resources)}')
+        if base.resources[name].deliveries is not None:
+            raise InputError(
+                f"{name} come as `deliveries`, so they have no supply per step to set. "
+                f"Vary `resources.{name}.deliveries` instead."
+            )
     try:
         levels = {name: sorted({float(z) for z in _listed(zs)}) for name, zs in supply.items()}
     except (TypeError, ValueError):

@@ -215,8 +215,17 @@ class Setup:
 
 
 def context(scenario: Scenario, site: Site) -> SiteContext:
-    key = derive(scenario.seed, site.name, "build")
-    return SiteContext(key, site.name, site.uses, scenario.horizon)
+    return SiteContext(
+        key=derive(scenario.seed, site.name, "build"),
+        site=site.name,
+        uses=site.uses,
+        horizon=scenario.horizon,
+        steps=scenario.steps,
+        start=site.start,
+        end=site.end,
+        step_length=scenario.step_duration,
+        calendar=scenario.calendar,
+    )
 
 
 def _each(key: str, given: Any, resources: Sequence[str], default: float) -> list[Any]:

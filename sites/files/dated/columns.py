@@ -1,0 +1,97 @@
+"""Which columns of a table hold the times and the amounts, where that can be told safely."""
+
+import re
+from collections.abc import Callable
+
+from coordinator.errors import InputError
+from sites.files.dated.dates import looks_like_date
+from sites.files.dated.sources import DatedFile
+from sites.files.tables.headers import plain
+from sites.files.tables.numerals import NO_DATA, is_number
+from sites.files.tables.reader import Table
+from sites.files.tables.text import listed
+from sites.warnings import warn
+
+_DATE = ("date", "datum", "fecha", "data", "datetime", "timestamp")
+_COUNTER = ("day", "week", "hour", "period", "time", "t")
+_AMOUNT = re.compile(
+    r"amount|quantit|qty|units|dos[ei]|deliver(ed|ies)|demand|forecast|anzahl|menge|cantidad"
+)
+_LABEL = re.compile(r"(.*[\W_])?(id|code|fips|istat|zip|lot|batch|year|month|index)|unnamed.*")
+_SAMPLE = 200  # rows that show what a column holds
+
+
+def time_column(table: Table, source: DatedFile) -> tuple[int | None, bool]:
+    """The position of the column that says when, if there is one, and whether it holds dates."""
+    if stated := source.date or source.step:
+        return table.column(stated), source.date is not None
+    dated = _holding(table, looks_like_date)
+    if len(dated) > 1 and table.find("date") not in dated:
+        raise InputError(
+            f"{table.name} has dates in the columns {_names(table, dated)}. Choose one, as in "
+            f"{{ file = ..., date = {_names(table, dated[:1])} }}."
+        )
+    if dated:
+        return dated[0] if len(dated) == 1 else table.find("date"), True
+    if step := table.find("step", "steps"):
+        return step, False
+    if headed := table.find(*_DATE):
+        return headed, True
+    if len(table.columns) == 1:
+        return None, False
+    numbers = _holding(table, is_number)
+    if len(table.columns) == 2 and not table.columns[0] and 1 in numbers:  # as in a Series
+        return 1, False
+    if (counter := table.find(*_COUNTER)) and counter in numbers:
+        name = _names(table, [counter])
+        warn(
+            f"{table.name}: column {name} is taken to hold step numbers, which count from 0. "
+            f"If that is right, add step = {name} beside `file`."
+        )
+        return counter, False
+    raise InputError(
+        f"{table.name} has no column of dates, and none headed step. Name one with `date` or "
+        f"`step` beside `file`. Its columns are {_names(table)}."
+    )
+
+
+def amount_column(table: Table, source: DatedFile, time: int | None) -> int:
+    """The position of the column of amounts."""
+    if source.column is not None:
+        return table.column(source.column)
+    taken = {time, *map(table.column, source.where)}
+    others = [n for n in range(1, len(table.columns) + 1) if n not in taken]
+    numbers = [n for n in _holding(table, is_number) if n in others]
+    headings = {n: table.columns[n - 1].casefold() for n in others}
+    unlabelled = [n for n in numbers if not _LABEL.fullmatch(headings[n])]
+    if any(table.columns):  # so a column with no heading holds row numbers
+        unlabelled = [n for n in unlabelled if headings[n]]
+    named = [n for n in unlabelled if _AMOUNT.search(plain(headings[n]))]
+    found = next((some for some in (others, named, unlabelled) if len(some) == 1), None)
+    if found is None:
+        has = f"numbers in the columns {_names(table, numbers)}" if numbers else "no amounts"
+        example = _names(table, (named or unlabelled or numbers or others or [1])[:1])
+        raise InputError(
+            f"{table.name} has {has}. Name the column of amounts, as in "
+            f"{{ file = ..., column = {example} }}."
+        )
+    if re.search(r"\bcum|cumul|kumul|running|to.?date", headings[found[0]]):
+        name = _names(table, found)
+        warn(
+            f"{table.name}: column {name} sounds like a running total, but each row is taken as "
+            f"an amount of its own. If that is right, add column = {name} beside `file`."
+        )
+    return found[0]
+
+
+def _holding(table: Table, suits: Callable[[str], bool]) -> list[int]:
+    """The columns in which most cells suit, so that one bad cell is reported and not avoided."""
+    rows = table.sheet.rows[:: 1 + len(table) // _SAMPLE]
+    columns = zip(*(row.cells for row in rows), strict=True)
+    filled = ([cell for cell in cells if cell.lower() not in NO_DATA] for cells in columns)
+    return [n for n, cells in enumerate(filled, 1) if 2 * sum(map(suits, cells)) > len(cells)]
+
+
+def _names(table: Table, positions: list[int] | None = None) -> str:
+    named = ((n, table.columns[n - 1]) for n in positions or range(1, len(table.columns) + 1))
+    return listed([f'"{heading}"' if heading else str(n) for n, heading in named])

@@ -1,0 +1,44 @@
+"""How settings name a table of amounts over time. Nothing here opens a file."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from sites.files.tables.sources import Column, Identifier, TableFile, is_table
+
+_Values = Annotated[
+    tuple[Identifier, ...],
+    BeforeValidator(lambda v: v if isinstance(v, list | tuple | set) else (v,)),
+    Field(min_length=1),
+]
+
+
+class DatedFile(TableFile):
+    """A table with an amount on each row, and its date or its step."""
+
+    date: Column | None = None
+    """The column of dates. By default it is the only column that holds dates."""
+    step: Column | None = None
+    """The column of step numbers, from 0, in place of dates. By default it is headed step."""
+    column: Column | None = None
+    """The column of amounts. By default it is the only column of numbers, or the only one with a
+    heading such as amount, doses or demand."""
+    date_format: Annotated[str, Field(pattern="%")] | None = None
+    """How dates are written, such as `"%d/%m/%Y"`. By default the dates themselves must show it."""
+    where: dict[str, _Values] = {}
+    """The rows to use, as a value or a list of values by column: `{ maker = "Moderna" }`. By
+    default all rows are used."""
+
+    @model_validator(mode="after")
+    def _has_one_clock(self) -> Self:
+        if self.date is not None and self.step is not None:
+            raise ValueError("`date` and `step` both say when a row applies. Remove one")
+        return self
+
+
+def names_a_table(given: Any) -> bool:
+    """Whether this is a path, a frame, or the keys of a `DatedFile`, and not the amounts."""
+    if isinstance(given, Mapping):
+        return not DatedFile.model_fields.keys().isdisjoint(given)
+    return is_table(given) or isinstance(given, DatedFile)
