@@ -98,7 +98,9 @@ def plain_moment(given: Any) -> Moment | None:
     if not isinstance(given, datetime):
         return given
     offset = given.utcoffset()
-    return datetime.combine(given.date(), given.time(), None if offset is None else timezone(offset))
+    return datetime.combine(
+        given.date(), given.time(), None if offset is None else timezone(offset)
+    )
 
 
 def iso(when: Moment) -> str:

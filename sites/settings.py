@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from coordinator.errors import InputError, suggest
-from sites.key_help import add_keys_to_docstring
 from sites.calendar import Calendar
+from sites.key_help import add_keys_to_docstring
 
 Progress = Callable[[str, int, int], None]
 """Hears of long work: its label, the parts done, and the parts in all."""

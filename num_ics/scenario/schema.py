@@ -1,18 +1,19 @@
 """The keys of a scenario. `make docs` writes their docstrings into docs/scenario.md."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from datetime import date
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import timedelta
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    Discriminator,
     Field,
     PrivateAttr,
     StrictBool,
+    Tag,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -22,9 +23,12 @@ from pydantic import (
 from coordinator.errors import InputError, suggest
 from coordinator.prices.subgradient import Subgradient
 from num_ics.scenario.messages import at, explain
+from num_ics.scenario.timing import Written, check_last_date, in_steps
 from sites import limits
+from sites.calendar import Calendar, duration
+from sites.files.dated.sources import DatedFile, names_a_table
 from sites.hazards.registry import hazard, kinds, package_of
-from sites.settings import ModelSettings, NonNegative, Positive, Settings
+from sites.settings import ModelSettings, NonNegative, Positive, Probability, Settings
 from sites.simulation import Simulation
 
 
@@ -34,14 +38,8 @@ def _printable(name: str) -> str:
     return name
 
 
-def _by_step(supply: Any) -> Any:
-    for key in supply if isinstance(supply, Mapping) else ():
-        if isinstance(key, date) or re.fullmatch(r"\d+([-/.])\w+\1\d+.*", str(key)):
-            raise ValueError(
-                f"{key} is a date, and the keys are step numbers from 0. Write the amount per "
-                "step from each of them on, as in { 0 = 10, 7 = 20 }"
-            )
-    return supply
+def _deliveries_form(given: Any) -> str | None:
+    return "named" if names_a_table(given) else "keyed" if isinstance(given, Mapping) else None
 
 
 Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
@@ -49,24 +47,86 @@ Amount = Annotated[float, Field(strict=True, ge=0, le=limits.MAX_UNITS)]
 Factor = Annotated[float, Field(strict=True, ge=1e-30, le=1e30)]  # so that products stay finite
 Steps = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_STEPS)]
 StepNumber = Annotated[int, Field(ge=0, le=limits.MAX_STEPS)]
-Supply = Annotated[Amount | dict[StepNumber, Amount], BeforeValidator(_by_step)]
+Delay = Annotated[StepNumber, Field(strict=True)]
+Supply = Amount | dict[StepNumber, Amount]
 Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
+
+
+class DeliveriesFile(DatedFile):
+    """A table with a row for each delivery."""
+
+    before: Literal["stock", "ignore"] | None = None
+    """What becomes of rows dated before `start_date`: `"stock"` delivers them at step 0, and
+    `"ignore"` leaves them out. Default: they are refused.
+    """
+    negative: Literal["subtract", "ignore"] | None = None
+    """What becomes of negative rows, such as returns and transfers. `"subtract"` takes them from
+    their step's deliveries, and then from the latest before it. `"ignore"` leaves them out.
+    Default: subtracted, with a warning.
+    """
+
+
+Deliveries = Annotated[
+    Annotated[dict[StepNumber, Amount], Tag("keyed")] | Annotated[DeliveriesFile, Tag("named")],
+    Discriminator(
+        _deliveries_form,
+        custom_error_type="deliveries",
+        custom_error_message="Say when each amount arrives, as in { 0 = 400, 28 = 300 }, or name "
+        "a file",
+    ),
+]
 
 
 class Resource(Settings):
     """Something scarce that the sites share, such as crews or doses."""
 
-    supply: Supply
-    """What the coordinator has in each step: a number, or a table from the step at which each rate
-    begins. `{ 0 = 10, 7 = 20 }` gives 10 in each of the first seven steps and 20 in every later
-    one. What is not used is not stored.
+    supply: Supply | None = None
+    """What the coordinator has in each step: a number, or a table from the step or date at which
+    each rate begins. `{ 0 = 10, 7 = 20 }` gives 10 in each of the first seven steps and 20 in every
+    later one. What is not used is not stored. Default: required without `deliveries`.
     """
+    deliveries: Deliveries | None = None
+    """In place of `supply`, amounts that arrive and are kept until they are spent: a table by step
+    or date, such as `{ 0 = 400, 28 = 300 }`, or [a file](scenario.md#files-of-deliveries), a Series
+    or a DataFrame. Those of one step add up.
+    """
+    shelf_life: Steps | None = None
+    """The steps for which a delivery can be sent out, from its arrival. It needs `deliveries`.
+    Default: for ever.
+    """
+    lead_time: Delay = 0
+    """The steps until a newly awarded unit can work. It serves nobody on the way. The first
+    market's awards are in place at once. It must be shorter than `horizon`.
+    """
+    least_stay: Delay = 0
+    """The steps that a unit stays at a site after it arrives. It does not go with `deliveries`."""
     whole: StrictBool = False
     """Whether it comes in whole units. Doses and crews must."""
     move_cost: Annotated[NonNegative, Field(le=1e30)] = 0.0
     """Utility charged for each unit that a site gets beyond its last award. It steers the market
     and is not added to the loss. The first market is free.
     """
+
+    @model_validator(mode="after")
+    def _is_a_rate_or_a_stock(self) -> Self:
+        is_stock = self.deliveries is not None
+        if is_stock == (self.supply is not None):
+            raise ValueError(
+                f"it has {'both `supply` and' if is_stock else 'neither `supply` nor'} "
+                "`deliveries`. Give one: `supply` for an amount that is there in each step, or "
+                "`deliveries` for amounts that arrive and are kept until they are spent"
+            )
+        if self.shelf_life and not is_stock:
+            raise ValueError(
+                "`shelf_life` needs `deliveries`, as a `supply` is never stored. Remove it, or "
+                "give `deliveries` in place of `supply`"
+            )
+        if self.least_stay and is_stock:
+            raise ValueError(
+                "`least_stay` is for units that move on, and `deliveries` are spent where they "
+                "are sent. Remove `least_stay`"
+            )
+        return self
 
 
 class Region(Settings):
@@ -77,9 +137,15 @@ class Region(Settings):
     parent: Name | None = None
     """The name of the region above it. Default: the coordinator."""
     supply: Amount | dict[Name, Supply] = {}
-    """Its own supply in each step, which is used first and never leaves it. It is a number if the
-    scenario has one resource, or a table by resource. A supply that changes over time names its
-    resource: `{ doses = { 0 = 1, 10 = 0 } }`. Default: 0.
+    """Its own supply in each step, which is used first and stays in it, but for what it may `lend`.
+    It is written as a resource's is or, where there are several, as a table by resource:
+    `{ doses = { 0 = 1, 10 = 0 } }`. Default: 0.
+    """
+    deliveries: dict[Name, Deliveries] = {}
+    """Its own deliveries of a resource that has `deliveries`, by resource if there are several."""
+    lend: Probability | dict[Name, Probability] = {}
+    """The share of its own supply that may serve elsewhere, from 0 to 1: a number, or a table by
+    resource. Default: 0.
     """
     cap: Amount | dict[Name, Amount] = {}
     """The most that it receives from above in each step: a number if the scenario has one resource,
@@ -126,11 +192,15 @@ class Site(Settings):
     share: NonNegative | dict[Name, NonNegative] = {}
     """Its part under the `fixed` allocator, in proportion to the other sites', written like `rate`.
     """
+    lead_time: Delay | dict[Name, Delay] = {}
+    """The steps that a newly awarded unit takes to reach it: a number, or a table by resource.
+    Default: the resource's.
+    """
     start: Annotated[StepNumber, Field(strict=True)] = 0
-    """The step at which it opens. Nobody anticipates a later start."""
+    """The step or date at which it opens. Nobody anticipates a later start."""
     end: Steps | None = None
-    """The step just before which it closes. Loss after its `end` does not count, and it does not
-    bid for any. Default: never.
+    """The step or date just before which it closes. Loss after its `end` does not count, and it
+    does not bid for any. Default: never.
     """
     requires: dict[str, Positive] = {}
     """The Ray resources that its actor holds, such as `{ GPU = 1, memory = 4e9 }`."""
@@ -191,6 +261,11 @@ def _kind(given: Any, known: Callable[[], Iterable[str]]) -> str:
 class MarketRules(Settings):
     """How the market finds its prices."""
 
+    bids: Literal["constant", "schedule"] | None = None
+    """`"constant"` for the paper's one amount over the whole horizon, or `"schedule"` for an amount
+    in each period. Default: `"schedule"` if there are `deliveries` or a `lead_time`, and otherwise
+    `"constant"`.
+    """
     method: Literal["exact", "subgradient"] = "exact"
     """`"exact"`, or `"subgradient"` for the paper's price update; see [the
     market](market.md#prices).
@@ -218,6 +293,10 @@ class Sampling(Settings):
     """The number of simulated futures for each amount, in each pass."""
     refinements: Annotated[int, Field(strict=True, ge=0, le=10)] = 1
     """The number of further passes, each with more amounts and rollouts around the award so far."""
+    schedules: Annotated[int, Field(strict=True, ge=10, le=100_000)] | None = None
+    """How many schedules a site may simulate in one market, from 10 to 100,000. Default: 60 for a
+    model with chance in it, and 1,500 for one without.
+    """
 
 
 class Faults(Settings):
@@ -252,6 +331,14 @@ class Scenario(Settings):
     """
     horizon: Steps
     """The steps that sites look ahead. Make it long enough for an incident to be decided."""
+    step_length: str | None = None
+    """How long a step lasts, such as `"1 day"` or `"30 minutes"`. With it, a duration may stand
+    wherever a number of steps does; see [the calendar](calendar.md).
+    """
+    start_date: str | None = None
+    """The date, or date and time, at which step 0 begins. It needs `step_length`. With both, a date
+    may stand wherever a step does, and results show dates.
+    """
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
     """Decides generated graphs and maps, and every draw."""
     discount: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
@@ -272,13 +359,20 @@ class Scenario(Settings):
     """What happens when a site fails. Default: its keys' defaults."""
 
     _source: str = PrivateAttr("")  # the file, for messages
+    _written: dict[Any, Any] = PrivateAttr({})  # the dates and durations that became steps
 
     def __init__(self, /, **keys: Any) -> None:
+        keys, written = in_steps(keys)
         try:
             super().__init__(**keys)
         except ValidationError as error:
             raise explain(error, keys) from None
+        self._written = written
         _check_names(self)
+        _check_deliveries(self)
+        _check_lead_times(self)
+        _check_bids(self)
+        check_last_date(self.calendar, self.steps + self.period + 2 * self.horizon)
 
     @field_validator("sites", "regions", mode="before")
     @classmethod
@@ -294,6 +388,23 @@ class Scenario(Settings):
     def source(self) -> str:
         """The file that it was loaded from, or nothing."""
         return self._source
+
+    @property
+    def step_duration(self) -> timedelta | None:
+        """`step_length` as a length of time, if it is given."""
+        return None if self.step_length is None else duration(self.step_length)
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The dates of the steps, if `start_date` and `step_length` are given."""
+        return Calendar.of(self.start_date, self.step_length)
+
+    @property
+    def bids(self) -> Literal["constant", "schedule"]:
+        """What sites bid: `market.bids` or, if that is unset, what the resources call for."""
+        has_stock = any(resource.deliveries is not None for resource in self.resources.values())
+        has_travel = any(steps for _, steps in _lead_times(self))
+        return self.market.bids or ("schedule" if has_stock or has_travel else "constant")
 
     @property
     def plugins(self) -> dict[str, str]:
@@ -314,7 +425,7 @@ class Scenario(Settings):
         Raises:
             InputError: If a path leads nowhere, or a value is wrong.
         """
-        keys = self
+        keys = _as_written(self, self._written)
         with at(self._source):
             for path, value in changes.items():
                 with at(f"key `{path}`"):
@@ -322,6 +433,16 @@ class Scenario(Settings):
             scenario = Scenario(**as_given(keys))
         scenario._source = self._source
         return scenario
+
+
+def _as_written(node: Any, written: Any) -> Any:
+    """With its dates and durations back in place, so that a new calendar applies to them."""
+    if isinstance(written, Written):
+        return written.value
+    if isinstance(node, list):
+        return [_as_written(e, written[n]) if n in written else e for n, e in enumerate(node)]
+    table = as_given(node)
+    return table | {key: _as_written(table[key], written[key]) for key in written}
 
 
 def _with(node: Any, path: str, value: Any) -> Any:
@@ -365,8 +486,76 @@ def _check_names(scenario: Scenario) -> None:
             check("region", site.region, regions, "region")
             for name in site.uses:
                 check("uses", name, scenario.resources, "resource")
+            for name in site.lead_time if isinstance(site.lead_time, Mapping) else ():
+                check("lead_time", name, dict.fromkeys(site.uses), "resource that it uses")
             if len(set(site.uses)) < len(site.uses):
                 raise InputError("key `uses`: a resource is there twice. Name each one once.")
     for region in scenario.regions:
         with at(f'region "{region.name}"'):
             check("parent", region.parent, regions, "region")
+            for key, given in (("deliveries", region.deliveries), ("lend", region.lend)):
+                for name in given if isinstance(given, Mapping) else ():
+                    check(key, name, scenario.resources, "resource")
+
+
+def _check_deliveries(scenario: Scenario) -> None:
+    """A region has a resource in the way that the coordinator has it, and whole units are whole."""
+
+    def check_whole(key: str, name: str, given: Any) -> None:
+        is_checked = isinstance(given, Mapping) and scenario.resources[name].whole
+        for step in (step for step in given if given[step] % 1) if is_checked else ():
+            raise InputError(
+                f"key `{key}`: {name} come in whole units. Give a whole number at step {step}, "
+                f"not {given[step]}."
+            )
+
+    for name, resource in scenario.resources.items():
+        check_whole(f"resources.{name}.deliveries", name, resource.deliveries)
+    stocked = [name for name, r in scenario.resources.items() if r.deliveries is not None]
+    for region in scenario.regions:
+        with at(f'region "{region.name}"'):
+            for name, given in region.deliveries.items():
+                if name not in stocked:
+                    raise InputError(
+                        f"key `deliveries`: {name} have a `supply` in each step, and no stock. "
+                        "Give the region a `supply`, or the resource `deliveries`."
+                    )
+                check_whole("deliveries", name, given)
+            supplies = region.supply
+            if not isinstance(supplies, Mapping):
+                supplies = dict.fromkeys(scenario.resources, supplies)
+            for name in (name for name in stocked if supplies.get(name)):
+                raise InputError(
+                    f"key `supply`: {name} come as `deliveries`. Give the region `deliveries` "
+                    "in place of a `supply` of them."
+                )
+
+
+def _lead_times(scenario: Scenario) -> Iterator[tuple[str, int]]:
+    """Every lead time, after the place where it is given."""
+    for name, resource in scenario.resources.items():
+        yield f"key `resources.{name}.lead_time`", resource.lead_time
+    for site in scenario.sites:
+        given = site.lead_time
+        for steps in given.values() if isinstance(given, Mapping) else [given]:
+            yield f'site "{site.name}", key `lead_time`', steps
+
+
+def _check_lead_times(scenario: Scenario) -> None:
+    for place, steps in _lead_times(scenario):
+        if steps >= scenario.horizon:
+            raise InputError(
+                f"{place}: {steps} steps is not shorter than the horizon of {scenario.horizon}, so "
+                "no site would see a unit arrive. Raise `horizon`, or shorten the lead time."
+            )
+
+
+def _check_bids(scenario: Scenario) -> None:
+    rules = scenario.market
+    for key, value in (("method", "subgradient"), ("curve", "concave")):
+        if getattr(rules, key) == value and scenario.bids == "schedule":
+            why = "" if rules.bids else ", as they do by default with `deliveries` or a `lead_time`"
+            raise InputError(
+                f'key `market.{key}`: "{value}" is for constant bids, and the sites bid schedules'
+                f'{why}. Set bids = "constant" in [market], or remove `{key}`.'
+            )

@@ -26,12 +26,12 @@ class Written(NamedTuple):
     value: Any
 
 
-def in_steps(keys: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Any, Any]]:
+def in_steps(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[Any, Any]]:
     """The keys with steps for all dates and durations, and the tree of what was `Written` there.
 
     Whatever is neither a date nor a duration is left for the schema to judge.
     """
-    keys = dict(keys)
+    keys = dict(given)
     for key, as_text in (("step_length", _step_length), ("start_date", _start_date)):
         if keys.get(key) is not None:
             with at(f"key `{key}`"):
@@ -179,7 +179,7 @@ class _Clock:
         totals: dict[int, float] = defaultdict(float)
         remedy = "Date it at the start to count it as opening stock, or remove it."
         for when, amount in entries.items():
-            if isinstance(amount, bool) or not isinstance(amount, Real) or not 0 <= float(amount):
+            if isinstance(amount, bool) or not isinstance(amount, Real) or not float(amount) >= 0:
                 raise InputError(f"{amount!r} cannot be delivered at {when}. Give a number from 0.")
             step = when if isinstance(when, int) else self._step_from_start(when, remedy)
             totals[step] += float(amount)

@@ -31,7 +31,7 @@ SITE = 'name = "east"'
         (
             "supply = 3",
             "supply = { 2021-01-04 = 3 }",
-            "2021-01-04 is a date, and the keys are step",
+            "2021-01-04 is a date, and the scenario has no calendar",
         ),
         ("steps = 12", 'steps = 12\nregions = "regions.csv"', "Write a [[regions]] block for each"),
         ("whole = true", "", 'site "east": it uses whole units. Set `whole = true`'),

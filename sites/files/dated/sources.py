@@ -18,17 +18,19 @@ class DatedFile(TableFile):
     """A table with an amount on each row, and its date or its step."""
 
     date: Column | None = None
-    """The column of dates. By default it is the only column that holds dates."""
+    """The column of dates. Default: the only column that holds dates."""
     step: Column | None = None
-    """The column of step numbers, from 0, in place of dates. By default it is headed step."""
+    """The column of step numbers, from 0, in place of dates. Default: the one headed step."""
     column: Column | None = None
-    """The column of amounts. By default it is the only column of numbers, or the only one with a
-    heading such as amount, doses or demand."""
+    """The column of amounts. Default: the only column of numbers, or the only one with a heading
+    such as amount, doses or demand.
+    """
     date_format: Annotated[str, Field(pattern="%")] | None = None
-    """How dates are written, such as `"%d/%m/%Y"`. By default the dates themselves must show it."""
+    """How dates are written, such as `"%d/%m/%Y"`. Default: as the dates themselves show."""
     where: dict[str, _Values] = {}
-    """The rows to use, as a value or a list of values by column: `{ maker = "Moderna" }`. By
-    default all rows are used."""
+    """The rows to use, as a value or a list of values by column: `{ maker = "Moderna" }`.
+    Default: all.
+    """
 
     @model_validator(mode="after")
     def _has_one_clock(self) -> Self:
