@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from sites.adapters.mesa import MesaSite
     from sites.hazards.epidemic.environment import VaccinationEnv
     from sites.hazards.wildfire.environment import CrewEnv
-    from sites.simulation import Picture, Simulation, Step
+    from sites.simulation import Forecast, Picture, Quote, Simulation, Step
 
     __version__: str
 
@@ -55,18 +55,20 @@ _NAMES = {
     "num_ics.api.train": ["train"],
     "sites.hazards.epidemic.environment": ["VaccinationEnv"],
     "sites.adapters.mesa": ["MesaSite"],
-    "sites.simulation": ["Picture", "Simulation", "Step"],
+    "sites.simulation": ["Forecast", "Picture", "Quote", "Simulation", "Step"],
     "sites.hazards.wildfire.environment": ["CrewEnv"],
 }
 
 __all__ = [
     "Allocator",
     "CrewEnv",
+    "Forecast",
     "InputError",
     "Market",
     "MesaSite",
     "Picture",
     "Plan",
+    "Quote",
     "Run",
     "Scenario",
     "Simulation",

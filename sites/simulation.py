@@ -1,16 +1,16 @@
 """What the market needs from a site: a hazard model, run under its local solver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinator.arrays import Array, Floats, Ints
+from coordinator.arrays import Array, Bools, Floats, Ints
 from coordinator.errors import InputError
 from coordinator.rounding import whole_below
-from sites.keys import fold
+from sites.rollouts import play
 
 State = dict[str, Array]
 """All that changes over time, as numeric arrays, so that it can be saved, sent and restored."""
@@ -25,6 +25,11 @@ def whole_units(amounts: Floats, most: float = 2.0**62) -> Ints:
     return np.minimum(whole_below(amounts), most).astype(np.int64)
 
 
+def held(amounts: Floats, steps: int) -> Floats:
+    """Each row of `amounts` as a schedule that holds it for so many steps."""
+    return np.repeat(np.asarray(amounts)[:, None], steps, axis=1)
+
+
 class Step(NamedTuple):
     """What one step on the ground did.
 
@@ -37,6 +42,51 @@ class Step(NamedTuple):
     state: State
     loss: float
     spent: Floats
+
+
+class Forecast(NamedTuple):
+    """What some schedules come to, in each rollout.
+
+    Attributes:
+        loss: The discounted loss within the schedules' steps. Shape (schedules, keys).
+        pending: The `pending_loss` after the last step, already discounted. Shape (schedules,
+            keys).
+        spent: What each step used, in the site's own units. It may be zero from the step in which
+            nothing can be lost any more. Shape (schedules, keys, steps, resources).
+    """
+
+    loss: Floats
+    pending: Floats
+    spent: Floats
+
+
+class Quote(NamedTuple):
+    """The prices for the periods ahead, and what an award in each period would put to work.
+
+    Amounts are per step, in the site's own units. What can work in a step is the least of `ready`
+    and of the awards of the periods that `sources` marks for that step.
+
+    Attributes:
+        lengths: The number of steps in each period. Shape (periods,).
+        prices: What one unit costs for the whole of each period, in the site's own loss. Shape
+            (periods, resources).
+        floor: The least that the site may ask for. Shape (periods, resources).
+        cap: The most that it may ask for, which is finite. Shape (periods, resources).
+        discount: The loss of step `t` counts `discount**t` times. Prices are not discounted again.
+        ready: The most that earlier awards allow to work in each step, or infinity where they set
+            no limit. Shape (steps, resources).
+        sources: Whether a period's award limits what can work in a step. Without a lead time, each
+            step has just its own period marked. A step may have none marked. Shape (steps, periods,
+            resources).
+    """
+
+    lengths: Ints
+    prices: Floats
+    floor: Floats
+    cap: Floats
+    discount: float
+    ready: Floats
+    sources: Bools
 
 
 @dataclass(frozen=True)
@@ -71,10 +121,13 @@ class Simulation(ABC):
         stochastic: True by default. Set it to False if keys change nothing, so that one rollout is
             exact.
         whole: False by default. Set it to True if only whole units can be used.
+        schedules: How many schedules the search may simulate in one market. Set it for a model
+            whose rollouts are very slow. By default it is None, and the search decides.
     """
 
     stochastic: bool = True
     whole: bool = False
+    schedules: int | None = None
 
     @abstractmethod
     def start(self, key: int) -> State:
@@ -112,6 +165,17 @@ class Simulation(ABC):
             How many are infected or burning. Zero means that there is no incident to bid for.
         """
 
+    def at_risk(self, state: State) -> bool:
+        """Whether the site looks ahead at all under constant bids. If not, it bids nothing.
+
+        Args:
+            state: The site's present state.
+
+        Returns:
+            Whether any loss may still come. By default, whether `need` is not zero.
+        """
+        return bool(self.need(state) != 0)
+
     def initial_loss(self, state: State) -> float:
         """What is already lost in the starting state, such as the first burning cells.
 
@@ -140,8 +204,8 @@ class Simulation(ABC):
         """Look ahead: the discounted loss of each rollout with each amount.
 
         Step `t` of a rollout uses a key made from the rollout's key and `t`, whatever the amount,
-        so the amounts are compared on common random numbers. By default this calls `step`. Override
-        it only to get the same numbers sooner.
+        so the amounts are compared on common random numbers. By default this holds each amount for
+        the horizon in `forecast_schedules`. Override it only to get the same numbers sooner.
 
         Args:
             state: The state in which every rollout starts.
@@ -154,29 +218,60 @@ class Simulation(ABC):
         Returns:
             The losses, with the discounted `pending_loss` at the end. Shape (amounts, rollouts).
         """
-        return by_steps(self, state, amounts, keys, horizon, discount, self.pending_loss)
+        loss, pending, _ = self.forecast_schedules(state, held(amounts, horizon), keys, discount)
+        return loss + pending
 
-    def forecast_to_end(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        """As `forecast`, for a site that closes after `horizon` steps, so that nothing is pending.
+    def forecast_schedules(
+        self, state: State, schedules: Floats, keys: Ints, discount: float
+    ) -> Forecast:
+        """Look ahead with amounts that change from step to step.
 
-        Override this only to get the same numbers sooner.
+        Step `t` of a rollout uses `fold(key, t)`, whatever the schedule. By default this calls
+        `step`, only once for the steps that several schedules begin with. Override it only to get
+        the same numbers sooner.
 
         Args:
             state: The state in which every rollout starts.
-            amounts: The awards per step to try, in the site's own units. Shape (amounts,
+            schedules: What can work in each step, in the site's own units. Shape (schedules, steps,
                 resources).
-            keys: The random key of each rollout. Shape (rollouts,).
-            horizon: The number of steps in a rollout.
+            keys: The random key of each rollout. Shape (keys,).
             discount: The loss of step `t` counts `discount**t` times.
 
         Returns:
-            The losses of the steps alone. Shape (amounts, rollouts).
+            The loss, the pending loss and the spending of each schedule in each rollout.
         """
-        if type(self).pending_loss is Simulation.pending_loss:
-            return self.forecast(state, amounts, keys, horizon, discount)
-        return by_steps(self, state, amounts, keys, horizon, discount, lambda state: 0.0)
+        step, pending = self.step, self.pending_loss
+        return Forecast(
+            *play(state, schedules, keys, discount, step=step, pending=pending, copy=copied)
+        )
+
+    def corners(self, state: State, horizon: int) -> Floats:
+        """The amounts at which the site knows that its utility bends, for a site with one resource.
+
+        They are tried besides the usual amounts.
+
+        Args:
+            state: The site's present state.
+            horizon: The number of steps for which an amount would be held.
+
+        Returns:
+            Amounts per step, in the site's own units. Shape (corners,). By default there are none.
+        """
+        return np.zeros(0)
+
+    def answer_prices(self, state: State, quote: Quote) -> Floats | None:
+        """The best schedule at these prices, for a site that has an optimiser of its own.
+
+        Args:
+            state: The site's present state.
+            quote: The price and the limits in each period, and when an award would be at work.
+
+        Returns:
+            The schedule that minimises the expected discounted loss plus what the site pays, in its
+            own units. Shape (periods, resources). By default it is None, and schedules are searched
+            for by simulation.
+        """
+        return None
 
     def counts(self, state: State) -> dict[str, float]:
         """Figures to record at each step, such as the number of people in each state.
@@ -228,23 +323,3 @@ class Simulation(ABC):
             A map or a graph, or by default None for a site that cannot be drawn.
         """
         return None
-
-
-def by_steps(
-    simulation: Simulation,
-    state: State,
-    amounts: Floats,
-    keys: Ints,
-    horizon: int,
-    discount: float,
-    pending: Callable[[State], float],
-) -> Floats:
-    """The losses of `Simulation.forecast`, by calling `step`, with this estimate at the end."""
-    losses = np.zeros((len(amounts), len(keys)))
-    for row, column in np.ndindex(losses.shape):
-        future = copied(state)
-        for t in range(horizon):
-            future, loss, _ = simulation.step(future, amounts[row], fold(int(keys[column]), t))
-            losses[row, column] += discount**t * loss
-        losses[row, column] += discount**horizon * pending(future)
-    return losses

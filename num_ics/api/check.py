@@ -1,20 +1,22 @@
 """`check_simulation`: tries a site against the contract that the market relies on."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from coordinator.arrays import Floats
+from coordinator.arrays import Floats, Ints
 from coordinator.errors import ContractError, InputError
 from num_ics.results.provenance import describe
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.setup import Setup
 from sites.agent import Moment, SiteAgent
 from sites.keys import derive
-from sites.simulation import Simulation, State, by_steps, copied
+from sites.simulation import Forecast, Simulation, State, copied, held
 
 _STEPS, _DISCOUNT = 3, 0.8
+_SCHEDULES = np.array([[1, 0, 2], [0, 2, 1]])  # in usual awards
 _KEYS = np.array([derive("check", number) for number in range(200)])
 _UNRELATED = 0.25  # a correlation over those keys; independent draws pass it once in 5,000
 
@@ -82,7 +84,9 @@ def _faults(agent: SiteAgent, award: Floats) -> Iterator[str]:
     if repeats:  # or nothing further could be compared
         state = simulation.start(int(_KEYS[0]))
         yield from _of_draws(simulation, state, award)
-        yield from _of_forecast(simulation, state, np.array([0 * award, award]))
+        # `forecast` builds on `forecast_schedules`, so one fault could show in both.
+        checks = (check(simulation, state, award) for check in (_of_schedules, _of_forecast))
+        yield from islice(chain.from_iterable(checks), 1)
 
 
 def _settings(simulation: Simulation) -> dict[str, Any]:
@@ -139,22 +143,59 @@ def _correlation(one: Floats, other: Floats) -> float | None:
     return float(np.mean(found)) if found else None
 
 
-def _of_forecast(simulation: Simulation, state: State, amounts: Floats) -> Iterator[str]:
+def _of_schedules(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
     keys = _KEYS if simulation.stochastic else _KEYS[:1]
-    for name, pending in ("forecast", simulation.pending_loss), ("forecast_to_end", lambda _: 0.0):
-        given = np.asarray(
-            getattr(simulation, name)(copied(state), amounts, keys, _STEPS, _DISCOUNT)
-        )
-        stepped = by_steps(simulation, state, amounts, keys, _STEPS, _DISCOUNT, pending)
-        if given.shape != stepped.shape:
-            raise ContractError(f"`{name}` gave shape {given.shape}, not (amounts, keys)")
-        # It may draw in its own way, or solve less exactly, so long as the means agree.
-        noise = 4.5 * (given - stepped).std(axis=1) / np.sqrt(len(keys))
-        means = given.mean(axis=1), stepped.mean(axis=1)
-        for row in np.flatnonzero(~(abs(means[0] - means[1]) <= noise + 0.01 * abs(means[1]))):
-            yield (
-                f"Its `{name}` disagrees with `step`: with {amounts[row].tolist()} for {_STEPS} "
-                f"steps and a discount of {_DISCOUNT} it gives a mean loss of {means[0][row]:.4g}, "
-                f"and the steps give {means[1][row]:.4g}."
+    schedules = _SCHEDULES[:, :, None] * award
+    try:
+        given = simulation.forecast_schedules(copied(state), schedules.copy(), keys, _DISCOUNT)
+    except InputError:  # a site may take constant bids only, and tells a scenario so itself
+        return
+    stepped = Simulation.forecast_schedules(simulation, state, schedules, keys, _DISCOUNT)
+    if not isinstance(given, Forecast):
+        raise ContractError(f"`forecast_schedules` gave a {type(given).__name__}, not a Forecast")
+    for name, ours, theirs in zip(Forecast._fields, stepped, given, strict=True):
+        if np.shape(theirs) != ours.shape:
+            raise ContractError(
+                f"`forecast_schedules` gave `{name}` the shape {np.shape(theirs)}, not {ours.shape}"
             )
-            return
+    # Spending may be left out once nothing can be lost, which may be so if no further loss comes.
+    before = [
+        Simulation.forecast_schedules(simulation, state, schedules[:, :t], keys, _DISCOUNT).loss
+        for t in range(_STEPS)
+    ]
+    excused = (np.stack(before, axis=2) == stepped.loss[..., None])[..., None] & (given.spent == 0)
+    stepped = stepped._replace(spent=np.where(excused, 0, stepped.spent))
+    for name, ours, theirs in zip(Forecast._fields, stepped, given, strict=True):
+        for row, *place in _disagreements(np.asarray(theirs), ours):
+            means = [np.mean(part[row], axis=0)[tuple(place)] for part in (theirs, ours)]
+            where = f" in step {place[0]}" if place else ""
+            yield (
+                f"Its `forecast_schedules` disagrees with `step`: with the schedule "
+                f"{schedules[row].tolist()} and a discount of {_DISCOUNT} it gives a mean `{name}` "
+                f"of {means[0]:.4g}{where}, and the steps give {means[1]:.4g}."
+            )
+
+
+def _of_forecast(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
+    keys, amounts = _KEYS if simulation.stochastic else _KEYS[:1], np.array([0 * award, award])
+    given = np.asarray(simulation.forecast(copied(state), amounts, keys, _STEPS, _DISCOUNT))
+    parts = Simulation.forecast_schedules(simulation, state, held(amounts, _STEPS), keys, _DISCOUNT)
+    stepped = parts.loss + parts.pending
+    if given.shape != stepped.shape:
+        raise ContractError(f"`forecast` gave shape {given.shape}, not (amounts, keys)")
+    for (row,) in _disagreements(given, stepped):
+        yield (
+            f"Its `forecast` disagrees with `step`: with {amounts[row].tolist()} for {_STEPS} "
+            f"steps and a discount of {_DISCOUNT} it gives a mean loss of {given[row].mean():.4g}, "
+            f"and the steps give {stepped[row].mean():.4g}."
+        )
+
+
+def _disagreements(given: Floats, stepped: Floats) -> Ints:
+    """Where the means over the keys, which are the second axis, differ by more than noise.
+
+    A forecast may draw in its own way, or solve less exactly, so long as the means agree.
+    """
+    noise = 4.5 * (given - stepped).std(axis=1) / np.sqrt(stepped.shape[1])
+    means = given.mean(axis=1), stepped.mean(axis=1)
+    return np.argwhere(~(abs(means[0] - means[1]) <= noise + 0.01 * abs(means[1])))

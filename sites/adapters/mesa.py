@@ -13,7 +13,7 @@ from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.adapters.mesa_memory import noting_cell_classes, release
 from sites.keys import fold
-from sites.simulation import Simulation, State, Step, whole_units
+from sites.simulation import Forecast, Simulation, State, Step, whole_units
 
 Model = TypeVar("Model")
 
@@ -82,19 +82,22 @@ class MesaSite(Simulation, Generic[Model]):
         after = self._record(live, np.append(keys, key), np.append(awards, award))
         return Step(after, float(after["figures"][_LOSS] - state["figures"][_LOSS]), spent)
 
-    def forecast(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        losses = np.zeros((len(amounts), len(keys)))
+    def forecast_schedules(
+        self, state: State, schedules: Floats, keys: Ints, discount: float
+    ) -> Forecast:
+        # A model cannot be copied, so schedules that begin alike have no work to share.
+        count, steps, resources = schedules.shape
+        losses, pending = np.zeros((2, count, len(keys)))
+        spent = np.zeros((count, len(keys), steps, resources))
         for row, column in np.ndindex(losses.shape):
             live, before = self._replay(state), state["figures"][_LOSS]
-            for t in range(horizon):
-                self._advance(live, amounts[row], fold(int(keys[column]), t))
+            for t, award in enumerate(schedules[row]):
+                spent[row, column, t] = self._advance(live, award, fold(int(keys[column]), t))
                 now = _finite(self._loss(live.model), "loss")
                 losses[row, column] += discount**t * (now - before)
                 before = now
-            losses[row, column] += discount**horizon * self._figures(live)[_PENDING]
-        return losses
+            pending[row, column] = discount**steps * self._figures(live)[_PENDING]
+        return Forecast(losses, pending, spent)
 
     def initial_loss(self, state: State) -> float:
         return float(state["figures"][_LOSS])

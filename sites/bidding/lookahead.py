@@ -10,7 +10,7 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import ContractError
 from sites.keys import fold
-from sites.simulation import Simulation, State, copied
+from sites.simulation import Simulation, State, copied, held
 
 _BLOCK = 32  # rollouts in one call; fixed, so that how calls are shared out changes no number
 _OVER = 0.01  # an incident is over once twice the steps add no more than this share to its loss
@@ -47,11 +47,18 @@ class LookAhead:
         """Of shape (amounts, rollouts), with the amounts in the site's own units."""
         horizon, left = self.outlook.horizon, self.outlook.left
         if left is not None and left <= horizon:
-            return self._run(self.simulation.forecast_to_end, left, amounts, rollouts)
+            return self._run(self._to_end, left, amounts, rollouts)
         losses = self._run(self.simulation.forecast, horizon, amounts, rollouts)
         if left is not None and (rows := self._cut_short(amounts, left)).size:
-            losses[rows] = self._run(self.simulation.forecast_to_end, left, amounts[rows], rollouts)
+            losses[rows] = self._run(self._to_end, left, amounts[rows], rollouts)
         return losses
+
+    @property
+    def _to_end(self) -> _Forecast:
+        """The forecast for a site that then closes, so that nothing is pending."""
+        if type(self.simulation).pending_loss is Simulation.pending_loss:
+            return self.simulation.forecast
+        return partial(_without_pending, self.simulation)
 
     def _cut_short(self, amounts: Floats, left: int) -> Ints:
         """The amounts with which the site closes before the loss that is pending has all come.
@@ -66,11 +73,11 @@ class LookAhead:
 
         rows = np.arange(len(amounts))
         expected = mean(self.simulation.forecast, steps, rows)
-        within = mean(self.simulation.forecast_to_end, steps, rows)
+        within = mean(self._to_end, steps, rows)
         come, rows = within.copy(), rows[within < expected]
         while rows.size and steps < left:
             steps, before = min(2 * steps, left), come[rows]
-            come[rows] = mean(self.simulation.forecast_to_end, steps, rows)
+            come[rows] = mean(self._to_end, steps, rows)
             over = (come[rows] - before < _OVER * (come - within)[rows]) & (steps < left)
             rows = rows[(come[rows] < expected[rows]) & ~over]
         return rows
@@ -80,6 +87,12 @@ class LookAhead:
         blocks = [keys[start : start + _BLOCK] for start in range(0, len(keys), _BLOCK)]
         work = partial(_checked, forecast, self.state, amounts, steps, self.outlook.discount)
         return np.concatenate(list(self.each(work, blocks)), axis=1)
+
+
+def _without_pending(
+    simulation: Simulation, state: State, amounts: Floats, keys: Ints, steps: int, discount: float
+) -> Floats:
+    return simulation.forecast_schedules(state, held(amounts, steps), keys, discount).loss
 
 
 def _checked(

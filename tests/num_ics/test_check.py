@@ -59,6 +59,23 @@ class ForgetsTheDiscount(Outage):
         return super().forecast(state, amounts, keys, horizon, 1.0)
 
 
+class HoldsTheFirstAmount(Outage):
+    def forecast_schedules(self, state, schedules, keys, discount):
+        return super().forecast_schedules(state, 0 * schedules + schedules[:, :1], keys, discount)
+
+
+class SpendsNothingAhead(Outage):
+    def forecast_schedules(self, state, schedules, keys, discount):
+        found = super().forecast_schedules(state, schedules, keys, discount)
+        return found._replace(spent=0 * found.spent)
+
+
+class SumsItsSpending(Outage):
+    def forecast_schedules(self, state, schedules, keys, discount):
+        found = super().forecast_schedules(state, schedules, keys, discount)
+        return found._replace(spent=found.spent.sum(axis=2))
+
+
 class HoldsALock(Outage):
     def __init__(self):
         self._lock = threading.Lock()
@@ -89,6 +106,9 @@ class OwnDraws(Outage):
         (Remembers, "changes itself: `storms`"),
         (CrewsDrawFirst, "draws differently with the award"),
         (ForgetsTheDiscount, "`forecast` disagrees with `step`"),
+        (HoldsTheFirstAmount, "`forecast_schedules` disagrees with `step`.* mean `loss`"),
+        (SpendsNothingAhead, "mean `spent` of 0 in step 0, and the steps give 2"),
+        (SumsItsSpending, "gave `spent` the shape"),
         (HoldsALock, "cannot be sent to Ray"),
         (Overspends, "not allowed: `step` spent"),
     ],

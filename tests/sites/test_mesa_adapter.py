@@ -16,7 +16,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import num_ics
 from coordinator.errors import InputError
 from sites.adapters.mesa import MesaSite
-from sites.simulation import Simulation
 
 KEYS = np.array([11, 12, 13])
 
@@ -73,10 +72,19 @@ def test_a_state_is_numbers_from_which_another_copy_goes_on():
     assert len({pickle.dumps(step) for step in steps}) == 1
 
 
-def test_look_ahead_equals_stepping():
+def test_look_ahead_equals_stepping(by_steps):
     swarm = site(pending=lambda m: 2 * len(m.agents))
     arguments = (after(swarm, [1.0, 0.0]), np.array([[0.0], [2.0]]), KEYS, 4, 0.9)
-    assert_allclose(swarm.forecast(*arguments), Simulation.forecast(swarm, *arguments))
+    assert_allclose(swarm.forecast(*arguments), by_steps(swarm, *arguments))
+
+
+def test_schedules_equal_stepping(one_by_one):
+    swarm = site(pending=lambda m: 2 * len(m.agents))
+    schedules = np.random.default_rng(0).integers(0, 3, (3, 4, 1)).astype(float)
+    arguments = (after(swarm, [1.0, 0.0]), schedules, KEYS, 0.9)
+    found = swarm.forecast_schedules(*arguments)
+    for ours, plain in zip(found, one_by_one(swarm, *arguments), strict=True):
+        assert_allclose(ours, plain, strict=True)
 
 
 def test_rollouts_differ_but_amounts_meet_the_same_draws():
@@ -185,7 +193,7 @@ def test_a_model_may_take_its_seed_under_either_name(model):
     assert swarm.initial_loss(swarm.start(9)) == Seeded(9).eaten
 
 
-def test_one_of_mesas_own_examples_is_a_site():
+def test_one_of_mesas_own_examples_is_a_site(by_steps):
     from mesa.examples.basic.schelling.model import Schelling
 
     town = MesaSite(
@@ -197,7 +205,7 @@ def test_one_of_mesas_own_examples_is_a_site():
     state = town.start(4)
     assert town.initial_loss(state) == Schelling(width=6, height=6, seed=4).happy
     arguments = (state, np.array([[0.0]]), KEYS, 2, 1)
-    assert_allclose(town.forecast(*arguments), Simulation.forecast(town, *arguments))
+    assert_allclose(town.forecast(*arguments), by_steps(town, *arguments))
 
 
 def test_a_model_that_does_not_repeat_itself_is_refused():

@@ -9,6 +9,7 @@ import numpy as np
 from coordinator.arrays import Array, Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
+from sites.hazards.compiled_site import CompiledSite
 from sites.hazards.epidemic.exposure import Exposure
 from sites.hazards.epidemic.model import (
     CHANGED,
@@ -33,14 +34,14 @@ from sites.hazards.epidemic.town import Town, settle
 from sites.keys import fold
 from sites.learning.weights import Ppo
 from sites.settings import SiteContext, SolverSettings
-from sites.simulation import Picture, Simulation, State, Step, whole_units
+from sites.simulation import Picture, State, Step, whole_units
 
 SPREAD, LOTS = range(2)  # the purposes of a step's draws
 _COLOURS = ("#c9ced6", "#e4572e", "#4d8f57", "#2f6fb3", "#222222")
 
 
 @dataclass(frozen=True, eq=False)
-class EpidemicSite(Simulation):
+class EpidemicSite(CompiledSite):
     """The state is each person's `status`, and the `days` for which the infected have been ill."""
 
     town: Town
@@ -89,31 +90,20 @@ class EpidemicSite(Simulation):
         # market that counts them loses more.
         return expected_deaths(self.town, self._arrange(state))
 
-    def forecast(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        within, pending = self.roll_out(state, amounts, keys, horizon, discount)
-        return within + pending
-
-    def forecast_to_end(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        return self.roll_out(state, amounts, keys, horizon, discount)[0]
-
-    def roll_out(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    def _roll_out(
+        self, state: State, amounts: Floats, keys: Ints, steps: int, discount: float, spent: Floats
     ) -> tuple[Floats, Floats]:
-        """The two parts of `forecast`: the deaths within the horizon, and those still pending."""
         return _rollouts(
             self.town,
             self._arrange(state),
             self.policy,
             Exposure.blank(self.people),
             cases_in(state["status"], state["days"]),
-            whole_units(amounts[:, 0], self.people),
-            np.array(keys, np.int64),
-            horizon,
-            float(discount),
+            whole_units(amounts, self.people),
+            keys,
+            steps,
+            discount,
+            spent,
         )
 
     def counts(self, state: State) -> dict[str, float]:
@@ -184,19 +174,27 @@ def _rollouts(
     cases: Ints,
     doses: Ints,
     keys: Ints,
-    horizon: int,
+    steps: int,
     discount: float,
+    spent: Floats,
 ) -> tuple[Floats, Floats]:
     within, pending = np.zeros((len(doses), len(keys))), np.zeros((len(doses), len(keys)))
+    last, vaccinates = doses.shape[1] - 1, len(policy.starts) > 1
     for row in range(len(doses)):
         for column in range(len(keys)):
-            factor = 1.0
-            for t in range(horizon):
+            factor, skipped = 1.0, 0
+            for t in range(steps):
                 if outbreak.sizes[ILL] == 0:
                     break
-                key = fold(keys[column], t)
-                if doses[row] > 0 and outbreak.sizes[FRONT] > 0:  # else nobody can be infected
-                    give_doses(town, outbreak, policy, exposure, doses[row], fold(key, LOTS))
+                key, award = fold(keys[column], t), doses[row, min(t, last)]
+                given = 0
+                if vaccinates and t < spent.shape[2]:
+                    given = min(award, outbreak.susceptible.sum() - skipped)
+                    spent[row, column, t] = given
+                if outbreak.sizes[FRONT] == 0:  # nobody can be infected, so doses are only counted
+                    skipped += given
+                elif award > 0:
+                    give_doses(town, outbreak, policy, exposure, award, fold(key, LOTS))
                 within[row, column] += factor * advance(town, outbreak, fold(key, SPREAD))
                 factor *= discount
             pending[row, column] = factor * expected_deaths(town, outbreak)

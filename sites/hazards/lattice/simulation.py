@@ -11,6 +11,7 @@ from sites.compiled import kernel
 from sites.files.maps.no_data import doubt_no_data
 from sites.files.maps.reader import Raster, read_raster
 from sites.files.maps.terrain import Ground, observed_fire
+from sites.hazards.compiled_site import CompiledSite
 from sites.hazards.lattice.alp import solve_alp
 from sites.hazards.lattice.model import (
     BURNING,
@@ -29,14 +30,14 @@ from sites.hazards.lattice.policy import Policy, by_frontier, by_lot, choose
 from sites.hazards.lattice.settings import Alp, Lattice
 from sites.keys import fold
 from sites.settings import SiteContext, SolverSettings
-from sites.simulation import Picture, Simulation, State, Step, whole_units
+from sites.simulation import Picture, State, Step, whole_units
 from sites.warnings import warn
 
 _SPREAD, _LOTS = range(2)  # the purposes of a step's draws
 _LEGEND = (("healthy", "#b7d3a8"), ("burning", "#e4572e"), ("burnt", "#3b3b3b"))
 
 
-class LatticeSite(Simulation):
+class LatticeSite(CompiledSite):
     """The state is the map `cells`, and `crews`: the last award, which `pending_loss` assumes."""
 
     whole = True
@@ -91,19 +92,8 @@ class LatticeSite(Simulation):
             state["crews"][0],
         )
 
-    def forecast(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        within, pending = self._roll_out(state, amounts, keys, horizon, discount)
-        return within + pending
-
-    def forecast_to_end(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        return self._roll_out(state, amounts, keys, horizon, discount)[0]
-
     def _roll_out(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+        self, state: State, amounts: Floats, keys: Ints, steps: int, discount: float, spent: Floats
     ) -> tuple[Floats, Floats]:
         return _rollouts(
             arrange(state["cells"]),
@@ -112,10 +102,11 @@ class LatticeSite(Simulation):
             self.policy,
             self._bordered_cost(),
             self._healthy_cost(state),
-            self._crews(amounts[:, 0]),
-            np.array(keys, np.int64),
-            horizon,
-            float(discount),
+            self._crews(amounts),
+            keys,
+            steps,
+            discount,
+            spent,
         )
 
     def counts(self, state: State) -> dict[str, float]:
@@ -192,27 +183,40 @@ def _rollouts(
     healthy_cost: float,
     crews: Ints,
     keys: Ints,
-    horizon: int,
+    steps: int,
     discount: float,
+    spent: Floats,
 ) -> tuple[Floats, Floats]:
     """The loss within the horizon, and that pending. It works in `fire`, a copy of `start`."""
     within, pending = np.zeros((len(crews), len(keys))), np.zeros((len(crews), len(keys)))
+    last = crews.shape[1] - 1
     for row in range(len(crews)):
-        ranks, places = np.empty(crews[row], np.int64), np.empty(crews[row], np.int64)
+        ranks, places = np.empty(crews[row].max(), np.int64), np.empty(crews[row].max(), np.int64)
         for column in range(len(keys)):
             total, left, factor = 0.0, healthy_cost, 1.0
-            for t in range(horizon):
-                if fire.sizes[1] == 0:  # nothing healthy is within reach
+            for t in range(steps):
+                if not _can_spread(fire, rates):
                     break
-                key = fold(keys[column], t)
-                treated = choose(fire, policy, crews[row], fold(key, _LOTS), ranks, places)
+                key, award = fold(keys[column], t), crews[row, min(t, last)]
+                treated = choose(fire, policy, award, fold(key, _LOTS), ranks, places)
+                if t < spent.shape[2]:
+                    spent[row, column, t] = len(treated)
                 loss = advance(fire, rates, cost, treated, fold(key, _SPREAD))
                 total += factor * loss
                 left -= loss
                 factor *= discount
             within[row, column] = total
             pending[row, column] = factor * expected_loss(
-                fire, rates, policy, cost, left, crews[row]
+                fire, rates, policy, cost, left, crews[row, last]
             )
             rewind(fire, start)
     return within, pending
+
+
+@kernel
+def _can_spread(fire: Fire, rates: Rates) -> bool:
+    """Whether any healthy tree may catch fire."""
+    for index in range(fire.sizes[1]):
+        if fire.heat[fire.exposed[index]] > 0:
+            return rates.ignite > 0
+    return False

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,21 @@ from sites.mpc.process.network import network
 from sites.mpc.process.places import Cells
 from sites.mpc.process.spectrum import discount
 from sites.mpc.threshold import least_stabilising_effort, steps_to_stabilise
+from sites.rollouts import play
 from sites.settings import SiteContext, SolverSettings
-from sites.simulation import Picture, Simulation, State, Step
+from sites.simulation import Forecast, Picture, Simulation, State, Step
 
 LOOK_AHEAD_GAP = 1e-3  # moves a bid by under 1%, and halves the time
 MAX_VACCINATION_EDGES = 20_000  # for K, which then takes a conic solve
+MPC_SCHEDULES = 30  # for one market's search, since every step of each takes a solve
+
+
+class _Future(NamedTuple):
+    """A state in look-ahead, which keeps its planner from step to step."""
+
+    x: Floats
+    process: Process  # with the cuts so far
+    planner: Planner | None
 
 
 class SpreadSite(Simulation):
@@ -50,6 +60,7 @@ class SpreadSite(Simulation):
         self.cell_size = places.ground.cell_size if isinstance(places, Cells) else None  # metres
         self.cell_cost = model.cost if isinstance(model.cost, float) else None  # if all are alike
         self._planner = _planner(self._process, mpc) if mpc else None
+        self.schedules = MPC_SCHEDULES if mpc else None
         self._stated_alpha = mpc.alpha if mpc else None
         self._bids_bound = mpc is not None and mpc.bid == "bound"
 
@@ -76,49 +87,27 @@ class SpreadSite(Simulation):
         return float(state["outbreak"].sum())
 
     def pending_loss(self, state: State) -> float:
-        """What is alight costs C·x at every step until it recovers, even if it spreads no more."""
-        process = self._treated(state)
-        return process.loss(state["outbreak"] / (process.dt * process.recovery))
+        return _pending(self._treated(state), state["outbreak"])
 
-    def forecast(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        within, pending = self._roll_out(state, amounts, horizon, discount)
-        return np.repeat((within + pending)[:, None], len(keys), axis=1)
-
-    def forecast_to_end(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        within, _ = self._roll_out(state, amounts, horizon, discount)
-        return np.repeat(within[:, None], len(keys), axis=1)
-
-    def _roll_out(self, state: State, amounts: Floats, horizon: int, discount: float) -> Floats:
-        """Two rows: each amount's loss within the horizon, and the loss then pending."""
-        planner = self._planning(state)
-        if planner is None:
-            return np.tile(
-                self._roll(None, state, amounts[0], horizon, discount), (len(amounts), 1)
-            ).T
-        if self._bids_bound:  # which is for all time, and cannot be cut at an end
-            return np.transpose([(self._bound(planner, state["outbreak"], y), 0) for y in amounts])
-        planner = replace(planner, tolerance=max(planner.tolerance, LOOK_AHEAD_GAP))
-        return np.transpose([self._roll(planner, state, y, horizon, discount) for y in amounts])
-
-    def _bound(self, planner: Planner, x: Floats, amount: Floats) -> float:
-        problem = _problem(planner, x, amount)
-        return planner.plan(x, problem, _certified(planner, problem)).risk_bound
-
-    def _roll(
-        self, planner: Planner | None, state: State, amount: Floats, horizon: int, discount: float
-    ) -> tuple[float, float]:
-        x, loss, process = state["outbreak"], 0.0, self._treated(state)
-        for t in range(horizon):
-            if planner and amount.any():
-                planner = planner.after(_certified(planner, _problem(planner, x, amount)).pulls)
-                process, state = planner.process, state | {"cuts": planner.cuts}
-            loss += discount**t * process.loss(x)
-            x = process.advance(x)
-        return loss, discount**horizon * self.pending_loss(state | {"outbreak": x})
+    def forecast_schedules(
+        self, state: State, schedules: Floats, keys: Ints, discount: float
+    ) -> Forecast:
+        x, planner = state["outbreak"], self._planning(state)
+        if planner and self._bids_bound:
+            parts = _bounds(planner, x, schedules)
+        else:
+            if planner:
+                planner = replace(planner, tolerance=max(planner.tolerance, LOOK_AHEAD_GAP))
+            parts = play(
+                _Future(x, self._treated(state), planner),
+                schedules if planner else np.zeros(schedules.shape),  # which is played once
+                np.zeros(1, np.int64),
+                discount,
+                step=_step_ahead,
+                pending=lambda future: _pending(future.process, future.x),
+                copy=lambda future: future,
+            )
+        return Forecast(*(np.repeat(part, len(keys), axis=1) for part in parts))
 
     def counts(self, state: State) -> dict[str, float]:
         counts = {"affected": self.need(state), "treated": float(np.count_nonzero(state["cuts"]))}
@@ -247,6 +236,35 @@ def _planner(process: Process, mpc: Mpc) -> Planner:
 
 def _problem(planner: Planner, x: Floats, award: Floats) -> Problem:
     return planner.problem(x, np.tile(np.asarray(award, dtype=float), (planner.stages, 1)))
+
+
+def _pending(process: Process, x: Floats) -> float:
+    """What is alight costs C·x at every step until it recovers, even if it spreads no more."""
+    return process.loss(x / (process.dt * process.recovery))
+
+
+def _step_ahead(future: _Future, award: Floats, key: int) -> tuple[_Future, float, Floats]:
+    (x, process, planner), spent = future, np.zeros(len(award))
+    if planner and award.any():
+        problem = _problem(planner, x, award)
+        pulls = _certified(planner, problem).pulls
+        planner, spent = planner.after(pulls), problem.spending(pulls)[0]
+        process = planner.process
+    return _Future(process.advance(x), process, planner), process.loss(x), spent
+
+
+def _bounds(planner: Planner, x: Floats, schedules: Floats) -> tuple[Floats, Floats, Floats]:
+    """The risk bounds as one rollout's forecast. A bound is for all time, so none is pending."""
+    if (schedules != schedules[:, :1]).any():
+        raise InputError(
+            '`bid = "bound"` values one budget that is held for all time, so it cannot value a '
+            'schedule that changes. Set `market.bids = "constant"`, or remove `bid`.'
+        )
+    bounds = np.zeros((len(schedules), 1))
+    for row, amount in enumerate(schedules[:, 0]):
+        problem = _problem(planner, x, amount)
+        bounds[row] = planner.plan(x, problem, _certified(planner, problem)).risk_bound
+    return bounds, np.zeros_like(bounds), schedules[:, None].astype(float)
 
 
 def _certified(planner: Planner, problem: Problem) -> Solution:

@@ -12,6 +12,7 @@ from sites.compiled import kernel
 from sites.files.maps.sources import WindUnit
 from sites.files.maps.terrain import observed_fire
 from sites.files.maps.wind import metres_per_second
+from sites.hazards.compiled_site import CompiledSite
 from sites.hazards.wildfire.landscape import Landscape, make_landscape
 from sites.hazards.wildfire.model import (
     BARE,
@@ -33,12 +34,12 @@ from sites.hazards.wildfire.model import (
 from sites.hazards.wildfire.network import FORMAT, SHIPPED, Network
 from sites.hazards.wildfire.outlook import expected_loss
 from sites.hazards.wildfire.policy import Policy, work
-from sites.hazards.wildfire.routing import TARGETS, Routing, make_routing
+from sites.hazards.wildfire.routing import CREW, MOVES, TARGETS, Routing, make_routing
 from sites.hazards.wildfire.settings import MAX_CREWS, Wildfire
 from sites.keys import fold
 from sites.learning.weights import Ppo
 from sites.settings import SiteContext, SolverSettings
-from sites.simulation import Picture, Simulation, State, Step, whole_units
+from sites.simulation import Picture, State, Step, whole_units
 
 _SPREAD, _LOTS = range(2)  # the purposes of a step's draws
 _LEGEND = (
@@ -51,7 +52,7 @@ _LEGEND = (
 
 
 @dataclass(frozen=True, eq=False)
-class WildfireSite(Simulation):
+class WildfireSite(CompiledSite):
     """The state is the map `cells`, the `crews` (row, column) and the `wind` (m/s, bearing)."""
 
     landscape: Landscape
@@ -94,24 +95,12 @@ class WildfireSite(Simulation):
     def pending_loss(self, state: State) -> float:
         return expected_loss(*self.arrange(state, 0), self.healthy_cost(state))
 
-    def forecast(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        losses, pending = self.roll_out(state, amounts, keys, horizon, discount)
-        return losses + discount**horizon * pending
-
-    def forecast_to_end(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
-    ) -> Floats:
-        return self.roll_out(state, amounts, keys, horizon, discount)[0]
-
-    def roll_out(
-        self, state: State, amounts: Floats, keys: Ints, horizon: int, discount: float
+    def _roll_out(
+        self, state: State, amounts: Floats, keys: Ints, steps: int, discount: float, spent: Floats
     ) -> tuple[Floats, Floats]:
-        """The loss (amounts, keys) within the horizon, and the loss that is pending at its end."""
-        crews = whole_units(amounts[:, 0], MAX_CREWS)
+        crews = whole_units(amounts, MAX_CREWS)
         land, fire = self.arrange(state, crews.max(initial=0))
-        return _rollouts(
+        losses, pending = _rollouts(
             land,
             self.arrange(state, 0)[1],
             fire,
@@ -119,10 +108,12 @@ class WildfireSite(Simulation):
             *self.policy,
             self.healthy_cost(state),
             crews,
-            np.array(keys, np.int64),
-            horizon,
-            float(discount),
+            keys,
+            steps,
+            discount,
+            spent,
         )
+        return losses, discount**steps * pending
 
     def counts(self, state: State) -> dict[str, float]:
         counts = np.bincount(state["cells"].ravel(), minlength=BARE)
@@ -251,17 +242,22 @@ def _rollouts(
     healthy_cost: float,
     crews: Ints,
     keys: Ints,
-    horizon: int,
+    steps: int,
     discount: float,
+    spent: Floats,
 ) -> tuple[Floats, Floats]:
-    """`roll_out`, working in `fire`, which arrives as a copy of `start`."""
+    """The loss, and the undiscounted pending loss. It works in `fire`, a copy of `start`."""
     losses, pending = np.zeros((len(crews), len(keys))), np.zeros((len(crews), len(keys)))
+    last = crews.shape[1] - 1
     for row in range(len(crews)):
         for column in range(len(keys)):
             left, factor = healthy_cost, 1.0
-            for t in range(horizon):
-                key = fold(keys[column], t)
-                work(land, fire, routing, kind, network, crews[row], fold(key, _LOTS))
+            for t in range(steps):
+                key, award = fold(keys[column], t), crews[row, min(t, last)]
+                work(land, fire, routing, kind, network, award, fold(key, _LOTS))
+                # No crew moves if the fire could ignite nothing when the step began.
+                if t < spent.shape[2] and routing.clock[CREW] + routing.clock[MOVES] > 0:
+                    spent[row, column, t] = fire.sizes[CREWS]
                 loss = advance(land, fire, fold(key, _SPREAD))
                 losses[row, column] += factor * loss
                 left -= loss

@@ -12,7 +12,6 @@ from sites.hazards import registry
 from sites.hazards.spread.settings import Mpc, Spread, SpreadObservation
 from sites.mpc.solvers import reduced
 from sites.settings import SiteContext, SolverSettings
-from sites.simulation import Simulation
 
 MAP = {
     "vegetation": np.random.default_rng(0).integers(1, 5, (6, 8)),
@@ -63,11 +62,11 @@ def test_steps_follow_the_closed_loop_controller():
 
 @pytest.mark.parametrize("model", [MAP, GRAPH])
 @pytest.mark.parametrize("stages", [1, 3])
-def test_the_forecast_is_the_loss_of_stepping(model, stages):
+def test_the_forecast_is_the_loss_of_stepping(model, stages, by_steps):
     site, amounts = build(model, stages=stages), np.array([[0], [0.5], [3], [1e6]])
     state = frozen(site.start(0))
     losses = site.forecast(state, amounts, KEYS, 8, 0.95)
-    assert losses == pytest.approx(Simulation.forecast(site, state, amounts, KEYS, 8, 0.95), 5e-3)
+    assert losses == pytest.approx(by_steps(site, state, amounts, KEYS, 8, 0.95), 5e-3)
     assert (np.diff(losses[:, 0]) < 0).all()
     assert site.forecast(state, amounts[2:3], KEYS[:1], 8, 0.95)[0, 0] == losses[2, 0]
 

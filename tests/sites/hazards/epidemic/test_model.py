@@ -9,7 +9,6 @@ from scipy.stats import poisson
 from sites.hazards.epidemic.agents import Community
 from sites.hazards.epidemic.settings import Epidemic
 from sites.keys import fold
-from sites.simulation import Simulation
 
 SOLVERS = list(Epidemic.solvers)
 NOTHING = np.zeros((1, 1))
@@ -67,13 +66,13 @@ def test_certain_transmission_moves_one_contact_a_step_and_a_dose_stops_it(build
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_look_ahead_equals_stepping(build, solver):
+def test_look_ahead_equals_stepping(build, solver, by_steps):
     site, amounts = build(solver), np.array([[0], [1], [3.7], [1e12]])
     state = site.start(2)
     for t in range(6):
         state = site.step(state, np.ones(1), t).state
     fast = site.forecast(state, amounts, KEYS[:4], 40, 0.97)
-    assert fast == pytest.approx(Simulation.forecast(site, state, amounts, KEYS[:4], 40, 0.97))
+    assert fast == pytest.approx(by_steps(site, state, amounts, KEYS[:4], 40, 0.97))
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

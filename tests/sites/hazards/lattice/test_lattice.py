@@ -13,7 +13,6 @@ from sites.hazards.lattice.settings import Alp, Lattice
 from sites.hazards.registry import build
 from sites.keys import fold, uniform
 from sites.settings import SiteContext, SolverSettings
-from sites.simulation import Simulation
 
 KEYS = np.array([fold(1, index) for index in range(400)])
 SOLVERS = {
@@ -60,14 +59,14 @@ def test_steps_and_orders_follow_the_note_cell_by_cell():
 
 
 @pytest.mark.parametrize("solver", ["alp", "random", "none"])
-def test_compiled_look_ahead_equals_stepping(solver):
+def test_compiled_look_ahead_equals_stepping(solver, by_steps):
     forest = site(solver, size=(12, 9), cost=np.random.default_rng(0).random((12, 9)))
     state = forest.step(forest.start(0), np.array([1.0]), 5).state
     for values in state.values():
         values.flags.writeable = False
     arguments = (state, np.array([[3], [0], [1.9], [1e6]]), KEYS[:4], 12, 0.9)
     losses = pickle.loads(pickle.dumps(forest)).forecast(*arguments)
-    assert_allclose(losses, Simulation.forecast(forest, *arguments), rtol=1e-9)
+    assert_allclose(losses, by_steps(forest, *arguments), rtol=1e-9)
     assert forest.forecast(state, np.array([[1.0]]), KEYS[3:4], 12, 0.9) == losses[2, 3]
 
 

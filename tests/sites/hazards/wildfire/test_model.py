@@ -9,7 +9,6 @@ import pytest
 from sites.hazards.wildfire import agents
 from sites.hazards.wildfire.model import BARE, BURNING, BURNT, HEALTHY
 from sites.keys import fold
-from sites.simulation import Simulation
 
 SOLVERS = ["risk", "ppo", "nearest", "random", "none"]
 
@@ -70,13 +69,13 @@ def test_water_stops_a_certain_fire_and_the_loss_is_the_cost_of_what_burned(fire
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_forecast_equals_stepping_whatever_else_is_in_the_call(fire, solver):
+def test_forecast_equals_stepping_whatever_else_is_in_the_call(fire, solver, by_steps):
     cost = np.random.default_rng(0).random((14, 19))
     site = fire(solver, size=(14, 19), cost=cost, wind_speed=4, wind_from=200)
     state = site.step(site.start(0), crews(2), 5).state
     amounts, keys = np.array([[3.0], [0], [1], [40]]), np.array([7, 8, 2**62])
     fast = site.forecast(state, amounts, keys, 9, 0.9)
-    assert fast == pytest.approx(Simulation.forecast(site, state, amounts, keys, 9, 0.9))
+    assert fast == pytest.approx(by_steps(site, state, amounts, keys, 9, 0.9))
     assert np.array_equal(fast[2:, 1:], site.forecast(state, amounts[2:], keys[1:], 9, 0.9))
 
 

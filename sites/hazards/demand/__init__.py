@@ -1,0 +1,1 @@
+"""A site that is driven by a forecast of demand, such as for ventilators, beds or generators."""
