@@ -12,7 +12,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from num_ics.report.findings import cautions, findings, number
+from num_ics.report.findings import at_step, cautions, findings, number
+from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Plan, Run, records
 from num_ics.results.study import Study
 
@@ -34,8 +35,13 @@ def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None
         prices = ", ".join(
             f"{number(p)} for {r}" for r, p in found.prices[["resource", "price"]].to_numpy()
         )
+        when = (
+            f", {at_step(found, found.markets['step'].iloc[0])}"
+            if calendar_of(found.record)
+            else ""
+        )
         console.print(
-            f"Price {prices}. Utility {number(found.utility)}, "
+            f"Price {prices}{when}. Utility {number(found.utility)}, "
             f"gap {number(found.gap)}, {found.rounds} rounds."
         )
     for caution in cautions(found):

@@ -1,11 +1,13 @@
 """A result's answer in plain words, for the terminal and the top of the report."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Plan, Result, Run
 from num_ics.results.study import Study
 from sites.intervals import Estimate
@@ -76,7 +78,31 @@ def _of_periods(run: Run) -> Iterator[str]:
             f"utility, by at most {number(short['gap'].max())}."
         )
     for note, steps in run.notes.query("kind == 'stale'").groupby("note", sort=False)["step"]:
-        yield f"Step{'s' * (len(steps) > 1)} {_listing(list(map(str, steps)))}: {note}"
+        if calendar := calendar_of(run.record):
+            yield f"{_listing(list(map(calendar.label, steps)))}: {note}"
+        else:
+            yield f"Step{'s' * (len(steps) > 1)} {_listing(list(map(str, steps)))}: {note}"
+
+
+def step_name(result: Result, step: int) -> str:
+    """Such as "step 7" or, with a calendar, "2021-01-11"."""
+    calendar = calendar_of(result.record)
+    return calendar.label(step) if calendar else f"step {step}"
+
+
+def at_step(result: Result, step: int) -> str:
+    """Such as "at step 7" or, with a calendar, "on 2021-01-11"."""
+    return f"{'on' if calendar_of(result.record) else 'at'} {step_name(result, step)}"
+
+
+def period_covered(result: Result, steps: int) -> str:
+    """With a calendar, such as "from 2021-01-04 to 2021-01-31" for the first so many steps."""
+    calendar = calendar_of(result.record)
+    if calendar is None or not steps:
+        return ""
+    if not calendar.in_days:
+        return f"from {calendar.label(0)} to {calendar.label(steps)}"
+    return f"from {calendar.label(0)} to {calendar.date(steps).date() - timedelta(days=1)}"
 
 
 def has_priorities(result: Result) -> bool:
@@ -129,7 +155,8 @@ def _of_run(run: Run) -> Iterator[Finding]:
         run.losses["step"].nunique(),
         [f"{s} ({number(v)})" for s, v in by_site.head(3).items() if v],
     )
-    answer = f"{number(run.loss)} in {steps} steps" + (
+    dates = period_covered(run, run.losses["step"].max() + 1 if steps else 0)
+    answer = f"{number(run.loss)} in {steps} steps {dates}".rstrip() + (
         f", the most at {_listing(worst)}." if worst else "."
     )
     yield Finding("What was lost?", answer)
@@ -139,9 +166,7 @@ def _of_run(run: Run) -> Iterator[Finding]:
         if prices["price"].max() > 0:
             peak = prices.iloc[prices["price"].argmax()].to_dict()
             unit = "a unit, priorities included" if has_priorities(run) else "a unit"
-            answer += (
-                f" The price peaked at {number(peak['price'])} {unit}, at step {peak['step']}."
-            )
+            answer += f" The price peaked at {number(peak['price'])} {unit}, {at_step(run, peak['step'])}."
         elif prices["next_unit"].max() == 0:
             answer += " The price stayed at zero: one more unit would have saved nothing."
         yield Finding(f"How scarce was the supply of {resource}?", answer)

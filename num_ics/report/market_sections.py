@@ -1,6 +1,7 @@
 """What the page shows of a market, a plan or a run."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ from num_ics import plots
 from num_ics.report.blocks import Chart, PageTable, Section, counted, span
 from num_ics.report.charts.awards import period_edges
 from num_ics.report.charts.bids import longest_first
-from num_ics.report.findings import cautions, has_priorities, number
+from num_ics.report.findings import at_step, cautions, has_priorities, number, step_name
+from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Plan, Run
 
 _MOST_RESOURCES = 4  # that get charts
@@ -61,7 +63,7 @@ def _awards(result: Market | Run) -> Section:
     )
     if len(resources) > _MOST_RESOURCES:
         text += f" The first {_MOST_RESOURCES} of {len(resources)} resources are drawn."
-    columns = {"Step": rows["step"]} if over_time else {}
+    columns = _when(result, rows["step"]) if over_time else {}
     if len(resources) > 1 or not over_time:
         columns["Resource"] = rows["resource"]
     columns |= {
@@ -135,7 +137,7 @@ def _reasons(result: Market | Run) -> Section:
     if rows["amount_low"].notna().any():
         text += " The range is that of the awards when the samples are redrawn from their noise."
     if isinstance(result, Run):
-        text += f" This is the market at step {step}; explanations.csv has every market."
+        text += f" This is the market {at_step(result, step)}; explanations.csv has every market."
     return Section("Why these awards", text, tables=[PageTable.of(columns, "explanations.csv")])
 
 
@@ -144,7 +146,7 @@ def _bids(result: Market | Run) -> Section:
     shown, charts = _leaders(result, list(map(str, firsts))), []
     for site in shown:
         bid = firsts[site]
-        remarks = [f"step {bid['step']}"] if isinstance(result, Run) else []
+        remarks = [step_name(result, bid["step"])] if isinstance(result, Run) else []
         remarks += ["not concave"] * (not bid["concave"]) + ["stale"] * bid["stale"]
         charts.append(Chart.of(plots.samples(result, site, bid["step"]), site, ", ".join(remarks)))
     text = (
@@ -158,10 +160,10 @@ def _convergence(result: Market | Run) -> Section:
     charts, markets = [], result.tables["markets"]
     for name, rounds in list(result.history.groupby("resource", sort=False))[:_MOST_RESOURCES]:
         step = longest_first(rounds)[0]
-        detail = f"step {step}, the longest search" if isinstance(result, Run) else ""
+        detail = f"{step_name(result, step)}, the longest search" if isinstance(result, Run) else ""
         figure = plots.convergence(result, str(name), step)
         charts.append(Chart.of(figure, f"Price rounds for {name}", detail))
-    columns = {"Step": markets["step"]} if isinstance(result, Run) else {}
+    columns = _when(result, markets["step"]) if isinstance(result, Run) else {}
     columns |= {
         "Rounds": markets["rounds"],
         "Utility": markets["utility"],
@@ -176,10 +178,17 @@ def _convergence(result: Market | Run) -> Section:
 
 
 def _regions(result: Market | Run) -> Section:
-    rows = result.regions if isinstance(result, Run) else result.regions.drop(columns="step")
+    when = _when(result, result.regions["step"]) if isinstance(result, Run) else {}
+    rows = result.regions.drop(columns=["step", "date"], errors="ignore")
     rows = rows.rename(columns={"supply": "own supply"}).rename(columns=str.capitalize)
     text = "A region shares its own supply, and what it receives from above, at its own price."
-    return Section("Regions", text, tables=[PageTable.of(rows, "regions.csv")])
+    return Section("Regions", text, tables=[PageTable.of(when | dict(rows), "regions.csv")])
+
+
+def _when(result: Market | Run, steps: "pd.Series[int]") -> "dict[str, pd.Series[Any]]":
+    """The column that says when each row applies: its step or, with a calendar, its date."""
+    calendar = calendar_of(result.record)
+    return {"Date": steps.map(calendar.label)} if calendar else {"Step": steps}
 
 
 def _denoised(values: "pd.Series[float]", size: float) -> "pd.Series[float]":
@@ -194,7 +203,8 @@ def _notes(result: Market | Run) -> pd.DataFrame:
         step = result.prices["step"].iloc[0]
         for site, orders in result.sites.items():
             rows += [(step, f"{site}: {note}") for note in orders.get("notes", ())]
-    return pd.DataFrame(rows, columns=["Step", "Note"])
+    notes = pd.DataFrame(rows, columns=["step", "note"])
+    return pd.DataFrame(_when(result, notes["step"]) | {"Note": notes["note"]})
 
 
 def _leaders(result: Market | Run, sites: list[str]) -> list[str]:

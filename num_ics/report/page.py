@@ -8,8 +8,9 @@ import matplotlib.style
 
 from num_ics.report import market_sections, study_sections
 from num_ics.report.blocks import counted
-from num_ics.report.findings import cautions, findings
+from num_ics.report.findings import cautions, findings, period_covered, step_name
 from num_ics.report.text import legible
+from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Run
 from num_ics.results.provenance import files_in
 from num_ics.results.study import Study
@@ -55,13 +56,15 @@ def _facts(result: Market | Run | Study) -> list[str]:
             f"{counted(result.summary['runs'].iloc[0], 'run')} of each",
         ]
     if isinstance(result, Market):
-        return [counted(result.allocations["site"].nunique(), "site"), *result.prices["resource"]]
+        sites = counted(result.allocations["site"].nunique(), "site")
+        dates = [step_name(result, step) for step in result.markets["step"] if calendar_of(record)]
+        return [sites, *result.prices["resource"], *dates]
     scenario = record["scenario"]
     periods = -(-scenario["steps"] // scenario["period"])
     done = "" if len(result.markets) >= periods else f"{len(result.markets):,} of "
     return [
         counted(len(scenario["sites"]), "site"),
-        counted(scenario["steps"], "step"),
+        f"{counted(scenario['steps'], 'step')} {period_covered(result, scenario['steps'])}".rstrip(),
         done + counted(periods, "period"),
         "shared by the market"
         if record["allocator"] == "market"

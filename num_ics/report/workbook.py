@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -41,19 +42,33 @@ def _fill(sheet: Any, frame: pd.DataFrame) -> None:
     sheet.auto_filter.ref = f"A1:{get_column_letter(frame.shape[1])}{len(frame) + 1}"
     for place, (name, column) in enumerate(frame.items(), 1):
         texts = (value for value in column.unique() if isinstance(value, str))
-        width = max(10, len(str(name)) + 2, *map(len, texts)) + 2
+        least = 18 if column.dtype.kind == "M" else 10  # a date that does not fit shows as ###
+        width = max(least, len(str(name)) + 2, *map(len, texts)) + 2
         sheet.column_dimensions[get_column_letter(place)].width = min(width, _WIDEST)
 
     header = [_text(sheet, name) for name in frame]
     for cell in header:
         cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="E8EBEF")
     sheet.append(header)
+    frame = frame.assign(**_dates(frame))
     for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None):
         sheet.append([value if _is_native(value) else _text(sheet, value) for value in row])
 
 
+def _dates(frame: pd.DataFrame) -> dict[str, Any]:
+    """The columns of dates as Excel holds them: with no time zone, and as days if they are."""
+    columns = {}
+    for name, column in frame.select_dtypes(["datetime", "datetimetz"]).items():
+        local = column.dt.tz_localize(None)
+        is_daily = local.equals(local.dt.normalize())
+        columns[str(name)] = local.dt.date if is_daily else local
+    return columns
+
+
 def _is_native(value: Any) -> bool:
     """Whether a cell holds it exactly. Excel has no infinity, and keeps 15 digits of a number."""
+    if isinstance(value, date):
+        return value.year >= 1900
     if isinstance(value, int):
         return abs(value) < 10**15
     return value is None or (isinstance(value, float) and math.isfinite(value))

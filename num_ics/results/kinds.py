@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Never
 
 import pandas as pd
 
+from num_ics.results.dates import calendar_of, with_dates, with_iso_dates
 from num_ics.results.tables import TABLES, Tables
 
 if TYPE_CHECKING:
@@ -62,6 +63,9 @@ class _Markets(Result):
     samples = TableAttribute()
     notes = TableAttribute()
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tables", with_dates(self.tables, calendar_of(self.record)))
+
     def _periods(self) -> list[dict[str, Any]]:
         whole = self.record["whole"]
         periods = {
@@ -70,15 +74,16 @@ class _Markets(Result):
             | {"history": [], "notes": []}
             for row in records(self.markets)
         }
-        for step, site, resource, amount in self.allocations.itertuples(index=False):
+        awards = self.allocations[["step", "site", "resource", "amount"]]
+        for step, site, resource, amount in awards.itertuples(index=False):
             award = periods[step]["allocation"].setdefault(site, {})
             award[resource] = int(amount) if resource in whole else amount
         for row in records(self.prices):
             periods[row["step"]]["prices"][row["resource"]] = row["price"]
             periods[row["step"]]["idle"][row["resource"]] = row["idle"]
-        for row in records(self.history):
+        for row in records(self.history.drop(columns="date", errors="ignore")):
             periods[row.pop("step")]["history"].append(row)
-        for step, _, note in self.notes.itertuples(index=False):
+        for step, note in self.notes[["step", "note"]].itertuples(index=False):
             periods[step]["notes"].append(note)
         return list(periods.values())
 
@@ -117,7 +122,7 @@ class Market(_Markets):
             [JSON](commands.md#json).
         """
         details = {
-            name: records(self.tables[name].drop(columns="step"))
+            name: records(self.tables[name].drop(columns=["step", "date"], errors="ignore"))
             for name in ("explanations", "regions")
         }
         return self._periods()[0] | details | {"warnings": self.warnings}
@@ -186,7 +191,7 @@ class Run(_Markets):
 
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
     """The rows as JSON values, with null for what is not known."""
-    return with_nulls(frame).to_dict("records")
+    return with_nulls(with_iso_dates(frame)).to_dict("records")
 
 
 def with_nulls(frame: pd.DataFrame) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from coordinator.arrays import Array
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, FAINT, INK, choose, styled
+from num_ics.report.charts.time_axis import time_axis
 from num_ics.report.findings import number
 from num_ics.results.kinds import Market, Run
 
@@ -31,7 +32,7 @@ def allocations(result: Market | Run, resource: str | None = None) -> Figure:
     amounts = given.pivot(index="site", columns="step", values="amount")
     amounts = amounts.reindex(index=given["site"].unique(), columns=edges[:-1]).fillna(0.0)
     if len(amounts) > len(COLOURS):
-        return _heat_map(amounts, edges, resource)
+        return _heat_map(result, amounts, edges, resource)
 
     chart = canvas.figure()
     ax = canvas.axes(chart, "Step", f"{resource} per step")
@@ -53,7 +54,7 @@ def allocations(result: Market | Run, resource: str | None = None) -> Figure:
     name = "central supply" if len(result.regions) else "supply"
     entries.append((name, ax.step(edges, supply, "--", where="post", color=INK, linewidth=1)[0]))
     ax.set_xlim(edges[0], edges[-1])
-    canvas.ticks(ax.xaxis, whole=True)
+    time_axis(ax, result)
     canvas.ticks(ax.yaxis, whole=resource in result.record["whole"])
     canvas.from_zero(ax.yaxis)
     canvas.legend(chart, entries)
@@ -73,7 +74,7 @@ def prices(run: Run, resource: str | None = None) -> Figure:
         *ax.step(edges, saved, "--", where="post", color=COLOURS[1], linewidth=1.3, clip_on=False),
     ]
     ax.set_xlim(edges[0], edges[-1])
-    canvas.ticks(ax.xaxis, whole=True)
+    time_axis(ax, run)
     canvas.from_zero(ax.yaxis)
     canvas.legend(chart, zip(("price", "one more unit saves"), lines, strict=True))
     return chart
@@ -101,7 +102,7 @@ def losses(run: Run) -> Figure:
         band = ax.fill_between(steps, low, high, color=FAINT, alpha=0.6, lw=0, rasterized=True)
         entries.append((f"{rest.shape[1]:,} others", band))
     ax.set_xlim(0, steps[-1])
-    canvas.ticks(ax.xaxis, whole=True)
+    time_axis(ax, run)
     canvas.from_zero(ax.yaxis)
     canvas.legend(chart, entries)
     return chart
@@ -129,7 +130,7 @@ def _bars(market: Market, resource: str) -> Figure:
     return chart
 
 
-def _heat_map(amounts: pd.DataFrame, edges: Array, resource: str) -> Figure:
+def _heat_map(run: Run, amounts: pd.DataFrame, edges: Array, resource: str) -> Figure:
     amounts = amounts.iloc[np.argsort(-amounts.to_numpy() @ np.diff(edges), kind="stable")]
     if len(amounts) <= _MOST_NAMED_ROWS:
         chart, ax = canvas.rows(list(amounts.index), "Step", most=16)
@@ -142,7 +143,7 @@ def _heat_map(amounts: pd.DataFrame, edges: Array, resource: str) -> Figure:
     image = ax.pcolorfast(edges, bounds, values, cmap="Blues", vmin=0, vmax=values.max() or 1)
     ax.set_ylim(bounds[-1], bounds[0])
     ax.grid(False)
-    canvas.ticks(ax.xaxis, whole=True)
+    time_axis(ax, run)
     canvas.scale(chart, image, f"{resource} per step")
     return chart
 
