@@ -7,7 +7,7 @@ import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError, suggest
-from sites.files.graphs.columns import pick_person, without_totals
+from sites.files.graphs.columns import pick_person
 from sites.files.graphs.edge_lists import Measure
 from sites.files.graphs.identifiers import (
     PERSON_HEADINGS,
@@ -52,9 +52,7 @@ def read_network(source: ContactFile) -> Network:
     network = read_graph(source, measure, "`contacts`")
     if isinstance(source.file, Network):
         network = network.in_text()
-    names = [str(node) for node in network.nodes]
-    short = plain_numbers(names)
-    network = network.renamed([short.get(name, name) for name in names])
+    network = network.renamed(plain_numbers(network.names))
     if network.values is None:
         return network
     weights = network.values if network.matrix else np.nan_to_num(network.values, nan=1.0)
@@ -71,10 +69,9 @@ def join_contacts(network: Network, name: str, mirrored: bool | None = None) -> 
 
     If `mirrored`, a pair's two directions tell of the same contacts. None leaves that to the data.
     """
-    names = [str(node) for node in network.nodes]
-    people = _identifiers(names, name)
+    people = _identifiers(network.names, name)
     index = {person: number for number, person in enumerate(people)}
-    i, j = np.array([index[person] for person in names], np.int64)[network.ends.T]
+    i, j = np.array([index[person] for person in network.names], np.int64)[network.ends.T]
     apart = i != j
     codes, edge = np.unique(
         (np.minimum(i, j) * len(people) + np.maximum(i, j))[apart], return_inverse=True
@@ -96,19 +93,17 @@ def join_contacts(network: Network, name: str, mirrored: bool | None = None) -> 
 
 def _is_mirrored(up: Floats, down: Floats, matrix: bool, name: str) -> bool:
     """Whether the weights in the two directions are one contact told twice."""
-    both, pairs = (up > 0) & (down > 0), np.count_nonzero(up + down)
-    equal = np.count_nonzero(both & np.isclose(up, down, rtol=1e-9, atol=0))
+    two_way = (up > 0) & (down > 0)
+    pairs, both = np.count_nonzero(up + down), np.count_nonzero(two_way)
+    equal = np.count_nonzero(two_way & np.isclose(up, down, rtol=1e-9, atol=0))
     mirrored = matrix or bool(2 * equal >= pairs)
-    if matrix:
-        doubtful = equal < np.count_nonzero(both)
-    else:
-        doubtful = equal < pairs and (equal > 0 or 2 * np.count_nonzero(both) > pairs)
+    doubtful = equal < both if matrix else equal < pairs and (equal > 0 or 2 * both > pairs)
     if doubtful:
         warn(
-            "%s gives %d of its %d pairs in both directions, %d of them with equal weights. The "
-            "two directions are %s. Set `mirrored = true` in the model if they tell of the same "
-            "contacts, or `mirrored = false` if they add up.",
-            *(name, np.count_nonzero(both), pairs, equal, "averaged" if mirrored else "added up"),
+            f"{name} gives {both} of its {pairs} pairs in both directions, {equal} of them with "
+            f"equal weights. The two directions are {'averaged' if mirrored else 'added up'}. Set "
+            "`mirrored = true` in the model if they tell of the same contacts, or "
+            "`mirrored = false` if they add up."
         )
     return mirrored
 
@@ -127,13 +122,11 @@ def read_people(source: PeopleFile, by_age: bool = False) -> dict[str, str]:
         person = person or (1 if group is None else 3 - table.column(group))
         group = group or 3 - table.column(person)
     person, group = pick_person(table, person, group, "group")
-    table = without_totals(table, source, person)
-    names = table.text(person)
-    short = plain_numbers(set(names))
+    table = table.without_totals(source.skip_notes, person)
     groups: dict[str, str] = {}
-    stated = (text.casefold() for text in table.text(group, blank=""))
-    for row, (name, what) in enumerate(zip(names, stated, strict=True)):
-        known = groups.setdefault(who := short.get(name, name), what)
+    stated = map(str.casefold, table.text(group, blank=""))
+    for row, (who, what) in enumerate(zip(plain_numbers(table.text(person)), stated, strict=True)):
+        known = groups.setdefault(who, what)
         if is_blank(known) and what:
             groups[who] = what
         elif known != what and not is_blank(what):
@@ -148,8 +141,7 @@ def groups_in(network: Network, by_age: bool, attribute: str | None = None) -> d
     data = {plain(key): column for key, column in network.node_data.items()}
     for key in map(plain, [attribute] if attribute else _group_headings(by_age)):
         if key in data:
-            groups = zip(network.nodes, data[key], strict=True)
-            return {str(node): group.casefold() for node, group in groups}
+            return dict(zip(network.names, map(str.casefold, data[key]), strict=True))
     return {}
 
 
@@ -169,9 +161,7 @@ def _group_headings(by_age: bool) -> tuple[str, ...]:
 
 def _identifiers(names: Iterable[str], source: str) -> tuple[str, ...]:
     """Sorted identifiers, with a warning if two of them look like spellings of one."""
-    people = sorted(
-        names, key=lambda name: (0, len(name), name) if name.isdigit() else (1, 0, name)
-    )
+    people = sorted(names, key=lambda name: (len(name) if name.isdigit() else np.inf, name))
     if len(people) > MAX_PEOPLE:
         raise InputError(
             f"{source} has {len(people):,} people and the limit is {MAX_PEOPLE:,}. "

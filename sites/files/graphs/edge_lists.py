@@ -9,7 +9,7 @@ import numpy as np
 
 from coordinator.arrays import Bools, Floats
 from coordinator.errors import InputError
-from sites.files.graphs.columns import contents, without_totals
+from sites.files.graphs.columns import contents
 from sites.files.graphs.identifiers import PERSON_HEADINGS, UNKNOWN, is_blank, plain_number
 from sites.files.graphs.networks import Network
 from sites.files.graphs.sources import GraphFile
@@ -82,12 +82,14 @@ class Measure:
 def edges_in(table: Table, source: GraphFile, measure: Measure) -> Network:
     """An edge for each row. A row with an unknown end adds only the other."""
     first, second, value = _columns(table, source, measure)
-    table = without_totals(table, source, first, second)
+    table = table.without_totals(source.skip_notes, first, second)
     infector = table.find(*_INFECTORS)
     cases = first + second - infector if infector in (first, second) else None
-    if value is None and cases is None:  # a line list's weight is that of a body
-        usual = measure.usual(table.columns[column - 1] for column in _rest(table, first, second))
-        value = table.column(usual) if usual and _is_numeric(table, table.column(usual)) else None
+    numeric = list(filter(table.has_numbers, table.others(first, second)))
+    headings = [heading for column in numeric if (heading := table.columns[column - 1])]
+    # A line list's weight is that of a body.
+    if value is None and cases is None and (usual := measure.usual(headings)):
+        value = table.column(usual)
     network = Network.of_pairs(_names(table, first), _names(table, second))
     marks = _marks_in(table, network, source.unknown, cases)
     if value is not None:
@@ -95,21 +97,16 @@ def edges_in(table: Table, source: GraphFile, measure: Measure) -> Network:
         known = named[network.ends[:, 0]] & named[network.ends[:, 1]]
         network = replace(network, values=_values(table, value, known, measure))
     else:
-        rest = _rest(table, first, second)
-        if not any(table.columns):  # what comes before the pair is a time or a row's number
-            rest = [column for column in rest if column > max(first, second)]
-        numeric = [table.columns[c - 1] or c for c in rest if _is_numeric(table, c)]
-        if any(table.columns):
-            numeric = [heading for heading in numeric if isinstance(heading, str)]
-        measure.warn_of_unused(numeric, table.name, "column")
+        # With no headings, what comes before the pair is a time or a row's number.
+        after = [column for column in numeric if column > max(first, second)]
+        measure.warn_of_unused(headings if any(table.columns) else after, table.name, "column")
     return network.without(marks)
 
 
 def headings_in(sheet: Sheet, source: GraphFile) -> tuple[str, ...]:
     """The headings of a pair of columns, if one of the first rows has well-known ones."""
     for row in sheet.rows[:20] if source.header is None else ():
-        table = Table(sheet, tuple(row.cells))
-        if pair := _headed_pair(table):
+        if pair := _headed_pair(Table(sheet, tuple(row.cells))):
             return tuple(row.cells[column - 1] for column in pair)
     return ()
 
@@ -119,8 +116,7 @@ def without_unknown(network: Network, stated: Collection[str] | None, name: str)
     if stated is not None:
         return network.without({node for node in network.nodes if str(node) in stated})
     # Here a node was made on purpose, so it stays.
-    texts = [node for node in network.nodes if isinstance(node, str)]
-    _warn_of_doubt([node for node in texts if is_blank(node)], name)
+    _warn_of_doubt([n for n in network.nodes if isinstance(n, str) and is_blank(n)], name)
     return network
 
 
@@ -128,7 +124,7 @@ def _columns(table: Table, source: GraphFile, measure: Measure) -> tuple[int, in
     """The positions of the source, of the target, and of the value if it needs no heading."""
     value = table.column(measure.column) if measure.column else None
     pair = source.pair or _headed_pair(table)
-    rest = _rest(table, value)
+    rest = table.others(value)
     if pair is None and len(rest) == 3 and value is None:
         if usual := measure.usual(table.columns):
             rest.remove(table.column(usual))
@@ -146,14 +142,8 @@ def _columns(table: Table, source: GraphFile, measure: Measure) -> tuple[int, in
 
 
 def _names(table: Table, column: int) -> list[str]:
-    names = table.text(column, blank="")
-    if not table.sheet.marks_missing:
-        return names
-    return ["" if gap else name for name, gap in zip(names, table.missing(column), strict=True)]
-
-
-def _rest(table: Table, *taken: int | None) -> list[int]:
-    return [column for column in range(1, len(table.columns) + 1) if column not in taken]
+    cells = zip(table.text(column, blank=""), table.missing(column), strict=True)
+    return ["" if is_missing else name for name, is_missing in cells]
 
 
 def _headed_pair(table: Table) -> tuple[int, int] | None:
@@ -165,7 +155,7 @@ def _headed_pair(table: Table) -> tuple[int, int] | None:
 
 def _is_weighted(table: Table, measure: Measure) -> bool:
     """Whether three columns are two ends and a number, and not a time and two ends."""
-    if not _is_numeric(table, 3) or (any(table.columns) and not table.columns[0]):
+    if not table.has_numbers(3) or (any(table.columns) and not table.columns[0]):
         return False
     first, second, third = ({*table.text(column, blank="")} - {""} for column in (1, 2, 3))
     fractions = not all(plain_number(cell).removeprefix("-").isdecimal() for cell in third)
@@ -185,10 +175,6 @@ def _which_columns(table: Table, measure: Measure) -> str:
         f'two ends and a {measure.key}. If the file is no list of edges, set `format = "matrix"` '
         'or `format = "adjacency-list"`.'
     )
-
-
-def _is_numeric(table: Table, column: int) -> bool:
-    return any(is_number(row.cells[column - 1]) for row in table.sheet.rows[:1000])
 
 
 def _values(table: Table, column: int, needed: Bools, measure: Measure) -> Floats:
@@ -212,7 +198,7 @@ def _marks_in(
     table: Table, network: Network, stated: Collection[str] | None, cases: int | None
 ) -> set[str]:
     """The names that stand for nobody. In a line list, `cases` is the column of the infected."""
-    names = [str(node) for node in network.nodes]
+    names = network.names
     if stated is not None:
         return {
             name for name in names if not name or name in stated or plain_number(name) in stated
@@ -230,13 +216,13 @@ def _marks_in(
             marks |= set(filter(is_blank, doubtful))
     _warn_of_doubt(sorted(doubtful - marks), table.name)
     if marks and (cases is None or not all(map(is_blank, marks))):
+        shown = listed([f'"{mark}"' if mark else "nothing" for mark in sorted(marks)])
+        words = sorted(marks - {""})
+        undo = ", and `unknown = []` makes it a name" if words else ""
         warn(
-            "%s has rows with %s for one end. That is taken for someone unknown, so those rows add "
-            "only their other end. Beside `file`, `unknown = %s` confirms this%s.",
-            table.name,
-            listed([f'"{mark}"' if mark else "nothing" for mark in sorted(marks)]),
-            _toml(sorted(marks - {""})),
-            ", and `unknown = []` makes it a name" if marks - {""} else "",
+            f"{table.name} has rows with {shown} for one end. That is taken for someone unknown, "
+            "so those rows add only their other end. Beside `file`, "
+            f"`unknown = {_toml(words)}` confirms this{undo}."
         )
     return marks
 
@@ -244,9 +230,8 @@ def _marks_in(
 def _warn_of_doubt(names: Sequence[str], source: str) -> None:
     if names:
         warn(
-            '%s: "%s" is taken for a name. Beside `file`, set `unknown = %s` if it stands for '
-            "someone unknown, or `unknown = []` to confirm it.",
-            *(source, names[0], _toml(names)),
+            f'{source}: "{names[0]}" is taken for a name. Beside `file`, set `unknown = '
+            f"{_toml(names)}` if it stands for someone unknown, or `unknown = []` to confirm it."
         )
 
 

@@ -1,6 +1,5 @@
 """Files that hold a graph and are no table. NetworkX parses them."""
 
-import codecs
 import io
 import json
 import re
@@ -13,20 +12,19 @@ import networkx as nx
 
 from coordinator.errors import InputError
 from sites.files.graphs.networks import Network, network_of
-from sites.files.tables.text import decode, read_bytes
+from sites.files.tables.text import decode, is_utf8, read_bytes
 
 
 def parse_graph(path: Path, form: str, encoding: str | None) -> Network:
-    """Read a file in one of the formats that `graphs._format_of` names."""
+    """Read a file in one of the formats that `reader._format_of` names."""
     data = read_bytes(path)
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data)
-    if declared and not encoding and not _is_utf8(data):
+    if declared and not encoding and not is_utf8(data):
         encoding = declared[1].decode()
     text = decode(data, path.name, encoding)
     try:
         with warnings.catch_warnings(action="ignore"):  # about ports and the types of keys
-            graph = _PARSERS[form](text)
-            return network_of(graph).in_text()
+            return network_of(_PARSERS[form](text)).in_text()
     except MemoryError:
         raise
     except Exception as error:  # NetworkX's parsers let every kind through
@@ -34,14 +32,6 @@ def parse_graph(path: Path, form: str, encoding: str | None) -> Network:
             f"{path.name} cannot be read as {form}: {str(error).rstrip('.') or 'it ends early'}. "
             "Export the graph as a table with the columns source, target and weight."
         ) from None
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        codecs.utf_8_decode(data)
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 def _xml(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -44,10 +44,12 @@ def plain_number(name: str) -> str:
     return str(int(float(name))) if exact else name
 
 
-def plain_numbers(names: Iterable[str]) -> dict[str, str]:
-    """Each name's plain form, if all are whole numbers. Among other names, 12.0 may be a code."""
-    short = {name: plain_number(name) for name in names if not is_blank(name)}
-    return short if all(map(str.isdecimal, short.values())) else {}
+def plain_numbers(names: Sequence[str]) -> list[str]:
+    """The names made plain, if all are whole numbers. Among other names, 12.0 may be a code."""
+    short = {name: plain_number(name) for name in set(names) if not is_blank(name)}
+    if not all(map(str.isdecimal, short.values())):
+        return list(names)
+    return [short.get(name, name) for name in names]
 
 
 def likeness(name: str) -> str:

@@ -9,12 +9,13 @@ from sites.files.graphs.identifiers import as_text, is_blank, likeness, plain_nu
 from sites.files.graphs.networks import Network, looks_like_matrix
 from sites.files.graphs.sources import GraphFile
 from sites.files.tables.headers import plain, used
-from sites.files.tables.notes import is_total
-from sites.files.tables.numerals import is_number
+from sites.files.tables.notes import is_never_a_name, is_total
+from sites.files.tables.numerals import counts_up, is_number
 from sites.files.tables.sheets import COMMENT, Row, Sheet
 
 _TICKS = {"x": "1", "true": "1", "yes": "1", "✓": "1", "false": "0", "no": "0"}
 _EDGE_HEADINGS = ({"source", "target"}, {"from", "to"}, {"person1", "person2"})
+_SHORT = 500  # rows; a longer table that is also narrow is a list, with no closer look
 _TITLES = 10  # rows that may stand above a matrix
 
 
@@ -25,6 +26,8 @@ def matrix_in(sheet: Sheet, source: GraphFile, by_labels: bool) -> Network | Non
     """
     rows = [row for row in sheet.rows if any(row.cells) and not COMMENT.match(row.cells[0])]
     stated = source.format == "matrix"
+    if not stated and len(rows) > _SHORT + 2 * max((len(row.cells) for row in rows), default=0):
+        return None
     for start, row in enumerate(rows[:_TITLES]):
         words = {plain(cell) for cell in row.cells}
         if not stated and any(headings <= words for headings in _EDGE_HEADINGS):
@@ -90,7 +93,7 @@ def _body(head: list[str], rows: list[Row]) -> list[Row]:
 
 def _is_margin(label: str, head: list[str]) -> bool:
     """Whether this labels the totals. Sum and All could be names, unless they come last."""
-    return is_total(label) and ("total" in label.casefold() or label == head[-1])
+    return is_total(label) and (is_never_a_name(label) or label == head[-1])
 
 
 def _match(side: list[str], top: dict[int, str]) -> list[int]:
@@ -120,9 +123,8 @@ def _plain(sheet: Sheet, rows: list[Row], stated: bool) -> Network | None:
         return None
     if labels is not None:
         labels = [_label(label) for label in labels]
-        counted = labels in ([str(n + base) for n in range(len(body))] for base in (0, 1))
         words = not any(map(is_number, labels))
-        if len({*labels} - {""}) < len(body) or not (stated or counted or words):
+        if len({*labels} - {""}) < len(body) or not (stated or counts_up(labels) or words):
             return None
     columns = range(skip, width)
     if any(used(row.cells) > width for row in body) or not _are_numbers(_cells(body, columns)):

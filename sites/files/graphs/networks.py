@@ -79,6 +79,10 @@ class Network:
         return cls(tuple(labels or range(given.shape[0])), ends, entries.data, matrix=True)
 
     @property
+    def names(self) -> list[str]:
+        return [str(node) for node in self.nodes]
+
+    @property
     def symmetric(self) -> bool:
         """Whether each edge is matched by one in the other direction with the same value."""
         values = np.ones(len(self.ends)) if self.values is None else self.values
@@ -87,9 +91,9 @@ class Network:
 
     def without(self, nodes: Collection[Hashable]) -> Self:
         """These nodes and their edges are left out. The nodes at the other ends stay."""
-        if not nodes:
-            return self
         stays = np.array([node not in nodes for node in self.nodes], bool)
+        if stays.all():
+            return self
         kept = stays[self.ends].all(axis=1)
         return replace(
             self,
@@ -123,9 +127,8 @@ def is_network(value: Any) -> bool:
         return True
     if hasattr(type(value), "tocoo") or (_is_view(value) and isinstance(value, Mapping)):
         return True
-    if not (isinstance(value, list | tuple | np.ndarray) or _is_view(value)):
-        return False
-    if isinstance(value, np.ndarray) and value.ndim != 2:
+    is_table = isinstance(value, np.ndarray) and value.ndim == 2
+    if not (is_table or isinstance(value, list | tuple) or _is_view(value)):
         return False
     rows = list(islice(value, 1))
     if not rows or not isinstance(rows[0], list | tuple | np.ndarray) or not len(rows[0]):

@@ -10,7 +10,7 @@ from sites.files.graphs.matrices import matrix_in
 from sites.files.graphs.networks import Network
 from sites.files.graphs.sources import GraphFile, GraphOrTable
 from sites.files.tables.headers import plain
-from sites.files.tables.reader import load_sheet, read_table
+from sites.files.tables.reader import load_sheet, table_in
 from sites.warnings import warn
 
 # How each format starts, after any remarks. The first that fits counts.
@@ -95,31 +95,21 @@ def _format_of(path: Path) -> str | None:
 def _read_table(source: GraphFile, measure: Measure) -> Network:
     """A matrix, or else a list of edges."""
     wanted = [*(source.pair or ()), measure.column or None]
-    names = {plain(name) for name in wanted if isinstance(name, str)}
-    if source.format == "matrix" or (source.format is None and _may_be_square(source)):
-        by_labels = bool(measure.column)  # whoever names a column of values has a list
-        if matrix := matrix_in(load_sheet(source, names), source, by_labels):
-            return matrix
+    sheet = load_sheet(source, wanted)
+    by_labels = bool(measure.column)  # whoever names a column of values has a list
+    if source.format != "edges" and (matrix := matrix_in(sheet, source, by_labels)):
+        return matrix
     try:
-        table = read_table(source, wanted, totals=False)
+        table = table_in(sheet, source, wanted, totals=False)
     except InputError as error:
-        sheet = load_sheet(source, names)
         if headings := headings_in(sheet, source):  # which settles whether there is a header
-            table = read_table(source, [*wanted, *headings], totals=False)
+            table = table_in(sheet, source, [*wanted, *headings], totals=False)
         elif len({len(row.cells) for row in sheet.rows}) > 1:
             hint = 'If each row is a node and all its neighbours, set `format = "adjacency-list"`.'
             raise InputError(f"{error} {hint}") from None
         else:
             raise
     return edges_in(table, source, measure)
-
-
-def _may_be_square(source: GraphFile) -> bool:
-    """A matrix has few rows or long ones. This spares a long list from being read twice."""
-    if isinstance(source.file, Path):
-        return _head(source.file).count("\n") < 500
-    rows, columns = source.file.frame.shape
-    return rows <= 2 * columns
 
 
 def _with_values(graph: Network, measure: Measure, name: str) -> Network:

@@ -12,7 +12,6 @@ from sites.files.maps.grids import Raster
 from sites.files.maps.reader import any_encoding
 from sites.files.maps.sources import CodeSet, Fuels
 from sites.files.tables.headers import plain
-from sites.files.tables.numerals import is_number
 from sites.files.tables.reader import Table, read_table
 from sites.files.tables.sources import TableFile
 from sites.files.tables.text import listed
@@ -121,18 +120,14 @@ def _read_lookup(table: Table) -> dict[int, float]:
 
 def _columns(table: Table) -> tuple[int, int | None, list[int]]:
     """The positions of the codes, of the factors, and of the columns that may name fuel types."""
-
-    def is_text(column: int) -> bool:
-        return not any(map(is_number, table.text(column, blank="")))
-
     if table.columns == ("", ""):
-        return (1, None, [2]) if is_text(2) else (1, 2, [])
+        return (1, 2, []) if table.has_numbers(2) else (1, None, [2])
     named = [column for heading in _CODE if (column := table.find(heading))]
-    code = next((column for column in named if not is_text(column)), None)
+    code = next(filter(table.has_numbers, named), None)
     factor = table.find(*_FACTOR)
     # Behave's own tables have the `number` 102 and the `code` GR2.
     kinds = [column for heading in _FUEL_TYPE if (column := table.find(heading))]
-    kinds += filter(is_text, named)
+    kinds += [column for column in named if not table.has_numbers(column)]
     if code is None:
         raise InputError(
             f"{table.name} has no column of the map's codes, as whole numbers. Head it `code`, "

@@ -34,6 +34,7 @@ def read_geotiff(data: bytes, name: str, band: int | str | None, no_data: float 
                 raise InputError(f"{name} holds complex numbers. Export their real part.")
             values = tiff.read(index + 1, masked=True).astype(float).filled(math.nan)
             values = blank_no_data(values, no_data) * tiff.scales[index] + tiff.offsets[index]
+            blank_no_data(values)  # the usual marks may also show only after scaling
             raster = Raster(values, name, title=tiff.descriptions[index], unit=tiff.units[index])
             transform, crs = tiff.transform, tiff.crs.to_wkt() if tiff.crs else None
     except InputError:
@@ -61,9 +62,7 @@ def _find_band(tiff: rasterio.DatasetReader, band: int | str | None, name: str) 
         return titles.index(band.casefold())
     hint = ""
     if any(titles):
-        named = [
-            f'{number} "{title}"' for number, title in enumerate(tiff.descriptions, 1) if title
-        ]
+        named = [f'{n} "{title}"' for n, title in enumerate(tiff.descriptions, 1) if title]
         hint = f" Its bands are {listed(named)}."
     elif tiff.count in _LANDSCAPE_BANDS:
         hint = " A landscape file has heights in band 1 and fuel models in band 4."

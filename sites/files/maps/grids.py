@@ -10,7 +10,7 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.files.tables.numerals import NO_DATA, is_number, parse
+from sites.files.tables.numerals import NO_DATA, counts_up, is_number, parse
 from sites.files.tables.sheets import COMMENT, Row, Sheet
 from sites.limits import MAX_CELLS
 from sites.warnings import warn
@@ -211,20 +211,14 @@ def _without_labels(rows: list[Row], name: str, header: bool | None) -> list[Row
     if len(rows) < 2:
         return rows
     top, side = rows[0].cells, [row.cells[0] for row in rows[1:]]
-    labelled = _counts(top[1:]) or not any(map(is_number, top))
-    if not top[0] and all(top[1:]) and labelled and _counts(side):
+    labelled = (len(top) > 2 and counts_up(top[1:])) or not any(map(is_number, top))
+    if not top[0] and all(top[1:]) and labelled and len(side) > 1 and counts_up(side):
         return [Row(row.line, row.cells[1:]) for row in rows[1:]]
-    if header and _counts(top):
+    if header and len(top) > 1 and counts_up(top):
         return rows[1:]
-    if header is None and len(top) > 5 and _counts(top) and len(set(rows[1].cells)) < len(top):
+    if header is None and len(top) > 5 and counts_up(top) and len(set(rows[1].cells)) < len(top):
         raise InputError(
             f"{name}, line {rows[0].line} counts {top[0]}, {top[1]}, {top[2]}, … like column "
             f"labels. Remove it; or, if it is data, write its first value as {top[0]}.0."
         )
     return rows
-
-
-def _counts(cells: list[str]) -> bool:
-    return len(cells) > 1 and any(
-        all(cell == str(number) for number, cell in enumerate(cells, start)) for start in (0, 1)
-    )

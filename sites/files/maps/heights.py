@@ -68,14 +68,11 @@ def _metres_per_unit(raster: Raster, stated: str | None) -> float:
             return metres
     metres, reason = 1.0, f'gives its heights the unknown unit "{unit}"' if unit else None
     if raster.frame and raster.frame.crs:
-        from sites.files.maps.projections import (  # rasterio is slow to import
-            height_unit,
-            length_unit,
-        )
+        from sites.files.maps import projections  # rasterio is slow to import
 
-        if declared := height_unit(raster.frame.crs):
+        if declared := projections.height_unit(raster.frame.crs):
             return declared
-        if abs(length_unit(raster.frame.crs) - _FOOT) < 1e-4:
+        if abs(projections.length_unit(raster.frame.crs) - _FOOT) < 1e-4:
             metres, reason = _FOOT, "has coordinates in feet and no unit for its heights"
     if reason:
         warn(
@@ -91,15 +88,13 @@ def _filled(heights: Floats, needed: Bools, name: str) -> Floats:
     gaps = np.argwhere(np.isnan(heights) & needed)
     if not len(gaps):
         return np.nan_to_num(heights)
-    left = gaps
     if 2 * len(gaps) < np.count_nonzero(needed):
         for _ in range(_REACH):
             missing = np.isnan(heights)
             total = uniform_filter(np.nan_to_num(heights), 3, mode="constant")
             share = uniform_filter((~missing).astype(float), 3, mode="constant")
             np.divide(total, share, out=heights, where=missing & (share > 0.05))
-        left = np.argwhere(np.isnan(heights) & needed)
-    if len(left):
+    if np.isnan(heights[needed]).any():
         raise InputError(
             f"{name} has no data in {len(gaps):,} cell(s) that can burn, the first being "
             f"{gaps[0].tolist()}, and that is too wide a gap to fill from its edges. Use heights "

@@ -123,10 +123,7 @@ def _index(grid: Raster, way: str, points: Floats) -> Ints:
         row, column = points.T
     else:
         if way == "degrees" and frame.crs:
-            from sites.files.maps.projections import (  # rasterio is slow to import
-                DEGREES,
-                reproject,
-            )
+            from sites.files.maps.projections import DEGREES, reproject  # slow to import
 
             on_earth = (np.abs(points) <= (360, 90)).all(axis=1)
             points = np.where(np.reshape(on_earth, (-1, 1)), points, np.nan)

@@ -19,10 +19,10 @@ from sites.files.maps.grids import (
     read_grid,
 )
 from sites.files.maps.sources import Layer, MapFile, point_headings, sidecars
-from sites.files.tables.reader import load_sheet, read_sheet
+from sites.files.tables.reader import load_sheet
 from sites.files.tables.sheets import Sheet, split
 from sites.files.tables.sources import TableFile
-from sites.files.tables.text import decode, read_bytes
+from sites.files.tables.text import decode, is_utf8, read_bytes
 
 __all__ = ["PointTableError", "Raster", "any_encoding", "read_aligned", "read_raster"]
 
@@ -74,7 +74,7 @@ def any_encoding(source: TableFile, data: bytes | None = None) -> TableFile:
     """For a file whose only words of consequence are ASCII, so that any code page will do."""
     if source.encoding is None and isinstance(source.file, Path):
         data = read_bytes(source.file) if data is None else data
-        if b"\0" not in data and data.decode(errors="ignore").encode() != data:
+        if b"\0" not in data and not is_utf8(data):
             return source.model_copy(update={"encoding": "latin-1"})
     return source
 
@@ -82,13 +82,12 @@ def any_encoding(source: TableFile, data: bytes | None = None) -> TableFile:
 def _read_file(source: MapFile, key: str, like: Raster | None) -> Raster:
     path, name = source.file, source.file.name
     if not isinstance(path, Path):
-        return _from_sheet(load_sheet(source, set()), source, key)
+        return _from_sheet(load_sheet(source), source, key)
     data = read_bytes(path)
     if data.startswith(_TIFF):
         from sites.files.maps.geotiff import read_geotiff  # rasterio is slow to import
 
-        raster = read_geotiff(data, name, source.band, source.no_data)
-        return replace(raster, values=blank_no_data(raster.values))
+        return read_geotiff(data, name, source.band, source.no_data)
     if _VECTOR.match(data) or path.suffix.lower() == ".kmz":
         raise InputError(f"{name} is a vector file, and only rasters are read. {_burn(name, like)}")
     if path.suffix.lower() in _OTHER_RASTERS and b"\0" in data[:1000]:
@@ -100,7 +99,7 @@ def _read_file(source: MapFile, key: str, like: Raster | None) -> Raster:
         raise InputError(f"{name} is no GeoTIFF, so it has only one band. Remove `band`.")
     options = any_encoding(source, data)
     if data.startswith(b"PK\x03\x04"):
-        return _from_sheet(read_sheet(data, options, set()), source, key)
+        return _from_sheet(load_sheet(options), source, key)
     text = decode(data, name, options.encoding)
     if not ESRI_HEADER.match(text):
         sheet = split(text, name, source.separator, source.decimal)
@@ -110,16 +109,15 @@ def _read_file(source: MapFile, key: str, like: Raster | None) -> Raster:
 
 
 def _from_sheet(sheet: Sheet, source: MapFile, key: str) -> Raster:
-    name = source.file.name
     for row in sheet.rows[:100]:
         if len(row.cells) < 1000 and (ways := point_headings(row.cells)):
             error = PointTableError(
-                f"{name} is a table of points, and `{key}` needs a map. Give a raster, or a grid "
-                "with a number for each cell."
+                f"{sheet.name} is a table of points, and `{key}` needs a map. Give a raster, or a "
+                "grid with a number for each cell."
             )
             error.headings = next(iter(ways.values()))
             raise error
-    return Raster(blank_no_data(read_grid(sheet, source.header), source.no_data), name)
+    return Raster(blank_no_data(read_grid(sheet, source.header), source.no_data), sheet.name)
 
 
 def _read_located(text: str, path: Path) -> Raster:

@@ -15,14 +15,7 @@ from sites.files.maps.heights import heights_in_metres
 from sites.files.maps.no_data import doubt_no_data
 from sites.files.maps.points import find_cells, read_points
 from sites.files.maps.reader import PointTableError, Raster, read_aligned, read_raster
-from sites.files.maps.sources import (
-    Area,
-    Layer,
-    Location,
-    MapFile,
-    Terrain,
-    lists_places,
-)
+from sites.files.maps.sources import Area, Layer, Location, MapFile, Terrain, lists_places
 from sites.warnings import warn
 
 
@@ -87,9 +80,8 @@ class Ground:
         for cell in np.argwhere((mask != 0) & (mask != 1))[:1].tolist():
             name = getattr(area.file if isinstance(area, MapFile) else area, "name", "the grid")
             raise InputError(
-                f"`{key}`: {name} has the value "
-                f"{mask[*cell]:g} in cell {cell}. Mark the area with 1, and the rest with 0 or "
-                "no data."
+                f"`{key}`: {name} has the value {mask[*cell]:g} in cell {cell}. Mark the area "
+                "with 1, and the rest with 0 or no data."
             )
         return np.flatnonzero(mask)
 

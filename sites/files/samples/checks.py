@@ -8,7 +8,7 @@ import pandas as pd
 
 from coordinator.arrays import Bools, Floats, Ints
 from sites.files.tables.notes import TOTAL_WORDS, is_total
-from sites.files.tables.text import listed
+from sites.files.tables.text import quoted
 from sites.warnings import warn
 
 _HAS_TOTAL = re.compile(rf"(?<![^\W_])(?:{TOTAL_WORDS})(?![^\W_])", re.IGNORECASE)
@@ -38,17 +38,15 @@ def totals(samples: pd.DataFrame, name: str, site: str | None) -> Bools:
     if site is None:
         if found:
             warn(
-                "%s: the rows of %s sum up other rows, and are left out. Remove them; or, if that "
-                "is a site, give it another name.",
-                *(name, _names(found)),
+                f"{name}: the rows of {quoted(found, 5)} sum up other rows, and are left out. "
+                "Remove them; or, if that is a site, give it another name."
             )
         rest = ~sites.isin(named).to_numpy()
         doubtful = [label for label in named if is_total(label) and label not in found]
         if doubtful := doubtful + _sums_of_all(sites[rest], values[rest], bundles[rest]):
             warn(
-                "%s: the rows of %s may be totals of other rows, but are read as samples and may "
-                "get a share. If they are totals, remove them.",
-                *(name, _names(doubtful)),
+                f"{name}: the rows of {quoted(doubtful, 5)} may be totals of other rows, but are "
+                "read as samples and may get a share. If they are totals, remove them."
             )
     return np.asarray(sites.isin({*found} - {site}))
 
@@ -72,7 +70,7 @@ def warn_of_namesakes(samples: pd.DataFrame, name: str) -> None:
             "are averaged. If they are different places, give each its own name; if they are "
             "repeated runs, give each row a `stderr` that allows for the difference.",
             *(name, sites[0], *((-low, abs(high)) if high <= 0 else (high, low))),
-            f", and so it is for {_names(sites[1:])}" * (len(sites) > 1),
+            f", and so it is for {quoted(sites[1:], 5)}" * (len(sites) > 1),
         )
 
 
@@ -117,7 +115,3 @@ def _sums_of_all(sites: "pd.Series[str]", values: Floats, bundles: Ints) -> list
 
 def _resources(samples: pd.DataFrame) -> list[str]:
     return samples.columns.drop(["site", "utility", "stderr"]).tolist()
-
-
-def _names(sites: list[str]) -> str:
-    return listed([f'"{site}"' for site in sites], 5)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.files.samples import checks as sample_checks
+from sites.files.samples.checks import totals, warn_of_namesakes
 from sites.files.samples.wide import lengthen
 from sites.files.tables.frames import FrameCopy, is_frame
 from sites.files.tables.headers import plain
@@ -65,10 +65,10 @@ def read_samples(
     samples["utility"] = values if utility else 0.0 - values
     samples["stderr"] = _within(table, stderr, 0, _LARGEST, blank=0.0) if stderr else 0.0
 
-    samples = samples[~sample_checks.totals(samples, table.name, site)]
+    samples = samples[~totals(samples, table.name, site)]
     _check_spellings(table, sites, samples["site"])
     used = samples if site is None else samples[samples["site"] == site]
-    sample_checks.warn_of_namesakes(used, table.name)
+    warn_of_namesakes(used, table.name)
     return samples.reset_index(drop=True)
 
 
@@ -99,8 +99,7 @@ def _has_amounts_as_index(frame: pd.DataFrame, table: Table) -> bool:
 
 def _resources(table: Table, taken: tuple[int | None, ...]) -> list[int]:
     """The columns of amounts. Money is one only by itself, since beside others it is their cost."""
-    others = (column for column in range(1, len(table.columns) + 1) if column not in taken)
-    found = [column for column in others if _is_resource(table, column)]
+    found = [column for column in table.others(*taken) if _is_resource(table, column)]
     if not found:
         raise InputError(f"{table.name} has no column of amounts, such as `crews`. {_LAYOUT}")
     money = [column for column in found if any(map(_has_currency, {*table.text(column, blank="")}))]
@@ -147,12 +146,9 @@ def _without_margins(table: Table, sites: int, resources: list[int]) -> Table:
     ]
     if not any(is_margin) or all(is_margin):
         return table
-    warn(
-        "%s, line %d: this row of totals and any like it are left out. Remove them.",
-        *(table.name, rows[is_margin.index(True)].line),
-    )
-    kept = [row for row, margin in zip(rows, is_margin, strict=True) if not margin]
-    return replace(table, sheet=replace(table.sheet, rows=kept))
+    place = f"{table.name}, line {rows[is_margin.index(True)].line}"
+    warn(f"{place}: this row of totals and any like it are left out. Remove them.")
+    return table.with_rows([row for row, margin in zip(rows, is_margin, strict=True) if not margin])
 
 
 def _check_spellings(table: Table, column: int, names: "pd.Series[str]") -> None:
@@ -160,9 +156,8 @@ def _check_spellings(table: Table, column: int, names: "pd.Series[str]") -> None
     for row, name in zip(names.index, names, strict=True):
         known = spellings.setdefault(name.casefold(), name)
         if known != name:
-            raise table.error(
-                row, column, f'are "{name}" and "{known}" one site? Spell it in one way.'
-            )
+            problem = f'are "{name}" and "{known}" one site? Spell it in one way.'
+            raise table.error(row, column, problem)
 
 
 def _within(

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.tables.headers import plain
 from sites.files.tables.notes import is_total
-from sites.files.tables.numerals import NO_DATA, is_number
+from sites.files.tables.numerals import NO_DATA, counts_up, is_number
 from sites.files.tables.reader import Table
 from sites.files.tables.sheets import Row
 from sites.warnings import warn
@@ -24,6 +25,11 @@ class _Cell(NamedTuple):
     column: int
     site: str
     amount: str
+    text: str
+
+
+_Layout = tuple[list[_Cell], str, str]
+"""The cells, the words that head the amounts, and the layout's description for messages."""
 
 
 def lengthen(table: Table, resource: str | None) -> Table | None:
@@ -33,7 +39,7 @@ def lengthen(table: Table, resource: str | None) -> Table | None:
         table: A table with no column `loss` or `utility`.
         resource: The name for its amounts. By default it is taken from the headings.
     """
-    columns = [c for c in range(1, len(table.columns) + 1) if any(table.text(c, blank=""))]
+    columns = [c for c in table.others() if any(table.cells(c))]
     if len(columns) > 3 and _is_row_numbers(table, *columns):
         del columns[0]
     if len(columns) < 3:
@@ -50,8 +56,7 @@ def lengthen(table: Table, resource: str | None) -> Table | None:
         heading = table.columns[column - 1]
         warn('%s: column "%s" has no samples and is left out.', table.name, heading)
 
-    rows = table.sheet.rows
-    gaps = {cell for cell in cells if rows[cell.row].cells[cell.column - 1].lower() in NO_DATA}
+    gaps = {cell for cell in cells if cell.text.lower() in NO_DATA}
     for cell in sorted(cell for cell in gaps if cell.amount == "0")[:1]:
         warn(
             '%s, %s: "%s" has no number for an amount of 0, so it gets at least the least amount '
@@ -61,18 +66,13 @@ def lengthen(table: Table, resource: str | None) -> Table | None:
     cells = [cell for cell in cells if cell not in gaps]
     if not cells:
         return None
-    texts = [rows[cell.row].cells[cell.column - 1] for cell in cells]
-    values = table.sheet.numbers(texts, lambda at: table.place(*cells[at][:2]))
+    values = table.sheet.numbers([c.text for c in cells], lambda at: table.place(*cells[at][:2]))
     stated = {word.lower() for word in _OUTCOME.findall(" ".join(table.columns))}
-    outcome = (
-        stated.pop() if len(stated) == 1 else _outcome(table, cells, values.tolist(), layout, side)
-    )
+    outcome = stated.pop() if len(stated) == 1 else _outcome(table, cells, values, layout, side)
     words = [word for word in re.split(r"[\W_]+", _OUTCOME.sub("", label)) if word]
     named = " ".join(word for word in words if word.lower() not in _FILLERS and not word.isdigit())
-    long = [
-        Row(rows[cell.row].line, [cell.site, cell.amount, text])
-        for cell, text in zip(cells, texts, strict=True)
-    ]
+    lines = table.lines
+    long = [Row(lines[cell.row], [cell.site, cell.amount, cell.text]) for cell in cells]
     return Table(replace(table.sheet, rows=long), ("site", resource or named or "amount", outcome))
 
 
@@ -85,25 +85,17 @@ def _is_row_numbers(table: Table, first: int, *others: int) -> bool:
     """Whether the first column only counts the rows, and another has the sites or the amounts."""
     if table.columns[first - 1] not in ("", "Unnamed: 0"):
         return False
-    counts, top = table.text(first, blank=""), [table.sheet.rows[0].cells[c - 1] for c in others]
-    is_count = any(counts == [str(start + n) for n in range(len(counts))] for start in (0, 1))
-    return is_count and (top.count("0") == 1 or not is_number(top[0]))
+    top = [table.sheet.rows[0].cells[column - 1] for column in others]
+    return counts_up(table.cells(first)) and (top.count("0") == 1 or not is_number(top[0]))
 
 
-def _amounts_across(
-    table: Table, columns: list[int], site: int
-) -> tuple[list[_Cell], str, str] | None:
-    """The cells under headings like 0, 2, 4 or "2 doses", the words in those, and the layout."""
-    others = [
-        c for c in columns if c != site and not is_total(_OUTCOME.sub("", table.columns[c - 1]))
-    ]
-    parts = {c: match for c in others if (match := _AMOUNT.fullmatch(table.columns[c - 1]))}
+def _amounts_across(table: Table, columns: list[int], site: int) -> _Layout | None:
+    """The cells under headings like 0, 2, 4 or "2 doses"."""
+    headings = {c: table.columns[c - 1] for c in columns if c != site}
+    others = [c for c, heading in headings.items() if not is_total(_OUTCOME.sub("", heading))]
+    parts = {c: match for c in others if (match := _AMOUNT.fullmatch(headings[c]))}
     labels = {plain(f"{match[1]} {match[3]}".rstrip("s) ") + "x") for match in parts.values()}
-    if (
-        len(parts) < 2
-        or len(labels) > 1
-        or any(_has_numbers(table, c) for c in {*others} - {*parts})
-    ):
+    if len(parts) < 2 or len(labels) > 1 or any(map(table.has_numbers, {*others} - {*parts})):
         return None
     sites = table.text(site)
     # Numbers down the side and across the top: the amounts are those that include 0.
@@ -111,7 +103,7 @@ def _amounts_across(
     if is_down and ("0" in sites or all(match[2] != "0" for match in parts.values())):
         return None
     cells = [
-        _Cell(row, column, name, match[2])
+        _Cell(row, column, name, match[2], table.sheet.rows[row].cells[column - 1])
         for row, name in enumerate(sites)
         for column, match in parts.items()
     ]
@@ -119,13 +111,10 @@ def _amounts_across(
     return cells, f"{last[1]} {last[3]}", "a row for each site and a column for each amount"
 
 
-def _sites_across(
-    table: Table, columns: list[int], side: int
-) -> tuple[list[_Cell], str, str] | None:
-    """The cells beside a column of amounts, that column's heading, and the layout."""
-    others = [column for column in columns if column != side]
-    label, amounts = table.columns[side - 1], [row.cells[side - 1] for row in table.sheet.rows]
-    sites = {c: table.columns[c - 1] for c in others if _has_numbers(table, c)}
+def _sites_across(table: Table, columns: list[int], side: int) -> _Layout | None:
+    """The cells beside a column of amounts."""
+    label, amounts = table.columns[side - 1], table.cells(side)
+    sites = {c: table.columns[c - 1] for c in columns if c != side and table.has_numbers(c)}
     numbers = [amount for amount in amounts if not is_total(amount)]
     if min(len(sites), len(numbers)) < 2 or not all([*sites.values(), *map(is_number, numbers)]):
         return None
@@ -134,19 +123,16 @@ def _sites_across(
         return None
     if "0" not in numbers and numbers != sorted(numbers, key=lambda text: (len(text), text)):
         return None
+    sites = {c: _OUTCOME.sub("", name).strip(" _:-()") or name for c, name in sites.items()}
     cells = [
-        _Cell(row, column, _OUTCOME.sub("", name).strip(" _:-()") or name, amount)
+        _Cell(row, column, name, amount, table.sheet.rows[row].cells[column - 1])
         for row, amount in enumerate(amounts)
         for column, name in sites.items()
     ]
     return cells, label, f'amounts in column "{label or side}" and a column for each site'
 
 
-def _has_numbers(table: Table, column: int) -> bool:
-    return any(map(is_number, table.text(column, blank="")))
-
-
-def _outcome(table: Table, cells: list[_Cell], values: list[float], layout: str, side: int) -> str:
+def _outcome(table: Table, cells: list[_Cell], values: Floats, layout: str, side: int) -> str:
     """A resource does good, so numbers that fall as it grows are losses. `side` labels rows."""
     kept = [at for at, cell in enumerate(cells) if not is_total(cell.amount)]
     amounts = table.sheet.numbers(

@@ -36,20 +36,18 @@ def used(cells: Sequence[str]) -> int:
 
 
 def split_header(
-    sheet: Sheet, stated: bool | None, wanted: Sequence[str | int]
+    sheet: Sheet, stated: bool | None, wanted: Sequence[str | int | None]
 ) -> tuple[list[str], list[Row]]:
     """The headings (none if there is no header) and the data. `wanted` are the columns in use."""
-    rows = [row for row in sheet.rows if any(row.cells)]
-    names = {plain(column) for column in wanted if isinstance(column, str)}
-    start = None
-    if stated is not False:
-        start = row_with(names, rows) if names else _row_of_headings(rows)
-        start = _underlined(rows, sheet.underlined) if start is None else start
+    rows, named = sheet.rows, any(isinstance(column, str) for column in wanted)
+    width = _usual_width(rows)
+    if stated is False:
+        return [], _below_title(rows, width)
+    start = row_with(wanted, rows) if named else _row_of_headings(rows, width)
+    start = _underlined(rows, width, sheet.underlined) if start is None else start
     if start is None:
-        rows, start = _below_title(rows), 0
-        if not rows or stated is False:
-            return [], rows
-        if not (stated or names or _differs_from_rest(rows, wanted, sheet)):
+        rows, start = _below_title(rows, width), 0
+        if not (rows and (stated or named or _differs_from_rest(rows, wanted, sheet))):
             return [], rows
     cells = rows[start].cells
     header = [COMMENT.sub("", cells[0]), *cells[1:]]
@@ -79,12 +77,11 @@ def split_labels(
     return labels, data
 
 
-def row_with(names: set[str], rows: Sequence[Row]) -> int | None:
-    """The first row that has all these headings, and is no title that mentions them."""
+def row_with(columns: Sequence[str | int | None], rows: Sequence[Row]) -> int | None:
+    """The first row that has all the named columns, and is no title that mentions them."""
+    names = {plain(column) for column in columns if isinstance(column, str)}
     found = [
-        index
-        for index, row in enumerate(rows[:_TOP])
-        if names and names <= set(map(plain, row.cells))
+        at for at, row in enumerate(rows[:_TOP]) if names and names <= {*map(plain, row.cells)}
     ]
     width = _usual_width(rows)
     whole = (index for index in found if used(rows[index].cells) >= width)
@@ -96,9 +93,8 @@ def _usual_width(rows: Sequence[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _row_of_headings(rows: Sequence[Row]) -> int | None:
+def _row_of_headings(rows: Sequence[Row], width: int) -> int | None:
     """The row of well-known headings, unless they turn out to be names like person1."""
-    width = _usual_width(rows)
     for index, row in enumerate(rows[:_TOP]):
         words = [cell for cell in row.cells if _HEADING.fullmatch(plain(cell))]
         if len(words) >= 2 and used(row.cells) >= width and not COMMENT.match(row.cells[0]):
@@ -113,16 +109,14 @@ def _row_of_headings(rows: Sequence[Row]) -> int | None:
     return None
 
 
-def _underlined(rows: Sequence[Row], line: int | None) -> int | None:
+def _underlined(rows: Sequence[Row], width: int, line: int | None) -> int | None:
     """The first row of full width, if it is on this line, which has a rule below it."""
-    width = _usual_width(rows)
     first = next((at for at, row in enumerate(rows) if used(row.cells) >= width), None)
     return first if first is not None and rows[first].line == line else None
 
 
-def _below_title(rows: list[Row]) -> list[Row]:
+def _below_title(rows: list[Row], width: int) -> list[Row]:
     """Skip remarks, and lines of words that have neither the shape nor the names of the data."""
-    width = _usual_width(rows)
     for index, row in enumerate(rows[:_TOP]):
         filled = [cell for cell in row.cells if cell]
         if not COMMENT.match(filled[0]) and (
@@ -134,7 +128,9 @@ def _below_title(rows: list[Row]) -> list[Row]:
     return []
 
 
-def _differs_from_rest(rows: Sequence[Row], wanted: Sequence[str | int], sheet: Sheet) -> bool:
+def _differs_from_rest(
+    rows: Sequence[Row], wanted: Sequence[str | int | None], sheet: Sheet
+) -> bool:
     """Whether the first row is a header, judged by the rows below it."""
     first = rows[0].cells
     rest = [row for row in rows if row.cells != first]

@@ -46,9 +46,8 @@ def unwrap(text: str, name: str) -> Unwrapped:
             lines[index] = _with_tabs(lines[index], is_framed)
     for index in sorted(index for index in filled - inside if lines[index][0] != "#")[:1]:
         warn(
-            '%s, line %d: "%s" stands outside the table and is left out, as is any other such '
-            "text. Remove it.",
-            *(name, index + 1, lines[index].strip()[:60]),
+            f'{name}, line {index + 1}: "{lines[index].strip()[:60]}" stands outside the table and '
+            "is left out, as is any other such text. Remove it."
         )
     text = "\n".join(line if index in inside else "" for index, line in enumerate(lines))
     return Unwrapped(text, "\t" if has_bars else None, None if above is None else above + 1)

@@ -58,6 +58,11 @@ def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(label))
 
 
+def is_never_a_name(label: str) -> bool:
+    """Whether this label of a total is sure. Sum and All are names in some languages."""
+    return "total" in label.casefold()
+
+
 def recurs(cells: Sequence[str], rows: Sequence[Row]) -> bool:
     """Whether any of these cells is also in one of these rows, as only data would be."""
     filled = set(cells) - {""}
@@ -125,6 +130,22 @@ def among(rows: Sequence[Row], *, headed: bool, totals: bool) -> Iterator[Note]:
         yield from _totals(rows, marked)
 
 
+def totals_among_names(rows: Sequence[Row], columns: set[int], skip: bool | None) -> list[Note]:
+    """The rows with a total's label in these columns (from 1), whatever they add up to.
+
+    A label that could be a name counts only in a last row that has nothing else but numbers.
+    """
+    totals = set[int]()
+    last = {cell for cell in rows[-1].cells if cell and not is_number(cell)}
+    for column in columns:
+        cells = [row.cells[column - 1] for row in rows]
+        for label in filter(is_total, set(cells)):
+            alone = last == {label} and cells.index(label) == len(rows) - 1
+            if alone or skip or is_never_a_name(label):
+                totals.update(at for at, cell in enumerate(cells) if cell == label)
+    return [Note(rows[at], "a row of totals") for at in totals if len(totals) < len(rows)]
+
+
 def without(rows: Sequence[Row], notes: Sequence[Note], skip: bool | None) -> list[Row]:
     """The rows that are data. `skip` is the user's word on all notes, if they gave one."""
     lines = {note.row.line for note in notes if (note.certain if skip is None else skip)}
@@ -136,17 +157,15 @@ def announce(notes: Sequence[Note], sheet: Sheet) -> None:
     kinds: dict[tuple[str, bool], list[Row]] = {}
     for note in sorted(notes):
         kinds.setdefault((note.what, note.certain), []).append(note.row)
-    for (what, certain), rows in kinds.items():
-        warn(
-            '%s, line %d: "%s" %s%s. %s%s.',
-            *(sheet.name, rows[0].line, " ".join(filter(None, rows[0].cells))[:60]),
-            f"is taken for {what} and left out"
-            if certain
-            else f"may be {what}, but is read as data",
-            f" ({len(rows) - 1:,} more like it)" * (len(rows) > 1),
-            "Remove it" if certain else "If it is no data, remove it",
-            sheet.advice("set `skip_notes` beside `file`: true leaves it out, and false keeps it"),
-        )
+    option = sheet.advice("set `skip_notes` beside `file`: true leaves it out, and false keeps it")
+    for (what, certain), (row, *others) in kinds.items():
+        text = " ".join(filter(None, row.cells))[:60]
+        more = f" ({len(others):,} more like it)" if others else ""
+        if certain:
+            verdict = f"is taken for {what} and left out{more}. Remove it"
+        else:
+            verdict = f"may be {what}, but is read as data{more}. If it is no data, remove it"
+        warn(f'{sheet.name}, line {row.line}: "{text}" {verdict}{option}.')
 
 
 def _totals(rows: Sequence[Row], labels: set[str]) -> Iterator[Note]:
@@ -170,9 +189,8 @@ def _totals(rows: Sequence[Row], labels: set[str]) -> Iterator[Note]:
             if value is not None
             for summary in (*overall.get(other, ()), *block.get(other, ()))
         )
-        # No one is called Total, but Sum and All are names in some languages.
         has_no_value = all(value is None for value in values.values())
-        is_plain = "total" in cells[column].casefold() and (has_no_value or not all(cells))
+        is_plain = is_never_a_name(cells[column]) and (has_no_value or not all(cells))
         certain = adds_up or is_plain or _holds_numbers(data[:_NEAR], column)
         yield Note(rows[at], "a row of totals", certain)
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from sites.files.tables.money import as_sum
 
@@ -38,6 +38,11 @@ def parse(cell: str, decimal: str) -> float | None:
 def is_number(cell: str) -> bool:
     """Whether this is a number or a sum of money, under either decimal mark."""
     return bool(_marks(cell))
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether these run 0, 1, 2, … or 1, 2, 3, … as the labels of pandas and R do."""
+    return any(all(cell == str(n) for n, cell in enumerate(cells, start)) for start in (0, 1))
 
 
 def shown_decimal(cells: Iterable[str]) -> str | None:

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.tables import notes
-from sites.files.tables.frames import FrameCopy, is_frame
+from sites.files.tables.frames import FrameCopy
 from sites.files.tables.headers import plain, row_with, split_header, split_labels, used
+from sites.files.tables.numerals import is_number
 from sites.files.tables.sheets import Missing, Row, Sheet, split
 from sites.files.tables.sources import TableFile
-from sites.files.tables.text import advice, decode, listed, read_bytes
+from sites.files.tables.text import advice, decode, listed, quoted, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,12 +42,9 @@ class Table:
 
     def find(self, *names: str) -> int | None:
         """The position, from 1, of the first of these names that the header has."""
+        headings = [plain(heading) if heading else None for heading in self.columns]
         for name in names:
-            found = [
-                position
-                for position, heading in enumerate(self.columns, 1)
-                if heading and plain(heading) == plain(name)
-            ]
+            found = [at for at, key in enumerate(headings, 1) if key == plain(name)]
             if len(found) > 1:
                 raise InputError(
                     f'{self.name}: columns {listed(found)} are all headed "{name}". '
@@ -60,17 +58,29 @@ class Table:
         """The position, from 1, of a column given by name or by position."""
         position = self.find(column) if isinstance(column, str) else column
         if position is None or not 1 <= position <= len(self.columns):
-            has = listed([f'"{name}"' for name in self.columns if name])
+            has = quoted([name for name in self.columns if name])
             raise InputError(
-                f"{self.name} has no column {_quoted(column)}. "
+                f"{self.name} has no column {_shown(column)}. "
                 + (f"Its columns are {has}." if has else f"Choose from 1 to {len(self.columns)}.")
             )
         return position
 
+    def others(self, *taken: int | None) -> list[int]:
+        """The positions of all columns but these."""
+        return [column for column in range(1, len(self.columns) + 1) if column not in taken]
+
+    def cells(self, column: str | int) -> list[str]:
+        """A column's cells as they were written."""
+        index = self.column(column) - 1
+        return [row.cells[index] for row in self.sheet.rows]
+
+    def has_numbers(self, column: int) -> bool:
+        """Whether there is any number near the top of this column."""
+        return any(is_number(row.cells[column - 1]) for row in self.sheet.rows[:1000])
+
     def text(self, column: str | int, *, blank: str | None = None) -> list[str]:
         """A column's cells. An empty one is an error unless `blank` stands in for it."""
-        index = self.column(column) - 1
-        cells = [row.cells[index] for row in self.sheet.rows]
+        cells = self.cells(column)
         # Names that look the same are the same, whichever spaces and accents were typed.
         tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in set(cells)}
         if blank is None and "" in cells:
@@ -82,15 +92,21 @@ class Table:
 
         Where `sheet.marks_missing` is true, any other NA is text. Elsewhere it may not be.
         """
-        index = self.column(column) - 1
-        cells = (row.cells[index] for row in self.sheet.rows)
-        return [not cell or isinstance(cell, Missing) for cell in cells]
+        return [not cell or isinstance(cell, Missing) for cell in self.cells(column)]
 
     def numbers(self, column: str | int, *, blank: float | None = None) -> Floats:
         """A column's finite numbers. An empty cell is an error unless `blank` stands in for it."""
-        index = self.column(column) - 1
-        cells = [row.cells[index] for row in self.sheet.rows]
-        return self.sheet.numbers(cells, lambda row: self.place(row, column), blank)
+        return self.sheet.numbers(self.cells(column), lambda row: self.place(row, column), blank)
+
+    def with_rows(self, rows: list[Row]) -> "Table":
+        return replace(self, sheet=replace(self.sheet, rows=rows))
+
+    def without_totals(self, skip: bool | None, *columns: int) -> "Table":
+        """Without the totals that are labelled in the first column or in these columns of names."""
+        found = notes.totals_among_names(self.sheet.rows, {1, *columns}, skip)
+        if skip is None:
+            notes.announce(found, self.sheet)
+        return self.with_rows(notes.without(self.sheet.rows, found, skip))
 
     def error(self, row: int, column: str | int, message: str) -> InputError:
         """An error that names the file, the line of this row (from 0), and the column."""
@@ -100,12 +116,16 @@ class Table:
         """For a message: the line of this row (from 0), and the column."""
         position = self.column(column)
         heading = self.columns[position - 1] or position
-        return f"line {self.sheet.rows[row].line}, column {_quoted(heading)}"
+        return f"line {self.sheet.rows[row].line}, column {_shown(heading)}"
+
+
+class _Unkeyed(TableFile):
+    """A table in a place that takes no keys beside it, so that messages must advise none."""
 
 
 def read_table(
     source: "str | Path | TableFile | FrameCopy | pd.DataFrame | pd.Series[Any]",
-    columns: Iterable[str | int | None] = (),
+    columns: Sequence[str | int | None] = (),
     *,
     totals: bool = True,
 ) -> Table:
@@ -116,13 +136,27 @@ def read_table(
         columns: Those that will be used, which helps to find the header.
         totals: False keeps the rows of totals, for a caller who can judge them better.
     """
-    takes_options = isinstance(source, TableFile)
     if not isinstance(source, TableFile):
-        source = _without_keys(source)
-    wanted = [column for column in columns if column is not None]
-    names = {plain(column) for column in wanted if isinstance(column, str)}
-    sheet = load_sheet(source, names, takes_options=takes_options)
-    header, rows = _header_and_data(sheet, source, wanted, totals)
+        file = Path(source) if isinstance(source, str | Path) else FrameCopy.of(source)
+        source = _Unkeyed.model_construct(file=file)
+    return table_in(load_sheet(source, columns), source, columns, totals=totals)
+
+
+def table_in(
+    sheet: Sheet, source: TableFile, columns: Sequence[str | int | None], *, totals: bool
+) -> Table:
+    """The table in a sheet that was loaded from `source`. See `read_table`."""
+    rows, skip = [row for row in sheet.rows if any(row.cells)], source.skip_notes
+    found = notes.footers(rows)  # first, because they would hide what the columns hold
+    rows = notes.without(rows, found, skip)
+    if isinstance(source.file, FrameCopy):
+        header, rows = split_labels(rows, sheet, source.file.headed, source.header)
+    else:
+        header, rows = split_header(replace(sheet, rows=rows), source.header, columns)
+    found += notes.among(rows, headed=bool(header), totals=totals)
+    if skip is None:
+        notes.announce(found, sheet)
+    rows = notes.without(rows, found, skip)
     if not rows:
         problem = "has a header and no rows" if header else "holds no table"
         raise InputError(f"{sheet.name} {problem}. Check that it is the right file.")
@@ -130,32 +164,29 @@ def read_table(
         usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
         regular = [row for row in rows if len(row.cells) == usual or sheet.separator is None]
         header = [""] * max(used(row.cells) for row in regular)
-    return Table(
-        replace(sheet, rows=[_fit(row, len(header), sheet) for row in rows]), tuple(header)
-    )
+    return Table(sheet, tuple(header)).with_rows([_fit(row, len(header), sheet) for row in rows])
 
 
-def load_sheet(source: TableFile, names: set[str], *, takes_options: bool = True) -> Sheet:
-    """All rows of a file or a frame, with its headings among them. See `read_sheet`."""
-    if isinstance(source.file, FrameCopy):
-        return replace(source.file.sheet(source.decimal), takes_options=takes_options)
-    return read_sheet(read_bytes(source.file), source, names, takes_options=takes_options)
+def load_sheet(source: TableFile, columns: Sequence[str | int | None] = ()) -> Sheet:
+    """All rows of a file or a frame, with its headings among them.
 
-
-def read_sheet(
-    data: bytes, source: TableFile, names: set[str], *, takes_options: bool = True
-) -> Sheet:
-    """The file's rows. Of several sheets: the one chosen, or the only one with these headings.
-
-    `takes_options` is whether the user can put keys beside this file, as messages then advise.
+    Of a workbook's sheets, that is the one chosen, or else the only one with these columns.
     """
-    name = source.file.name
-    if not data.startswith(b"PK\x03\x04"):
+    name, takes_options = source.file.name, not isinstance(source, _Unkeyed)
+    if isinstance(source.file, FrameCopy):
+        sheet = source.file.sheet(source.decimal)
+    elif (data := read_bytes(source.file)).startswith(b"PK\x03\x04"):
+        sheet = _worksheet(data, source, columns)
+    else:
         text = decode(data, name, source.encoding, takes_options=takes_options)
         sheet = split(text, name, source.separator, source.decimal)
-        return replace(sheet, takes_options=takes_options)
+    return replace(sheet, takes_options=takes_options)
+
+
+def _worksheet(data: bytes, source: TableFile, columns: Sequence[str | int | None]) -> Sheet:
     from sites.files.tables.workbooks import read_workbook  # openpyxl is slow to import
 
+    name = source.file.name
     sheets = read_workbook(data, name, source.decimal)
     if not sheets:
         raise InputError(f"{name} is empty. Check that it is the right file.")
@@ -163,38 +194,16 @@ def read_sheet(
     if source.sheet is not None:
         found = [sheets[title] for title in sheets if title.casefold() == source.sheet.casefold()]
     elif len(found) > 1:
-        found = [sheet for sheet in found if row_with(names, sheet.rows) is not None]
+        found = [sheet for sheet in found if row_with(columns, sheet.rows) is not None]
     if len(found) != 1:
-        titles = listed([f'"{title}"' for title in sheets])
         raise InputError(
-            f"{name} has the sheets {titles}. Save the right one as a file of its own"
-            f"{advice('name it with `sheet` beside `file`', takes_options)}."
+            f"{name} has the sheets {quoted(list(sheets))}. Save the right one as a file of its own"
+            f"{advice('name it with `sheet` beside `file`', not isinstance(source, _Unkeyed))}."
         )
-    return replace(found[0], takes_options=takes_options)
+    return found[0]
 
 
-def _header_and_data(
-    sheet: Sheet, source: TableFile, wanted: list[str | int], totals: bool
-) -> tuple[list[str], list[Row]]:
-    rows, skip = [row for row in sheet.rows if any(row.cells)], source.skip_notes
-    found = notes.footers(rows)  # first, because they would hide what the columns hold
-    rows = notes.without(rows, found, skip)
-    if isinstance(source.file, FrameCopy):
-        header, rows = split_labels(rows, sheet, source.file.headed, source.header)
-    else:
-        header, rows = split_header(replace(sheet, rows=rows), source.header, wanted)
-    found += notes.among(rows, headed=bool(header), totals=totals)
-    if skip is None:
-        notes.announce(found, sheet)
-    return header, notes.without(rows, found, skip)
-
-
-def _without_keys(table: Any) -> TableFile:
-    is_held = isinstance(table, FrameCopy) or is_frame(table)
-    return TableFile.model_construct(file=FrameCopy.of(table) if is_held else Path(table))
-
-
-def _quoted(column: str | int) -> str:
+def _shown(column: str | int) -> str:
     return f'"{column}"' if isinstance(column, str) else str(column)
 
 

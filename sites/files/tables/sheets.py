@@ -16,7 +16,7 @@ from sites.files.tables import numerals
 from sites.files.tables.formats import refuse_markup
 from sites.files.tables.markdown import unwrap
 from sites.files.tables.money import as_sum
-from sites.files.tables.text import advice, listed
+from sites.files.tables.text import advice, quoted
 from sites.limits import MAX_TABLE_CELLS
 
 COMMENT = re.compile(r"^[#%]+(\s|$)")
@@ -26,6 +26,7 @@ COMMENT = re.compile(r"^[#%]+(\s|$)")
 _SEPARATORS = "\t;|, "
 _SPACED_DECIMAL_COMMAS = re.compile(r" *-?\d+(,\d+)?( +-?\d+(,\d+)?)+ *$")
 _PADDING = " \t\xa0\u2009\u200b\u202f\u3000\x0c"
+_BARE_IN_R = {"NA", "TRUE", "FALSE", "e", "Inf"}
 _QUOTED = "\x01"  # which no text holds
 
 
@@ -77,7 +78,7 @@ class Sheet:
                 if (money := as_sum(cell)) and money.currency:
                     currencies.setdefault(money.currency, cell)
                 if len(currencies) > 1:
-                    both = listed([f'"{example}"' for example in currencies.values()])
+                    both = quoted(list(currencies.values()))
                     raise ValueError(f"{both} are in different currencies. Convert them to one.")
                 values[cell] = self._number(cell, decimal, blank)
             except ValueError as error:
@@ -164,8 +165,8 @@ def trim(cell: str) -> str:
 
 def _quotes_all_text(text: str) -> bool:
     """Whether the only words outside quotation marks are those that R writes so."""
-    bare, quoted = re.subn(r'"[^"]*"', " ", "".join(islice(_lines(text), 1000)))
-    return quoted > 0 and set(re.findall(r"[^\W\d]+", bare)) <= {"NA", "TRUE", "FALSE", "e", "Inf"}
+    bare, quotations = re.subn(r'"[^"]*"', " ", "".join(islice(_lines(text), 1000)))
+    return quotations > 0 and set(re.findall(r"[^\W\d]+", bare)) <= _BARE_IN_R
 
 
 def _lines(text: str) -> Iterator[str]:

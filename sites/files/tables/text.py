@@ -67,6 +67,10 @@ def decode(
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_utf8(data: bytes) -> bool:
+    return data.decode(errors="ignore").encode() == data
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
@@ -96,6 +100,11 @@ def _western(data: bytes, name: str, takes_options: bool) -> str:
 def advice(option: str, takes_options: bool) -> str:
     """The end of a remedy that offers this option, where the user can give one."""
     return f"; or {option}" if takes_options else ""
+
+
+def quoted(items: Sequence[object], most: int = 12) -> str:
+    """Names for a message: '"Ann", "Bo" and "Cy"'."""
+    return listed([f'"{item}"' for item in items], most)
 
 
 def listed(items: Sequence[object], most: int = 12) -> str:

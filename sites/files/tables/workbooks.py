@@ -18,9 +18,8 @@ def read_workbook(data: bytes, name: str, decimal: str | None = None) -> dict[st
     """The sheets that hold something, by title."""
     refuse_archive(data, name)
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > (
-            MAX_FILE_BYTES
-        ):
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts) > MAX_FILE_BYTES:
             raise InputError(
                 f"{name} unpacks to more than {MAX_FILE_BYTES:,} bytes, which is the limit. "
                 "Copy the table to a workbook of its own."

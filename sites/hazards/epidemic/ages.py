@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,16 +11,20 @@ from sites.files.tables.numerals import parse
 
 OLDEST = 130  # years; a higher number is a code, such as 999 for an unknown age
 
-_AGE = r"(\d{1,3})"
+_START, _END = r"(?P<start>\d{1,3})", r"(?P<end>\d{1,3})"
 _UNITS = re.compile(r"\s|\b(?:aged?|ages)_?|(?:years?|yrs?|y)(?: old)?\b")
-# Each spelling, with what to add to the last age in it to get the first age beyond the band.
-_CLOSED = {rf"{_AGE}(?:[-–—_]|to){_AGE}": 1, rf"\[{_AGE},{_AGE}\)": 0, rf"\[{_AGE},{_AGE}\]": 1}
-_BELOW = {rf"(?:<|under|below){_AGE}": 0, rf"(?:<=|≤|upto){_AGE}": 1, rf"{_AGE}(?:and|or)under": 1}
-_ABOVE = {
-    rf"{_AGE}(?:\+|plus|(?:and|or|&)(?:over|older|above|more))": 0,
-    rf"(?:>=|≥){_AGE}": 0,
-    rf"\[{_AGE},inf[)\]]": 0,
-    rf"(?:>|over|above){_AGE}": 1,
+# Each spelling, with what to add to its ages to get the band's start and end.
+_SPELLINGS = {
+    rf"{_START}(?:[-–—_]|to){_END}": (0, 1),
+    rf"\[{_START},{_END}\)": (0, 0),
+    rf"\[{_START},{_END}\]": (0, 1),
+    rf"(?:<|under|below){_END}": (0, 0),
+    rf"(?:<=|≤|upto){_END}": (0, 1),
+    rf"{_END}(?:and|or)under": (0, 1),
+    rf"{_START}(?:\+|plus|(?:and|or|&)(?:over|older|above|more))": (0, 0),
+    rf"(?:>=|≥){_START}": (0, 0),
+    rf"\[{_START},inf[)\]]": (0, 0),
+    rf"(?:>|over|above){_START}": (1, 0),
 }
 
 
@@ -34,22 +38,17 @@ class Band(NamedTuple):
 def band_of(text: str) -> Band | None:
     """The band that a label such as "0-17", "<18", "80+" or "[5,15)" names, if it names one."""
     text = _UNITS.sub("", text.casefold())
-    for pattern, extra in _CLOSED.items():
-        if (found := re.fullmatch(pattern, text)) and int(found[1]) < int(found[2]) + extra:
-            return Band(int(found[1]), int(found[2]) + extra)
-    for pattern, extra in _BELOW.items():
+    for pattern, (later, longer) in _SPELLINGS.items():
         if found := re.fullmatch(pattern, text):
-            return Band(0, int(found[1]) + extra)
-    for pattern, extra in _ABOVE.items():
-        if found := re.fullmatch(pattern, text):
-            return Band(int(found[1]) + extra, math.inf)
+            ages = {key: int(age) for key, age in found.groupdict().items()}
+            band = Band(ages.get("start", 0) + later, ages.get("end", math.inf) + longer)
+            return band if band.start < band.end else None
     return None
 
 
 def age_of(text: str) -> float | None:
     """The number in a cell such as "34", "0,5" or "34 years"."""
-    number = _UNITS.sub("", text.casefold())
-    return parse(number.replace(",", "."), ".")
+    return parse(_UNITS.sub("", text.casefold()).replace(",", "."), ".")
 
 
 def bands_named(labels: Iterable[str]) -> dict[str, Band]:
@@ -73,13 +72,10 @@ def bands_from(youngest: Mapping[str, float]) -> dict[str, Band]:
     return {group: Band(*edge) for group, edge in zip(groups, edges, strict=True)}
 
 
-def are_bands(labels: Iterable[str]) -> bool:
+def are_bands(labels: Collection[str]) -> bool:
     """Whether these labels divide the ages among them, as household numbers like "1-2" do not."""
-    bands = []
-    for label in labels:
-        if (band := band_of(label)) is None:
-            return False
-        bands.append(band)
-    bands.sort()
+    if not all(map(band_of, labels)):
+        return False
+    bands = sorted(filter(None, map(band_of, labels)))
     joined = all(0 <= young.end - old.start <= 1 for young, old in pairwise(bands))
     return len(bands) > 1 and joined and (bands[0].start == 0 or bands[-1].end == math.inf)

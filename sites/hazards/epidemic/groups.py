@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 from coordinator.errors import InputError, suggest
 from sites.files.graphs.identifiers import is_blank
-from sites.files.tables.text import listed
+from sites.files.tables.text import listed, quoted
 from sites.hazards.epidemic.ages import OLDEST, age_of, band_of, bands_from, bands_named
 from sites.hazards.epidemic.settings import AGES, DEATH, Epidemic
 from sites.warnings import warn
@@ -47,9 +47,8 @@ def _group(label: str, person: str, model: Epidemic, source: str) -> str:
         )
     bands = bands_from(model.ages) if model.ages else bands_named(model.death)
     for group, (start, end) in bands.items():
-        if (age is not None and start <= age < end) or (
-            band and start <= band.start and band.end <= end
-        ):
+        holds_age = age is not None and start <= age < end
+        if holds_age or (band and start <= band.start and band.end <= end):
             return group
     remedy = _HOW_TO_BAND
     if band:
@@ -76,19 +75,16 @@ def _warn_of_built_in_chances(people: Sequence[str], groups: list[str], model: E
     own = {group: chance for group, chance in model.death.items() if chance != DEATH.get(group)}
     replaced = bool(own.keys() - AGES) or own.get("elderly", 1.0) < DEATH["adult"]
     if "" in groups and replaced and "adult" not in own and model.default_group is None:
+        ungrouped = [who for who, group in zip(people, groups, strict=True) if not group]
         warn(
-            "No group is given for %s, so they have the built-in chance of death of adults, %g a "
-            "step, and none of yours from `death`. Give their groups in `people`, or name a group "
-            "for them as `default_group`.",
-            listed([f'"{who}"' for who, at in zip(people, groups, strict=True) if not at], 5),
-            DEATH["adult"],
+            f"No group is given for {quoted(ungrouped, 5)}, so they have the built-in chance of "
+            f"death of adults, {DEATH['adult']:g} a step, and none of yours from `death`. Give "
+            "their groups in `people`, or name a group for them as `default_group`."
         )
     if any(map(band_of, own)):
         for group in sorted({*groups} & set(AGES) - own.keys()):
             warn(
-                '`death` has your own age bands, but "%s" is in the group "%s", which keeps its '
-                "built-in chance of %g a step. Give an age in `people`, or set that chance.",
-                people[groups.index(group)],
-                group,
-                DEATH[group],
+                f'`death` has your own age bands, but "{people[groups.index(group)]}" is in the '
+                f'group "{group}", which keeps its built-in chance of {DEATH[group]:g} a step. '
+                "Give an age in `people`, or set that chance."
             )

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from coordinator.arrays import Floats
-from sites.files.graphs.columns import pick_person, without_totals
+from sites.files.graphs.columns import pick_person
 from sites.files.graphs.identifiers import is_blank
 from sites.files.tables.headers import plain
 from sites.files.tables.reader import Table, read_table
@@ -55,7 +55,7 @@ def read_line_list(source: StatusFile) -> tuple[Seen, str]:
         source = source.model_copy(update=bare | days)
     status = source.status or table.find(*_STATUS_HEADINGS)
     person, status = pick_person(table, source.person, status, "status")
-    table = without_totals(table, source, person)
+    table = table.without_totals(source.skip_notes, person)
     statuses, ill_for = _statuses(table, status, source), _days(table, source)
     if source.status is None:
         statuses = _with_outcomes(table, status, statuses, source)
@@ -129,12 +129,11 @@ def _days(table: Table, source: StatusFile) -> Floats:
     if column is None:
         for heading in [name for name in headings if _PERHAPS_DAYS.match(plain(name))][:1]:
             dated = any(map(_DATE.match, table.text(heading, blank="")))
+            remedy = _COUNT_DAYS if dated else f'If it has the steps ill, set `days = "{heading}"`'
             warn(
-                '%s: the column "%s" is left out, so new cases count as just infected. %s. To '
-                "leave it out with no warning, set `days = false` beside `file`.",
-                table.name,
-                heading,
-                _COUNT_DAYS if dated else f'If it has the steps ill, set `days = "{heading}"`',
+                f'{table.name}: the column "{heading}" is left out, so new cases count as just '
+                f"infected. {remedy}. To leave it out with no warning, set `days = false` beside "
+                "`file`."
             )
         return np.full(len(table), np.nan)
     for row, cell in enumerate(table.text(column, blank="")):

@@ -81,10 +81,10 @@ def _draw_again(status: Array, cases: Ints) -> None:
     """Move the drawn cases that were seen to be immune or dead to people who are susceptible."""
     lost, free = cases[status[cases] != INFECTED], np.flatnonzero(status == SUSCEPTIBLE)
     if len(free) < len(lost):
+        left = np.count_nonzero(status == INFECTED) + len(free)
         warn(
-            "`infected` is %d, but `observed` leaves only %d people who could be. Lower it.",
-            len(cases),
-            np.count_nonzero(status == INFECTED) + len(free),
+            f"`infected` is {len(cases)}, but `observed` leaves only {left} people who could be. "
+            "Lower it."
         )
     if len(lost):
         # An observation has no key, so the first draw supplies the chance. Counting on from the

@@ -56,11 +56,11 @@ def _network(model: Epidemic) -> tuple[Network, str]:
             "only some of the `contacts` have a weight. Give all of them one, or none."
         )
     network = Network.of_pairs(first, second, None if None in given else np.array(given))
-    return network.without({""} & {*network.nodes}), "`contacts`"
+    return network.without({""}), "`contacts`"
 
 
 def _check_that_these_are_people(network: Network, source: str) -> None:
-    names = [str(node) for node in network.nodes]
+    names = network.names
     if are_bands(names):
         raise InputError(
             f"{source} has contacts between age groups ({listed(names, 4)}). {_BY_GROUP}"
@@ -72,11 +72,9 @@ def _check_that_these_are_people(network: Network, source: str) -> None:
     dense = 2 * len(network.ends) > len(names) ** 2
     if (weighted and dense) or any(name.casefold().removesuffix("s") in AGES for name in names):
         warn(
-            "%s looks like a matrix of contacts between groups, since each of its %d people meets "
-            "themself. %s If they are people, remove those contacts or set them to 0.",
-            source,
-            len(names),
-            _BY_GROUP,
+            f"{source} looks like a matrix of contacts between groups, since each of its "
+            f"{len(names)} people meets themself. {_BY_GROUP} If they are people, remove those "
+            "contacts or set them to 0."
         )
 
 
@@ -133,13 +131,10 @@ def _matched(stated: dict[str, str], met: Collection[str], origin: str) -> dict[
         del stated[mark]
     ungrouped = {likeness(who): who for who in met if who not in stated} if strangers else {}
     near = [(who, ungrouped[likeness(who)]) for who in strangers if likeness(who) in ungrouped]
-    if near:
+    for mine, theirs in near[:1]:
+        more = f", as are {len(near) - 1:,} more such pairs" if near[1:] else ""
         warn(
-            '"%s" in %s and "%s" in `contacts` are taken for two people%s. Spell them alike if '
-            "they are one.",
-            near[0][0],
-            origin,
-            near[0][1],
-            f", as are {len(near) - 1:,} more such pairs" if near[1:] else "",
+            f'"{mine}" in {origin} and "{theirs}" in `contacts` are taken for two people{more}. '
+            "Spell them alike if they are one."
         )
     return stated

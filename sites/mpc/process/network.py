@@ -100,10 +100,9 @@ def _source(graph: Any) -> EdgeFile:
 
 def _spelled_once(given: Network, source: str) -> Network:
     """A gap in one column makes pandas save 1.0 there, and 1 in the other."""
-    names = [str(node) for node in given.nodes]
-    short = plain_numbers(names)
-    if len({*short.values()}) < len(short):
-        names = [short.get(name, name) for name in names]
+    names = plain_numbers(given.names)
+    if len({*names}) == len(names):  # nothing to join, so the user's spelling stays
+        names = given.names
     warn_of_spellings(names, source, "nodes")
     return given.renamed(names)
 
@@ -116,7 +115,7 @@ def _own_names(given: Network, graph: Any) -> Network:
     texts = {cell for cell in chain(graph.to_numpy(object).flat, *labels) if isinstance(cell, str)}
     names: list[Hashable] = [
         int(name) if name not in texts and name.removeprefix("-").isdecimal() else name
-        for name in map(str, given.nodes)
+        for name in given.names
     ]
     return given.renamed(names)
 
@@ -134,23 +133,22 @@ def _oriented(matrix: Network, source: EdgeFile) -> Network:
 
 
 def _from_rows(rows: Any, spread_rate: float) -> Network:
-    sources, targets, rates = [], [], []
+    edges = []
     try:
         for row in rows:
-            source, target, rate = (*row, spread_rate) if len(row) == 2 else row
+            source, target, rate = (*row, None) if len(row) == 2 else row
             if isinstance(row, str) or isinstance(source, float) or isinstance(target, float):
                 raise TypeError
             hash((source, target))
-            sources.append(source)
-            targets.append(target)
-            rates.append(spread_rate if rate is None else rate)
+            edges.append((source, target, spread_rate if rate is None else rate))
     except (TypeError, ValueError):
         raise InputError(
-            f"`graph`: edge {len(rates) + 1} is neither (source, target) nor (source, target, "
+            f"`graph`: edge {len(edges) + 1} is neither (source, target) nor (source, target, "
             "rate). Nodes are names or whole numbers, and a matrix must be an array."
         ) from None
+    sources, targets, rates = ([edge[part] for edge in edges] for part in range(3))
     given = Network.of_pairs(sources, targets, numbers(rates, (len(rates),), "rate", "edge"))
-    return given.without({None, ""} & {*given.nodes})
+    return given.without({None, ""})
 
 
 def _distinct(
