@@ -1,5 +1,6 @@
 """Who meets whom, and which group each person belongs to."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -30,6 +31,7 @@ _WEIGHTS = (
 )
 _GROUPS = ("group", "age group", "age band", "age class", "age category", "age cat", "age range")
 _AGES = ("age", "age years", "age in years", "age yrs", "years")
+_NO_AGE = re.compile(r"month|week|day|birth|born|[dy]ob|house|family|room|ward|weight|degree|id$")
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,12 @@ def read_people(source: PeopleFile, by_age: bool = False) -> dict[str, str]:
         group = group or 3 - table.column(person)
     person, group = pick_person(table, person, group, "group")
     table = table.without_totals(source.skip_notes, person)
+    heading = table.columns[group - 1]
+    if source.group is None and _NO_AGE.search(plain(heading)) and table.has_numbers(group):
+        warn(
+            f'{table.name}: the numbers under "{heading}" are taken for groups or for ages in '
+            f'years. If they are, confirm it with `group = "{heading}"` beside `file`.'
+        )
     groups: dict[str, str] = {}
     stated = map(str.casefold, table.text(group, blank=""))
     for row, (who, what) in enumerate(zip(plain_numbers(table.text(person)), stated, strict=True)):

@@ -43,6 +43,11 @@ _PERHAPS_VALUE = re.compile(
     r"|strength|intensity|exposure|flow|volume|trips|^(w|wt|n|p|mins?|secs?)$"
 )
 _NO_VALUE = re.compile(r"time|date|day|week|year|step|age|id$|^(t|key|index|row|no|unnamed\d+)$")
+_TRAIT = re.compile(
+    r"(household|hh|family|school|class|classroom|workplace|ward|room|event|venue|location|group"
+    r"|age|agegroup|sex|gender|status)(id|no|number|name)?"
+)
+_LIST_MARK = re.compile(r" ?[;,|] ?")
 # These could be names: Na and Nan are people, and NA is a region.
 _PERHAPS_UNKNOWN = frozenset(
     {"na", "nan", "nil", "index", "index case", "seed", "import", "imported", "external"}
@@ -87,6 +92,8 @@ def edges_in(table: Table, source: GraphFile, measure: Measure) -> Network:
     cases = first + second - infector if infector in (first, second) else None
     numeric = list(filter(table.has_numbers, table.others(first, second)))
     headings = [heading for column in numeric if (heading := table.columns[column - 1])]
+    if source.pair is None:
+        _doubt_pair(table, first, second)
     # A line list's weight is that of a body.
     if value is None and cases is None and (usual := measure.usual(headings)):
         value = table.column(usual)
@@ -100,6 +107,9 @@ def edges_in(table: Table, source: GraphFile, measure: Measure) -> Network:
         # With no headings, what comes before the pair is a time or a row's number.
         after = [column for column in numeric if column > max(first, second)]
         measure.warn_of_unused(headings if any(table.columns) else after, table.name, "column")
+        if cases is None:
+            _warn_of_words(table, table.others(first, second, *numeric), measure)
+    _warn_of_lists(network.names, table.name)
     return network.without(marks)
 
 
@@ -161,6 +171,38 @@ def _is_weighted(table: Table, measure: Measure) -> bool:
     fractions = not all(plain_number(cell).removeprefix("-").isdecimal() for cell in third)
     names = not any(map(is_number, first | second))
     return measure.third or fractions or names
+
+
+def _doubt_pair(table: Table, *pair: int) -> None:
+    """Two columns may also be people and their households, which would become people too."""
+    headings = [table.columns[column - 1] for column in pair]
+    traits = [heading for heading in headings if _TRAIT.fullmatch(plain(heading))]
+    if len(traits) == 1 and table.find(*PERSON_HEADINGS) in pair:
+        warn(
+            f'{table.name}: each "{traits[0]}" is taken for an end of an edge, like a person. If '
+            "it is not one, give a row for each pair of people instead. Beside `file`, "
+            f"`pair = {list(pair)}` confirms this reading."
+        )
+
+
+def _warn_of_words(table: Table, columns: list[int], measure: Measure) -> None:
+    """Point out a column with the usual heading that holds words or percentages."""
+    filled = (table.columns[column - 1] for column in columns if any(table.cells(column)))
+    if heading := measure.usual(filled):
+        warn(
+            f'{table.name}: the column "{heading}" has no plain numbers and is left out, so every '
+            f"{measure.key} is {measure.default}. Write them as in 0.5, or confirm this with "
+            f"`{measure.key} = false` beside `file`."
+        )
+
+
+def _warn_of_lists(names: list[str], source: str) -> None:
+    """Point out a cell that lists several of the other names, as "Ann; Bo" does."""
+    known = set(names)
+    for name in filter(_LIST_MARK.search, names):
+        if not known.isdisjoint(filter(None, _LIST_MARK.split(name))):
+            warn(f'{source}: "{name}" is taken for one name. If it is several, give each a row.')
+            return
 
 
 def _which_columns(table: Table, measure: Measure) -> str:

@@ -71,6 +71,8 @@ def _labelled(sheet: Sheet, rows: list[Row], stated: bool) -> Network | None:
         small = len(side) < 4 and head[0] and (is_number(corner) or is_blank(corner))
         if (numbered and (odd or small)) or not _are_numbers(_cells(body, matched)):
             return None
+    if not stated and not corner and [*top.values()] == ["0", "1"] and counts_up(side) and odd:
+        return None  # a list of pairs, as pandas saves it
     if odd:
         raise InputError(
             f'{sheet.name} is a matrix in which "{odd[0]}" does not label exactly one row and one '

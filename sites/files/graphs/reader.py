@@ -28,7 +28,17 @@ _GRAPHVIZ = re.compile(r"(strict\s+)?(di)?graph\b[^\n,;\[]*\s*\{\s")
 
 def read_graph(source: GraphFile, measure: Measure, key: str) -> Network:
     """The graph, with the values that `measure` picks. `key` names one that has no file."""
-    name = name_of(source, key)
+    try:
+        return _read_graph(source, measure, name_of(source, key))
+    except InputError as error:
+        is_bare = isinstance(source.file, Path) and source.model_fields_set == {"file"}
+        if not (is_bare and re.search(r"beside `file`|set `\w+ =", str(error), re.IGNORECASE)):
+            raise
+        form = f'{{ file = "{source.file.name}", … }}'
+        raise InputError(f"{error} To add keys, give {key} as {form}.") from None
+
+
+def _read_graph(source: GraphFile, measure: Measure, name: str) -> Network:
     network = read_stored_graph(source)
     if network is None:
         network = _read_table(source, measure)

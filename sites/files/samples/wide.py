@@ -17,6 +17,7 @@ from sites.warnings import warn
 
 _AMOUNT = re.compile(r"([^\d$€£]*)([$€£]?\d(?:[\d.,' ]*\d)?(?:[eE][-+]\d+)?)(\D*)")
 _OUTCOME = re.compile(r"(?<![a-z])(loss|utility)(?:es)?(?![a-z])", re.IGNORECASE)
+_SCALE = re.compile(r" ?(%|(k|m|mn|bn|thousand|million|billion)(?![a-z]))", re.IGNORECASE)
 _FILLERS = ("", "x", "at", "with", "for", "if", "by", "site", "id", "index", "unnamed")
 
 
@@ -102,6 +103,11 @@ def _amounts_across(table: Table, columns: list[int], site: int) -> _Layout | No
     is_down = all(is_number(name) or is_total(name) for name in sites) and not _site_column(table)
     if is_down and ("0" in sites or all(match[2] != "0" for match in parts.values())):
         return None
+    for match in (match for match in parts.values() if _SCALE.match(match[3])):
+        raise InputError(
+            f'{table.name}: the heading "{match[0]}" is no plain amount. Write each amount in '
+            "full and in the resource's own unit, as in 2000."
+        )
     cells = [
         _Cell(row, column, name, match[2], table.sheet.rows[row].cells[column - 1])
         for row, name in enumerate(sites)

@@ -8,7 +8,7 @@ from string import digits
 
 from coordinator.errors import InputError
 from sites.files.tables.notes import is_units, recurs
-from sites.files.tables.numerals import is_number
+from sites.files.tables.numerals import counts_up, is_number
 from sites.files.tables.sheets import COMMENT, Row, Sheet
 from sites.files.tables.text import listed
 from sites.warnings import warn
@@ -136,6 +136,8 @@ def _differs_from_rest(
     rest = [row for row in rows if row.cells != first]
     if rest and not any(map(is_number, first)) and is_units(rest[0], rest[1:]):
         return True
+    if first[:3] == ["", "0", "1"] and counts_up(first[1:]):  # the labels that pandas saves
+        return len({row.cells[0] for row in rest if row.cells[0].isdecimal()}) == len(rest)
     in_use = [cell for position, cell in enumerate(first, 1) if position in wanted] or first
     if any(map(is_number, first)) or recurs(in_use, rest):
         return False

@@ -106,8 +106,17 @@ def _remedy(word: str) -> str:
 def _with_outcomes(table: Table, column: int, statuses: list[str], source: StatusFile) -> list[str]:
     """A line list keeps a case "confirmed" for good, and tells the rest in other columns."""
     meanings = _meanings(source)
-    if (outcome := table.find("outcome")) not in (None, column):
-        ends = (meanings.get(_key(cell)) for cell in table.text(outcome or 0, blank=""))
+    if (outcome := table.find("outcome")) and outcome != column:
+        cells = table.text(outcome, blank="")
+        ends = [meanings.get(_key(cell)) for cell in cells]
+        for cell, end, status in zip(cells, ends, statuses, strict=True):
+            if end is None and status == "infected" and not is_blank(cell):
+                warn(
+                    f'{table.name}: the outcome "{cell}" is not understood, so such cases count as '
+                    "still infected. Say what it means beside `file`, as in "
+                    f'`statuses = {{ "{cell}" = "recovered" }}`, or with "dead" or "infected".'
+                )
+                break
         statuses = [
             end if end in ("recovered", "dead") and status in ("infected", "") else status
             for status, end in zip(statuses, ends, strict=True)

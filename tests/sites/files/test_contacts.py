@@ -110,3 +110,12 @@ def test_the_hospital_ward(reference_data):
     source = ContactFile(file=reference_data / "hospital-ward/contacts.dat", pair=[2, 3])
     contacts = read_contacts(source)
     assert (len(contacts.people), len(contacts.pairs)) == (75, 1139)
+
+
+@pytest.mark.parametrize("heading", ["age_months", "household", "Year of birth"])
+def test_numbers_that_are_no_ages_in_years_warn(save, caplog, heading):
+    path = save(f"id,{heading}\n1,30\n2,100\n")
+    assert read_people(PeopleFile(file=path, group=heading)) == {"1": "30", "2": "100"}
+    assert not caplog.text
+    read_people(PeopleFile(file=path))
+    assert f'`group = "{heading}"`' in caplog.text

@@ -312,3 +312,49 @@ def test_a_doubt_about_rates_is_settled_as_advised(save, caplog, content, before
     caplog.clear()
     assert [rates_of(mpc.network({"file": path} | keys)) for keys in offered] == after
     assert not caplog.text
+
+
+@pytest.mark.parametrize("size", [3, 4, 9])
+@pytest.mark.parametrize("options", [{}, {"pair": [2, 3]}, {"format": "edges"}])
+def test_the_labels_that_pandas_saves_are_no_edge(save, size, options):
+    graph = nx.path_graph(range(5, 6 + size))
+    path = save(pd.DataFrame(list(graph.edges)).to_csv())
+    assert read(path, **options) == (set(map(str, graph)), weights_of(graph))
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("source,target,weight\na,b,high\nb,c,low\n", "no plain numbers"),
+        ("source,target,weight\na,b,50%\nb,c,10%\n", "no plain numbers"),
+        ("person,household\n1,H1\n2,H1\n3,H2\n", 'each "household"'),
+        ("id,age\n1,30\n2,40\n", 'each "age"'),
+    ],
+)
+def test_a_doubtful_column_warns_until_it_is_confirmed(save, caplog, text, said):
+    doubted = read(path := save(text))
+    assert said in caplog.text
+    (keys,) = advice(caplog.text)
+    caplog.clear()
+    assert read(path, **keys) == doubted
+    assert not caplog.text
+
+
+def test_a_cell_that_lists_several_people_warns_and_a_surname_does_not(save, caplog):
+    read(save('source,target\n"Lee, Ann","Lee, Bo"\n"Lee, Bo",Cy\n'))
+    assert not caplog.text
+    read(save('source,target\nAnn,"Bo, Cy"\nBo,Di\n'))
+    assert '"Bo, Cy" is taken for one name' in caplog.text
+
+
+def test_a_bare_path_is_told_how_to_take_keys(save):
+    path = save("20,1,2,a\n40,2,3,b\n", "ward.csv")
+    with pytest.raises(InputError, match=r'give `graph` as \{ file = "ward.csv", … \}'):
+        mpc.network(path)
+    process = mpc.network({"file": path, "pair": [2, 3]})
+    assert (process.sources.tolist(), process.targets.tolist()) == ([0, 1], [1, 2])
+
+
+def test_a_first_row_with_an_unknown_end_is_not_taken_for_labels(save):
+    people, _ = read(save(",0,1\n1,2,1\n1,3,1\n2,4,1\n3,5,1\n4,6,1\n"), pair=[1, 2], weight=3)
+    assert people == set("0123456")

@@ -224,3 +224,11 @@ def test_a_table_site_takes_a_wide_table_and_any_name_that_it_asks_for():
         steps=1, period=1, horizon=1, resources={"vials": {"supply": 4}}, sites=sites
     )
     assert num_ics.run(scenario, backend="local").loss == pytest.approx(900 + 210)
+
+
+@pytest.mark.parametrize("amounts", ["1k,2k,3k", "1 million,2 million,3 million", "0%,50%,100%"])
+def test_a_wide_table_s_amounts_are_not_read_without_their_scale(save, amounts):
+    with pytest.raises(InputError, match="Write each amount in full"):
+        read_samples(save(f"site (loss),{amounts}\nA,9,5,3\nB,8,7,6\n"), resource="doses")
+    samples = read_samples(save("site (loss),1000 masks,2000 masks\nA,9,5\nB,8,7\n"))
+    assert samples["masks"].tolist() == [1000, 2000, 1000, 2000]

@@ -192,3 +192,13 @@ def test_a_series_that_could_be_either_is_queried(build, caplog):
     assert "`series.to_dict()`" in caplog.text
     with pytest.raises(ValidationError, match=r"`series\.index`"):
         observe(site, vaccinated=pd.Series([1, 2], pd.Index([5, 7], name="id")))
+
+
+def test_an_outcome_that_is_not_understood_warns_until_it_is_explained(site, tmp_path, caplog):
+    text = "id,status,outcome\nAnn,confirmed,\nBo,confirmed,Died of measles\n"
+    np.testing.assert_equal(from_table(site, tmp_path, text), observe(site, infected=["Ann", "Bo"]))
+    assert 'the outcome "Died of measles"' in caplog.text
+    caplog.clear()
+    state = from_table(site, tmp_path, text, statuses={"Died of measles": "dead"})
+    np.testing.assert_equal(state, observe(site, infected=["Ann"], dead=["Bo"]))
+    assert not caplog.text
