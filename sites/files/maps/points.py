@@ -62,7 +62,8 @@ def _weights(table: Table, key: str) -> Floats:
     if column := table.find(key, "probability", "likelihood"):
         return table.numbers(column, blank=0)
     # These may as well hold a name or an altitude.
-    column = table.find("value", "burned", "z")
+    alight = ("burning", "on fire", "fire", "ignited") if key in ("outbreak", "burning") else ()
+    column = table.find(*alight, "value", "burned", "z")
     if column and all(map(is_number, table.text(column, blank="0"))):
         values = table.numbers(column, blank=0)
         if values.min() >= 0 and 0 < values.max() <= 1:

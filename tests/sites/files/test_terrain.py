@@ -97,3 +97,10 @@ def test_the_real_lookup_table(reference_data):
     by_hand = ground(**layers, fuels={1: 1.4, 2: 1.4, 3: 1.4, 31: 1, 101: 0})
     assert_array_equal(by_table.factor, by_hand.factor)
     assert by_table.cell_size == 100
+
+
+@pytest.mark.parametrize("heading", ["burning", "On fire"])
+def test_points_that_are_marked_as_not_burning_are_not_lit(save, heading):
+    points = save(f"row,column,{heading}\n0,0,0\n1,1,1\n", "points.csv")
+    land = read_terrain(Terrain(vegetation=[[2, 2], [2, 2]]))
+    assert land.area(points, "outbreak").tolist() == [3]
