@@ -28,10 +28,11 @@ def add_keys_to_docstring(settings: type[BaseModel]) -> None:
 
 def meaning_and_default(field: FieldInfo) -> tuple[str, str]:
     """Of a key. A docstring that ends with "Default: …" gives the default in its own words."""
-    meaning, _, default = (field.description or "").partition("Default: ")
+    meaning, _, default = (field.description or "").partition("Default:")
+    default = " ".join(default.split()).removesuffix(".")
     if isinstance(field.default, str | int | float | tuple) and field.default != ():
         default = default or f"`{json.dumps(field.default, default=str)}`"
-    return meaning.strip(), "required" if field.is_required() else default.rstrip(".") or "none"
+    return meaning.strip(), "required" if field.is_required() else default or "none"
 
 
 def _inner_keys(annotation: Any) -> list[str]:

@@ -2,9 +2,12 @@
 
 A page asks for a table with a pair of comments, and what lies between them is replaced:
 
-    <!-- keys: sites.hazards.lattice.settings.Alp -->    the keys that this class declares
-    <!-- tables: num_ics.results.tables.STUDY_TABLES -->  these result tables and their columns
+    <!-- keys: sites.hazards.lattice.settings.Alp -->
     <!-- end -->
+
+`keys:` gives the keys that these settings classes declare, without those that they inherit.
+`tables:` gives each result table in a dict, with its columns. `attributes:` gives the attributes
+and properties of a class.
 
 A key's row comes from its attribute docstring. The default is the field's, unless the docstring
 ends with one in words, as in "Default: the site's name."
@@ -13,6 +16,7 @@ ends with one in words, as in "Default: the site's name."
 import inspect
 import re
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -21,27 +25,47 @@ from sites.key_help import meaning_and_default
 from sites.settings import Settings
 
 DOCS = Path(__file__).parents[1] / "docs"
-GENERATED = re.compile(r"^<!-- (keys|tables): (\S+) -->\n.*?^<!-- end -->$", re.M | re.S)
+GENERATED = re.compile(r"^<!-- (keys|tables|attributes): (.+?) -->\n(?s:.*?)^<!-- end -->$", re.M)
 
 
 def regenerated(page: str) -> str:
     """The text of a page with all its generated parts up to date."""
 
     def part(match: re.Match[str]) -> str:
-        what, name = match.groups()
-        write = _keys if what == "keys" else _tables
-        return f"<!-- {what}: {name} -->\n\n{write(resolve_name(name))}\n\n<!-- end -->"
+        what, names = match.groups()
+        write = {"keys": _keys, "tables": _tables, "attributes": _attributes}[what]
+        text = write(*map(resolve_name, names.split()))
+        return f"<!-- {what}: {names} -->\n\n{text}\n\n<!-- end -->"
 
     return GENERATED.sub(part, page)
 
 
-def _keys(settings: type[Settings]) -> str:
+def entries(docstring: str, section: str) -> dict[str, str]:
+    """The meaning of each name in a section, such as "Args", of a Google-style docstring."""
+    body = re.search(rf"^{section}:\n((    .*\n?)+)", docstring, re.M)
+    return dict(re.findall(r"^    \**(\w+): (.+(?:\n {8}.+)*)", body[1], re.M)) if body else {}
+
+
+def own_keys(settings: type[Settings]) -> list[str]:
+    """The keys that this class declares itself."""
+    return [key for key in inspect.get_annotations(settings) if key in settings.model_fields]
+
+
+def _keys(*classes: type[Settings]) -> str:
     rows = []
-    for key in inspect.get_annotations(settings):
-        if key in settings.model_fields:
+    for settings in classes:
+        for key in own_keys(settings):
             meaning, default = meaning_and_default(settings.model_fields[key])
             rows.append((f"`{key}`", default, meaning))
     return _markdown(("Key", "Default", "Meaning"), rows)
+
+
+def _attributes(owner: type) -> str:
+    meanings = entries(inspect.getdoc(owner) or "", "Attributes")
+    for name, member in vars(owner).items():
+        if isinstance(member, property | cached_property) and not name.startswith("_"):
+            meanings[name] = member.__doc__ or ""
+    return _markdown(("Attribute", "Meaning"), ((f"`{n}`", text) for n, text in meanings.items()))
 
 
 def _tables(tables: Mapping[str, Table]) -> str:

@@ -21,7 +21,15 @@ _SVG = {"svg.fonttype": "none", "svg.hashsalt": "num-ics", "font.family": "DejaV
 
 
 def write_report(result: Market | Run | Study, path: str | PathLike[str]) -> None:
-    """Write a page that opens with the answer and needs no network. Equal results, equal bytes."""
+    """Write a page that opens with the answer and needs no network. Equal results, equal bytes.
+
+    Args:
+        result: A market, a plan, a run or a study.
+        path: The HTML file to write, in a folder that exists. It is replaced whole or not at all.
+
+    Raises:
+        OSError: If the file cannot be written.
+    """
     with matplotlib.style.context(["default", _SVG]):  # whatever the user's own style is
         if isinstance(result, Study):
             sections = list(study_sections.sections(result))

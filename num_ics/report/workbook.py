@@ -25,7 +25,16 @@ _ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # Excel reads _x0041_ as the lett
 
 
 def write_workbook(result: Result, path: str | PathLike[str]) -> None:
-    """Write every table that has rows. One that is too long for a sheet goes on in the next."""
+    """Write every table that has rows. One that is too long for a sheet goes on in the next.
+
+    Args:
+        result: A market, a plan, a run or a study.
+        path: The `.xlsx` file to write, in a folder that exists. It is replaced whole or not at
+            all.
+
+    Raises:
+        OSError: If the file cannot be written.
+    """
     answers = [*findings(result), *(("Caution", note) for note in cautions(result))]
     with replacing(Path(path)) as file:
         book = Workbook(write_only=True)

@@ -46,7 +46,11 @@ class MesaSite(Simulation, Generic[Model]):
         loss: The model's total loss so far.
         need: The present size of the incident. At zero the site does not bid.
         pending: The loss that is on its way and is not yet in `loss`, counted at the horizon's end.
+            By default there is none.
         whole: Whether only whole units can be used. `act` then gets integers.
+
+    Raises:
+        InputError: If `model` is an instance, and not something that makes one.
     """
 
     def __init__(

@@ -47,16 +47,42 @@ class SingleEnv(gymnasium.Env[Array, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Begin a new episode.
+
+        Args:
+            seed: Decides all chance in this episode and the later ones. By default the draws go on
+                from the last episode.
+            options: Part of Gymnasium's interface, and not used.
+
+        Returns:
+            The first observation, in the shape of `observation_space`, and an empty dict.
+        """
         super().reset(seed=seed)
         self.episodes.restart(np.arange(1), self.np_random.integers(2**63, size=1))
         return self.episodes.observe()[0], {}
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Take one action.
+
+        Args:
+            action: A member of `action_space`. One that is masked does no harm.
+
+        Returns:
+            The next observation, the reward, whether the episode has ended, False for truncation,
+            and an empty dict.
+
+        Raises:
+            gymnasium.error.InvalidAction: If the action is not in `action_space`.
+        """
         if not self.action_space.contains(action):
             raise gymnasium.error.InvalidAction(f"{action!r} is not in {self.action_space}.")
         rewards, ended = self.episodes.act(np.array([action], np.int64))
         return self.episodes.observe()[0], float(rewards[0]), bool(ended[0]), False, {}
 
     def action_masks(self) -> Bools:
-        """Which actions are open, under the name that masked PPO looks for."""
+        """Which actions are open, under the name that masked PPO looks for.
+
+        Returns:
+            True for each open action, of which there is always one. Shape (actions,).
+        """
         return np.asarray(self.episodes.masks()[0])

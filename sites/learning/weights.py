@@ -29,7 +29,11 @@ class Ppo(SolverSettings):
     """A learned policy. Without `weights`, the one that ships in the package."""
 
     kind: Literal["ppo"] = "ppo"
+    """Chooses this solver."""
     weights: DataFile | None = None
+    """A file made by `num-ics train`. It is read once, and travels to the cluster inside the site.
+    Default: the shipped policy.
+    """
 
 
 @dataclass(frozen=True)

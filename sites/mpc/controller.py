@@ -41,29 +41,64 @@ Budget = float | Sequence[float] | Floats | Mapping[Control, Any]
 
 
 class Assumptions(NamedTuple):
-    """How the process stands with the MPC paper's conditions."""
+    """How the process stands with the MPC paper's conditions.
 
-    spectral_radius: float  # ρ(A). Assumption 5, α·ρ(A) < 1, holds for every controller
-    max_dt: float  # the longest step that keeps x within [0, 1] whatever the effort
-    stabilisable: bool  # Assumption 7: enough effort gives Σᵢ cᵢβᵢⱼ < cⱼδⱼ at every node j
-    stabilising_effort: float  # Γ_M, the least that does; infinite if none
+    Attributes:
+        spectral_radius: ρ(A). Assumption 5, α·ρ(A) < 1, holds for every controller.
+        max_dt: The longest step that keeps x within [0, 1] whatever the effort.
+        stabilisable: Whether Assumption 7 holds: enough effort gives Σᵢ cᵢβᵢⱼ < cⱼδⱼ at every node
+            j.
+        stabilising_effort: Γ_M, the least effort that does. It is infinite if none does.
+    """
+
+    spectral_radius: float
+    max_dt: float
+    stabilisable: bool
+    stabilising_effort: float
 
 
 @dataclass(frozen=True, eq=False)
 class ClosedLoop:
-    """A run of the controller on the nonlinear process."""
+    """A run of the controller on the nonlinear process.
 
-    steps: "pd.DataFrame"  # by step: loss, risk, risk_bound, spent, status, gap
-    outbreak: Floats  # x at the end
-    controller: "Controller"  # with all the effort in place
+    Attributes:
+        steps: A row for each step, with its `loss`, the effort `spent` in it, and the `risk`,
+            `risk_bound`, `status` and `gap` of its plan.
+        outbreak: x, each node's probability at the end. Shape (nodes,).
+        controller: The controller with all the effort in place.
+    """
+
+    steps: "pd.DataFrame"
+    outbreak: Floats
+    controller: "Controller"
 
 
 class Controller:
     """Plans effort against an outbreak by minimising a bound on its risk, Σ αᵏ C·x(k).
 
-    `edge_weight` and `node_weight` are W, the effort that cuts a rate by a factor of e. A
-    spreading rate stays above the share `spread_floor` of its start, and a recovery rate below
-    `max_recovery`. The places `off_limits` get no effort, and nor do their edges.
+    The keywords are the [keys of the `mpc` solver](spread.md#solver-keys). A value for each node or
+    edge may be one number, an array, a map, or a dict or Series by node.
+
+    Args:
+        process: What `landscape` or `network` made.
+        alpha: α, the discount per step. By default it is min(1, 1/(0.05 + ρ(A))).
+        stages: The steps that each plan covers, at most 500.
+        objective: "total" for the total risk, or "max" for the largest risk of one node.
+        controls: What effort acts on: "spread", "recovery" or both, or "vaccination" alone.
+        edge_weight: W, the effort that cuts a spreading rate by a factor of e. Shape (edges,).
+            `np.inf` bars an edge.
+        node_weight: W for recovery and vaccination. Shape (nodes,).
+        spread_floor: The share of its first value that a spreading rate keeps. Shape (edges,).
+        max_recovery: The highest recovery rate. Shape (nodes,). By default it is just below the
+            process's `recovery_limit`.
+        off_limits: The places that get no effort, and nor do their edges. By default there are
+            none.
+        epsilon: ε, added to each probability in the objective.
+        tolerance: The relative gap to prove. By default it is 1e-6, or 1e-4 for "max".
+        method: "reduced", or "conic" for the far slower reference.
+
+    Raises:
+        InputError: If an argument is wrong, or α·ρ(A) ≥ 1.
     """
 
     def __init__(
@@ -115,6 +150,7 @@ class Controller:
 
     @property
     def alpha(self) -> float:
+        """α, the discount per step that is in use."""
         return self._planner.alpha
 
     @property
@@ -132,8 +168,21 @@ class Controller:
     ) -> Plan:
         """The least risk bound within `budget` at each stage and `total` over them all.
 
-        `outbreak` is a probability for each node, or a list of the places that are alight. With
-        `max_places`, reweighted ℓ1 finds a plan that treats no more edges and nodes than that.
+        Args:
+            outbreak: A probability for each node, or a list of the places that are alight.
+            budget: The effort per stage: one number, or one for each stage. A dict by control, such
+                as `{"spread": 5, "recovery": 2}`, keeps the controls' budgets apart.
+            total: The most effort over all stages, as a number or a dict by control. Give this,
+                `budget` or both.
+            max_places: If given, reweighted ℓ1 finds a plan that treats no more edges and nodes
+                than this.
+
+        Returns:
+            The effort for each stage, with its bound and its proved gap.
+
+        Raises:
+            InputError: If an argument is wrong.
+            SolverError: If the solver has no usable answer.
         """
         planner, x = self._planner, self.process.outbreak(outbreak)
         if budget is None and total is None:
@@ -154,7 +203,19 @@ class Controller:
         return planner.plan(x, problem, sparse, stages, short="heuristic")
 
     def sample(self, outbreak: Any, budgets: Iterable[Budget]) -> list[Plan]:
-        """The plan for each budget. Each solve starts from the plan for the next smaller one."""
+        """The plan for each budget. Each solve starts from the plan for the next smaller one.
+
+        Args:
+            outbreak: A probability for each node, or a list of the places that are alight.
+            budgets: The budgets to try, each written like the `budget` of `plan`.
+
+        Returns:
+            The plans, in the order of `budgets`.
+
+        Raises:
+            InputError: If an argument is wrong.
+            SolverError: If the solver has no usable answer.
+        """
         planner, x = self._planner, self.process.outbreak(outbreak)
         tables = [self._pools(budget, "budget", planner.stages) for budget in budgets]
         plans, guess = {}, None
@@ -174,8 +235,20 @@ class Controller:
     ) -> Plan:
         """The least effort that brings the bound down to `risk_bound`, within any `budget`.
 
-        The plan's `gap` is that of its effort. With `sparse`, reweighted ℓ1 seeks the fewest
-        places instead. If no plan is enough, the closest one has the status "infeasible".
+        Args:
+            outbreak: A probability for each node, or a list of the places that are alight.
+            risk_bound: The bound to meet, in the unit of the process's `cost`.
+            budget: The most effort per stage: one number, or one for each stage. By default there
+                is no limit.
+            sparse: Whether reweighted ℓ1 seeks the fewest places instead.
+
+        Returns:
+            A plan whose `gap` is that of its effort. If no plan is enough, it is the closest one,
+            with the status "infeasible".
+
+        Raises:
+            InputError: If an argument is wrong.
+            SolverError: If the solver has no usable answer.
         """
         planner = replace(self._planner, epsilon=0.0)  # the bound to meet has no ε term
         x = self.process.outbreak(outbreak)
@@ -195,7 +268,17 @@ class Controller:
         return plan if plan.risk_bound <= risk_bound else replace(plan, status="inaccurate")
 
     def after(self, plan: Plan) -> Self:
-        """The next step's controller: the plan's first stage is done, and the rest is a guess."""
+        """The next step's controller: the plan's first stage is done, and the rest is a guess.
+
+        Args:
+            plan: A plan that this controller made.
+
+        Returns:
+            A new controller. This one does not change.
+
+        Raises:
+            InputError: If the plan is another controller's.
+        """
         if plan._levers is not self._planner.levers or not np.array_equal(
             plan.process.terms, self.process.terms
         ):
@@ -207,7 +290,20 @@ class Controller:
         return following
 
     def run(self, outbreak: Any, budget: Budget, steps: int) -> ClosedLoop:
-        """Plan, carry out the first stage and let the process move, `steps` times over."""
+        """Plan, carry out the first stage and let the process move, `steps` times over.
+
+        Args:
+            outbreak: A probability for each node, or a list of the places that are alight.
+            budget: The effort per stage, as for `plan`.
+            steps: The number of steps to take.
+
+        Returns:
+            A table of the steps, and the outbreak and the controller at the end.
+
+        Raises:
+            InputError: If an argument is wrong.
+            SolverError: If the solver has no usable answer.
+        """
         import pandas as pd
 
         _check_count("steps", steps, 1, MAX_STEPS)
@@ -222,14 +318,28 @@ class Controller:
         return ClosedLoop(table.rename_axis("step"), x, controller)
 
     def assumptions(self) -> Assumptions:
-        """Check the conditions of the MPC paper's Theorem 9, from the effort now in place."""
+        """Check the conditions of the MPC paper's Theorem 9, from the effort now in place.
+
+        Returns:
+            ρ(A), the longest valid step, whether Assumption 7 holds, and Γ_M.
+        """
         process = self.process
         effort = least_stabilising_effort(process, self._planner.levers, self._planner.cuts)
         max_dt = 1 / float(max(process.inflow.max(), process.recovery_limit.max()))
         return Assumptions(spectral_radius(process), max_dt, effort < math.inf, effort)
 
     def k_estimate(self, budget: float) -> int | None:
-        """K = ⌈Γ_M / budget⌉, the paper's estimate of the step from which the bound falls."""
+        """K = ⌈Γ_M / budget⌉, the paper's estimate of the step from which the bound falls.
+
+        Args:
+            budget: The effort in each step.
+
+        Returns:
+            K in steps, or None if this budget can never make the process stable.
+
+        Raises:
+            InputError: If the budget is not a number of 0 or more.
+        """
         _check_number("budget", budget, 0, math.inf)
         effort = least_stabilising_effort(self.process, self._planner.levers, self._planner.cuts)
         return steps_to_stabilise(effort, budget)

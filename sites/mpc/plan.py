@@ -21,18 +21,30 @@ Status = Literal["optimal", "inaccurate", "heuristic", "infeasible"]
 class Plan:
     """Effort for each stage, always within the budgets, and what is proved about it.
 
-    `status` is "optimal" if `gap` is within the tolerance. Otherwise it is "inaccurate" if the
-    solver stopped short, or "heuristic" for a sparse plan. It is "infeasible" if no plan meets a
-    requested risk bound, and this one comes closest.
+    Attributes:
+        status: `"optimal"`: the gap is within the tolerance. `"inaccurate"`: the solver stopped
+            short. `"heuristic"`: a sparse plan. `"infeasible"`: no plan meets the bound asked for,
+            and this one comes closest.
+        gap: It is proved that no plan's objective is below (1 − gap) times this one's. For
+            `least_effort` the objective is the effort. For a sparse plan the rivals include dense
+            ones.
+        risk_bound: p⁰·x, without the ε term; the largest p⁰ᵢxᵢ under `"max"`.
+        marginal: The bound's fall per further unit of budget at every stage, or of `total` where
+            that binds. It is a dict if the budget is by control. With ε > 0 the bound is taken to
+            fall in proportion to the objective.
+        evaluations: How often the bound and its gradient were evaluated, or Clarabel's iterations.
+        priority: p, the linear model's discounted cost of an outbreak at each node. Shape (stages,
+            nodes).
+        outbreak: x, the probabilities that were planned for. Shape (nodes,).
     """
 
     status: Status
-    gap: float  # certified: no plan's objective is below (1 − gap) times this one's
-    risk_bound: float  # p⁰·x, or the largest p⁰ᵢxᵢ
-    marginal: float | dict[Control, float]  # the fall of that bound per further unit of budget
-    evaluations: int  # of the bound and its gradient, or the conic solver's iterations
-    priority: Floats = field(repr=False)  # (stages, nodes) p
-    outbreak: Floats = field(repr=False)  # (nodes,) x
+    gap: float
+    risk_bound: float
+    marginal: float | dict[Control, float]
+    evaluations: int
+    priority: Floats = field(repr=False)
+    outbreak: Floats = field(repr=False)
     _pulls: Floats = field(repr=False)
     _problem: Problem = field(repr=False)
     _levers: Levers = field(repr=False)
@@ -44,7 +56,7 @@ class Plan:
 
     @property
     def spent(self) -> Floats:
-        """The effort of each stage."""
+        """The effort of each stage, never above its budget. Shape (stages,)."""
         spent: Floats = self._problem.spending(self._pulls).sum(axis=1)
         return spent
 
@@ -55,12 +67,12 @@ class Plan:
 
     @property
     def edge_effort(self) -> Floats:
-        """(stages, edges): the effort on each spreading rate, in the order of the process."""
+        """The effort on each spreading rate, in the order of the process. Shape (stages, edges)."""
         return self._effort[:, : self.process.edges]
 
     @property
     def node_effort(self) -> Floats:
-        """(stages, nodes): the effort on each recovery rate, or on vaccination."""
+        """The effort on each recovery rate, or on vaccination. Shape (stages, nodes)."""
         return self._effort[:, self.process.edges :]
 
     @cached_property
@@ -70,13 +82,25 @@ class Plan:
         return effort
 
     def after(self, stage: int = -1) -> Process:
-        """The process once this stage's effort, and all before it, is in place."""
+        """The process once this stage's effort, and all before it, is in place.
+
+        Args:
+            stage: The stage, counted from 0. By default it is the last.
+
+        Returns:
+            A new process, with the rates that are then left.
+        """
         return self.process.after(self._levers.cuts(self._pulls[stage]))
 
     def actions(self, stage: int = 0) -> list[dict[str, Any]]:
-        """A record for each place that this stage treats, the most effort first.
+        """What one stage does, place by place.
 
-        `rate` is the edge's spreading rate, or the node's recovery rate, afterwards.
+        Args:
+            stage: The stage, counted from 0.
+
+        Returns:
+            A [record](spread.md#orders) for each place that it treats, the most effort first.
+            `rate` is the edge's spreading rate, or the node's recovery rate, afterwards.
         """
         treated, lead = self.after(stage), self._levers.lead
         effort, rates = self._effort[stage, lead], np.r_[treated.rates, treated.recovery][lead]

@@ -20,7 +20,18 @@ MAX_GRAPH = 2_000  # nodes that can be laid out in a few seconds, and told apart
 
 
 def plot_landscape(process: Process, outbreak: Any = None) -> Figure:
-    """The ground, the cost of each place, and the outbreak if one is given."""
+    """The ground, the cost of each place, and the outbreak if one is given.
+
+    Args:
+        process: A process on a map or on a graph.
+        outbreak: A probability for each node, or a list of the places that are alight.
+
+    Returns:
+        A figure with a panel for each.
+
+    Raises:
+        InputError: If the process is a graph of over 2,000 nodes.
+    """
     places = process.places
     if isinstance(places, Cells):
         panels = [("Vegetation factor", places.ground.factor.ravel(), "YlGn")]
@@ -39,7 +50,17 @@ def plot_landscape(process: Process, outbreak: Any = None) -> Figure:
 
 
 def plot_priority(plan: Plan) -> Figure:
-    """The priority vector p⁰: the most that an outbreak at each place costs under the plan."""
+    """The priority vector p⁰: the most that an outbreak at each place costs under the plan.
+
+    Args:
+        plan: The plan whose first stage is drawn.
+
+    Returns:
+        A figure with a logarithmic scale of colours.
+
+    Raises:
+        InputError: If the process is a graph of over 2,000 nodes.
+    """
     figure, (axes,) = _panels(plan.process, 1, columns=1)
     priority = plan.priority[0]
     top = priority.max() or 1.0
@@ -52,7 +73,17 @@ def plot_priority(plan: Plan) -> Figure:
 
 
 def plot_effort(plan: Plan) -> Figure:
-    """A panel for each stage: its own effort in red over the cost, and earlier effort in grey."""
+    """A panel for each stage: its own effort in red over the cost, and earlier effort in grey.
+
+    Args:
+        plan: The plan to draw.
+
+    Returns:
+        A figure in which more effort is a wider line or a larger dot.
+
+    Raises:
+        InputError: If the process is a graph of over 2,000 nodes.
+    """
     process, stages = plan.process, len(plan.spent)
     figure, grid = _panels(process, stages, columns=2 if stages == 4 else min(stages, 4))
     points = _points(process)

@@ -23,7 +23,18 @@ _DASHES = ("-", "--", "-.", ":")
 
 @styled
 def allocations(result: Market | Run, resource: str | None = None) -> Figure:
-    """A market's awards as bars; a run's over time, stacked or, for many sites, as a heat map."""
+    """A market's awards as bars; a run's over time, stacked or, for many sites, as a heat map.
+
+    Args:
+        result: A market, a plan or a run.
+        resource: The resource's name. By default it is the first.
+
+    Returns:
+        A figure in units of the resource per step.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
+    """
     resource = choose("resource", resource, result.prices["resource"].unique())
     if isinstance(result, Market):
         return _bars(result, resource)
@@ -63,7 +74,18 @@ def allocations(result: Market | Run, resource: str | None = None) -> Figure:
 
 @styled
 def prices(run: Run, resource: str | None = None) -> Figure:
-    """The price in each period, and the loss that one more unit would have saved."""
+    """The price in each period, and the loss that one more unit would have saved.
+
+    Args:
+        run: The result of a run.
+        resource: The resource's name. By default it is the first.
+
+    Returns:
+        A figure of both, per unit, against the step.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
+    """
     priced = run.prices.dropna(subset="price")
     resource = choose("price of a resource", resource, priced["resource"].unique())
     chart, edges = canvas.figure(), period_edges(run)
@@ -82,7 +104,17 @@ def prices(run: Run, resource: str | None = None) -> Figure:
 
 @styled
 def losses(run: Run) -> Figure:
-    """Each site's loss so far. Of many sites, those that lost most and the range of the rest."""
+    """Each site's loss so far. Of many sites, those that lost most and the range of the rest.
+
+    Args:
+        run: The result of a run.
+
+    Returns:
+        A figure of the cumulative loss against the step.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
+    """
     sites = run.losses["site"].unique()
     choose("loss", None, sites)
     by_step = run.losses.pivot(index="step", columns="site", values="loss")[sites]

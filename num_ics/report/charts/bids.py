@@ -20,8 +20,18 @@ _MOST_LEVELS = 6  # of a bundle's other resources
 def samples(result: Market | Run, site: str | None = None, step: int | None = None) -> Figure:
     """A site's utility samples with 95% intervals, their concave fit, and its award.
 
-    By default, in the first market in which the site bid. For a bundle, the first resource is on
-    the axis, with a curve for each amount of the others.
+    For a bundle, the first resource is on the axis, with a curve for each amount of the others.
+
+    Args:
+        result: A market, a plan or a run.
+        site: The site's name. By default it is the first that bid.
+        step: The step of the market. By default it is the first in which the site bid.
+
+    Returns:
+        A figure of utility against the amount per step.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
     """
     site = choose("samples of a site", site, result.samples["site"].unique())
     own = result.samples[result.samples["site"] == site]
@@ -54,7 +64,16 @@ def convergence(
 ) -> Figure:
     """The price quoted in each round, and the demand that answered it.
 
-    By default, in the market that took most rounds.
+    Args:
+        result: A market, a plan or a run.
+        resource: The resource's name. By default it is the first.
+        step: The step of the market. By default it is the one that took most rounds.
+
+    Returns:
+        A figure with a panel for each, against the round.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
     """
     resource = choose("price rounds of", resource, result.history["resource"].unique())
     rounds = result.history[result.history["resource"] == resource]

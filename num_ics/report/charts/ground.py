@@ -23,7 +23,18 @@ _MOST_NODES, _MOST_EDGES, _MOST_MARKS = 250, 1200, 400
 
 @styled
 def picture(result: Plan | Run, site: str | None = None) -> Figure:
-    """A site's map or graph: now for a plan, and at the end for a run."""
+    """A site's map or graph: now for a plan, and at the end for a run.
+
+    Args:
+        result: A plan or a run.
+        site: The name of a site in its `pictures`. By default it is the first.
+
+    Returns:
+        A figure that marks where resources are at work.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
+    """
     ground = result.pictures[choose("picture of a site", site, result.pictures)]
     rows, columns = np.atleast_2d(ground.values).shape
     aspect = rows / columns if ground.edges is None else 1

@@ -26,7 +26,17 @@ def loss_against_supply(
 ) -> Figure:
     """Each allocator's mean loss at each supply level or, with one level, in each case.
 
-    `at` picks values of the other factors. Against supply, they default to their first.
+    Args:
+        study: The result of a study.
+        resource: Whose supply is on the axis. By default it is the first that was varied.
+        at: A value for each of the other factors, by its column. Against supply, they default to
+            their first.
+
+    Returns:
+        A figure of the means, with 95% intervals.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
     """
     rows = _estimates(study.summary, "allocator", "loss_mean", "loss")
     return _draw(study, rows, resource, at, "Mean loss")
@@ -34,7 +44,20 @@ def loss_against_supply(
 
 @styled
 def differences(study: Study, resource: str | None = None, at: Setting | None = None) -> Figure:
-    """The paired difference in loss from each other allocator. Below zero is a smaller loss."""
+    """The paired difference in loss from each other allocator. Below zero is a smaller loss.
+
+    Args:
+        study: The result of a study.
+        resource: Whose supply is on the axis. By default it is the first that was varied.
+        at: A value for each of the other factors, by its column. Against supply, they default to
+            their first.
+
+    Returns:
+        A figure of the mean differences, with 95% intervals.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
+    """
     first = choose("second allocator", None, study.differences["allocator"])
     rows = _estimates(study.differences, "against", "difference", "difference")
     return _draw(study, rows, resource, at, f"{first} minus the other")
@@ -42,7 +65,20 @@ def differences(study: Study, resource: str | None = None, at: Setting | None = 
 
 @styled
 def unit_values(study: Study, resource: str | None = None, at: Setting | None = None) -> Figure:
-    """The loss that each unit saves, drawn halfway between one supply level and the next."""
+    """The loss that each unit saves, drawn halfway between one supply level and the next.
+
+    Args:
+        study: The result of a study.
+        resource: Whose supply is on the axis. By default it is the first that was varied.
+        at: A value for each of the other factors, by its column. Against supply, they default to
+            their first.
+
+    Returns:
+        A figure of the mean savings, with 95% intervals.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
+    """
     resource = choose("unit values of a resource", resource, study.unit_values["resource"].unique())
     rows, column = study.unit_values, study.supplies[resource]
     rows = _estimates(rows[rows["resource"] == resource], "allocator", "value", "value")

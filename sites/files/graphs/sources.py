@@ -59,28 +59,50 @@ class GraphFile(GraphOrTable):
     """A graph in any form. In a table, a row for each edge between the `pair` columns."""
 
     pair: tuple[Column, Column] | None = None
+    """The columns of an edge's two ends. Default: the only two columns, or those with headings such
+    as source and target, from and to, i and j, or infected by and case id.
+    """
     format: Literal["edges", "matrix", "adjacency-list"] | None = None
-    unknown: tuple[Identifier, ...] | None = None  # the marks that stand for nobody
+    """`"edges"`, `"matrix"`, or `"adjacency-list"` for rows of a node and all its neighbours.
+    Default: detected.
+    """
+    unknown: tuple[Identifier, ...] | None = None
+    """The marks that stand for nobody, such as `["NA", "0"]`. Default: detected."""
 
 
 class ContactFile(GraphFile):
     """Who meets whom, and how much."""
 
     weight: OptionalColumn = None
+    """For contacts: the column or edge attribute of weights, or `false` for none. Default: the one
+    headed weight, count, contacts, frequency, strength or the like.
+    """
 
 
 class EdgeFile(GraphFile):
     """What spreads to what, and how fast."""
 
     rate: OptionalColumn = None
-    rows: Literal["sources", "targets"] | None = None  # of a matrix
+    """For a spread: the column or edge attribute of rates, or `false` for none. Default: the one
+    headed rate or beta.
+    """
+    rows: Literal["sources", "targets"] | None = None
+    """For a spread's matrix: `"targets"` spreads from each column to each row, as in the papers.
+    NetworkX's matrices and tables of flows need `"sources"`. Default: `"targets"`.
+    """
 
 
 class PeopleFile(GraphOrTable):
     """A row or a node for each person, with their group or their age."""
 
     person: Column | None = None
+    """The column of identifiers, which are as in the contacts. Default: the column headed person,
+    id, name, case id or the like; the first of two.
+    """
     group: Column | None = None
+    """The column of groups in any letter case, or of [ages](epidemic.md#ages). A cell may be empty.
+    Default: the one headed group, age group or age; the other of two.
+    """
 
 
 def graph_form(value: Any) -> str:

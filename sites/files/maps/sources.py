@@ -51,30 +51,34 @@ def point_headings(headings: Iterable[Any]) -> dict[str, list[str]]:
 
 
 class MapFile(TableFile):
-    """A map's file, with the options that settle what the file itself leaves open.
-
-    Attributes:
-        band: The band of a GeoTIFF, by its number from 1 or by its description.
-        no_data: A value that marks cells with no data, where the file does not declare it.
-    """
+    """A map's file, with the options that settle what the file itself leaves open."""
 
     band: Annotated[int, Field(strict=True, ge=1)] | str | None = None
+    """A GeoTIFF's band, by its number from 1 or its description. A landscape file has heights in
+    band 1 and fuel models in band 4. Default: the only one.
+    """
     no_data: Number | None = None
+    """A value that marks no data, where the file does not declare it."""
 
 
 class HeightFile(MapFile):
     """A map of heights, whose `unit` overrides what the file says."""
 
     unit: Literal["m", "ft"] | None = None
+    """For `elevation` only: the unit of heights, `"m"` or `"ft"`. Default: the file's."""
 
 
 class Point(Settings):
     """A place on a map: `x` and `y` in its coordinates, or `latitude` and `longitude` (WGS 84)."""
 
     x: Number | None = None
+    """The easting, in the map's own coordinates."""
     y: Number | None = None
+    """The northing, in the map's own coordinates."""
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    """In place of `x` and `y`: degrees north, in WGS 84."""
     longitude: Annotated[Number, Field(ge=-180, le=360)] | None = None
+    """Degrees east, in WGS 84."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -267,22 +271,28 @@ WindUnit = Literal["m/s", "km/h", "mph", "knots"]
 
 
 class Terrain(Settings):
-    """The keys of a model that runs on a map.
-
-    Attributes:
-        vegetation: A map of fuel codes.
-        elevation: A map of heights, in metres unless its file says otherwise.
-        fuels: What each code means.
-        cell_size: The side of a cell on the ground, in metres, where no layer gives it.
-        wind_speed: In `wind_unit`.
-        wind_from: The compass bearing that the wind comes from, in degrees from true north.
-        wind_unit: The unit of the model's and of observed speeds; m/s if it is not given.
-    """
+    """The keys of a model that runs on a map."""
 
     vegetation: Layer | None = None
+    """A [map](maps.md#forms) of whole fuel codes, which may be stored as floats. A cell with no
+    data cannot burn.
+    """
     elevation: Heights | None = None
+    """A map of [heights](maps.md#heights), in metres unless its file says otherwise. Default: flat.
+    """
     fuels: Fuels | None = None
+    """The [spread factor of each code](maps.md#fuels). `"wang"` has forest 1.4, grassland 1, desert
+    0.1, city 0.5 and water 0, for codes 1 to 5. Default: `"wang"`.
+    """
     cell_size: Positive | None = None
+    """The side of a cell, in metres. It is needed only for slopes, where no layer gives it.
+    Default: the map's own.
+    """
     wind_speed: WindSpeed = 0.0
+    """The speed of the wind, in `wind_unit`."""
     wind_from: Bearing = 0.0
+    """The compass bearing that the wind comes from, in degrees from true north."""
     wind_unit: WindUnit | None = None
+    """`"m/s"`, `"km/h"`, `"mph"` or `"knots"`, for observed speeds too. Without it, a speed of 17.2
+    or more draws a warning, since in m/s that is a gale. Default: m/s.
+    """

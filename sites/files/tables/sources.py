@@ -42,25 +42,25 @@ TableData = Annotated[
 
 
 class TableFile(Settings):
-    """A table, or just its path or frame. The options settle what the file itself leaves open.
-
-    Attributes:
-        file: The path, or a DataFrame or a Series.
-        header: Whether the first row holds headings.
-        sheet: The title of a workbook's sheet.
-        encoding: The name of a Python codec.
-        separator: The character between cells; a space means any run of spaces and tabs.
-        decimal: The decimal mark.
-        skip_notes: Whether rows that look like units, remarks or totals are left out.
-    """
+    """A table, or just its path or frame. The options settle what the file itself leaves open."""
 
     file: TableData
+    """The path, or a DataFrame or a Series."""
     header: bool | None = None
+    """Whether the first row holds headings. Default: detected."""
     sheet: str | None = None
+    """The title of a workbook's sheet. Default: detected."""
     encoding: str | None = None
+    """A Python codec name, such as `"cp1250"`. Default: detected."""
     separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
+    """The one character between cells; `" "` means any run of spaces and tabs. Default: detected.
+    """
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, `"."` or `","`. Default: detected."""
     skip_notes: bool | None = None
+    """Whether rows that look like [units, remarks or totals](files.md#rows-that-are-not-data) are
+    left out. Default: detected.
+    """
 
     @model_validator(mode="before")
     @classmethod

@@ -88,9 +88,21 @@ class Vaccinations(Episodes):
 
 
 class VaccinationEnv(SingleEnv):
-    """One town as a Gymnasium environment. `model` holds the keys of an epidemic's model table.
+    """One town as a Gymnasium environment.
 
-    `town` is the key that a generated graph comes from; the seed of `reset` draws the rest.
+    An action gives one dose to the person with that number, and the last action wastes it. When a
+    step's doses are used, the epidemic moves. An observation has a row of features for each person,
+    which is 0 unless they are susceptible and within two contacts of a case. The reward is minus
+    the deaths that the step's new infections are expected to bring, in units of the frailest
+    group's fatality. An episode ends when nobody more can be infected.
+
+    Args:
+        doses: The doses in each step, at least 1.
+        town: The key that a generated graph comes from. The seed of `reset` draws the rest.
+        **model: The [keys of an `epidemic` model](epidemic.md#model-keys).
+
+    Raises:
+        ValueError: If an argument is wrong.
     """
 
     def __init__(self, *, doses: int = 1, town: int = 0, **model: Any) -> None:

@@ -93,8 +93,11 @@ class Population(Settings):
     """How many people of each age a generated town has."""
 
     teen: Count = 0
+    """The number of teens."""
     adult: Count = 0
+    """The number of adults."""
     elderly: Count = 0
+    """The number of elderly people."""
 
     @property
     def sizes(self) -> tuple[int, int, int]:
@@ -123,19 +126,36 @@ class StatusFile(TableFile):
     """A row for each person who is not susceptible."""
 
     person: Column | None = None
+    """The column of identifiers. Default: as in a file of people."""
     status: Column | None = None
+    """The column of statuses. Unless you name this column, a death or recovery in a column headed
+    outcome overrides it. Default: the column headed status, state, result or the like.
+    """
     days: OptionalColumn = None
-    statuses: dict[str, Status] | None = None  # the user's own words
+    """The column of the steps ill so far, or `false` for none. Dates are not read. Default: the
+    column headed days, days ill, days since onset or the like.
+    """
+    statuses: dict[str, Status] | None = None
+    """Your own words for the statuses, such as
+    `{ suspected = "infected", "PCR-" = "susceptible" }`.
+    """
 
 
 class EpidemicObservation(Settings):
     """Each list that is given is complete. A table stands for all four."""
 
     infected: SeenCases = ()
+    """A list of people, or a table of `person = steps ill so far`. Without the steps, a new case
+    has 0 and a known one keeps its count. Default: unchanged.
+    """
     recovered: Listed = ()
+    """A list of the people who have recovered. Default: unchanged."""
     vaccinated: Listed = ()
+    """A list of the people who are vaccinated. Default: unchanged."""
     dead: Listed = ()
+    """A list of the people who have died. Default: unchanged."""
     table: StatusFile | None = None
+    """In place of the lists, a [line list](graphs.md#line-lists) with a row for each person."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -148,20 +168,53 @@ class Epidemic(ModelSettings):
     """People who are susceptible, infected, recovered, vaccinated or dead."""
 
     kind: Literal["epidemic"] = "epidemic"
+    """Chooses this model."""
     population: Population | None = None
-    mean_degree: NonNegative | None = None  # of adults and the elderly
+    """A generated town: a table of how many people it has of each age."""
+    mean_degree: NonNegative | None = None
+    """In a generated town, the mean number of contacts of adults and the elderly. Default: 8."""
     school_size: Annotated[int, Field(strict=True, ge=1)] | None = None
+    """In a generated town, the most teens in one school. Default: no limit."""
     contacts: Contacts | None = None
+    """A real graph: a list of `[person, person]` or `[person, person, weight]`, or a [graph in any
+    other form](graphs.md).
+    """
     weights_are: Literal["contacts", "chances"] | None = None
-    mirrored: StrictBool | None = None  # whether a pair's two directions tell of one contact
+    """With `"chances"`, each weight is the pair's chance of transmission in a step, and
+    `transmission` is not used. While this key is unset, weights that look like chances get a
+    warning. Default: `"contacts"`.
+    """
+    mirrored: StrictBool | None = None
+    """Whether a pair's [two directions](graphs.md#contacts) tell of the same contacts, or add up.
+    Default: detected.
+    """
     people: People | None = None
-    ages: dict[str, NonNegative] | None = None  # each group's youngest age, in years
+    """With `contacts`: a [file of people](graphs.md#people) with groups or ages, or a table of
+    `person = "group"` or `person = age`. It may add people who have no contacts. Default: the
+    graph's own groups or ages.
+    """
+    ages: dict[str, NonNegative] | None = None
+    """Each group's youngest age in years, such as `{ teen = 0, adult = 18, elderly = 65 }`.
+    Default: the bands in `death`.
+    """
     default_group: str | None = None
+    """The group of anyone whose group is not given. Default: `"adult"`."""
     infected: Cases = 1
-    transmission: Probability = TRANSMISSION  # per contact and step
-    death: dict[str, Probability] = Field(default_factory=DEATH.copy)  # per step of illness
-    recovery_time: Annotated[float, Field(strict=True, gt=0, le=10_000)] = 14.0  # mean, in steps
+    """The first cases: a number, drawn anew in each run, or a list of people."""
+    transmission: Probability = TRANSMISSION
+    """The chance of infection per contact and step. A weight `w` counts as `w` contacts:
+    `1 − (1 − transmission)^w`.
+    """
+    death: dict[str, Probability] = Field(default_factory=DEATH.copy)
+    """The chance of death in each step of illness, by group. Entries replace the defaults or add
+    groups of your own. Default: `teen` 0.001, `adult` 0.01, `elderly` 0.1.
+    """
+    recovery_time: Annotated[float, Field(strict=True, gt=0, le=10_000)] = 14.0
+    """The mean of the Poisson length of an illness, in steps, up to 10,000."""
     engine: Literal["compiled", "mesa"] = "compiled"
+    """`"compiled"`, or `"mesa"` to run the ground as a Mesa model, with identical results.
+    Look-ahead is always compiled.
+    """
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {
         "risk": SolverSettings,

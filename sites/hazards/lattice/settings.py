@@ -20,36 +20,51 @@ Side = Annotated[int, Field(strict=True, ge=1)]
 
 
 class Alp(SolverSettings):
-    """Treat the trees that an approximate value function ranks highest.
-
-    Attributes:
-        basis: The form of the value function.
-        gamma: The discount in the linear program. It changes the reported weights and φ, but no
-            decision: trees are ranked by the sign of one weight, which it leaves as it is.
-    """
+    """Treat the trees that an approximate value function ranks highest."""
 
     kind: Literal["alp"] = "alp"
+    """Chooses this solver."""
     basis: Basis = "frontier"
+    """The value function's form: `"frontier"` or `"state"`."""
     gamma: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.95
+    """The discount in the linear program. It changes the reported weights and φ but no decision,
+    and another value draws a warning.
+    """
 
 
 class LatticeObservation(Settings):
     """Each list that is given is complete."""
 
     burning: Area = ()
+    """Every burning cell, as a list of `[row, column]` or another [area](maps.md#places).
+    Coordinates need a `cost` map that has them. Others that were burning become burnt.
+    Default: unchanged.
+    """
     burnt: Area = ()
+    """Every burnt cell, or a perimeter that contains the burning ones. Others that were burnt
+    become healthy. Default: unchanged.
+    """
 
 
 class Lattice(ModelSettings):
     """Trees that are healthy, burning or burnt, each with four neighbours."""
 
     kind: Literal["lattice"] = "lattice"
+    """Chooses this model."""
     size: tuple[Side, Side] = (50, 50)
+    """The rows and columns, for at most 25 million trees."""
     fire_size: Count = 4
-    ignite: Probability = 0.2  # α
-    persist: Probability = 0.904837  # β
-    suppress: Probability = 0.54  # Δβ
+    """The side of a burning square at the centre, in trees; 0 for none."""
+    ignite: Probability = 0.2
+    """α, the chance per step that one burning neighbour ignites a tree. It is at most 0.25, since
+    four neighbours' chances add up.
+    """
+    persist: Probability = 0.904837
+    """β, the chance that a burning tree burns on for another step."""
+    suppress: Probability = 0.54
+    """Δβ, by which a crew lowers that chance. It is at most `persist`."""
     cost: PerCell = 1.0
+    """The cost of a tree: a number, or a [map](maps.md) of the forest's size."""
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {
         "alp": Alp,

@@ -94,19 +94,41 @@ class Mpc(SolverSettings):
     """Model predictive control of the risk bound."""
 
     kind: Literal["mpc"] = "mpc"
+    """Chooses this solver."""
     alpha: Annotated[Probability, Field(gt=0)] | None = None
+    """The discount inside the bound, apart from the scenario's. α·ρ(A) ≥ 1 is refused, with the
+    largest usable value. Default: min(1, 1/(0.05 + ρ(A))).
+    """
     stages: Annotated[int, Field(strict=True, ge=1, le=MAX_STAGES)] = 1
+    """The steps that each plan covers, at most 500. Only the first is carried out."""
     objective: Objective = "total"
+    """`"total"` for the total risk, or `"max"` for the largest risk of one node."""
     controls: tuple[Control, ...] = ("spread",)
+    """`"spread"` lowers an edge's β and `"recovery"` raises a node's δ; list either or both.
+    `"vaccination"`, alone, raises a node's δ and lowers its incoming β together.
+    """
     edge_weight: Values = 1.0
+    """W, the effort that cuts an edge's β by a factor of e: *values*, of which an edge takes its
+    target's, or a table such as `{ ann = { bo = 2 } }`.
+    """
     node_weight: Values = 1.0
+    """W for recovery and vaccination: *values*."""
     spread_floor: Values = FLOOR
+    """The share of its first value that β keeps, in the forms of `edge_weight`."""
     max_recovery: Values | None = None
+    """The highest δ, below Δ̄: *values*. Default: 1e-4 of the way back from Δ̄."""
     off_limits: Marks = ()
+    """Places that get no effort, nor do their edges: a list, or *values* that are 1 there and 0
+    elsewhere. Vaccination still lowers the rates from them.
+    """
     epsilon: Probability = EPSILON
+    """ε, added to each probability in the objective; 0 is allowed."""
     tolerance: Annotated[Number, Field(ge=1e-9, le=0.5)] | None = None
+    """The relative gap to prove. Default: 1e-6, or 1e-4 for `"max"`."""
     method: Method = "reduced"
+    """`"reduced"`, or `"conic"` for the far slower reference."""
     bid: Literal["loss", "bound"] = "loss"
+    """`"loss"`, or `"bound"` to bid the risk bound of one plan."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -117,9 +139,14 @@ class Mpc(SolverSettings):
 class Treatment(Settings):
     """Effort that is in place on one edge or one node."""
 
-    edge: tuple[Place, Place] | None = None  # source, target
+    edge: tuple[Place, Place] | None = None
+    """The edge that was treated, as `[source, target]`."""
     node: Place | None = None
+    """In place of `edge`, the place that was treated."""
     effort: NonNegative
+    """The effort in place there. It is divided by the weight, or by 1 where the solver has no
+    control.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -132,23 +159,50 @@ class SpreadObservation(Settings):
     """Each key that is given replaces what the model had."""
 
     outbreak: Marks = ()
+    """What is alight, written as in the model. Default: unchanged."""
     treated: tuple[Treatment, ...] = ()
-    wind_speed: WindSpeed = 0.0  # in the model's `wind_unit`
+    """All the effort in place: a list of `{ edge = [source, target], effort = 2 }` and
+    `{ node = place, effort = 1 }`. Default: unchanged.
+    """
+    wind_speed: WindSpeed = 0.0
+    """Today's wind speed, in the model's `wind_unit`. It holds until another is observed. A default
+    `alpha` follows the wind. Default: unchanged.
+    """
     wind_from: Bearing = 0.0
+    """The compass bearing that today's wind comes from, in degrees. Default: unchanged."""
 
 
 class Spread(Terrain, ModelSettings):
-    """Each cell or node has a probability of burning, or of being infected."""
+    """Each cell or node has a probability of burning, or of being infected.
+
+    A key marked *values* takes one number, a map, or on a graph a table by node.
+    """
 
     kind: Literal["spread"] = "spread"
+    """Chooses this model."""
     graph: Graph | None = None
+    """Rows of `[source, target]` or `[source, target, rate]`, or a [graph in any other
+    form](graphs.md).
+    """
     directed: Annotated[bool, Field(strict=True)] = True
+    """With `false`, every edge spreads both ways."""
     spread_rate: Positive = SPREAD_RATE
+    """β on an edge that states none, per unit of time."""
     outbreak: Marks = ()
+    """The nodes or the [area](maps.md#places) that is alight, or *values* that are probabilities.
+    """
     cost: Values = 1.0
+    """C, the loss in each step that a place is alight: *values*."""
     recovery: Values = RECOVERY
+    """δ, the rate of recovery per unit of time, above 0: *values*."""
     recovery_limit: Values | None = None
+    """Δ̄, which effort brings δ towards: *values*. Default: 1, or twice the largest δ if that is
+    more; at most 1/h.
+    """
     dt: Positive = DT
+    """h, the time in one step. A step that would take x out of [0, 1] is refused, with the longest
+    that works.
+    """
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {"mpc": Mpc, "none": SolverSettings}
     observation: ClassVar[type[Settings]] = SpreadObservation

@@ -111,9 +111,20 @@ class Firefights(Episodes):
 
 
 class CrewEnv(SingleEnv):
-    """One fire as a Gymnasium environment, from `crews` and the keys of a `wildfire` model.
+    """One fire as a Gymnasium environment.
 
-    `landscape` is the key that a generated map comes from; the seed of `reset` draws the rest.
+    An action picks the next crew's target from a shortlist of ten. An observation has a row of
+    features for each of those, and a last row about the whole fire. When all crews have moved, the
+    fire does. The reward is minus the loss to be expected of that step, in hundreds of average
+    cells, times the number of crews. An episode ends when the fire is contained, or after 60 steps.
+
+    Args:
+        crews: The number of crews, from 1 to 1,000.
+        landscape: The key that a generated map comes from. The seed of `reset` draws the rest.
+        **model: The [keys of a `wildfire` model](wildfire.md#model-keys).
+
+    Raises:
+        ValueError: If an argument is wrong.
     """
 
     def __init__(self, *, crews: int = 4, landscape: int = 0, **model: Any) -> None:

@@ -25,25 +25,55 @@ class WildfireObservation(Settings):
     """Each list that is given is complete. What is left out stays as it was."""
 
     burning: Area = ()
+    """The area that burns, written like `outbreak`. Other cells that were burning become burnt.
+    Default: unchanged.
+    """
     burnt: Area = ()
+    """The area that has burnt. Other cells that were burnt or extinguished become healthy. It may
+    be a perimeter that contains the burning cells. Ground that cannot burn stays so.
+    Default: unchanged.
+    """
     crews: Annotated[tuple[Location, ...], Field(max_length=MAX_CREWS)] = ()
-    wind_speed: WindSpeed = 0.0  # in the model's `wind_unit`
+    """The cell of each crew, from crew 1. Default: unchanged."""
+    wind_speed: WindSpeed = 0.0
+    """Today's wind speed, in the model's `wind_unit`. It holds until another is observed.
+    Default: unchanged.
+    """
     wind_from: Bearing = 0.0
+    """The compass bearing that today's wind comes from, in degrees. Default: unchanged."""
 
 
 class Wildfire(ModelSettings, Terrain):
     """Cells that are healthy, burning, burnt or extinguished, each with eight neighbours."""
 
     kind: Literal["wildfire"] = "wildfire"
+    """Chooses this model."""
     size: tuple[Side, Side] | None = None
+    """The rows and columns of a generated map, which the seed and the site's name decide."""
     outbreak: Area | None = None
-    density: PerCell = 1.0  # 1 + d
+    """The [area](maps.md#places) that burns at the start: a list of cells, a table of points, or a
+    map that is 1 in it. A real map needs it; write `[]` if the fire comes under `observed`.
+    Default: on a generated map, the 21 burnable cells nearest the centre, or a tenth of a smaller
+    map.
+    """
+    density: PerCell = 1.0
+    """The paper's 1 + d, a factor on the chance of ignition: a number or a map."""
     cost: PerCell = 1.0
-    ignite: Probability = 0.3  # κ
-    burnout: Probability = 0.1  # per step
-    crew_speed: Annotated[int, Field(strict=True, ge=1, le=100)] = 2  # cells per step
+    """The value of a cell: a number or a map."""
+    ignite: Probability = 0.3
+    """The paper's κ: the chance per step of igniting the next cell of flat, calm grassland."""
+    burnout: Probability = 0.1
+    """The chance per step that a cell burns out."""
+    crew_speed: Annotated[int, Field(strict=True, ge=1, le=100)] = 2
+    """The cells that a crew moves in a step, at most 100."""
     base: Location | None = None
+    """The cell where crews arrive. The fire's heel is the burning cell furthest towards
+    `wind_from`, even in a calm. Default: the fire's heel.
+    """
     engine: Literal["compiled", "mesa"] = "compiled"
+    """`"compiled"`, or `"mesa"` to run the ground as a Mesa model, with identical results.
+    Look-ahead is always compiled.
+    """
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {
         "risk": SolverSettings,

@@ -26,16 +26,27 @@ class Process:
 
     Effort acts on *terms*: first each edge's β, then each node's Δ̄ − δ. A *cut* of u multiplies
     a term by e⁻ᵘ.
+
+    Attributes:
+        places: The cells or the names that the nodes stand for. Nodes are numbered row by row, or
+            in order of appearance.
+        sources: The node that each edge starts from. Shape (edges,).
+        targets: The node that each edge leads to. Shape (edges,).
+        rates: β, from the source into the target, per unit of time. Shape (edges,).
+        recovery: δ, per unit of time. Shape (nodes,).
+        recovery_limit: Δ̄, which effort brings δ ever closer to. Shape (nodes,).
+        cost: C, the loss in each step that a node is alight. Shape (nodes,).
+        dt: h, the time in one step.
     """
 
     places: Places
-    sources: Ints  # (edges,)
-    targets: Ints  # (edges,)
-    rates: Floats  # (edges,) β, from the source into the target
-    recovery: Floats  # (nodes,) δ
-    recovery_limit: Floats  # (nodes,) Δ̄, which effort brings δ ever closer to
-    cost: Floats  # (nodes,) C, per step
-    dt: float  # h
+    sources: Ints
+    targets: Ints
+    rates: Floats
+    recovery: Floats
+    recovery_limit: Floats
+    cost: Floats
+    dt: float
 
     @classmethod
     def of(
@@ -48,7 +59,22 @@ class Process:
         recovery_limit: Any,
         dt: float,
     ) -> Self:
-        """Check the user's values, and the step size, which keeps x within [0, 1]."""
+        """Check the user's values, and the step size, which keeps x within [0, 1].
+
+        Args:
+            places: The cells or the names of the nodes.
+            edges: The sources, the targets and the rates. Each has shape (edges,).
+            cost: C, as one number or a value for each node.
+            recovery: δ, likewise.
+            recovery_limit: Δ̄, likewise, or None for the default of `network`.
+            dt: h, the time in one step.
+
+        Returns:
+            The process, with an array for each value.
+
+        Raises:
+            InputError: If a value is out of range, or the step is too long.
+        """
         if not isinstance(dt, Real) or not 0 < dt < np.inf:
             raise InputError(f"`dt` must be a positive number, not {dt!r}.")
         costs = places.values(cost, "cost", 1.0)
@@ -72,42 +98,82 @@ class Process:
 
     @property
     def nodes(self) -> int:
+        """The number of nodes."""
         return len(self.cost)
 
     @property
     def edges(self) -> int:
+        """The number of edges. Each direction counts as one."""
         return len(self.rates)
 
     @property
     def terms(self) -> Floats:
+        """What effort acts on: each β, and then each Δ̄ − δ. Shape (edges + nodes,)."""
         return np.concatenate([self.rates, self.recovery_limit - self.recovery])
 
     @property
     def inflow(self) -> Floats:
-        """Σⱼ βᵢⱼ: the rate into each node if all its sources are alight."""
+        """Σⱼ βᵢⱼ: the rate into each node if all its sources are alight. Shape (nodes,)."""
         return np.bincount(self.targets, self.rates, self.nodes).astype(float)
 
     @property
     def isolated(self) -> Bools:
-        """The nodes with no edges, such as water. A layer may have gaps there, which read as 0."""
+        """Whether each node has no edges, as water has none. Shape (nodes,).
+
+        A layer may have gaps there, which read as 0.
+        """
         return _isolated(self.sources, self.targets, self.nodes)
 
     def after(self, cuts: Floats) -> Self:
-        """The process with its terms cut."""
+        """The process with its terms cut.
+
+        Args:
+            cuts: u for each of the `terms`. Shape (edges + nodes,).
+
+        Returns:
+            A new process. This one does not change.
+        """
         left = np.exp(-cuts)
         gained = (self.recovery_limit - self.recovery) * (1 - left[self.edges :])
         return replace(self, rates=self.rates * left[: self.edges], recovery=self.recovery + gained)
 
     def advance(self, x: Floats) -> Floats:
-        """Each node's probability of burning, or of being infected, one step later."""
+        """Let the outbreak move one step.
+
+        Args:
+            x: Each node's probability now. Shape (nodes,).
+
+        Returns:
+            Each node's probability of burning, or of being infected, one step later. Shape
+            (nodes,).
+        """
         return _advance(self.sources, self.targets, self.rates, self.recovery, self.dt, x.copy())
 
     def loss(self, x: Floats) -> float:
-        """C·x, summed without BLAS so that no thread count changes it."""
+        """The loss of one step.
+
+        Args:
+            x: Each node's probability now. Shape (nodes,).
+
+        Returns:
+            C·x, summed without BLAS so that no thread count changes it.
+        """
         return float((self.cost * x).sum())
 
     def probabilities(self, given: Any, key: str) -> Floats:
-        """A probability for each node. A list of places stands for 1 at each of them."""
+        """Read a probability for each node.
+
+        Args:
+            given: One number, an array, a map or a table by node. A list of places stands for 1 at
+                each of them.
+            key: The argument's name, for messages.
+
+        Returns:
+            The probabilities. Shape (nodes,).
+
+        Raises:
+            InputError: If a place is unknown, or a value is not from 0 to 1.
+        """
         if isinstance(given, list | tuple | set) and self._lists_places(given):
             nodes = [self.places.find(place, key) for place in given]
             if len(set(nodes)) < len(nodes) and not isinstance(self.places, Cells):
@@ -120,7 +186,17 @@ class Process:
         return x
 
     def outbreak(self, given: Any) -> Floats:
-        """The `probabilities` of an outbreak. An outline lights only the cells that can burn."""
+        """The `probabilities` of an outbreak. An outline lights only the cells that can burn.
+
+        Args:
+            given: The outbreak, in any form that `probabilities` takes.
+
+        Returns:
+            x. Shape (nodes,).
+
+        Raises:
+            InputError: If a place is unknown, or a value is not from 0 to 1.
+        """
         x = self.probabilities(given, "outbreak")
         if isinstance(self.places, Cells) and ((x == 0) | (x == 1)).all():
             ground, lit = self.places.ground, np.flatnonzero(x)
@@ -147,7 +223,19 @@ class Process:
         return sparse.csr_array(entries, (self.nodes, self.nodes))
 
     def edge(self, source: Any, target: Any, key: str) -> int:
-        """The index of the edge between two of the user's places."""
+        """Find the edge between two places.
+
+        Args:
+            source: The cell or the name that it starts from.
+            target: The cell or the name that it leads to.
+            key: The argument's name, for messages.
+
+        Returns:
+            Its index in `sources`, `targets` and `rates`.
+
+        Raises:
+            InputError: If there is no such edge.
+        """
         j, i = self.places.find(source, key), self.places.find(target, key)
         if index := self._numbers[j, i]:
             return int(index) - 1
@@ -157,9 +245,19 @@ class Process:
         )
 
     def edge_values(self, given: Any, key: str, default: float) -> Floats:
-        """A value for each edge: from a number, an array, or a table by source and then target.
+        """Read a value for each edge.
 
-        From a layer, or another value for each node, an edge takes its target's.
+        Args:
+            given: A number, an array, or a table by source and then target. From a layer, or
+                another value for each node, an edge takes its target's.
+            key: The argument's name, for messages.
+            default: The value of what a table leaves out.
+
+        Returns:
+            The values. Shape (edges,).
+
+        Raises:
+            InputError: If the shape is wrong, or an edge is unknown.
         """
         if is_frame(given) and not self._lists_edges(given):
             if isinstance(self.places, Cells):

@@ -39,17 +39,26 @@ def landscape(
     """The process on a map. Each layer is a raster file, array or DataFrame, north at the top.
 
     Args:
-        vegetation: A map of fuel codes.
-        elevation: A map of heights, in metres unless its file says otherwise.
-        fuels: Each code's spread factor, a lookup table, "anderson", "scott-burgan" or "wang".
+        vegetation: A map of fuel codes. Shape (rows, columns), as for every other layer.
+        elevation: A map of heights, in metres unless its file says otherwise. By default the ground
+            is flat.
+        fuels: Each code's spread factor, a lookup table, "anderson", "scott-burgan" or "wang",
+            which is the default.
         cell_size: The side of a cell, in metres, where no layer gives it.
-        wind_speed: In `wind_unit`.
+        wind_speed: The speed of the wind, in `wind_unit`.
         wind_from: The compass bearing that the wind comes from, in degrees.
         wind_unit: "m/s" (the default), "km/h", "mph" or "knots".
         cost: C, the loss in each step that a cell is alight: a number or a map.
-        recovery: δ, a number or a map.
-        recovery_limit: Δ̄, which effort brings δ towards.
-        dt: h, the length of a step.
+        recovery: δ per unit of time: a number or a map.
+        recovery_limit: Δ̄, which effort brings δ towards. By default it is 1, or twice the largest
+            δ if that is more, and at most 1/h.
+        dt: h, the time in one step.
+
+    Returns:
+        A process with a node for each cell, row by row.
+
+    Raises:
+        InputError: If a layer cannot be read, a value is out of range, or `dt` is too long.
     """
     with about():
         terrain = Terrain(

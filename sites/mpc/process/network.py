@@ -36,7 +36,7 @@ def network(
     recovery_limit: Any = None,
     dt: float = DT,
 ) -> Process:
-    """The process on a graph, given as one of these.
+    """The process on a graph, which is given in one of these forms.
 
     - Rows of (source, target) or (source, target, rate), a DataFrame or a file of them, or a dict
       of rates by edge.
@@ -44,9 +44,24 @@ def network(
       ways.
     - A square array, DataFrame or sparse matrix, or its file. Entry (i, j) is β from j into i, as
       in the papers.
-    - A dict of the keys in docs/graphs.md, such as `{"file": graph, "rate": "weight"}`.
+    - A dict of the [keys of a graph](graphs.md#keys), such as `{"file": graph, "rate": "weight"}`.
 
-    An edge with no rate has `spread_rate`. With `directed=False`, every edge spreads both ways.
+    Args:
+        graph: The nodes and edges, with rates per unit of time.
+        directed: With False, every edge spreads both ways.
+        spread_rate: β on an edge that has no rate.
+        cost: C, the loss in each step that a node is alight: a number, an array of shape (nodes,),
+            or a dict or Series by node.
+        recovery: δ per unit of time, in the same forms.
+        recovery_limit: Δ̄, which effort brings δ towards. By default it is 1, or twice the largest
+            δ if that is more, and at most 1/h.
+        dt: h, the time in one step.
+
+    Returns:
+        A process whose nodes are in order of appearance.
+
+    Raises:
+        InputError: If the graph cannot be read, a value is out of range, or `dt` is too long.
     """
     if isinstance(graph, dict) and all(isinstance(key, tuple) for key in graph):
         graph = [(*edge, rate) if isinstance(rate, Real) else edge for edge, rate in graph.items()]
