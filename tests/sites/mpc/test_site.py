@@ -126,7 +126,7 @@ def test_two_resources_are_budgets_for_the_controls_in_their_order():
 
 
 def test_with_no_solver_nothing_is_spent():
-    site = build(Spread(**MAP), SolverSettings(kind="none"), SiteContext(0))
+    site = registry.build(Spread(**MAP), SolverSettings(kind="none"), SiteContext(0))
     state, amounts = site.start(0), np.array([[0], [5.0]])
     assert site.step(state, amounts[1], 0).spent.tolist() == [0]
     untreated = build().forecast(build().start(0), amounts[:1], KEYS, 5, 0.9)
