@@ -166,7 +166,8 @@ def _of_run(run: Run) -> Iterator[Finding]:
         if prices["price"].max() > 0:
             peak = prices.iloc[prices["price"].argmax()].to_dict()
             unit = "a unit, priorities included" if has_priorities(run) else "a unit"
-            answer += f" The price peaked at {number(peak['price'])} {unit}, {at_step(run, peak['step'])}."
+            when = at_step(run, peak["step"])
+            answer += f" The price peaked at {number(peak['price'])} {unit}, {when}."
         elif prices["next_unit"].max() == 0:
             answer += " The price stayed at zero: one more unit would have saved nothing."
         yield Finding(f"How scarce was the supply of {resource}?", answer)

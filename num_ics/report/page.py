@@ -68,11 +68,12 @@ def _facts(result: Market | Run | Study) -> list[str]:
         dates = [step_name(result, step) for step in result.markets["step"] if calendar_of(record)]
         return [sites, *result.prices["resource"], *dates]
     scenario = record["scenario"]
+    covered = period_covered(result, scenario["steps"])
     periods = -(-scenario["steps"] // scenario["period"])
     done = "" if len(result.markets) >= periods else f"{len(result.markets):,} of "
     return [
         counted(len(scenario["sites"]), "site"),
-        f"{counted(scenario['steps'], 'step')} {period_covered(result, scenario['steps'])}".rstrip(),
+        f"{counted(scenario['steps'], 'step')} {covered}".rstrip(),
         done + counted(periods, "period"),
         "shared by the market"
         if record["allocator"] == "market"

@@ -164,8 +164,9 @@ class Site(Settings):
     """The name of a resource, or a list for a site whose utility depends on several together."""
     model: Any
     """A table with a `kind`: [`epidemic`](epidemic.md), [`wildfire`](wildfire.md),
-    [`spread`](spread.md), [`lattice`](lattice.md), [`table`](scenario.md#the-table-model) or one
-    that a plug-in adds. In Python it may also be a [`Simulation` of your own](own-site.md).
+    [`spread`](spread.md), [`lattice`](lattice.md), [`demand`](demand.md),
+    [`table`](scenario.md#the-table-model) or one that a plug-in adds. In Python it may also be a
+    [`Simulation` of your own](own-site.md).
     """
     solver: Any = Field(default=None, validate_default=True)
     """A table with a `kind`; see [choosing a solver](solvers.md). Default: the model's first."""
@@ -372,7 +373,7 @@ class Scenario(Settings):
         _check_deliveries(self)
         _check_lead_times(self)
         _check_bids(self)
-        check_last_date(self.calendar, self.steps + self.period + 2 * self.horizon)
+        check_last_date(self.calendar, 2 * (self.steps + self.horizon))
 
     @field_validator("sites", "regions", mode="before")
     @classmethod

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from copy import copy
 from datetime import datetime, timedelta
 from numbers import Real
 from typing import Any, NamedTuple
@@ -99,7 +100,7 @@ class _Clock:
                 tree = self.written
                 for part in where:
                     tree = tree.setdefault(part, {})
-                tree[key] = Written(given.to_dict() if is_frame(given) else given)
+                tree[key] = Written(given.to_dict() if is_frame(given) else copy(given))
         return table
 
     def resource(self, name: str, keys: Any) -> Any:

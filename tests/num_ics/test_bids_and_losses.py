@@ -11,6 +11,7 @@ FIRE = [[3, 3], [3, 4], [4, 3], [4, 4]]
 
 # A model, what is observed of it, and what it has lost at the start without and with that.
 HAZARDS = {
+    "demand": ({"demand": [3, 5, 8, 8, 9, 7, 4, 1], "beyond": "zero"}, None, (0, 0)),
     "epidemic": (
         {
             "contacts": RING,
@@ -84,7 +85,7 @@ def losses(scenario, amount):
     def keep(situation):
         return {"site": {"units": amount * ("site" in situation.sites["site"].to_numpy())}}
 
-    runs = RUNS if scenario.sites[0].model.kind not in ("spread", "table") else 2
+    runs = RUNS if scenario.sites[0].model.kind not in ("demand", "spread", "table") else 2
     unlimited = scenario.changed({"sites.site.floor": 0, "sites.rival.cap": 0})
     study = num_ics.study(unlimited, runs=runs, compare=keep, backend="local", progress=False)
     return study.runs["loss"].mean(), study.runs["loss"].sem()

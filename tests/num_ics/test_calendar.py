@@ -195,6 +195,12 @@ def test_deliveries_from_pandas():
         ("date,n\n2021-01-01,4\n2021-01-04,1\n", '"ignore"', {"before": "ignore"}, {0: 1}),
         ("date,a,b\n2021-01-04,1,2\n", 'column = "a"', {"column": "b"}, {0: 2}),
         ("sent,due,n\n2021-01-04,2021-01-05,2\n", 'date = "sent"', {"date": "due"}, {1: 2}),
+        (
+            "by,date,n\nx,2021-01-04,1\ny,2021-01-05,?\n",
+            'line 3, column "n"',
+            {"where": {"by": "x"}},
+            {0: 1},
+        ),
         ("step,n\n0,1\n1,-3\n", "take back 2 more", {"negative": "ignore"}, {0: 1}),
         ("step,by,n\n0,x,1\n1,y,0.5\n", "line 3.*whole", {"where": {"by": "x"}}, {0: 1}),
     ],

@@ -125,6 +125,7 @@ def test_a_sound_site_passes(site):
 
 
 MODELS = {
+    "demand": {"demand": [3, 5, 8, 8, 4, 1]},
     "epidemic": {"population": {"adult": 60, "elderly": 30}, "infected": 8},
     "lattice": {"size": [12, 12]},
     "spread": {"vegetation": [[1] * 4] * 4, "outbreak": [[1, 1]]},

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
 from sites.calendar import NO_CALENDAR, Calendar, Moment
 from sites.files.dated.columns import amount_column, time_column
-from sites.files.dated.dates import DateError, read_dates
+from sites.files.dated.dates import DateError, looks_like_date, read_dates
 from sites.files.dated.sources import DatedFile
 from sites.files.tables.headers import plain
 from sites.files.tables.reader import Table, read_table
@@ -43,7 +44,7 @@ class DatedAmounts:
     dates: list[Moment]
     timed: bool
 
-    def error(self, row: int, message: str) -> InputError:
+    def error(self, row: SupportsIndex, message: str) -> InputError:
         """An error that names the table and the line of this row (from 0)."""
         return InputError(f"{self.name}, line {self.lines[row]}: {message}")
 
@@ -155,7 +156,16 @@ def _parse(source: DatedFile) -> _Parsed:
 def _parse_once(source: TableFile, columns: tuple[str | int | None, ...], _: bytes) -> _Parsed:
     warnings: list[str] = []
     with noting(warnings):
-        return _Parsed(read_table(source, columns), warnings)
+        try:
+            table = read_table(source, columns)
+        except InputError:
+            if source.header is not None:
+                raise
+            # One bad amount leaves the header in doubt, but a row of data would have a date.
+            table = read_table(source.model_copy(update={"header": True}), columns)
+            if any(map(looks_like_date, table.columns)):
+                raise
+    return _Parsed(table, warnings)
 
 
 def _numbers(table: Table, rows: Sequence[int], column: int, blank: float | None = None) -> Floats:

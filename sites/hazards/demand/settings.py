@@ -1,0 +1,75 @@
+"""The scenario keys of a `demand` site."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from sites.calendar import iso
+from sites.files.dated.inline import by_moment
+from sites.files.dated.sources import DatedFile, names_a_table
+from sites.limits import MAX_STEPS, MAX_UNITS
+from sites.settings import ModelSettings, NonNegative
+
+_Amount = Annotated[NonNegative, Field(le=MAX_UNITS)]
+
+
+def _form(given: Any) -> str | None:
+    if names_a_table(given):
+        return "named"
+    if isinstance(given, Mapping):
+        return "keyed"
+    return "listed" if isinstance(given, list | tuple | range | np.ndarray) else None
+
+
+def _plain(amount: Any) -> Any:
+    return amount.item() if isinstance(amount, np.generic) else amount
+
+
+def _keyed_by_text(given: Mapping[Any, Any]) -> dict[str, Any]:
+    entries = (by_moment(given) or {}).items()
+    return {str(k) if isinstance(k, int) else iso(k): _plain(amount) for k, amount in entries}
+
+
+_Forecast = Annotated[
+    Annotated[
+        list[_Amount],
+        Field(min_length=1, max_length=MAX_STEPS),
+        BeforeValidator(lambda amounts: list(map(_plain, amounts))),
+        Tag("listed"),
+    ]
+    | Annotated[
+        dict[str, _Amount], Field(min_length=1), BeforeValidator(_keyed_by_text), Tag("keyed")
+    ]
+    | Annotated[DatedFile, Tag("named")],
+    Discriminator(
+        _form,
+        custom_error_type="forecast",
+        custom_error_message="Give a list with an amount for each step, a table such as "
+        "{ 0 = 5, 10 = 8 }, or a file",
+    ),
+]
+
+
+class Demand(ModelSettings):
+    """A forecast of the units that are wanted. A step's loss is the demand that was not met."""
+
+    kind: Literal["demand"] = "demand"
+    """The kind of model."""
+    demand: _Forecast
+    """The units wanted: a list with an amount for each step from step 0 of the run, a table from
+    the step or date at which each amount begins, or a file, a Series or a DataFrame.
+    """
+    combine: Literal["mean", "max", "sum"] = "mean"
+    """How rows become steps of another length. `"mean"` and `"max"` suit units that are in use,
+    such as beds. `"sum"` suits units that are used up, and shares a long row among its steps.
+    """
+    gaps: Literal["hold", "zero"] | None = None
+    """What is wanted where rows are missing: `"hold"` for the amount before them, or `"zero"`.
+    Default: held, with a warning.
+    """
+    beyond: Literal["hold", "zero"] | None = None
+    """What is wanted before the forecast begins and after it ends: `"hold"` for its nearest amount,
+    or `"zero"`. Default: zero, with a warning if the site is open then.
+    """
