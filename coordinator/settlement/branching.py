@@ -4,10 +4,8 @@ A node's linear program lets each site mix its points. That overrates a few site
 is not on their curve or not in whole units. The node is split so that neither part allows it.
 """
 
-import heapq
 from functools import cache
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,41 +15,22 @@ from coordinator.bids import Bids
 from coordinator.errors import SolverError
 from coordinator.offers import Offer
 from coordinator.settlement.relaxation import Branch, Choice, Relaxation
+from coordinator.settlement.tree import explore
 from coordinator.shares import shave_tiers
 from coordinator.tiers import Tier
 
-MAX_NODES = 2_000  # unlike a limit on time, this ends the search at one place on every machine
-
-
-class _Node(NamedTuple):
-    priority: float  # minus its parent's bound, so that a heap gives the most promising first
-    number: int
-    branch: Branch
+MAX_NODES = 2_000
 
 
 def branch_and_bound(offers: list[Offer], top: Tier, whole: Bools) -> tuple[Floats, float]:
     """The best amounts found, of shape (sites, resources), and a bound on the utility of any."""
-    search, numbers = _Search(offers, top, whole), count()
-    waiting: list[_Node] = []
-    children, closed = [_Node(-np.inf, next(numbers), {})], -np.inf
-    for _ in range(MAX_NODES):
-        # Following a child at once finds good awards early, and starts from a near basis.
-        if children:
-            node = children.pop()
-        elif waiting and not search.attains(-waiting[0].priority):
-            node = heapq.heappop(waiting)
-        else:
-            break
-        for sibling in children:
-            heapq.heappush(waiting, sibling)
-        bound, parts = search.expand(node.branch, -node.priority)
-        children = [_Node(-bound, next(numbers), part) for part in parts]
-        closed = closed if parts else max(closed, bound)
-    return search.best.amounts, max([closed, *(-node.priority for node in waiting + children)])
+    search = _Search(offers, top, whole)
+    bound = explore(search, Branch(), MAX_NODES)
+    return search.best.amounts, bound
 
 
 class _Search:
-    """Works out nodes, and keeps the best award that they have led to."""
+    """Implements `Search`, and keeps the `best` award."""
 
     def __init__(self, offers: list[Offer], top: Tier, whole: Bools) -> None:
         self._relaxation = Relaxation(offers, top, whole)
@@ -72,12 +51,10 @@ class _Search:
         self.best = self._floors = Bids(floors, np.array(list(map(self._worth, count(), floors))))
 
     def attains(self, bound: float) -> bool:
-        """Whether the best award so far is as good as any under this bound."""
         sizes = np.abs(self.best.utility).sum() + np.abs(self._floors.utility).sum()
         return bool(bound - self.best.utility.sum() <= rounding.UTILITY / 10 * sizes)
 
     def expand(self, branch: Branch, above: float) -> tuple[float, list[Branch]]:
-        """The branch's bound, which is at most `above`, and the parts of it to be searched."""
         try:
             solved = self._relaxation.solve(branch)
         except SolverError:

@@ -1,0 +1,88 @@
+"""What passes between the sites and the coordinator in a market in time.
+
+Supply is counted in **slots**. Slot 0 is the award that is made now, as an amount per step. Slot
+k + 1 is period k of the horizon, in unit-steps: a crew for three steps is three, and a dose is one.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.arrays import Bools, Floats, Ints
+from coordinator.tiers import Tier
+
+
+class Schedules(NamedTuple):
+    """Some schedules that one site offers."""
+
+    awards: Floats  # (schedules, periods, its resources), per step
+    use: Floats  # (schedules, slots, its resources), expected
+    utility: Floats  # (schedules,), net of the cost of moving
+
+    def joined(self, more: "Schedules") -> "Schedules":
+        return Schedules(*(np.concatenate(pair) for pair in zip(self, more, strict=True)))
+
+    def begin_with(self, awards: Floats) -> Bools:
+        """Which of them have these awards (periods, its resources) in their first periods."""
+        return np.asarray((self.awards[:, : len(awards)] == awards).all(axis=(1, 2)))
+
+    def surplus(self, prices: Floats) -> Floats:
+        """Each one's utility less what it pays at these prices (slots, its resources)."""
+        return np.asarray(self.utility - np.einsum("nkr,kr->n", self.use, prices))
+
+    def leanest(self, plan: "Mixture") -> "Mixture":
+        """The plan, or a single schedule that is as good, uses no more, and is awarded less now."""
+        as_good = self.utility >= plan.of(self.utility)
+        numbers = np.flatnonzero(as_good & (self.use <= plan.of(self.use)).all(axis=(1, 2)))
+        now = self.awards[numbers, 0].sum(axis=1)
+        if not len(numbers) or now.min() >= plan.of(self.awards)[0].sum():
+            return plan
+        return Mixture(numbers[[now.argmin()]], np.ones(1))
+
+
+class Mixture(NamedTuple):
+    """Some of one site's schedules, by their numbers, with weights that add up to one."""
+
+    numbers: Ints
+    weights: Floats
+
+    def of(self, values: Floats) -> Floats:
+        """The weighted mean of these rows of `values`, and exactly their value where they agree."""
+        rows = values[self.numbers]
+        return np.asarray(rows[0] + np.tensordot(self.weights, rows - rows[0], 1))
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """What each tier has over the horizon. The arrays are (slots, resources), by tier's name."""
+
+    top: Tier  # the chain of command, with what can be awarded now
+    arriving: dict[str, Floats]
+    carried: dict[str, Floats]  # the most that may be kept for the next slot
+    imported: dict[str, Floats]  # the most that may come from above
+
+    def reach(self, lengths: Ints) -> tuple[dict[int, Floats], Floats]:
+        """The most that each site could be awarded in each period, and all there is per step."""
+        reach = {}
+
+        def follow(tier: Tier, above: Floats | float) -> None:
+            own, carried = self.arriving[tier.name].copy(), self.carried[tier.name]
+            for slot in range(1, len(own)):
+                own[slot] += np.minimum(own[slot - 1], carried[slot - 1])
+            most = own + np.minimum(self.imported[tier.name], above)
+            per_step = np.concatenate([most[:1], most[2:] / lengths[1:, None]])
+            reach.update(dict.fromkeys(tier.sites, per_step))
+            for region in tier.regions:
+                follow(region, most)
+
+        follow(self.top, 0.0)
+        arriving = np.sum([*self.arriving.values()], axis=0)
+        return reach, np.maximum(arriving[0], arriving[1:].sum(axis=0) / lengths.sum())
+
+
+def period_prices(prices: Floats, lengths: Ints) -> Floats:
+    """From the slots' prices, what one unit per step costs for the whole of each period."""
+    periods = prices[1:] * lengths[:, None]
+    periods[0] += prices[0]
+    return periods
