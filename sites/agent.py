@@ -3,20 +3,26 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coordinator.arrays import Bools, Floats
 from coordinator.errors import ContractError
+from coordinator.schedules.messages import period_prices
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.lookahead import EachBlock, LookAhead, Outlook
 from sites.bidding.samples import Samples
 from sites.bidding.sampling import Sampler
+from sites.bidding.schedules.search import ScheduleSearch
+from sites.bidding.schedules.terms import ScheduleTerms
 from sites.bidding.stated import StatedSite
 from sites.keys import derive, fold
-from sites.simulation import Picture, Simulation, State, copied
+from sites.simulation import Picture, Quote, Simulation, State, copied
 from sites.warnings import warn
+
+_SCHEDULES = {True: 60, False: 1_500}  # for one resource, by whether each takes many rollouts
 
 
 class Moment(NamedTuple):
@@ -58,6 +64,7 @@ class SiteAgent:
     priority: float  # scales its bids, but not the loss that is reported
     rate: Floats  # (resources,), own units for one of the shared resource
     whole: Bools  # (resources,)
+    schedules: int | None = None  # that it may simulate in one market, if the scenario says
 
     @property
     def stated(self) -> Samples | None:
@@ -87,19 +94,41 @@ class SiteAgent:
     def survey(self, view: View, amounts: Floats, each: EachBlock = map) -> UtilityEstimate:
         """Sample F at these amounts and fit F̂. With no incident, nothing is simulated."""
         if stated := self.stated:
-            share = min(
-                (view.outlook.left or np.inf) / view.outlook.horizon, 1
-            )  # of the stated loss
+            horizon, left = view.outlook.horizon, view.outlook.left
+            share = min(left or horizon, horizon) / horizon  # of the stated loss
             return UtilityEstimate.of(stated.scaled(share * self.weight * self.priority))
-        if self.need(view.state) == 0:
+        if not self.simulation.has_loss_ahead(view.state):
             zero = np.zeros(1)
             return UtilityEstimate.of(Samples.merged(np.zeros((1, len(self.rate))), zero, zero))
+        if len(self.rate) == 1:
+            corners = self._corners(view)
+            amounts = np.union1d(amounts, corners[corners < amounts.max()])[:, None]
         return self._sampler(view, each).survey(amounts)
 
     def refine(
         self, view: View, earlier: UtilityEstimate, award: Floats, each: EachBlock = map
     ) -> UtilityEstimate:
         return self._sampler(view, each).refine(earlier, award, self.whole)
+
+    def search(self, view: View, terms: ScheduleTerms, each: EachBlock = map) -> ScheduleSearch:
+        """The search for schedules in one market, with its first offers made."""
+        ahead, simulation = self._look_ahead(view, each), self.simulation
+        budget = (
+            self.schedules
+            or simulation.schedule_budget
+            or _SCHEDULES[simulation.stochastic] * (1 + len(self.rate)) // 2
+        )
+        search = ScheduleSearch(
+            terms,
+            ahead.of_schedules(terms),
+            ahead.rollouts,
+            self.weight * self.priority,
+            budget,
+            partial(self._optimised, view, terms),
+        )
+        stated = self.stated.amounts[:, None] if self.stated else ()
+        search.open(np.broadcast_to(amounts, terms.floor.shape) for amounts in stated)
+        return search
 
     def orders(self, state: State, moment: Moment, award: Floats) -> dict[str, Any]:
         key = fold(self._key(moment, "ground"), moment.step)
@@ -120,11 +149,11 @@ class SiteAgent:
             warn('site "%s" could not be drawn: %r', self.name, error)
             return None
 
-    def act(self, state: State, moment: Moment, award: Floats, steps: int) -> Outcome:
-        ground, budget = self._key(moment, "ground"), award * self.rate
-        state = copied(state)
-        losses, counts, spending = [], [], np.zeros((steps, len(budget)))
-        for t in range(steps):
+    def act(self, state: State, moment: Moment, working: Floats) -> Outcome:
+        """Take a step on the ground for each row of `working`, the units that can work in it."""
+        ground, state = self._key(moment, "ground"), copied(state)
+        losses, counts, spending = [], [], np.zeros(working.shape)
+        for t, budget in enumerate(working * self.rate):
             key = fold(ground, moment.step + t)
             state, loss, spending[t] = self.simulation.step(state, budget.copy(), key)
             losses.append(self.weight * _finite("step", loss))
@@ -135,18 +164,52 @@ class SiteAgent:
                 )
         return Outcome(self._checked(state), self.need(state), losses, counts, spending / self.rate)
 
+    def _corners(self, view: View) -> Floats:
+        corners = (
+            np.asarray(
+                self.simulation.utility_corners(view.state, view.outlook.horizon), float
+            ).ravel()
+            / self.rate
+        )
+        return np.append(np.floor(corners), np.ceil(corners)) if self.whole[0] else corners
+
     def _key(self, moment: Moment, purpose: str) -> int:
         return derive(moment.seed, moment.run, self.name, purpose)
 
-    def _sampler(self, view: View, each: EachBlock) -> Sampler:
+    def _look_ahead(self, view: View, each: EachBlock) -> LookAhead:
         state, moment, outlook = view
         future = fold(self._key(moment, "look-ahead"), moment.step)  # never the ground's key
-        ahead = LookAhead(self.simulation, state, outlook, future, each)
-        return Sampler(
-            lambda amounts, rollouts: ahead.losses(amounts * self.rate, rollouts),
-            ahead.rollouts,
-            self.weight * self.priority,
+        return LookAhead(self.simulation, state, outlook, future, self.rate, each)
+
+    def _sampler(self, view: View, each: EachBlock) -> Sampler:
+        ahead = self._look_ahead(view, each)
+        return Sampler(ahead.losses, ahead.rollouts, self.weight * self.priority)
+
+    def _optimised(
+        self, view: View, terms: ScheduleTerms, prices: Floats, start: Floats
+    ) -> Floats | None:
+        """The simulation's own answer to the slots' prices, if it has an optimiser."""
+        if type(self.simulation).answer_prices is Simulation.answer_prices:
+            return None
+        ready, sources = terms.transit.sources(terms.lengths)
+        quote = Quote(
+            lengths=terms.lengths,
+            prices=period_prices(prices, terms.lengths) / (self.rate * self.weight * self.priority),
+            floor=terms.floor * self.rate,
+            cap=terms.cap * self.rate,
+            discount=view.outlook.discount,
+            ready=ready * self.rate,
+            sources=sources,
+            start=start * self.rate,
         )
+        schedule = self.simulation.answer_prices(copied(view.state), quote)
+        if schedule is None:
+            return None
+        if np.shape(schedule) != terms.floor.shape or not np.isfinite(schedule).all():
+            raise ContractError(
+                "`answer_prices` gave no finite array of shape (periods, resources)"
+            )
+        return np.asarray(schedule / self.rate)
 
     @staticmethod
     def _checked(state: State) -> State:

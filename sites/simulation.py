@@ -78,6 +78,8 @@ class Quote(NamedTuple):
         sources: Whether a period's award limits what can work in a step. Without a lead time, each
             step has just its own period marked. A step may have none marked. Shape (steps, periods,
             resources).
+        start: The site's present plan, from which an optimiser may start. Shape (periods,
+            resources). The market always gives one.
     """
 
     lengths: Ints
@@ -87,6 +89,7 @@ class Quote(NamedTuple):
     discount: float
     ready: Floats
     sources: Bools
+    start: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -121,13 +124,13 @@ class Simulation(ABC):
         stochastic: True by default. Set it to False if keys change nothing, so that one rollout is
             exact.
         whole: False by default. Set it to True if only whole units can be used.
-        schedules: How many schedules the search may simulate in one market. Set it for a model
+        schedule_budget: How many schedules may be simulated in one market. Set it for a model
             whose rollouts are very slow. By default it is None, and the search decides.
     """
 
     stochastic: bool = True
     whole: bool = False
-    schedules: int | None = None
+    schedule_budget: int | None = None
 
     @abstractmethod
     def start(self, key: int) -> State:
@@ -165,7 +168,7 @@ class Simulation(ABC):
             How many are infected or burning. Zero means that there is no incident to bid for.
         """
 
-    def at_risk(self, state: State) -> bool:
+    def has_loss_ahead(self, state: State) -> bool:
         """Whether the site looks ahead at all under constant bids. If not, it bids nothing.
 
         Args:
@@ -245,7 +248,7 @@ class Simulation(ABC):
             *play(state, schedules, keys, discount, step=step, pending=pending, copy=copied)
         )
 
-    def corners(self, state: State, horizon: int) -> Floats:
+    def utility_corners(self, state: State, horizon: int) -> Floats:
         """The amounts at which the site knows that its utility bends, for a site with one resource.
 
         They are tried besides the usual amounts.
@@ -272,6 +275,19 @@ class Simulation(ABC):
             for by simulation.
         """
         return None
+
+    def prepare_steps(self, state: State, expected: Floats) -> State:
+        """Called after each market, so that a solver can plan the use of what it is going to get.
+
+        Args:
+            state: The site's present state.
+            expected: What is expected to work in each step of the horizon, in the site's own
+                units. Shape (steps, resources).
+
+        Returns:
+            The state from which the period's steps are taken. By default it is unchanged.
+        """
+        return state
 
     def counts(self, state: State) -> dict[str, float]:
         """Figures to record at each step, such as the number of people in each state.

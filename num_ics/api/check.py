@@ -68,7 +68,9 @@ def _faults(agent: SiteAgent, award: Floats) -> Iterator[str]:
 
     def play() -> Any:
         state = agent.start(moment := Moment(0, 0, 0))[0]
-        outcomes = (agent.act(state, moment._replace(run=n), award, _STEPS) for n in range(8))
+        outcomes = (
+            agent.act(state, moment._replace(run=n), np.tile(award, (_STEPS, 1))) for n in range(8)
+        )
         return describe([state, *((outcome.losses, outcome.state) for outcome in outcomes)])
 
     repeats = play() == play()

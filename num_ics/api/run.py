@@ -71,7 +71,7 @@ def run(
     setup = prepare(scenario, seed, allocator)
     record = run_record("run", setup, allocator)
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
-        state, ledger = checkpoint.load(folder if resume else None, setup.sites)
+        state, ledger = checkpoint.load(folder if resume else None, setup)
         if state is None or state.step < setup.scenario.steps:
             with showing(progress) as (whole, part), choice.backend(setup) as sites:
                 horizon = RollingHorizon(Dispatcher(setup, sites, progress=part), allocator)
@@ -146,15 +146,16 @@ def run_record(kind: str, setup: Setup, allocator: str | Allocator) -> dict[str,
 
 def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any]) -> Plan:
     setup, decision = horizon.setup, horizon.decide(state)
-    answers = horizon.with_awards("orders", state, decision)
+    working = horizon.first_step(state, decision)
+    answers = horizon.orders(state, working[0])
     sites = {setup.sites[site]: orders for site, orders in answers.items()}
     tables = market_tables(decision, explain(decision, redraw_seed=setup.scenario.seed))
     tables["orders"] = orders_table(sites)
 
     # The ground as it is now, marked where resources will be at work once the orders are followed.
     pictures = pictures_of(setup, state, tables)
-    drawn = {site for site in answers if setup.sites[site] in pictures}
-    for site, outcome in horizon.with_awards("act", state, decision, 1, only=drawn).items():
+    drawn = [site for site in answers if setup.sites[site] in pictures]
+    for site, outcome in horizon.act(state, working, drawn).items():
         agent = setup.agents[site]
         if after := agent.picture(outcome.state):
             pictures[agent.name] = replace(pictures[agent.name], marks=after.marks)
@@ -186,8 +187,8 @@ def _roll(
         write_csv(folder, "allocations", ledger.tables()["allocations"])
     while state.step < steps:
         bar("Steps", state.step, steps)
-        state, (decision, outcomes) = horizon.advance(state)
-        tables = period_tables(decision, explain(decision), outcomes)
+        state, period = horizon.advance(state)
+        tables = period_tables(*period, explain(period.decision))
         ledger.add(tables)
         if folder:
             write_part(folder, ledger.periods - 1, tables)

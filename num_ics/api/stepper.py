@@ -145,8 +145,8 @@ class Stepper:
             SiteError: If a site or the cluster fails for good.
         """
         self._check_unfinished()
-        state, (decision, outcomes) = self._horizon.advance(self._state)
-        tables = period_tables(decision, explanation.explain(decision), outcomes)
+        state, period = self._horizon.advance(self._state)
+        tables = period_tables(*period, explanation.explain(period.decision))
         self._ledger.add(tables)
         self._state = state
         return Market(tables, self._record | {"kind": "market"})

@@ -9,7 +9,7 @@ from typing import Any
 import ray
 from threadpoolctl import threadpool_limits
 
-from coordinator.arrays import Floats, Ints
+from coordinator.arrays import Ints
 from num_ics.cluster.parcels import fetch, pack, unpack
 from num_ics.engine.failures import attempt
 from num_ics.market.hosts import Host, SiteHost
@@ -58,7 +58,7 @@ class _IdleCores:
     def __init__(self) -> None:
         self._seconds = 0.0  # that the last block took
 
-    def each(self, forecast: Callable[[Ints], Floats], blocks: list[Ints]) -> list[Floats]:
+    def each(self, forecast: Callable[[Ints], Any], blocks: list[Ints]) -> list[Any]:
         offered: dict[int, Any] = {}
         losses = []
         for index, block in enumerate(blocks):
@@ -76,15 +76,14 @@ class _IdleCores:
         return losses
 
     @staticmethod
-    def _collect(task: Any) -> Floats | None:
+    def _collect(task: Any) -> Any:
         if not ray.wait([task], timeout=0)[0]:
             ray.cancel(task)
             return None
         try:
-            losses: Floats = ray.get(task)
+            return ray.get(task)
         except ray.exceptions.RayError:  # if the site is at fault, doing the block here shows it
             return None
-        return losses
 
 
 def _roll_out(parcel: list[Any], block: Ints) -> Any:

@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from coordinator.arrays import Array
+from num_ics.engine.logistics import Logistics
 from num_ics.engine.state import RunState
+from num_ics.engine.stock import Stock
 from num_ics.results.folder import CHECKPOINT, Folder
 from num_ics.results.storage import read_ledger
 from num_ics.results.tables import Ledger, Tables
+from num_ics.scenario.setup import Setup
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.samples import Samples
 
@@ -22,6 +26,11 @@ def save(folder: Folder, state: RunState, periods: int) -> None:
         "needs": state.needs,
         "unbooked": state.unbooked,
         "held": state.held,
+        "gains": state.gains,
+        "stock_gone": state.stock.gone,
+        "stock_imported": state.stock.imported,
+        "ready": state.transit.ready,
+        "promised": state.transit.promised,
         "begun": np.array(list(state.sites), dtype=np.int64),
     }
     for site, own in state.sites.items():
@@ -29,10 +38,11 @@ def save(folder: Folder, state: RunState, periods: int) -> None:
     for site, found in state.estimates.items():
         curve = vars(found.samples) | {"fitted": found.fitted, "concave": found.concave}
         arrays |= {f"curve/{site}/{name}": array for name, array in curve.items()}
+    arrays |= {f"plan/{site}/awards": plan for site, plan in state.plans.items()}
     folder.write_arrays(CHECKPOINT, {name: a for name, a in arrays.items() if a is not None})
 
 
-def load(folder: Folder | None, sites: Sequence[str]) -> tuple[RunState | None, Ledger]:
+def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
     """The state after the last finished period, if there is one, and the tables up to it."""
     if folder is None or not (folder.path / CHECKPOINT).exists():
         return None, Ledger()
@@ -41,17 +51,32 @@ def load(folder: Folder | None, sites: Sequence[str]) -> tuple[RunState | None, 
     groups: dict[str, dict[int, dict[str, Array]]] = {
         "state": {int(site): {} for site in arrays["begun"]},
         "curve": defaultdict(dict),
+        "plan": defaultdict(dict),
     }
     for key, array in arrays.items():
         if "/" in key:
             group, site, name = key.split("/", 2)
             groups[group][int(site)][name] = array
-    estimates = {} if groups["curve"] else dict(_from_tables(sites, ledger.tables()))
+    estimates = {} if groups["curve"] else dict(_from_tables(setup.sites, ledger.tables()))
     for index, curve in groups["curve"].items():
         fitted, concave = curve.pop("fitted"), bool(curve.pop("concave"))
         estimates[index] = UtilityEstimate(Samples(**curve), fitted, concave)
-    step, needs, unbooked = int(arrays["step"]), arrays["needs"], arrays["unbooked"]
-    return RunState(step, groups["state"], needs, unbooked, arrays.get("held"), estimates), ledger
+    # Format 1 knew neither stock nor travel, so what it lacks is as it was at the start.
+    stock, transit = Logistics(setup).begin()
+    return RunState(
+        step=int(arrays["step"]),
+        sites=groups["state"],
+        needs=arrays["needs"],
+        unbooked=arrays["unbooked"],
+        stock=Stock(
+            arrays.get("stock_gone", stock.gone), arrays.get("stock_imported", stock.imported)
+        ),
+        transit=replace(transit, ready=arrays.get("ready"), promised=arrays.get("promised")),
+        gains=arrays.get("gains", np.zeros(len(setup.sites))),
+        held=arrays.get("held"),
+        estimates=estimates,
+        plans={site: plan["awards"] for site, plan in groups["plan"].items()},
+    ), ledger
 
 
 def _from_tables(sites: Sequence[str], tables: Tables) -> Iterator[tuple[int, UtilityEstimate]]:

@@ -17,6 +17,10 @@ _LABELS = {
     "survey": "Looking ahead",
     "adopt": "Looking ahead",
     "refine": "Refining bids",
+    "propose": "Looking ahead",
+    "answer": "Answering prices",
+    "sharpen": "Refining bids",
+    "worth": "Refining bids",
     "orders": "Writing orders",
     "act": "Acting",
 }
@@ -35,9 +39,10 @@ class Dispatcher:
         return Moment(self.setup.scenario.seed, self.run, step)
 
     def view(self, state: RunState, site: int) -> View:
-        return View(
-            state.sites[site], self.moment(state.step), self.setup.outlook(site, state.step)
-        )
+        outlook = self.setup.outlook(site, state.step)
+        if self.setup.lead[site].any():
+            outlook = outlook._replace(transit=self.setup.transit_of(state.transit, site))
+        return View(state.sites[site], self.moment(state.step), outlook)
 
     def ask(self, method: str, calls: Calls, step: int) -> dict[int, Any]:
         """Every site's answer, in the sites' order. A site that gives none stops the run."""
@@ -67,7 +72,7 @@ class Dispatcher:
         if failure.bad_input:
             return InputError(f"{source and source + ', '}{name}: {failure.cause}")
         message = f"{name} failed at step {step}: {failure.cause}"
-        if self._lenient and method == "survey":
+        if self._lenient and method in ("survey", "propose"):
             message += ". It has no earlier curve to bid in its place."
         elif self._lenient:
             message += ". A stale curve can stand in for look-ahead only."

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 
 from coordinator.arrays import Floats
+from num_ics.engine.stock import Stock
 from sites.bidding.estimate import UtilityEstimate
 from sites.simulation import State
+from sites.travel import Transit
 
 
 @dataclass(frozen=True)
@@ -15,5 +17,9 @@ class RunState:
     sites: dict[int, State]  # of those whose incident has begun
     needs: Floats  # (sites,)
     unbooked: Floats  # (sites,), loss that was found on the ground and goes on the next step
+    stock: Stock
+    transit: Transit  # a column for each site and resource
+    gains: Floats  # (sites,), what each one's last plan was worth to it
     held: Floats | None = None  # (sites, resources), the last award
     estimates: dict[int, UtilityEstimate] = field(default_factory=dict)  # the last, for stale bids
+    plans: dict[int, Floats] = field(default_factory=dict)  # (steps, its resources), from now on

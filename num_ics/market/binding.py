@@ -1,5 +1,6 @@
 """Which limit holds an award: the one without which the site would take something else."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from coordinator.arrays import Bools, Floats
 from coordinator.offers import Curve, Limits
 from coordinator.tiers import Tier
 from num_ics.market.terms import Terms
-from num_ics.market.trading import Trade
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,13 @@ class _Access:
 class BindingLimits:
     """Names, for each award of a market, the limit that keeps it from being larger or smaller."""
 
-    def __init__(self, terms: Terms, trade: Trade) -> None:
-        self._terms, self._trade = terms, trade
+    def __init__(self, terms: Terms, amounts: Floats, prices: Callable[[str], Floats]) -> None:
+        """`prices` gives those of a tier by its name, for a unit for as long as the award holds."""
+        self._terms, self._amounts = terms, amounts
         self._paths: dict[int, tuple[Tier, ...]] = {}  # from the coordinator down to the site
         self._follow((terms.top,))
-        self._drawn = {tier.name: tier.drawn(trade.amounts) for tier in terms.top.walk()}
-        self._prices = {name: trade.prices(name) for name in self._drawn}
+        self._drawn = {tier.name: tier.drawn(amounts) for tier in terms.top.walk()}
+        self._prices = {name: prices(name) for name in self._drawn}
 
     def name(self, site: int, column: int, options: Curve, noise: float, *, concave: bool) -> str:
         """The limit on one of a site's resources.
@@ -42,14 +43,16 @@ class BindingLimits:
             concave: Whether the site's curve is, so that its last option shows the slope.
         """
         used, path = list(self._terms.uses[site]), self._paths[site]
-        award, limits = self._trade.amounts[site, used], self._terms.limits(site)
+        award, limits = self._amounts[site, used], self._terms.limits(site)
         prices = self._prices[path[-1].name][used]
         if award[column] == limits.floor[column] > 0:
             surplus = options.utility - (options.amounts - award) @ prices
             less = options.amounts[:, column] < award[column]
             rather_less = (surplus[less] >= -noise).any() if less.any() else surplus[-1] <= noise
             if rather_less:
-                return "floor"
+                stated = self._terms.stated_floors
+                bound = stated is not None and award[column] > stated[site, used[column]]
+                return "least stay" if bound else "floor"
 
         larger = np.maximum(options.amounts, award)
         if self._terms.whole[used].any():

@@ -13,6 +13,7 @@ from coordinator.offers import Curve
 from num_ics.market.binding import BindingLimits
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
+from num_ics.market.timetable import Timetable
 from num_ics.market.trading import Trade, trade_here
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.fit import fit
@@ -44,11 +45,14 @@ class Explanation(NamedTuple):
 
 
 def explain(decision: Decision, redraw_seed: int | None = None) -> Explanation:
-    """What is not known is NaN: all of it under a rule, and the awards' range with no seed."""
+    """What is not known is NaN: all of it under a rule, and the range with no seed or no curves."""
     terms, estimates, result = decision.terms, decision.estimates, decision.trade
     low = high = np.full_like(decision.amounts, np.nan)
     if result is None:
-        return Explanation([], low[0], low, high)
+        planned = (
+            _of_plans(terms, decision.amounts, decision.timetable) if decision.timetable else ()
+        )
+        return Explanation(list(planned), low[0], low, high)
     if redraw_seed is not None and len(estimates) <= _MOST_REDRAWN:
         awards = [result.amounts, *_redrawn(terms, estimates, redraw_seed)]
         low, high = np.min(awards, axis=0), np.max(awards, axis=0)
@@ -57,7 +61,7 @@ def explain(decision: Decision, redraw_seed: int | None = None) -> Explanation:
 
 
 def _reasons(terms: Terms, estimates: Estimates, result: Trade) -> Iterator[Reason]:
-    binding = BindingLimits(terms, result)
+    binding = BindingLimits(terms, result.amounts, result.prices)
     for site, estimate in estimates.items():
         samples, concave = estimate.samples, terms.takes_as_concave(estimate)
         curve = estimate.curve if concave else estimate.sampled
@@ -83,6 +87,27 @@ def _reasons(terms: Terms, estimates: Estimates, result: Trade) -> Iterator[Reas
                 float(here @ curve.utility - curve.utility[0]) / priority,
                 samples.stderr_of(gain) / priority,
                 float(np.abs(curve.utility - samples.utility).max()),
+            )
+
+
+def _of_plans(terms: Terms, amounts: Floats, timetable: Timetable) -> Iterator[Reason]:
+    binding = BindingLimits(terms, amounts, lambda tier: timetable.prices[tier][0])
+    for site, plan in timetable.plans.items():
+        priority, award = terms.priorities[site], plan.awards[0]
+        noise = 1e-9 * float(np.abs(plan.options.utility).max())
+        for column, (r, (marginal, error)) in enumerate(
+            zip(terms.uses[site], plan.marginal, strict=True)
+        ):
+            unit = 1.0 if terms.whole[r] else min(1.0, 1e-4 * award[column] or 1.0)
+            further = award + unit * (np.arange(len(award)) == column)
+            options = Curve(
+                np.vstack([plan.options.awards[:, 0], further]),
+                np.append(plan.surplus, np.nan_to_num(unit * marginal)),
+            )
+            limit = binding.name(site, column, options, noise, concave=False)
+            gain = np.divide(plan.gain, priority).tolist()
+            yield Reason(
+                site, r, marginal / priority, error / priority, limit, gain[0], gain[1], np.nan
             )
 
 

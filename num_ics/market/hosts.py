@@ -10,6 +10,7 @@ from coordinator.market import Clearing, clear
 from coordinator.offer_book import OfferBook
 from coordinator.offers import Offer
 from coordinator.prices.subgradient import Subgradient
+from coordinator.schedules.messages import Schedules
 from coordinator.tier_bidder import TierBidder
 from coordinator.tiers import Tier
 from num_ics.market.terms import SiteTerms
@@ -18,8 +19,10 @@ from sites.bidding.estimate import UtilityEstimate
 if TYPE_CHECKING:  # these bring in numba, which `allocate` does without
     from sites.agent import SiteAgent, View
     from sites.bidding.lookahead import EachBlock
+    from sites.bidding.schedules.search import Feedback, ScheduleSearch
+    from sites.bidding.schedules.terms import ScheduleTerms
 
-KEPT = ("survey", "refine", "adopt")
+KEPT = ("survey", "refine", "adopt", "propose", "answer")
 """The calls to a site that leave something with its host until the market closes."""
 
 
@@ -74,12 +77,15 @@ class SiteHost(Host):
         self.agents = agents
         self.each_block: dict[int, EachBlock] = {}  # for sites whose rollouts run side by side
         self._views: dict[int, View] = {}
+        self._searches: dict[int, list[ScheduleSearch]] = {}  # as they were after each round
         self._passes = {site: [estimate] for site, estimate in estimates.items()}
 
     def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
         """One call to one site. Repeating it changes nothing."""
         if method in KEPT:
             return getattr(self, method)(site, *arguments)
+        if method in ("sharpen", "worth"):
+            return getattr(self._searches[site][-1], method)(*arguments)
         return getattr(self.agents[site], method)(*arguments)
 
     def survey(self, site: int, view: "View", amounts: Floats) -> bool:
@@ -99,6 +105,20 @@ class SiteHost(Host):
         """Have the site bid a curve that it did not sample in this market."""
         self._passes[site] = [estimate]
 
+    def propose(self, site: int, view: "View", terms: "ScheduleTerms") -> Schedules:
+        """Begin the site's search for schedules, and give its first offers."""
+        self._searches[site] = [
+            self.agents[site].search(view, terms, self.each_block.get(site, map))
+        ]
+        return self._searches[site][0].offered
+
+    def answer(self, site: int, number: int, feedback: "Feedback") -> Schedules:
+        """The site's further offers in round `number`, from 1."""
+        search = self._searches[site][number - 1].branch()
+        offers = search.answer(feedback)
+        self._searches[site][number:] = [search]
+        return offers
+
     def open_book(self, key: Hashable, terms: Mapping[int, SiteTerms], resources: int) -> None:
         offers = [own.offer(self._passes[site][-1]) for site, own in terms.items()]
         self._bidders[key] = OfferBook(offers, resources)
@@ -106,7 +126,7 @@ class SiteHost(Host):
     def close_market(self) -> dict[int, UtilityEstimate]:
         """What the sites bid in the end. The host then holds nothing of this market."""
         estimates = {site: passes[-1] for site, passes in self._passes.items()}
-        self._passes, self._views, self._bidders = {}, {}, {}
+        self._passes, self._views, self._searches, self._bidders = {}, {}, {}, {}
         return estimates
 
 

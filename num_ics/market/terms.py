@@ -1,13 +1,13 @@
 """Who may have how much of what in one market."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats
+from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import InputError
 from coordinator.offers import Limits, Offer
 from coordinator.prices.subgradient import Subgradient
@@ -45,6 +45,10 @@ class Terms:
     priorities: Floats  # (sites,), by which each one's savings were multiplied in its bid
     method: Subgradient | None
     force_concave: bool
+    stated_floors: Floats | None = None  # the sites' own, if a least stay or a shortage moved them
+    lead: Ints | None = None  # (sites, resources), steps on the road, if shipments are recorded
+    stocked: Bools | bool = False  # (resources,)
+    lent: Mapping[str, Floats] = field(default_factory=dict)  # by region, into the top's supply
 
     @cached_property
     def groups(self) -> dict[int, tuple[int, ...]]:

@@ -23,7 +23,7 @@ from sites.files.atomic import replacing
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 1
+FORMAT = 2
 RECORD, PARTS, CHECKPOINT, PICTURES = "result.json", "parts", "checkpoint.npz", "pictures.npz"
 _TABLES = (*COLUMNS, "orders", "runs", "summary", "site_losses", "differences", "unit_values")
 _OURS = (
@@ -86,9 +86,9 @@ class Folder:
             raise InputError(f"{self.path} has no {RECORD}. Give the folder that a run wrote.")
         record = self.read_json(RECORD)
         found = record.pop("format", None) if isinstance(record, dict) else None
-        if found != FORMAT:
+        if found not in range(1, FORMAT + 1):
             raise InputError(
-                f"{self.path / RECORD} has format {found}, and this version reads {FORMAT}. "
+                f"{self.path / RECORD} has format {found}, and this version reads up to {FORMAT}. "
                 "Upgrade num-ics."
             )
         return dict(record)

@@ -9,7 +9,9 @@ import pandas as pd
 from coordinator.arrays import Floats
 from num_ics.market.decision import Decision
 from num_ics.market.explanation import Explanation
+from num_ics.market.movements import Movements
 from num_ics.market.terms import Terms
+from num_ics.results.in_time import movement_rows, shipment_rows, timetable_rows
 from num_ics.results.tables import COLUMNS, Tables, table
 from sites.bidding.estimate import UtilityEstimate
 from sites.files.tables.text import listed
@@ -29,25 +31,33 @@ def market_tables(decision: Decision, explanation: Explanation) -> Tables:
         for r in terms.uses[site]
     ]
     rows["prices"], rows["regions"] = _prices(decision, explanation.next_unit), _regions(decision)
-    rows["markets"] = [(step, np.nan, np.nan, 0, False)]
+    rows["markets"] = [(step, np.nan, np.nan, 0, False, "")]
     if trade:
         clearings = trade.clearings.values()
         gap, rounds = sum(c.gap for c in clearings), sum(len(c.history) for c in clearings)
-        rows["markets"] = [(step, trade.utility, gap, rounds, any(c.settled for c in clearings))]
+        rows["markets"] = [
+            (step, trade.utility, gap, rounds, any(c.settled for c in clearings), "curves")
+        ]
         rows["history"] = [
             (step, number, terms.resources[r], quoted.prices[at], quoted.demand[at], quoted.bound)
             for group, clearing in trade.clearings.items()
             for number, quoted in enumerate(clearing.history, 1)
             for at, r in enumerate(group)
         ]
-        rows["explanations"] = _explanations(decision, explanation)
-        rows["samples"] = _samples(step, terms, decision.estimates)
-        rows["notes"] = [(step, *note) for note in _notes(decision)]
+    if decision.timetable:
+        rows |= timetable_rows(step, terms, decision.timetable)
+    rows["explanations"] = _explanations(decision, explanation)
+    rows["samples"] = [*rows["samples"], *_samples(step, terms, decision.estimates)]
+    rows["shipments"] = shipment_rows(decision)
+    rows["notes"] = [(step, *note) for note in _notes(decision)]
     return {name: table(name, entries) for name, entries in rows.items()}
 
 
 def period_tables(
-    decision: Decision, explanation: Explanation, outcomes: Mapping[int, "Outcome"]
+    decision: Decision,
+    outcomes: Mapping[int, "Outcome"],
+    movements: Movements | None,
+    explanation: Explanation,
 ) -> Tables:
     """The market, and what the sites then did on the ground at each step."""
     terms, losses, counts = decision.terms, [], []
@@ -59,6 +69,10 @@ def period_tables(
             for item in (*measures.items(), *zip(spending, spent, strict=True)):
                 counts.append((step, terms.sites[site], *item))
     ground = {"losses": table("losses", losses), "counts": table("counts", counts)}
+    if movements:
+        ground |= {
+            name: table(name, rows) for name, rows in movement_rows(decision, movements).items()
+        }
     return market_tables(decision, explanation) | ground
 
 
@@ -69,20 +83,20 @@ def samples_table(
 
 
 def _prices(decision: Decision, saved: Floats) -> Iterator[Row]:
-    terms, trade = decision.terms, decision.trade
-    prices = trade.prices() if trade else np.full(len(terms.resources), np.nan)
+    terms, prices = decision.terms, decision.prices()
     idle = _idle(terms.top.supply, terms.top.drawn(decision.amounts))
     for row in zip(terms.resources, terms.top.supply, prices, idle, saved, strict=True):
         yield decision.step, *row
 
 
 def _regions(decision: Decision) -> Iterator[Row]:
-    terms, trade = decision.terms, decision.trade
+    terms = decision.terms
     for tier in terms.top.walk():
         if tier.name:
-            prices = trade.prices(tier.name) if trade else np.full(len(terms.resources), np.nan)
+            prices = decision.prices(tier.name)
             idle = _idle(tier.supply, tier.drawn(decision.amounts))
-            columns = terms.resources, tier.supply, tier.imports(decision.amounts), prices, idle
+            lent, received = terms.lent.get(tier.name, 0 * idle), tier.imports(decision.amounts)
+            columns = terms.resources, tier.supply, received, prices, idle, lent
             for row in zip(*columns, strict=True):
                 yield decision.step, tier.name, *row
 
@@ -96,7 +110,7 @@ def _explanations(decision: Decision, explanation: Explanation) -> Iterator[Row]
     reasons, _, low, high = explanation
     for site, r, *reason in reasons:
         place = decision.step, terms.sites[site], terms.resources[r], decision.amounts[site, r]
-        flags = estimates[site].concave, site in decision.stale
+        flags = site not in estimates or estimates[site].concave, site in decision.stale
         yield *place, *reason, low[site, r], high[site, r], *flags
 
 
@@ -127,5 +141,13 @@ def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
     if decision.trade and (gap := sum(c.gap for c in decision.trade.clearings.values())):
         search = "The subgradient method" if terms.method else "The search for the best award"
         yield "gap", f"{search} stopped at most {gap:.3g} short of the best utility."
+    if decision.timetable and (gap := decision.timetable.gap):
+        yield "gap", f"The plan is at most {gap:.3g} short of the best among those offered."
+    if (
+        terms.stated_floors is not None
+        and (short := (terms.floors < terms.stated_floors).any(axis=1)).any()
+    ):
+        names = listed([terms.sites[site] for site in np.flatnonzero(short)], 8)
+        yield "floor", f"The stock is too low for the floors of {names}, which share what there is."
     for site, cause in decision.stale.items():
         yield "stale", f"{terms.sites[site]} bid a stale curve, as its look-ahead failed: {cause}"

@@ -26,11 +26,19 @@ def write_part(folder: Folder, number: int, tables: Tables, **details: Any) -> N
 
 def read_part(folder: Folder, number: int) -> tuple[Tables, dict[str, Any]]:
     part = folder.read_json(f"{PARTS}/{number}.json")
-    stored = part.pop("tables")
+    stored = _migrated(part.pop("tables"))
     return {
         name: table(name, zip(*(stored[name][key] for key in keys), strict=True))
         for name, keys in COLUMNS.items()
     }, part
+
+
+def _migrated(stored: dict[str, dict[str, list[Any]]]) -> dict[str, dict[str, list[Any]]]:
+    """A part of format 1 with what format 2 added. A resumed folder may have parts of both."""
+    markets, regions = stored["markets"], stored["regions"]
+    markets.setdefault("gap_covers", ["" if gap is None else "curves" for gap in markets["gap"]])
+    regions.setdefault("lent", [0.0] * len(regions["step"]))
+    return {name: {key: [] for key in keys} for name, keys in COLUMNS.items()} | stored
 
 
 def read_ledger(folder: Folder, periods: int | None = None) -> Ledger:

@@ -22,6 +22,10 @@ _GROUND_STEP = int, "The step on the ground, counted from 0."
 _SITE = str, "The site's name."
 _RESOURCE = str, "The resource's name."
 _AWARD = float, "The site's award in each step of the period, in units of the resource."
+_PERIOD = {
+    "start": (int, "The period's first step."),
+    "end": (int, "The step after its last."),
+}
 
 PERIOD_TABLES = {
     "allocations": Table(
@@ -54,7 +58,10 @@ PERIOD_TABLES = {
             "`allocate`, with up to 500 sites.",
         ),
         amount_high=(float, "The high end of that range."),
-        concave=(bool, "Whether its samples are concave within their noise."),
+        concave=(
+            bool,
+            "Whether its samples are concave within their noise. True if it bid no curve.",
+        ),
         stale=(bool, "Whether it bid an earlier curve, because its look-ahead failed."),
     ),
     "markets": Table(
@@ -68,15 +75,29 @@ PERIOD_TABLES = {
             "True if prices alone could not find the best award, and it was chosen from the "
             "sites' offers.",
         ),
+        gap_covers=(
+            str,
+            "The awards that the gap is a bound on: `curves`, for every award on the curves that "
+            "were bid, or `offers`, for only the schedules or bundles that the sites' searches "
+            "offered. It is blank under a rule.",
+        ),
     ),
     "prices": Table(
         "What each resource is worth. There is a row for each market and resource.",
         step=_STEP,
         resource=_RESOURCE,
-        supply=(float, "What the coordinator has in each step."),
-        price=(float, "The coordinator's price, in utility per unit."),
+        supply=(float, "What the coordinator has in each step; of a stock, what it can draw."),
+        price=(
+            float,
+            "The coordinator's price, in utility per unit. The unit is held for the whole horizon "
+            "under constant bids, and for one step of this period under schedules.",
+        ),
         idle=(float, "The part of `supply` that nobody gets."),
-        next_unit=(float, "The loss that one more unit saves when the market clears again."),
+        next_unit=(
+            float,
+            "The loss that one more unit saves when the market clears again. It is given "
+            "for bids of curves.",
+        ),
     ),
     "regions": Table(
         "What each region has. There is a row for each market, region and resource.",
@@ -87,6 +108,11 @@ PERIOD_TABLES = {
         received=(float, "What it receives from above in each step."),
         price=(float, "The price inside the region, in utility per unit."),
         idle=(float, "The part of its own supply that nobody gets."),
+        lent=(
+            float,
+            "What it has put at the coordinator's disposal in each step. That is counted in the "
+            "coordinator's supply and not in its own.",
+        ),
     ),
     "history": Table(
         "The search for prices. There is a row for each market, round and resource.",
@@ -110,13 +136,49 @@ PERIOD_TABLES = {
         fitted=(float, "The utility of that amount on the concave fit."),
         rollouts=(int, "How many simulated futures the mean is of; 0 if it came from a table."),
     ),
+    "schedules": Table(
+        "The plan of a market with schedule bids. Only its first period is carried out. There is "
+        "a row for each market, open site, resource and period.",
+        step=_STEP,
+        site=_SITE,
+        resource=_RESOURCE,
+        **_PERIOD,
+        amount=(
+            float,
+            "The planned award in each step of the period. In later periods it is a mean over "
+            "the site's possible plans, and zero once nothing is expected to be used.",
+        ),
+        use=(float, "The part of that which the site is expected to need, and is charged for."),
+    ),
+    "price_paths": Table(
+        "The prices of a market with schedule bids. There is a row for each market, resource and "
+        "period.",
+        step=_STEP,
+        resource=_RESOURCE,
+        **_PERIOD,
+        price=(float, "The coordinator's price of one unit for one step, in utility."),
+    ),
+    "shipments": Table(
+        "What to send now, if the scenario has stock, travel or schedule bids. There is a row for "
+        "each market, site and resource of which something is sent or taken away.",
+        step=_STEP,
+        site=_SITE,
+        resource=_RESOURCE,
+        amount=(
+            float,
+            "Of a stock, what is sent in each step of the period. Otherwise, the units that the "
+            "site gets beyond its last award, which is negative if they leave.",
+        ),
+        arrives=(int, "The step at which the first of them can work."),
+    ),
     "notes": Table(
         "Cautions about a market. There is a row for each.",
         step=_STEP,
         kind=(
             str,
             "`shape` if a utility is not concave, `gap` if the best award may have been missed, "
-            "or `stale` if a site bid an earlier curve.",
+            "`stale` if a site bid an earlier curve, or `floor` if the stock cannot meet "
+            "the floors.",
         ),
         note=(str, "The caution, in words."),
     ),
@@ -132,6 +194,28 @@ PERIOD_TABLES = {
         site=_SITE,
         measure=(str, "What is counted, such as infected or doses spent."),
         value=(float, "Its value after the step."),
+    ),
+    "transit": Table(
+        "Where the awarded units were, in a run with travel. There is a row for each step, site "
+        "and resource that has a lead time.",
+        step=_GROUND_STEP,
+        site=_SITE,
+        resource=_RESOURCE,
+        working=(float, "The units that could work at the site in that step."),
+        on_road=(float, "The units that were on their way to it, and served nobody."),
+    ),
+    "stock": Table(
+        "The balance of each resource that has `deliveries`. There is a row for each step of a "
+        "run, for the coordinator and for each region. Over all of them, what has been delivered "
+        "equals what has been spent or has expired, plus what is on the road or in store.",
+        step=_GROUND_STEP,
+        region=(str, "The region's name, or blank for the coordinator."),
+        resource=_RESOURCE,
+        delivered=(float, "What arrived in that step."),
+        spent=(float, "What the sites that answer directly to it spent in that step."),
+        expired=(float, "What passed its shelf life at the start of that step."),
+        on_road=(float, "What is on its way to those sites after the step."),
+        in_store=(float, "What it has in store after the step."),
     ),
 }
 """The tables that each period adds rows to, and that are stored."""

@@ -1,32 +1,32 @@
 """A scenario made ready to run: its sites built, and its limits as arrays."""
 
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats
-from coordinator.errors import InputError, suggest
+from coordinator.arrays import Bools, Floats, Ints
+from coordinator.errors import InputError
 from coordinator.prices.subgradient import Subgradient
-from coordinator.tiers import Tier
 from num_ics.market.terms import Terms
+from num_ics.scenario.by_resource import amounts_of, each_resource
 from num_ics.scenario.cell_sizes import check_cell_sizes
 from num_ics.scenario.messages import at
-from num_ics.scenario.schema import Region, Scenario, Site
+from num_ics.scenario.schema import Scenario, Site
+from num_ics.scenario.supply_keys import read_supplies
 from sites.agent import SiteAgent
-from sites.bidding.amounts import check_bundle
+from sites.bidding.amounts import fits_a_grid
 from sites.bidding.lookahead import Outlook
 from sites.hazards.registry import build
 from sites.keys import derive
-from sites.limits import MAX_NESTING
 from sites.settings import SiteContext
 from sites.simulation import Simulation
+from sites.travel import Transit
 from sites.warnings import noting
 
-Schedule = Mapping[int, float]  # the supply from each of these steps on
+_MOST_PERIODS = 64  # in a plan; beyond that, distant periods are joined
+_SEARCHED = 4  # resources at one site
 
 
 class Setup:
@@ -47,16 +47,12 @@ class Setup:
 
         shape = (len(self.sites), len(self.resources))
         self._floors, self._caps, self.shares = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-        self._supplies: dict[str, list[Schedule]] = {"": []}
-        self._region_caps = {"": np.zeros(len(self.resources))}
+        self.move_cost = np.array([r.move_cost for r in scenario.resources.values()])
+        self.stay = np.array([r.least_stay for r in scenario.resources.values()])
+        self.lead = np.zeros(shape, dtype=np.int64)
         with at(scenario.source):
-            for name, resource in scenario.resources.items():
-                with at(f"key `resources.{name}.supply`"):
-                    self._supplies[""].append(self._schedule(resource.supply, name))
-            for region in scenario.regions:
-                with at(f'region "{region.name}"'):
-                    self._read_region(region)
-            self._check_nesting()
+            with noting(self.warnings):
+                self.supplies = read_supplies(scenario)
             self.agents: list[SiteAgent] = []
             for index, site in enumerate(scenario.sites):
                 with at(f'site "{site.name}"'), self.noting(site.name):
@@ -66,14 +62,20 @@ class Setup:
             with noting(self.warnings):
                 check_cell_sizes(self.agents)
 
-            changes = {step for all_ in self._supplies.values() for one in all_ for step in one}
-            changes |= {step for site in scenario.sites for step in (site.start, site.end or 0)}
-            changes = {step for step in changes | {0} if step < scenario.steps}
-            for step in sorted(changes) if self._floors.any() or self._stated else ():
+            self.has_floors = bool(self._floors.any() or self._stated)
+            self.in_time = bool(self.supplies.stocked.any() or self.lead.any() or self.stay.any())
+            self.searches_bundles = self._searches_bundles()
+
+            # A change of supply or of incidents calls a market at once.
+            self._events = self.supplies.changes | {
+                step for site in scenario.sites for step in (site.start, site.end or 0)
+            }
+            events = {step for step in self._events if step < scenario.steps}
+            for step in sorted(events) if self.has_floors else ():
                 with at(f"at step {step}" if step else ""):
                     self.terms(step).check_floors()
-        # A change of supply or of incidents calls a market at once.
-        self.markets = sorted({*range(0, scenario.steps, scenario.period), *changes})
+        self._events |= self.supplies.last_chances(scenario.steps)
+        self.markets = self._markets_before(scenario.steps)
 
     def noting(self, site: str) -> AbstractContextManager[None]:
         """Keep what is warned of inside the block, as said of this site."""
@@ -108,51 +110,85 @@ class Setup:
         later = bisect_right(self.markets, step)
         return self.markets[later] if later < len(self.markets) else self.scenario.steps
 
-    def terms(self, step: int, held: Floats | None = None) -> Terms:
-        """The market at this step. `held` is the award before it, if there was one."""
-        rules, is_open = self.scenario.market, self._is_open(step)[:, None]
-        move_cost = np.array([r.move_cost for r in self.scenario.resources.values()])
+    def periods(self, step: int, *, scheduled: bool) -> Ints:
+        """The steps at which the periods of a market's horizon begin, and at which it ends."""
+        stop = step + self.scenario.horizon
+        if not scheduled:
+            return np.array([step, stop])
+        stop = min(stop, max(self.scenario.steps, self.scenario.horizon))
+        starts = [
+            (number, start)
+            for number, start in enumerate(self._markets_before(stop))
+            if start >= step
+        ]
+        stride = 1
+        while (
+            len(starts) > _MOST_PERIODS
+        ):  # by their numbers, so that later markets join the same ones
+            stride *= 2
+            starts[_MOST_PERIODS // 4 :] = [
+                each for each in starts[_MOST_PERIODS // 4 :] if each[0] % stride == 0
+            ]
+        return np.array([*(start for _, start in starts), stop])
+
+    def transit_of(self, transit: Transit, site: int) -> Transit:
+        """The site's own columns, in its own order."""
+        return transit.columns(site * len(self.resources) + np.array(self.uses[site]))
+
+    def terms(
+        self, step: int, held: Floats | None = None, *, opened_by: int | None = None
+    ) -> Terms:
+        """The market at this step, with no limit on stock.
+
+        `held` is the award before it, if there was one. Sites that start after `opened_by` are
+        left out, since nobody foresees them.
+        """
+        rules, is_open = self.scenario.market, self._is_open(step)
+        is_open = (is_open & (self._starts <= (step if opened_by is None else opened_by)))[:, None]
         return Terms(
             sites=self.sites,
             resources=self.resources,
             uses=self.uses,
             whole=self.whole,
-            top=self._top(step),
+            top=self.supplies.top(step),
             floors=np.where(is_open, self._floors, 0),
             caps=np.where(is_open, self._caps, 0),
             held=np.zeros_like(self._floors) if held is None else held,
-            move_cost=0 * move_cost if held is None else move_cost,
+            move_cost=self.move_cost * (held is not None),
             priorities=np.array([site.priority for site in self.scenario.sites]),
             method=None if rules.method == "exact" else Subgradient(rules.step_size, rules.rounds),
             force_concave=rules.curve == "concave",
+            lead=self.lead if self.in_time or self.scenario.bids == "schedule" else None,
+            stocked=self.supplies.stocked,
+            lent=self.supplies.lent(step),
         ).with_least({site: samples for site, samples in self._stated.items() if is_open[site]})
 
     def _is_open(self, step: int) -> Bools:
         return np.asarray((self._starts <= step) & (step < self._ends))
 
-    def _top(self, step: int) -> Tier:
-        sites, regions = defaultdict(list), defaultdict(list)
-        for index, site in enumerate(self.scenario.sites):
-            sites[site.region or ""].append(index)
-        for region in self.scenario.regions:
-            regions[region.parent or ""].append(region.name)
+    def _markets_before(self, stop: int) -> list[int]:
+        events = (step for step in self._events | {self.scenario.steps} if step < stop)
+        return sorted({*range(0, stop, self.scenario.period), *events})
 
-        def tier(name: str) -> Tier:
-            supply = [one[max(s for s in one if s <= step)] for one in self._supplies[name]]
-            below = tuple(map(tier, regions[name]))
-            return Tier(name, np.array(supply), self._region_caps[name], tuple(sites[name]), below)
-
-        return tier("")
+    def _searches_bundles(self) -> bool:
+        """Whether constant bids are found by the search, because a grid of bundles is too large."""
+        rules, count = self.scenario.market, self.scenario.sampling.amounts
+        most = max((len(a.rate) for a in self.agents if not a.stated), default=1)
+        if self.scenario.bids == "schedule" or (rules.method == "exact" and rules.curve == "auto"):
+            return most >= _SEARCHED or not fits_a_grid(count, most)
+        if not fits_a_grid(count, most):
+            raise InputError(
+                f"key `market`: the paper's method needs a grid of bundles, which is too large for "
+                f"{most} resources. Remove `method` and `curve`, or lower `sampling.amounts`."
+            )
+        return False
 
     def _agent(self, site: Site) -> SiteAgent:
         whole = np.array([self.scenario.resources[name].whole for name in site.uses])
-        rate = np.array(_each("rate", site.rate, site.uses, 1.0))
+        rate = np.array(each_resource("rate", site.rate, site.uses, 1.0))
         simulation = site.model
         if not isinstance(simulation, Simulation):
             simulation = build(site.model, site.solver, context(self.scenario, site))
-        agent = SiteAgent(site.name, simulation, site.weight, site.priority, rate, whole)
-        if not agent.stated:
-            check_bundle(self.scenario.sampling.amounts, len(site.uses))
         for name, is_whole, units in zip(site.uses, whole, rate, strict=True):
             if simulation.whole and not is_whole:
                 raise InputError(f"it uses whole units. Set `whole = true` in [resources.{name}].")
@@ -161,7 +197,8 @@ class Setup:
         if site.observed:
             with at("key `observed`"):
                 simulation.observe(simulation.start(0), site.observed)
-        return agent
+        budget = self.scenario.sampling.schedules
+        return SiteAgent(site.name, simulation, site.weight, site.priority, rate, whole, budget)
 
     def _read_limits(self, index: int, site: Site) -> None:
         if site.start >= self.scenario.steps:
@@ -171,47 +208,17 @@ class Setup:
                 f"key `end`: {site.end} is not after the start, {site.start}. Raise it."
             )
         used = list(self.uses[index])
-        floor = self._amounts("floor", site.floor, site.uses, 0.0)
-        cap = self._amounts("cap", site.cap, site.uses, np.inf)
+        floor = amounts_of(self.scenario, "floor", site.floor, site.uses, 0.0)
+        cap = amounts_of(self.scenario, "cap", site.cap, site.uses, np.inf)
         self._floors[index, used], self._caps[index, used] = floor, cap
-        self.shares[index, used] = _each("share", site.share, site.uses, np.nan)
-
-    def _read_region(self, region: Region) -> None:
-        self._region_caps[region.name] = self._amounts("cap", region.cap, self.resources, np.inf)
-        supplies = _each("supply", region.supply, self.resources, 0.0)
-        with at("key `supply`"):
-            self._supplies[region.name] = list(map(self._schedule, supplies, self.resources))
-
-    def _check_nesting(self) -> None:
-        parents = {region.name: region.parent for region in self.scenario.regions}
-        for name in parents:
-            above: str | None = name
-            for _ in range(MAX_NESTING):
-                above = above and parents[above]
-            if above:
-                raise InputError(
-                    f'region "{name}", key `parent`: the regions above it form a circle or are '
-                    f"more than {MAX_NESTING} deep. Leave the top one without a parent."
-                )
-
-    def _schedule(self, supply: float | Schedule, resource: str) -> Schedule:
-        schedule = supply if isinstance(supply, Mapping) else {0: supply}
-        if 0 not in schedule:
-            raise InputError("it has no supply for step 0. Add one, as in { 0 = 6, 20 = 10 }.")
-        for amount in schedule.values():
-            self._check_whole(amount, resource)
-        return schedule
-
-    def _amounts(self, key: str, given: Any, resources: Sequence[str], default: float) -> Floats:
-        amounts = _each(key, given, resources, default)
-        with at(f"key `{key}`"):
-            for amount, resource in zip(amounts, resources, strict=True):
-                self._check_whole(amount, resource)
-        return np.array(amounts)
-
-    def _check_whole(self, amount: float, resource: str) -> None:
-        if self.scenario.resources[resource].whole and amount % 1 > 0:
-            raise InputError(f"{resource} come in whole units. Give a whole number, not {amount}.")
+        own = (
+            each_resource("lead_time", site.lead_time, site.uses, np.nan)
+            if isinstance(site.lead_time, Mapping)
+            else [site.lead_time] * len(used)
+        )
+        usual = [self.scenario.resources[name].lead_time for name in site.uses]
+        self.lead[index, used] = np.where(np.isnan(own), usual, own)
+        self.shares[index, used] = each_resource("share", site.share, site.uses, np.nan)
 
 
 def context(scenario: Scenario, site: Site) -> SiteContext:
@@ -226,19 +233,3 @@ def context(scenario: Scenario, site: Site) -> SiteContext:
         step_length=scenario.step_duration,
         calendar=scenario.calendar,
     )
-
-
-def _each(key: str, given: Any, resources: Sequence[str], default: float) -> list[Any]:
-    """A value for each resource, from a table by resource or, where there is one, a bare number."""
-    if not isinstance(given, Mapping):
-        if len(resources) > 1:
-            raise InputError(
-                f"key `{key}`: name the resource, as in {{ {resources[0]} = {given:g} }}."
-            )
-        return [given]
-    for name in given:
-        if name not in resources:
-            raise InputError(
-                f'key `{key}`: "{name}" is not a resource here. {suggest(name, resources)}'
-            )
-    return [given.get(name, default) for name in resources]

@@ -5,7 +5,6 @@ from itertools import product
 import numpy as np
 
 from coordinator.arrays import Bools, Floats
-from coordinator.errors import InputError
 from sites.limits import MAX_BUNDLE_SAMPLES
 
 
@@ -20,14 +19,16 @@ def survey(reach: Floats, fair: Floats, floor: Floats, whole: Bools, count: int)
     return np.array(list(product(*axes)))
 
 
-def check_bundle(count: int, resources: int) -> None:
-    """Refuse a grid of bundles that would be too large to fit a curve to."""
+def levels(reach: Floats, fair: Floats, whole: Bools, count: int) -> Floats:
+    """Up to `count` ascending amounts, in which all resources rise together from above nothing."""
+    axes = [_tidy(_spaced(r, f, w, count), w) for r, f, w in zip(reach, fair, whole, strict=True)]
+    return np.unique(np.vstack([np.transpose(axes)[1:-1], reach]), axis=0)
+
+
+def fits_a_grid(count: int, resources: int) -> bool:
+    """Whether a grid of bundles is small enough to sample, and to fit a curve to."""
     size = (_per_axis(count, resources) + 2) ** resources  # with the floor and one unit beyond
-    if resources > 1 and size > MAX_BUNDLE_SAMPLES:
-        raise InputError(
-            f"{resources} resources make a grid of up to {size:,} bundles, and the limit is "
-            f"{MAX_BUNDLE_SAMPLES:,}. Use fewer resources, or lower `sampling.amounts`."
-        )
+    return bool(resources == 1 or size <= MAX_BUNDLE_SAMPLES)
 
 
 def _per_axis(count: int, resources: int) -> int:
@@ -35,14 +36,18 @@ def _per_axis(count: int, resources: int) -> int:
 
 
 def _axis(reach: float, fair: float, floor: float, whole: bool, count: int) -> Floats:
+    return np.unique(
+        [*_tidy(_spaced(reach, fair, whole, count)[:-1], whole), floor, reach, reach + 1]
+    )
+
+
+def _spaced(reach: float, fair: float, whole: bool, count: int) -> Floats:
     # Even steps up to twice the fair share, where awards mostly fall, and growing ones beyond.
     even = max(2, round(2 * count / 3))
     knee = min(reach, max(2 * fair, even - 1 if whole else 0))
     if knee == 0 or knee >= reach * (even - 1) / (count - 1):
-        amounts = np.linspace(0, reach, count)
-    else:
-        amounts = np.append(np.linspace(0, knee, even), np.geomspace(knee, reach, count - even + 1))
-    return np.unique([*_tidy(amounts[:-1], whole), floor, reach, reach + 1])
+        return np.linspace(0, reach, count)
+    return np.append(np.linspace(0, knee, even), np.geomspace(knee, reach, count - even + 1)[1:])
 
 
 def around(award: Floats, tried: Floats, whole: Bools) -> tuple[Floats, Bools]:

@@ -3,22 +3,25 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import ContractError
+from sites.bidding.schedules.search import Rollouts
+from sites.bidding.schedules.terms import ScheduleTerms
 from sites.keys import fold
-from sites.simulation import Simulation, State, copied, held
+from sites.simulation import Simulation, State, copied
+from sites.travel import Transit
 
 _BLOCK = 32  # rollouts in one call; fixed, so that how calls are shared out changes no number
 _OVER = 0.01  # an incident is over once twice the steps add no more than this share to its loss
 
-EachBlock = Callable[[Callable[[Ints], Floats], list[Ints]], Iterable[Floats]]
+EachBlock = Callable[[Callable[[Ints], Any], list[Ints]], Iterable[Any]]
 """Like `map`, over blocks of rollout keys. A backend may run the blocks side by side."""
 
-_Forecast = Callable[[State, Floats, Ints, int, float], Floats]
+Result = TypeVar("Result")
 
 
 class Outlook(NamedTuple):
@@ -28,14 +31,18 @@ class Outlook(NamedTuple):
     discount: float
     rollouts: int
     left: int | None = None  # steps until the site's `end`, after which no loss counts
+    transit: Transit | None = None  # if units take time to reach it
 
 
 @dataclass(frozen=True)
 class LookAhead:
+    """Takes amounts in the shared resources' units, of which each is `rate` of the site's own."""
+
     simulation: Simulation
     state: State
     outlook: Outlook
     key: int
+    rate: Floats
     each: EachBlock = map
 
     @property
@@ -44,63 +51,122 @@ class LookAhead:
         return self.outlook.rollouts if self.simulation.stochastic else 1
 
     def losses(self, amounts: Floats, rollouts: range) -> Floats:
-        """Of shape (amounts, rollouts), with the amounts in the site's own units."""
+        """Of shape (amounts, rollouts), when each amount is awarded in every step."""
         horizon, left = self.outlook.horizon, self.outlook.left
         if left is not None and left <= horizon:
-            return self._run(self._to_end, left, amounts, rollouts)
-        losses = self._run(self.simulation.forecast, horizon, amounts, rollouts)
-        if left is not None and (rows := self._cut_short(amounts, left)).size:
-            losses[rows] = self._run(self._to_end, left, amounts[rows], rollouts)
+            return self._constant(amounts, left, rollouts, pending=False)
+        losses = self._constant(amounts, horizon, rollouts, pending=True)
+        if left is not None and (rows := self._cut_short(amounts, horizon, left)).size:
+            losses[rows] = self._constant(amounts[rows], left, rollouts, pending=False)
         return losses
 
-    @property
-    def _to_end(self) -> _Forecast:
-        """The forecast for a site that then closes, so that nothing is pending."""
-        if type(self.simulation).pending_loss is Simulation.pending_loss:
-            return self.simulation.forecast
-        return partial(_without_pending, self.simulation)
+    def of_schedules(self, terms: ScheduleTerms) -> Rollouts:
+        """The look-ahead of a site that bids schedules under these terms."""
+        if not terms.scheduled:
+            return lambda schedules, rollouts: (self.losses(schedules[:, 0], rollouts), schedules)
+        steps, left = int(terms.lengths.sum()), self.outlook.left
+        ends = left is not None and (
+            left <= steps or self._cut_short(terms.cap[:1] * [[0], [1]], steps, left).size > 0
+        )
+        steps = left if left and ends else steps
 
-    def _cut_short(self, amounts: Floats, left: int) -> Ints:
-        """The amounts with which the site closes before the loss that is pending has all come.
+        def simulate(schedules: Floats, rollouts: range) -> tuple[Floats, Floats]:
+            shared = self.simulation, self.state, self.outlook.discount, self.rate
+            work = partial(_scheduled, *shared, terms, schedules, steps, not ends)
+            losses, needed = zip(*self._blocks(work, rollouts), strict=True)
+            return np.concatenate(losses, axis=1), sum(needed) / len(rollouts)
+
+        return simulate
+
+    def _cut_short(self, amounts: Floats, steps: int, left: int) -> Ints:
+        """The amounts with which the site closes before the loss pending after `steps` has come.
 
         One block of rollouts decides, looking twice as far each time. It stops once the pending
         loss has come or the incident is over, so a distant end costs little and changes nothing.
         """
-        steps, block = self.outlook.horizon, range(min(self.rollouts, _BLOCK))
+        block, rows = range(min(self.rollouts, _BLOCK)), np.arange(len(amounts))
 
-        def mean(forecast: _Forecast, steps: int, rows: Ints) -> Floats:
-            return np.asarray(self._run(forecast, steps, amounts[rows], block).mean(axis=1))
+        def mean(steps: int, rows: Ints, *, pending: bool = False) -> Floats:
+            return np.asarray(
+                self._constant(amounts[rows], steps, block, pending=pending).mean(axis=1)
+            )
 
-        rows = np.arange(len(amounts))
-        expected = mean(self.simulation.forecast, steps, rows)
-        within = mean(self._to_end, steps, rows)
+        expected, within = mean(steps, rows, pending=True), mean(steps, rows)
         come, rows = within.copy(), rows[within < expected]
         while rows.size and steps < left:
             steps, before = min(2 * steps, left), come[rows]
-            come[rows] = mean(self._to_end, steps, rows)
+            come[rows] = mean(steps, rows)
             over = (come[rows] - before < _OVER * (come - within)[rows]) & (steps < left)
             rows = rows[(come[rows] < expected[rows]) & ~over]
         return rows
 
-    def _run(self, forecast: _Forecast, steps: int, amounts: Floats, rollouts: range) -> Floats:
+    def _constant(self, amounts: Floats, steps: int, rollouts: range, *, pending: bool) -> Floats:
+        shared, transit = (self.simulation, self.state, self.outlook.discount), self.outlook.transit
+        estimates = type(self.simulation).pending_loss is not Simulation.pending_loss
+        if transit is None and (pending or not estimates):  # which a site may have made quick
+            work = partial(_held, *shared, amounts * self.rate, steps)
+        else:
+            awards = np.repeat(amounts[:, None], steps, axis=1)
+            working = transit.working(awards) if transit else awards
+            work = partial(_worked, *shared, working * self.rate, pending)
+        return np.concatenate([losses for losses, *_ in self._blocks(work, rollouts)], axis=1)
+
+    def _blocks(self, work: Callable[[Ints], Result], rollouts: range) -> list[Result]:
         keys = np.array([fold(self.key, rollout) for rollout in rollouts], dtype=np.int64)
-        blocks = [keys[start : start + _BLOCK] for start in range(0, len(keys), _BLOCK)]
-        work = partial(_checked, forecast, self.state, amounts, steps, self.outlook.discount)
-        return np.concatenate(list(self.each(work, blocks)), axis=1)
+        return list(self.each(work, [keys[at : at + _BLOCK] for at in range(0, len(keys), _BLOCK)]))
 
 
-def _without_pending(
-    simulation: Simulation, state: State, amounts: Floats, keys: Ints, steps: int, discount: float
-) -> Floats:
-    return simulation.forecast_schedules(state, held(amounts, steps), keys, discount).loss
+# The work on one block of keys. These are functions, so that they can be sent to other cores.
 
 
-def _checked(
-    forecast: _Forecast, state: State, amounts: Floats, steps: int, discount: float, keys: Ints
-) -> Floats:
-    losses = np.asarray(forecast(copied(state), amounts, keys, steps, discount), dtype=float)
-    if losses.shape != (len(amounts), len(keys)):
-        raise ContractError(f"`forecast` gave shape {losses.shape}, not (amounts, keys)")
-    if not np.isfinite(losses).all():
-        raise ContractError("the look-ahead gave a loss that is NaN or infinite")
-    return losses
+def _held(
+    simulation: Simulation, state: State, discount: float, amounts: Floats, steps: int, keys: Ints
+) -> tuple[Floats, ...]:
+    losses = simulation.forecast(copied(state), amounts, keys, steps, discount)
+    return (_checked(losses, (len(amounts), len(keys)), "`forecast`", "(amounts, keys)"),)
+
+
+def _worked(
+    simulation: Simulation,
+    state: State,
+    discount: float,
+    working: Floats,
+    pending: bool,
+    keys: Ints,
+) -> tuple[Floats, ...]:
+    forecast = simulation.forecast_schedules(copied(state), working, keys, discount)
+    shape, name = (len(working), len(keys)), "`forecast_schedules`"
+    losses = _checked(forecast.loss + pending * forecast.pending, shape, name, "(schedules, keys)")
+    spent = _checked(
+        forecast.spent, shape + working.shape[1:], name, "(schedules, keys, steps, resources)"
+    )
+    return losses, spent
+
+
+def _scheduled(
+    simulation: Simulation,
+    state: State,
+    discount: float,
+    rate: Floats,
+    terms: ScheduleTerms,
+    schedules: Floats,
+    steps: int,
+    pending: bool,
+    keys: Ints,
+) -> tuple[Floats, Floats]:
+    """The losses over `steps`, which may pass the horizon, and the sum of what they need."""
+    planned = terms.working(schedules)
+    working = planned[:, np.minimum(np.arange(steps), planned.shape[1] - 1)]
+    losses, spent = _worked(simulation, state, discount, working * rate, pending, keys)
+    within = np.zeros((*losses.shape, *planned.shape[1:]))
+    within[:, :, :steps] = (spent / rate).clip(0, working[:, None])[:, :, : planned.shape[1]]
+    return losses, terms.needed(schedules, within).sum(axis=1)
+
+
+def _checked(values: Floats, shape: tuple[int, ...], method: str, axes: str) -> Floats:
+    values = np.asarray(values, dtype=float)
+    if values.shape != shape:
+        raise ContractError(f"{method} gave shape {values.shape}, not {axes}")
+    if not np.isfinite(values).all():
+        raise ContractError("the look-ahead gave a value that is NaN or infinite")
+    return values

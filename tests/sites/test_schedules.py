@@ -115,7 +115,7 @@ def test_a_spreading_process_agrees_with_steps(one_by_one, solver):
     found = site.forecast_schedules(*arguments)
     for ours, plain in zip(found, one_by_one(site, *arguments), strict=True):
         assert_allclose(ours, plain, rtol=5e-3, strict=True)
-    assert site.schedules == (30 if solver == "mpc" else None)
+    assert site.schedule_budget == (30 if solver == "mpc" else None)
 
 
 def test_the_bound_is_bid_only_for_constant_amounts():

@@ -6,7 +6,9 @@ from coordinator.errors import InputError, suggest
 from num_ics.engine.allocators.constant_bids import ConstantBids
 from num_ics.engine.allocators.custom import Allocator, Custom
 from num_ics.engine.allocators.rules import WEIGHTS, Rule
+from num_ics.engine.allocators.schedule_bids import ScheduleBids
 from num_ics.engine.dispatch import Dispatcher
+from num_ics.engine.logistics import Logistics
 from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
@@ -20,10 +22,17 @@ class Decider(Protocol):
         """Who gets what for the period that starts in this state, within the terms."""
 
 
-def allocator_for(allocator: str | Allocator, dispatcher: Dispatcher) -> Decider:
+def allocator_for(
+    allocator: str | Allocator, dispatcher: Dispatcher, logistics: Logistics
+) -> Decider:
     if callable(allocator):
         return Custom(allocator, name_of(allocator), dispatcher)
-    return ConstantBids(dispatcher) if allocator == "market" else Rule(allocator, dispatcher.setup)
+    if allocator != "market":
+        return Rule(allocator, dispatcher.setup)
+    scheduled = dispatcher.setup.scenario.bids == "schedule"
+    if scheduled or dispatcher.setup.searches_bundles:
+        return ScheduleBids(dispatcher, logistics, scheduled)
+    return ConstantBids(dispatcher)
 
 
 def check_allocator(allocator: str | Allocator, setup: Setup) -> None:

@@ -42,10 +42,10 @@ class DemandSite(Simulation):
     def need(self, state: State) -> float:
         return float(self._ahead(state, 1)[0])
 
-    def at_risk(self, state: State) -> bool:
+    def has_loss_ahead(self, state: State) -> bool:
         return bool(np.any(self.demand[int(state["steps"]) :]))
 
-    def corners(self, state: State, horizon: int) -> Floats:
+    def utility_corners(self, state: State, horizon: int) -> Floats:
         wanted = self._ahead(state, min(horizon, len(self.demand)))
         levels = np.unique(np.ceil(wanted) if self.whole else wanted)
         levels = levels[levels > 0]

@@ -60,7 +60,7 @@ class SpreadSite(Simulation):
         self.cell_size = places.ground.cell_size if isinstance(places, Cells) else None  # metres
         self.cell_cost = model.cost if isinstance(model.cost, float) else None  # if all are alike
         self._planner = _planner(self._process, mpc) if mpc else None
-        self.schedules = MPC_SCHEDULES if mpc else None
+        self.schedule_budget = MPC_SCHEDULES if mpc else None
         self._stated_alpha = mpc.alpha if mpc else None
         self._bids_bound = mpc is not None and mpc.bid == "bound"
 

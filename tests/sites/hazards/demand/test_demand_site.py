@@ -17,25 +17,25 @@ def after(site, steps):
 
 def test_a_step_loses_the_demand_that_is_not_met():
     site = DemandSite(np.array([0, 5, 2.0]))
-    assert (site.need(site.start(0)), site.at_risk(site.start(0))) == (0, True)
+    assert (site.need(site.start(0)), site.has_loss_ahead(site.start(0))) == (0, True)
     state, loss, spent = site.step(after(site, 1), np.array([3.5]), 0)
     assert (loss, spent.tolist()) == (1.5, [3.5])
     assert site.counts(state) == {"demand": 5, "shortfall": 1.5}
     assert site.orders(state, np.array([3.5]), 0) == {
         "actions": [{"demand": 2, "in_use": 2, "shortfall": 0}]
     }
-    assert site.at_risk(state)
+    assert site.has_loss_ahead(state)
     for steps in (3, 9):
-        assert not site.at_risk(after(site, steps))
+        assert not site.has_loss_ahead(after(site, steps))
         assert site.step(after(site, steps), np.ones(1), 0)[1:] == (0, 0)
     assert DemandSite(site.demand, whole=True).step(after(site, 1), np.array([3.5]), 0).loss == 2
 
 
 def test_the_corners_are_the_demands_within_the_horizon():
     site = DemandSite(np.array([9, 4, 0, 4, 2.5, 7]))
-    assert site.corners(after(site, 1), 4).tolist() == [2.5, 4]
-    assert site.corners(after(site, 6), 4).size == 0
-    many = DemandSite(np.arange(500.0)).corners(site.start(0), 400)
+    assert site.utility_corners(after(site, 1), 4).tolist() == [2.5, 4]
+    assert site.utility_corners(after(site, 6), 4).size == 0
+    many = DemandSite(np.arange(500.0)).utility_corners(site.start(0), 400)
     assert (len(set(many)), many[0], many[-1]) == (MAX_CORNERS, 1, 399)
 
 

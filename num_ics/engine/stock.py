@@ -1,0 +1,38 @@
+"""What the coordinator and the regions have in store. The oldest is sent out first."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.arrays import Floats
+from coordinator.tiers import Tier
+
+
+@dataclass(frozen=True)
+class Stock:
+    """A tier has what has been delivered to it, less what is `gone`. Arrays are (tiers, resources).
+
+    The tiers are in the order of `Tier.walk`.
+    """
+
+    gone: Floats  # sent out or expired
+    imported: Floats  # from above, and not sent back
+
+    def without(self, outdated: Floats) -> "Stock":
+        """Once the first so many units of each tier's deliveries have expired."""
+        return Stock(np.maximum(self.gone, outdated), self.imported)
+
+    def after(self, top: Tier, delivered: Floats, taken: Floats) -> "Stock":
+        """Once the sites have `taken` (sites, resources) from all that has been `delivered`.
+
+        A region draws on its own stock before it imports. What comes back unspent is a negative
+        amount, and goes back up as far as it was imported.
+        """
+        gone, imported, flows = self.gone.copy(), self.imported.copy(), dict[str, Floats]()
+        for t, tier in enumerate(top.walk()):
+            net = sum((flows[r.name] for r in tier.regions), taken[list(tier.sites)].sum(axis=0))
+            short = net - (delivered[t] - gone[t])
+            flows[tier.name] = np.maximum(short, np.clip(net, -imported[t], 0)) * bool(tier.name)
+            gone[t] = np.minimum(gone[t] + net - flows[tier.name], delivered[t])
+            imported[t] += flows[tier.name]
+        return Stock(gone, imported)

@@ -1,0 +1,39 @@
+"""The outcome of a market in time: a plan for each site, and a price for each period."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.arrays import Floats, Ints
+from coordinator.bids import Round
+from coordinator.schedules.messages import Schedules
+
+
+class SitePlan(NamedTuple):
+    """Arrays are (periods, its resources), per step, and means if the plan is a mixture."""
+
+    awards: Floats
+    use: Floats  # what it is expected to need of that
+    options: Schedules  # all that it offered
+    surplus: Floats  # (options,), over the plan's, with only the later periods paid for
+    gain: tuple[float, float]  # in its bids and with a standard error, over having nothing
+    marginal: list[tuple[float, float]]  # likewise, of a further unit in the first period
+
+
+@dataclass(frozen=True)
+class Timetable:
+    edges: Ints  # (periods + 1,), the steps at which they begin, and the horizon's end
+    plans: dict[int, SitePlan]
+    prices: dict[str, Floats]  # by tier, (periods, resources): for one unit for the whole period
+    utility: float
+    gap: float  # no plan from the schedules that were offered is worth more than this beyond it
+    history: list[Round]  # of the first period
+    settled: bool  # whether the prices alone would have split some site between unlike schedules
+    scheduled: bool  # False if there is one period, in which sites bid constant bundles
+
+    @property
+    def quoted(self) -> dict[str, Floats]:
+        """The prices as they are reported: for one step, or for a constant bid's whole horizon."""
+        steps = np.diff(self.edges)[:, None] if self.scheduled else 1
+        return {name: prices / steps for name, prices in self.prices.items()}

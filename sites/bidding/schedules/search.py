@@ -1,0 +1,196 @@
+"""One site's part in a market in time, from its first offers to the reasons for its plan."""
+
+from collections.abc import Callable, Iterable, Iterator
+from copy import copy
+from itertools import chain, islice, zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.arrays import Floats
+from coordinator.schedules.messages import Mixture, Schedules
+from sites.bidding.schedules.moves import changes, shapes
+from sites.bidding.schedules.terms import ScheduleTerms
+
+_OPENING = 0.35  # the share of the budget that is spent before any price is known
+_LEVELS = 8
+_FINEST = 1e-4  # step of a divisible resource, as a share of the most that the site could have
+
+Rollouts = Callable[[Floats, range], tuple[Floats, Floats]]
+"""The losses (schedules, rollouts), and the mean of `ScheduleTerms.needed`, of these rollouts."""
+
+
+class Feedback(NamedTuple):
+    """What the coordinator tells a site in a round."""
+
+    prices: Floats  # (slots, resources)
+    relaxed: Mixture  # the site's part in the best mixture
+    award: Floats  # (resources,), the award now that stands for that mixture
+    plan: Mixture  # its part in the best plan so far
+    rounds_left: int  # over which to spread its budget; at zero, it only fills in for `award`
+
+
+class Worth(NamedTuple):
+    """What a plan saves, in the site's bids, with standard errors."""
+
+    gain: tuple[float, float]  # over having nothing
+    marginal: list[tuple[float, float]]  # of a further unit of each resource in the first period
+
+
+class ScheduleSearch:
+    """Simulates each schedule once, on the same rollouts, and offers it.
+
+    Args:
+        terms: The site's limits.
+        simulate: Its look-ahead.
+        rollouts: For each schedule; 1 if the model has no chance in it.
+        value: Of one unit of its loss, in its bids.
+        budget: How many schedules the search may simulate.
+        optimise: The best schedule at given prices, from a start, if the site can find it.
+    """
+
+    def __init__(
+        self,
+        terms: ScheduleTerms,
+        simulate: Rollouts,
+        rollouts: int,
+        value: float,
+        budget: int,
+        optimise: Callable[[Floats, Floats], Floats | None],
+    ) -> None:
+        self._terms, self._simulate, self._optimise = terms, simulate, optimise
+        self._rollouts, self._value, self._budget = rollouts, value, budget
+        none = np.zeros((0, *terms.floor.shape))
+        self.offered = Schedules(none, terms.use(none, none), np.zeros(0))
+        self._needed, self._losses = none, np.zeros((0, rollouts))
+        self._tried: frozenset[bytes] = frozenset()
+        self._step = np.maximum(terms.fair, terms.cap.max(axis=0) / 4) / 2
+
+    def branch(self) -> "ScheduleSearch":
+        """A copy that can go on without changing this one, in case it fails on the way."""
+        return copy(self)
+
+    def open(self, extra: Iterable[Floats] = ()) -> None:
+        """Make the first offers, with these among them. The very first is the floor."""
+        terms = self._terms
+        self._add(terms.floor[None])
+        if not self._losses.any() or (terms.floor == terms.cap).all():
+            self._budget = 0  # there is nothing to save, or nothing to choose
+            return
+        self._try(chain([] if terms.last is None else [terms.last], extra))
+        if (direct := self._optimise(np.zeros_like(self.offered.use[0]), terms.cap)) is not None:
+            self._try([direct])
+            self._budget = min(self._budget, 1)
+        else:
+            self._try(shapes(terms, _LEVELS), int(_OPENING * self._budget))
+
+    def answer(self, feedback: Feedback) -> Schedules:
+        """Further offers, in the light of the prices."""
+        known, (prices, relaxed, award, plan, rounds_left) = len(self._needed), feedback
+        if self._budget:
+            mixed = self.offered.awards[relaxed.numbers]
+            mean = relaxed.of(self.offered.awards)
+            self._try(
+                _starting(
+                    award, [mean, *mixed[np.argsort(-relaxed.weights)[:8]], self._terms.floor]
+                )
+            )
+            if (direct := self._optimise(prices, mean)) is not None:
+                self._try(
+                    [direct, *_starting(direct[0], mixed), *_starting(self._terms.floor[0], mixed)]
+                )
+                self._try(_starting(award, mixed))
+            elif rounds_left:
+                self._descend(prices, plan, (self._budget - len(self._needed)) // rounds_left)
+        return Schedules(*(part[known:] for part in self.offered))
+
+    def sharpen(self, numbers: list[int]) -> Floats:
+        """The utility of these schedules after twice as many rollouts again, on other futures.
+
+        The best of many on the same rollouts is partly the luckiest.
+        """
+        utility, more = self.offered.utility[numbers], range(self._rollouts, 3 * self._rollouts)
+        if self._rollouts == 1 or not self._budget:
+            return utility
+        losses = self._simulate(self.offered.awards[numbers], more)[0]
+        return np.asarray(
+            utility
+            + self._value * (self._losses[numbers].mean(axis=1) - losses.mean(axis=1)) * 2 / 3
+        )
+
+    def worth(self, plan: Mixture) -> Worth:
+        resources = len(self._step)
+        if not self._budget and not self._losses.any() and not self._terms.floor.any():
+            return Worth((0.0, 0.0), [(0.0, 0.0)] * resources)
+        main = plan.numbers[np.argmax(plan.weights)]
+        unit = np.where(self._terms.whole, 1, np.minimum(1, self._fine()))
+        others = np.repeat(self.offered.awards[main][None], resources + 1, axis=0)
+        others[:-1, 0] += np.diag(unit)
+        others[-1] = 0
+        *more, none = self._simulate(others, range(self._rollouts))[0]
+
+        def estimate(saved: Floats) -> tuple[float, float]:
+            error = saved.std() / np.sqrt(max(len(saved) - 1, 1))
+            return self._value * float(saved.mean()), self._value * float(error)
+
+        marginal = [
+            estimate((self._losses[main] - row) / size)
+            for row, size in zip(more, unit, strict=True)
+        ]
+        return Worth(estimate(none - plan.of(self._losses)), marginal)
+
+    def _descend(self, prices: Floats, plan: Mixture, budget: int) -> None:
+        """Try changes to the best schedule at these prices, and to the one in the plan."""
+        stop, planned = len(self._needed) + budget, [int(plan.numbers[np.argmax(plan.weights)])]
+        self._step = np.minimum(
+            4 * self._step, np.maximum(self._terms.fair, self._terms.cap.max(axis=0) / 4)
+        )
+        while len(self._needed) < stop:
+            surplus, known = self.offered.surplus(prices), len(self._needed)
+            best = int(np.argmax(surplus))
+            near = zip_longest(*map(self._changes, dict.fromkeys([best, *planned])))
+            self._try((each for each in chain(*near) if each is not None), stop - known)
+            # Changes that each gain may gain more together.
+            gains = self.offered.surplus(prices)[known:] - surplus[best]
+            leaders = known + np.argsort(-gains, kind="stable")[: min((gains > 0).sum(), 4)]
+            if len(leaders):
+                base = self.offered.awards[best]
+                moved = np.cumsum(self.offered.awards[leaders] - base, axis=0)
+                self._try(
+                    [base + 2 * moved[0], *(base + moved[1:])], max(stop - len(self._needed), 0)
+                )
+            elif (self._step <= self._fine()).all():
+                break
+            else:
+                self._step = np.maximum(self._step / 3, self._fine())
+
+    def _fine(self) -> Floats:
+        least = np.where(self._terms.whole, 1, 1e-300)
+        return np.asarray(np.maximum(_FINEST * self._terms.cap.max(axis=0), least))
+
+    def _changes(self, number: int) -> Iterator[Floats]:
+        step = np.maximum(self._step, self._fine())
+        step = np.where(self._terms.whole, np.where(step < 3, 1, np.round(step)), step)
+        return changes(self.offered.awards[number], self._needed[number], step, self._terms)
+
+    def _try(self, candidates: Iterable[Floats], most: int | None = None) -> None:
+        """Simulate and offer the first `most` that are new, once they keep the terms."""
+        if listed := list(islice(candidates, None if most is None else 20 * most + 200)):
+            named = {each.tobytes(): each for each in self._terms.allowed(np.array(listed))}
+            if new := [each for name, each in named.items() if name not in self._tried][:most]:
+                self._add(np.array(new))
+
+    def _add(self, schedules: Floats) -> None:
+        losses, needed = self._simulate(schedules, range(self._rollouts))
+        utility = -self._value * losses.mean(axis=1) - self._terms.moving(schedules, needed)
+        self.offered = self.offered.joined(
+            Schedules(schedules, self._terms.use(schedules, needed), utility)
+        )
+        self._needed = np.concatenate([self._needed, needed])
+        self._losses = np.concatenate([self._losses, losses])
+        self._tried |= {each.tobytes() for each in schedules}
+
+
+def _starting(award: Floats, schedules: Iterable[Floats]) -> Iterator[Floats]:
+    """Each schedule with this award in its first period."""
+    return (np.concatenate([award[None], schedule[1:]]) for schedule in schedules)

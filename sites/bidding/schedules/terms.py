@@ -1,0 +1,90 @@
+"""What a site must know in order to draw up schedules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.arrays import Bools, Floats, Ints
+from coordinator.rounding import whole_above, whole_below
+from coordinator.schedules.messages import Schedules
+from sites.travel import Transit
+
+
+@dataclass(frozen=True)
+class ScheduleTerms:
+    """A schedule is an amount per step for each period and resource, in the shared units."""
+
+    lengths: Ints  # (periods,), in steps
+    floor: Floats  # (periods, resources)
+    cap: Floats  # the most that it could be given, which is finite
+    fair: Floats  # (resources,), its share in an even split
+    whole: Bools
+    held: Floats | None  # its last award, or None in the first market
+    move_cost: Floats
+    transit: Transit
+    scheduled: bool  # False if the one period stands for a constant bid
+    last: Floats | None  # what is left of its last plan
+
+    def allowed(self, schedules: Floats) -> Floats:
+        """The nearest schedules (schedules, periods, resources) that keep the terms."""
+        schedules = np.where(self.whole, whole_below(schedules + 0.5), schedules)
+        schedules = self.transit.staying(
+            schedules.clip(self.floor, self.cap), self.lengths, self.held
+        )
+        return np.asarray(schedules.clip(self.floor, self.cap) + 0.0)  # 0, not −0
+
+    def working(self, schedules: Floats) -> Floats:
+        """What can work in each step. Shape (schedules, steps, resources)."""
+        return self.transit.working(np.repeat(schedules, self.lengths, axis=1))
+
+    def needed(self, schedules: Floats, spent: Floats) -> Floats:
+        """What each period must give, per step, for what one rollout of each schedule spends.
+
+        `spent` is (schedules, rollouts, steps, resources), and so is the result, with periods.
+        """
+        starts, lead = np.cumsum(self.lengths) - self.lengths, self.transit.lead
+        # A crew is kept for as long as there is work to come. Doses count when they are sent.
+        kept = np.maximum.accumulate(spent[:, :, ::-1], axis=2)[:, :, ::-1][:, :, starts]
+        kept = np.minimum(np.where(self.whole, whole_above(kept), kept), schedules[:, None])
+        if not self.transit.stocked.any():
+            return np.asarray(kept)
+        sent = np.zeros_like(spent)
+        for r, steps in enumerate(lead.tolist()):
+            sent[:, :, : max(spent.shape[2] - steps, 0), r] = spent[:, :, steps:, r]
+            if self.held is None:
+                sent[:, :, 0, r] += spent[:, :, :steps, r].sum(axis=2)
+        sent = np.add.reduceat(sent, starts, axis=2) / self.lengths[:, None]
+        return np.where(self.transit.stocked, sent, kept)
+
+    def use(self, schedules: Floats, needed: Floats) -> Floats:
+        """What the schedules take from each slot, if their periods need so much on average."""
+        needed = np.where(self.transit.stocked, needed, np.maximum(needed, self.floor))
+        use = np.concatenate([schedules[:, :1], needed * self.lengths[:, None]], axis=1)
+        use[:, 1] *= self.transit.stocked & self.scheduled  # or the award now is the only limit
+        return use
+
+    def moving(self, schedules: Floats, needed: Floats) -> Floats:
+        """The expected cost of the units that each schedule brings in."""
+        first = schedules[:, :1]
+        before = first if self.held is None else np.broadcast_to(self.held, first.shape)
+        path = np.concatenate([before, first, np.minimum(needed, schedules)[:, 1:]], axis=1)
+        return np.asarray(np.diff(path, axis=1).clip(0).sum(axis=1) @ self.move_cost)
+
+    def per_step(self, use: Floats) -> Floats:
+        """A schedule's `use` by period, as an amount per step."""
+        per_step = use[1:] / self.lengths[:, None]
+        per_step[0] = np.where(self.transit.stocked & self.scheduled, per_step[0], use[0])
+        return per_step
+
+    def unsimulated(self, gain: float) -> Schedules:
+        """What a site whose look-ahead has failed offers: its floor, and its last plan's rest."""
+        schedules = np.array(
+            [self.floor, self.allowed(self.floor if self.last is None else self.last)]
+        )
+        return Schedules(schedules, self.use(schedules, schedules), np.array([0, gain]))
+
+
+def by_period(plan: Floats, lengths: Ints, stocked: Bools) -> Floats:
+    """A plan by steps (steps, resources) as a schedule. Beyond its end, only crews are kept on."""
+    beyond = np.tile(plan[-1] * ~stocked, (max(lengths.sum() - len(plan), 0), 1))
+    return np.asarray(np.concatenate([plan, beyond])[np.cumsum(lengths) - lengths])
