@@ -37,6 +37,7 @@ def sections(result: Market | Run) -> Iterator[Section]:
         yield _ground(result)
     if len(result.explanations):
         yield _reasons(result)
+    if result.samples["fitted"].notna().any():  # a search for schedules or bundles fits no curve
         yield _bids(result)
     if len(result.history):
         yield _convergence(result)

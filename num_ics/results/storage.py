@@ -20,7 +20,9 @@ _FORMULA = re.compile(r"\s*([=@]|[+-](?![\d.]+$))")
 
 
 def write_part(folder: Folder, number: int, tables: Tables, **details: Any) -> None:
-    columns = {name: with_nulls(tables[name]).to_dict("list") for name in COLUMNS}
+    """Without dates, which follow from the record."""
+    stored = {name: tables[name][list(keys)] for name, keys in COLUMNS.items()}
+    columns = {name: with_nulls(frame).to_dict("list") for name, frame in stored.items()}
     folder.write_json(f"{PARTS}/{number}.json", {"tables": columns, **details})
 
 
