@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 
 from coordinator.errors import InputError, suggest
+from sites.ages import OLDEST, age_of, band_of, bands_from, bands_named
 from sites.files.graphs.identifiers import is_blank
 from sites.files.tables.text import listed, quoted
-from sites.hazards.epidemic.ages import OLDEST, age_of, band_of, bands_from, bands_named
 from sites.hazards.epidemic.settings import AGES, DEATH, Epidemic
 from sites.warnings import warn
 

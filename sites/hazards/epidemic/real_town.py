@@ -7,13 +7,13 @@ import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
+from sites.ages import are_bands
 from sites.files.graphs.contacts import groups_in, join_contacts, read_network, read_people
 from sites.files.graphs.identifiers import UNKNOWN, likeness
 from sites.files.graphs.networks import Network
 from sites.files.graphs.reader import name_of
 from sites.files.graphs.sources import ContactFile, PeopleFile
 from sites.files.tables.text import listed
-from sites.hazards.epidemic.ages import are_bands
 from sites.hazards.epidemic.groups import assign_groups
 from sites.hazards.epidemic.roster import Roster, respelled
 from sites.hazards.epidemic.settings import AGES, Epidemic

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from coordinator.errors import suggest
+from sites.ages import band_of
 from sites.files.graphs.identifiers import as_text
 from sites.files.graphs.sources import (
     ContactFile,
@@ -26,7 +27,6 @@ from sites.files.graphs.sources import (
     padded,
 )
 from sites.files.tables.sources import Column, TableFile
-from sites.hazards.epidemic.ages import band_of
 from sites.hazards.epidemic.series import as_people, by_person, with_days
 from sites.learning.weights import Ppo
 from sites.limits import MAX_PEOPLE

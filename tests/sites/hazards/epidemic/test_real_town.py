@@ -12,7 +12,7 @@ from scipy.stats import poisson
 import num_ics
 from coordinator.errors import InputError
 from num_ics.results.provenance import describe
-from sites.hazards.epidemic.ages import band_of
+from sites.ages import band_of
 from sites.hazards.epidemic.settings import Epidemic
 
 LINE = [[1, 2], [2, 3], [3, 4]]
