@@ -18,7 +18,7 @@ from num_ics.results.recording import period_tables
 from num_ics.results.tables import Ledger
 from num_ics.scenario.loading import Source
 from num_ics.scenario.messages import at, explain
-from num_ics.scenario.schema import observation
+from num_ics.scenario.site import observation
 from sites.simulation import State, copied
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from coordinator.arrays import Bools
 from coordinator.errors import InputError
-from num_ics.scenario.schema import DeliveriesFile, Scenario
+from num_ics.scenario.resources import DeliveriesFile
+from num_ics.scenario.schema import Scenario
 from sites.calendar import iso
 from sites.files.dated.reader import DatedAmounts, read_dated
 from sites.warnings import warn

@@ -13,7 +13,8 @@ from num_ics.market.terms import Terms
 from num_ics.scenario.by_resource import amounts_of, each_resource
 from num_ics.scenario.cell_sizes import check_cell_sizes
 from num_ics.scenario.messages import at
-from num_ics.scenario.schema import Scenario, Site
+from num_ics.scenario.schema import Scenario
+from num_ics.scenario.site import Site
 from num_ics.scenario.supply_keys import read_supplies
 from sites.agent import SiteAgent
 from sites.bidding.amounts import fits_a_grid

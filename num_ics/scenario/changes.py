@@ -1,0 +1,50 @@
+"""Turns checked settings back into keys, and sets a value among them by its dotted path."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from coordinator.errors import InputError, suggest
+from num_ics.scenario.timing import Written
+from sites.settings import Settings
+
+
+def as_given(value: Any) -> Any:
+    """Settings as the table of the keys that were set. Anything else stays as it is."""
+    if not isinstance(value, Settings):
+        return value
+    keys = (key for key in type(value).model_fields if key in value.model_fields_set | {"kind"})
+    return {key: getattr(value, key) for key in keys}
+
+
+def as_written(node: Any, written: Any) -> Any:
+    """With its dates and durations back in place, so that a new calendar applies to them."""
+    if isinstance(written, Written):
+        return written.value
+    if isinstance(node, list):
+        return [as_written(e, written[n]) if n in written else e for n, e in enumerate(node)]
+    table = as_given(node)
+    return table | {key: as_written(table[key], written[key]) for key in written}
+
+
+def with_value(node: Any, path: str, value: Any) -> Any:
+    if not path:
+        return value
+    if isinstance(node, list):
+        entries = [as_given(entry) for entry in node]
+        names = [entry.get("name", "") for entry in entries if isinstance(entry, Mapping)]
+        name, rest = _split(path, names)
+        if name != "*" and name not in names:
+            raise InputError(f'nothing is named "{name}". {suggest(name, names)}')
+        return [with_value(e, rest, value) if name in ("*", e["name"]) else e for e in entries]
+    table = {} if node is None else as_given(node)
+    if not isinstance(table, Mapping):
+        raise InputError(f"`{path}` is not a key, because what holds it is not a table.")
+    key, rest = _split(path, [key for key in table if isinstance(key, str)])
+    return {**table, key: with_value(table.get(key), rest, value)}
+
+
+def _split(path: str, names: list[str]) -> tuple[str, str]:
+    """The first name in the path, and the rest. A known name may have dots of its own."""
+    known = (name for name in names if f"{path}.".startswith(f"{name}."))
+    first = max(known, key=len, default=path.partition(".")[0])
+    return first, path[len(first) + 1 :]

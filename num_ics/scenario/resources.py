@@ -1,0 +1,121 @@
+"""The keys of a scenario's resources, and of the regions that hold some of them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    Discriminator,
+    Field,
+    StrictBool,
+    Tag,
+    model_validator,
+)
+
+from num_ics.scenario.values import Amount, Delay, Name, StepNumber, Steps, Supply
+from sites.files.dated.sources import DatedFile, names_a_table
+from sites.settings import NonNegative, Probability, Settings
+
+
+def _deliveries_form(given: Any) -> str | None:
+    return "named" if names_a_table(given) else "keyed" if isinstance(given, Mapping) else None
+
+
+class DeliveriesFile(DatedFile):
+    """A table with a row for each delivery."""
+
+    before: Literal["stock", "ignore"] | None = None
+    """What becomes of rows dated before `start_date`: `"stock"` delivers them at step 0, and
+    `"ignore"` leaves them out. Default: they are refused.
+    """
+    negative: Literal["subtract", "ignore"] | None = None
+    """What becomes of negative rows, such as returns and transfers. `"subtract"` takes them from
+    their step's deliveries, and then from the latest before it. `"ignore"` leaves them out.
+    Default: subtracted, with a warning.
+    """
+
+
+Deliveries = Annotated[
+    Annotated[dict[StepNumber, Amount], Tag("keyed")] | Annotated[DeliveriesFile, Tag("named")],
+    Discriminator(
+        _deliveries_form,
+        custom_error_type="deliveries",
+        custom_error_message="Say when each amount arrives, as in { 0 = 400, 28 = 300 }, or name "
+        "a file",
+    ),
+]
+
+
+class Resource(Settings):
+    """Something scarce that the sites share, such as crews or doses."""
+
+    supply: Supply | None = None
+    """What the coordinator has in each step: a number, or a table from the step or date at which
+    each rate begins. `{ 0 = 10, 7 = 20 }` gives 10 in each of the first seven steps and 20 in every
+    later one. What is not used is not stored. Default: required without `deliveries`.
+    """
+    deliveries: Deliveries | None = None
+    """In place of `supply`, amounts that arrive and are kept until they are spent: a table by step
+    or date, such as `{ 0 = 400, 28 = 300 }`, or [a file](scenario.md#files-of-deliveries), a Series
+    or a DataFrame. Those of one step add up.
+    """
+    shelf_life: Steps | None = None
+    """The steps for which a delivery can be sent out, from its arrival. It needs `deliveries`.
+    Default: for ever.
+    """
+    lead_time: Delay = 0
+    """The steps until a newly awarded unit can work. It serves nobody on the way. The first
+    market's awards are in place at once. It must be shorter than `horizon`.
+    """
+    least_stay: Delay = 0
+    """The steps that a unit stays at a site after it arrives. It does not go with `deliveries`."""
+    whole: StrictBool = False
+    """Whether it comes in whole units. Doses and crews must."""
+    move_cost: Annotated[NonNegative, Field(le=1e30)] = 0.0
+    """Utility charged for each unit that a site gets beyond its last award. It steers the market
+    and is not added to the loss. The first market is free.
+    """
+
+    @model_validator(mode="after")
+    def _is_a_rate_or_a_stock(self) -> Self:
+        is_stock = self.deliveries is not None
+        if is_stock == (self.supply is not None):
+            raise ValueError(
+                f"it has {'both `supply` and' if is_stock else 'neither `supply` nor'} "
+                "`deliveries`. Give one: `supply` for an amount that is there in each step, or "
+                "`deliveries` for amounts that arrive and are kept until they are spent"
+            )
+        if self.shelf_life and not is_stock:
+            raise ValueError(
+                "`shelf_life` needs `deliveries`, as a `supply` is never stored. Remove it, or "
+                "give `deliveries` in place of `supply`"
+            )
+        if self.least_stay and is_stock:
+            raise ValueError(
+                "`least_stay` is for units that move on, and `deliveries` are spent where they "
+                "are sent. Remove `least_stay`"
+            )
+        return self
+
+
+class Region(Settings):
+    """A tier of command between the coordinator and some of the sites."""
+
+    name: Name
+    """Its name, which is unique among regions."""
+    parent: Name | None = None
+    """The name of the region above it. Default: the coordinator."""
+    supply: Amount | dict[Name, Supply] = {}
+    """Its own supply in each step, which is used first and stays in it, but for what it may `lend`.
+    It is written as a resource's is or, where there are several, as a table by resource:
+    `{ doses = { 0 = 1, 10 = 0 } }`. Default: 0.
+    """
+    deliveries: dict[Name, Deliveries] = {}
+    """Its own deliveries of a resource that has `deliveries`, by resource if there are several."""
+    lend: Probability | dict[Name, Probability] = {}
+    """The share of its own supply that may serve elsewhere, from 0 to 1: a number, or a table by
+    resource. Default: 0.
+    """
+    cap: Amount | dict[Name, Amount] = {}
+    """The most that it receives from above in each step: a number if the scenario has one resource,
+    or a table by resource.
+    """

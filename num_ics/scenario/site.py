@@ -1,0 +1,115 @@
+"""The keys of a site, whose model and solver are checked by their `kind`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any
+
+from pydantic import (
+    Field,
+    ValidationInfo,
+    field_validator,
+)
+
+from coordinator.errors import suggest
+from num_ics.scenario.changes import as_given
+from num_ics.scenario.values import Amount, Delay, Factor, Name, Names, StepNumber, Steps
+from sites.hazards.registry import hazard, kinds
+from sites.settings import ModelSettings, NonNegative, Positive, Settings
+from sites.simulation import Simulation
+
+
+class Site(Settings):
+    """One incident, with the model of its hazard and the solver that responds to it."""
+
+    name: Name
+    """Its name, which is unique. Random draws follow the name, so adding or reordering sites
+    changes no other site's disaster.
+    """
+    uses: Annotated[Names, Field(min_length=1)]
+    """The name of a resource, or a list for a site whose utility depends on several together."""
+    model: Any
+    """A table with a `kind`: [`epidemic`](epidemic.md), [`wildfire`](wildfire.md),
+    [`spread`](spread.md), [`lattice`](lattice.md), [`demand`](demand.md),
+    [`table`](scenario.md#the-table-model) or one that a plug-in adds. In Python it may also be a
+    [`Simulation` of your own](own-site.md).
+    """
+    solver: Any = Field(default=None, validate_default=True)
+    """A table with a `kind`; see [choosing a solver](solvers.md). Default: the model's first."""
+    observed: Any = None
+    """The state on the ground when the site starts, in the keys on its model's page."""
+    region: Name | None = None
+    """The name of the region that it answers to. Default: the coordinator."""
+    weight: Factor = 1.0
+    """The value of one unit of its loss. It puts all sites in one currency, and counts in the
+    reported loss.
+    """
+    priority: Factor = 1.0
+    """Multiplies its bids, and not its reported loss. A study so shows what a priority costs."""
+    rate: Factor | dict[Name, Factor] = {}
+    """The site's own units for one unit of the resource, such as effort per crew. It is a number if
+    the site uses one resource, or a table by resource. Default: 1.
+    """
+    floor: Amount | dict[Name, Amount] = {}
+    """The least that it gets in each step while it is open, written like `rate`. Floors that cannot
+    be met are refused before the run. Default: 0.
+    """
+    cap: Amount | dict[Name, Amount] = {}
+    """The most that it gets in each step, written like `rate`."""
+    share: NonNegative | dict[Name, NonNegative] = {}
+    """Its part under the `fixed` allocator, in proportion to the other sites', written like `rate`.
+    """
+    lead_time: Delay | dict[Name, Delay] = {}
+    """The steps that a newly awarded unit takes to reach it: a number, or a table by resource.
+    Default: the resource's.
+    """
+    start: Annotated[StepNumber, Field(strict=True)] = 0
+    """The step or date at which it opens. Nobody anticipates a later start."""
+    end: Steps | None = None
+    """The step or date just before which it closes. Loss after its `end` does not count, and it
+    does not bid for any. Default: never.
+    """
+    requires: dict[str, Positive] = {}
+    """The Ray resources that its actor holds, such as `{ GPU = 1, memory = 4e9 }`."""
+
+    @field_validator("model")
+    @classmethod
+    def _choose_model(cls, given: Any) -> Any:
+        if isinstance(given, Simulation | ModelSettings):
+            return given
+        return hazard(_kind(given, kinds)).settings.model_validate(given)
+
+    @field_validator("solver")
+    @classmethod
+    def _choose_solver(cls, given: Any, info: ValidationInfo) -> Any:
+        model = info.data.get("model")
+        if not isinstance(model, ModelSettings):
+            if model is not None and given is not None:
+                raise ValueError("a Simulation of your own has its solver inside. Remove this key")
+            return None
+        given = {"kind": next(iter(model.solvers))} if given is None else as_given(given)
+        if (kind := _kind(given, model.solvers.keys)) not in model.solvers:
+            raise ValueError(
+                f'kind "{kind}" is not a solver for "{model.kind}". {suggest(kind, model.solvers)}'
+            )
+        return model.solvers[kind].model_validate(given)
+
+    @field_validator("observed")
+    @classmethod
+    def _check_observed(cls, given: Any, info: ValidationInfo) -> Any:
+        return None if given is None else observation(info.data.get("model"), as_given(given))
+
+
+def observation(model: Any, given: Any) -> dict[str, Any]:
+    """What was seen at a site, checked against its model's schema if it has one."""
+    if not isinstance(given, Mapping):
+        raise ValueError("it should be a table of what was seen")
+    if not isinstance(model, ModelSettings):
+        return dict(given)
+    if model.observation is None:
+        raise ValueError(f'a "{model.kind}" model takes no observations. Remove them')
+    return dict(as_given(model.observation.model_validate(given)))
+
+
+def _kind(given: Any, known: Callable[[], Iterable[str]]) -> str:
+    if not isinstance(given, Mapping) or not isinstance(given.get("kind"), str):
+        raise ValueError(f"it should be a table with a `kind`, one of: {', '.join(known())}")
+    return str(given["kind"])
