@@ -1,6 +1,6 @@
 """Share scarce resources among concurrent disasters with a rolling-horizon market.
 
-Each name is imported on first use, so that a agent loads only what it needs.
+Each name is imported on first use, so that a command loads only what it needs.
 """
 
 import sys
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from sites.adapters.mesa import MesaSite
     from sites.hazards.epidemic.environment import VaccinationEnv
     from sites.hazards.wildfire.environment import CrewEnv
+    from sites.mixing import MixingSimulation
     from sites.simulation import Forecast, Picture, Quote, Simulation, Step
 
     __version__: str
@@ -55,6 +56,7 @@ _NAMES = {
     "num_ics.api.train": ["train"],
     "sites.hazards.epidemic.environment": ["VaccinationEnv"],
     "sites.adapters.mesa": ["MesaSite"],
+    "sites.mixing": ["MixingSimulation"],
     "sites.simulation": ["Forecast", "Picture", "Quote", "Simulation", "Step"],
     "sites.hazards.wildfire.environment": ["CrewEnv"],
 }
@@ -66,6 +68,7 @@ __all__ = [
     "InputError",
     "Market",
     "MesaSite",
+    "MixingSimulation",
     "Picture",
     "Plan",
     "Quote",

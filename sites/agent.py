@@ -19,10 +19,12 @@ from sites.bidding.schedules.search import ScheduleSearch
 from sites.bidding.schedules.terms import ScheduleTerms
 from sites.bidding.stated import StatedSite
 from sites.keys import derive, fold
+from sites.mixing import Among, Exchange, MixingSimulation, Outside
 from sites.simulation import Picture, Quote, Simulation, State, copied
 from sites.warnings import warn
 
 _SCHEDULES = {True: 60, False: 1_500}  # for one resource, by whether each takes many rollouts
+_EXCHANGE_ROLLOUTS = 32
 
 
 class Moment(NamedTuple):
@@ -39,6 +41,7 @@ class View(NamedTuple):
     state: State
     moment: Moment
     outlook: Outlook
+    outside: Outside | None = None  # with its charges in the site's bids, if it mixes
 
 
 class Outcome(NamedTuple):
@@ -49,6 +52,10 @@ class Outcome(NamedTuple):
     losses: list[float]  # weighted, one for each step
     counts: list[dict[str, float]]
     spent: Floats  # (steps, resources), in the shared resources' units
+
+    def then(self, later: "Outcome") -> "Outcome":
+        steps = self.losses + later.losses, self.counts + later.counts
+        return Outcome(later.state, later.need, *steps, np.concatenate([self.spent, later.spent]))
 
 
 @dataclass(frozen=True)
@@ -97,7 +104,7 @@ class SiteAgent:
             horizon, left = view.outlook.horizon, view.outlook.left
             share = min(left or horizon, horizon) / horizon  # of the stated loss
             return UtilityEstimate.of(stated.scaled(share * self.weight * self.priority))
-        if not self.simulation.has_loss_ahead(view.state):
+        if not self._seen(view.outside).has_loss_ahead(view.state):
             zero = np.zeros(1)
             return UtilityEstimate.of(Samples.merged(np.zeros((1, len(self.rate))), zero, zero))
         if len(self.rate) == 1:
@@ -130,6 +137,44 @@ class SiteAgent:
         search.open(np.broadcast_to(amounts, terms.floor.shape) for amounts in stated)
         return search
 
+    @property
+    def prepares(self) -> bool:
+        """Whether its solver wants to hear what it can expect."""
+        kind = type(self.simulation)
+        return kind.prepare_steps is not Simulation.prepare_steps or (
+            issubclass(kind, MixingSimulation)
+            and kind.prepare_among is not MixingSimulation.prepare_among
+        )
+
+    def prepare(self, view: View, expected: Floats) -> State:
+        """The state once its solver has heard what is expected to work in each step ahead."""
+        simulation = self._seen(view.outside)
+        return self._checked(simulation.prepare_steps(copied(view.state), expected * self.rate))
+
+    def infectious(self, state: State) -> Floats:
+        """The infectious share of each group, for a site that mixes."""
+        site = self._mixing
+        share = np.asarray(site.infectious_share(copied(state)), float).ravel()
+        if len(share) != len(site.group_sizes()) or not (abs(share - 0.5) <= 0.5 + 1e-9).all():
+            raise ContractError(
+                f"`infectious_share` gave {share.tolist()}, not a share from 0 to 1 for each group"
+            )
+        return share
+
+    def exchange(self, view: View, expected: Floats) -> Exchange:
+        """What it passes to other sites if it gets this much, and the harm in its bids."""
+        assert view.outside is not None
+        ahead, outside = self._look_ahead(view, map), self._own_units(view.outside)
+        working, found = expected[: view.outlook.left] * self.rate, np.zeros((2, *outside[1].shape))
+        keys = ahead.keys(range(min(ahead.rollouts, _EXCHANGE_ROLLOUTS)))
+        parts = self._mixing.exchange(
+            copied(view.state), working, keys, view.outlook.discount, outside
+        )
+        if np.shape(parts) != found[:, : len(working)].shape or not np.isfinite(parts).all():
+            raise ContractError("`exchange` gave no finite arrays of shape (steps, groups)")
+        found[:, : len(working)] = parts
+        return Exchange(found[0], found[1] * self.weight * self.priority)
+
     def orders(self, state: State, moment: Moment, award: Floats) -> dict[str, Any]:
         key = fold(self._key(moment, "ground"), moment.step)
         orders: dict[str, Any] = {"nodes": 0, "edges": 0, "actions": []}
@@ -149,13 +194,19 @@ class SiteAgent:
             warn('site "%s" could not be drawn: %r', self.name, error)
             return None
 
-    def act(self, state: State, moment: Moment, working: Floats) -> Outcome:
-        """Take a step on the ground for each row of `working`, the units that can work in it."""
+    def act(
+        self, state: State, moment: Moment, working: Floats, outside: Outside | None = None
+    ) -> Outcome:
+        """Take a step on the ground for each row of `working`, the units that can work in it.
+
+        It holds the site to equation (4) of the NUM paper: no step spends more than it was given.
+        """
+        simulation = self._seen(outside)
         ground, state = self._key(moment, "ground"), copied(state)
         losses, counts, spending = [], [], np.zeros(working.shape)
         for t, budget in enumerate(working * self.rate):
             key = fold(ground, moment.step + t)
-            state, loss, spending[t] = self.simulation.step(state, budget.copy(), key)
+            state, loss, spending[t] = simulation.step(state, budget.copy(), key)
             losses.append(self.weight * _finite("step", loss))
             counts.append({str(k): float(v) for k, v in self.simulation.counts(state).items()})
             if not ((spending[t] >= 0) & (spending[t] <= budget * (1 + 1e-9))).all():
@@ -163,6 +214,18 @@ class SiteAgent:
                     f"`step` spent {spending[t].tolist()} of an award of {budget.tolist()}"
                 )
         return Outcome(self._checked(state), self.need(state), losses, counts, spending / self.rate)
+
+    @property
+    def _mixing(self) -> MixingSimulation:
+        assert isinstance(self.simulation, MixingSimulation)  # as the setup has checked
+        return self.simulation
+
+    def _own_units(self, outside: Outside) -> Outside:
+        return outside._replace(charge=outside.charge / (self.weight * self.priority))
+
+    def _seen(self, outside: Outside | None) -> Simulation:
+        """The simulation, among these other sites."""
+        return self.simulation if outside is None else Among(self._mixing, self._own_units(outside))
 
     def _corners(self, view: View) -> Floats:
         corners = (
@@ -177,9 +240,9 @@ class SiteAgent:
         return derive(moment.seed, moment.run, self.name, purpose)
 
     def _look_ahead(self, view: View, each: EachBlock) -> LookAhead:
-        state, moment, outlook = view
+        state, moment, outlook, outside = view
         future = fold(self._key(moment, "look-ahead"), moment.step)  # never the ground's key
-        return LookAhead(self.simulation, state, outlook, future, self.rate, each)
+        return LookAhead(self._seen(outside), state, outlook, future, self.rate, each)
 
     def _sampler(self, view: View, each: EachBlock) -> Sampler:
         ahead = self._look_ahead(view, each)
@@ -189,7 +252,8 @@ class SiteAgent:
         self, view: View, terms: ScheduleTerms, prices: Floats, start: Floats
     ) -> Floats | None:
         """The simulation's own answer to the slots' prices, if it has an optimiser."""
-        if type(self.simulation).answer_prices is Simulation.answer_prices:
+        simulation = self._seen(view.outside)
+        if type(simulation).answer_prices is Simulation.answer_prices:
             return None
         ready, sources = terms.transit.sources(terms.lengths)
         quote = Quote(
@@ -202,7 +266,7 @@ class SiteAgent:
             sources=sources,
             start=start * self.rate,
         )
-        schedule = self.simulation.answer_prices(copied(view.state), quote)
+        schedule = simulation.answer_prices(copied(view.state), quote)
         if schedule is None:
             return None
         if np.shape(schedule) != terms.floor.shape or not np.isfinite(schedule).all():

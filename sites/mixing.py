@@ -1,12 +1,19 @@
 """What a site must offer so that infection can pass between it and other sites."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
-from sites.simulation import Forecast, Quote, Simulation, State, Step
+from sites.keys import fold
+from sites.rollouts import play
+from sites.simulation import Forecast, Quote, Simulation, State, Step, copied
+
+_STRETCHES = 8  # of the horizon, in each of which the harm is taken to be the same
+_RAISED = {False: 0.01, True: 0.5}  # by whether the difference must stand out from chance
 
 
 class Outside(NamedTuple):
@@ -69,8 +76,11 @@ class MixingSimulation(Simulation):
     def forecast_among(
         self, state: State, schedules: Floats, keys: Ints, discount: float, outside: Outside
     ) -> Forecast:
-        """As `forecast_schedules`, with the charges added to the loss."""
-        raise NotImplementedError
+        """As `forecast_schedules`, with the charges added to the loss.
+
+        By default this calls `step_among`. Override it only to get the same numbers sooner.
+        """
+        return _StepByStep(self, outside, discount).forecast(state, schedules, keys)
 
     def answer_prices_among(self, state: State, quote: Quote, outside: Outside) -> Floats | None:
         """As `answer_prices`, with the charges added to the loss."""
@@ -79,5 +89,111 @@ class MixingSimulation(Simulation):
     def exchange(
         self, state: State, working: Floats, keys: Ints, discount: float, outside: Outside
     ) -> Exchange:
-        """The means over the keys under one schedule, `working`, of shape (steps, resources)."""
-        raise NotImplementedError
+        """The means over the keys under one schedule, `working`, of shape (steps, resources).
+
+        By default the harm comes from differences: in a few stretches of time, one by one, each
+        group's outside share is raised in proportion. Override it if the model has gradients.
+        """
+        state = self.prepare_among(copied(state), working, outside)
+        infectious, loss = _StepByStep(self, outside, discount).follow(state, working, keys)
+        harm, people = np.zeros_like(infectious), max(sum(self.group_sizes().values()), 1e3)
+        raised = _RAISED[self.stochastic] * np.maximum(outside.infectious, 1e-3 / people)
+        stretches = np.array_split(np.arange(len(working)), min(len(working), _STRETCHES))
+        for stretch, group in product(stretches if outside.home < 1 else (), range(harm.shape[1])):
+            more = outside.infectious.copy()
+            more[stretch, group] += raised[stretch, group]
+            worse = _StepByStep(self, outside._replace(infectious=more), discount)
+            added = worse.follow(state, working, keys)[1] - loss
+            harm[stretch, group] = added / raised[stretch, group].sum()
+        return Exchange(infectious, harm)
+
+
+class Among(Simulation):
+    """A site that mixes, as an ordinary `Simulation` for look-ahead from the present step."""
+
+    def __init__(self, site: MixingSimulation, outside: Outside) -> None:
+        self._site, self._outside = site, outside
+        self.stochastic, self.whole = site.stochastic, site.whole
+        self.schedule_budget = site.schedule_budget
+
+    def start(self, key: int) -> State:
+        return self._site.start(key)
+
+    def step(self, state: State, award: Floats, key: int) -> Step:
+        home, infectious, _ = self._outside
+        return self._site.step_among(state, award, key, home, infectious[0])
+
+    def need(self, state: State) -> float:
+        return self._site.need(state)
+
+    def has_loss_ahead(self, state: State) -> bool:
+        return bool(self._outside.infectious.any()) or self._site.has_loss_ahead(state)
+
+    def pending_loss(self, state: State) -> float:
+        return self._site.pending_loss(state)
+
+    def prepare_steps(self, state: State, expected: Floats) -> State:
+        return self._site.prepare_among(state, expected, self._outside)
+
+    def forecast_schedules(
+        self, state: State, schedules: Floats, keys: Ints, discount: float
+    ) -> Forecast:
+        return self._site.forecast_among(state, schedules, keys, discount, self._outside)
+
+    def utility_corners(self, state: State, horizon: int) -> Floats:
+        return self._site.utility_corners(state, horizon)
+
+    def answer_prices(self, state: State, quote: Quote) -> Floats | None:
+        return self._site.answer_prices_among(state, quote, self._outside)
+
+
+@dataclass(frozen=True)
+class _StepByStep:
+    """Rollouts through `step_among`. A future is a state with the number of steps taken."""
+
+    site: MixingSimulation
+    outside: Outside
+    discount: float
+
+    def forecast(self, state: State, schedules: Floats, keys: Ints) -> Forecast:
+        def played(start: State, some: Floats) -> tuple[Floats, Floats, Floats]:
+            return play(
+                (start, 0),
+                some,
+                keys,
+                self.discount,
+                step=self._step,
+                pending=lambda future: self.site.pending_loss(future[0]),
+                copy=lambda future: (copied(future[0]), future[1]),
+            )
+
+        kind = type(self.site)
+        hooks = kind.prepare_steps, kind.prepare_among
+        if hooks == (Simulation.prepare_steps, MixingSimulation.prepare_among):
+            return Forecast(*played(state, schedules))
+        starts = (self.site.prepare_among(copied(state), s, self.outside) for s in schedules)
+        parts = (played(start, each[None]) for start, each in zip(starts, schedules, strict=True))
+        return Forecast(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def follow(self, state: State, working: Floats, keys: Ints) -> tuple[Floats, float]:
+        """The means over the keys of the infectious shares (steps, groups) and of the loss."""
+        shares, total = np.zeros((len(working), len(self.site.group_sizes()))), 0.0
+        for key in keys.tolist():
+            future = copied(state), 0
+            for t, award in enumerate(working.copy()):
+                shares[t] += self.site.infectious_share(future[0])
+                future, loss, _ = self._step(future, award, fold(key, t))
+                total += self.discount**t * loss
+            total += self.discount ** len(working) * self.site.pending_loss(future[0])
+        return shares / len(keys), total / len(keys)
+
+    def _step(
+        self, future: tuple[State, int], award: Floats, key: int
+    ) -> tuple[tuple[State, int], float, Floats]:
+        (state, t), (home, infectious, charge) = future, self.outside
+        paid = 0.0
+        if t < len(charge) and (factor := self.discount**t):  # which the rollout applies again
+            paid = float(charge[t] @ self.site.infectious_share(state)) / factor
+        met = infectious[min(t, len(infectious) - 1)].copy()
+        state, loss, spent = self.site.step_among(state, award, key, home, met)
+        return (state, t + 1), loss + paid, spent

@@ -117,7 +117,7 @@ def allocate(
 def _supply(supply: float | Mapping[str, float], resources: tuple[str, ...], whole: bool) -> Floats:
     if not isinstance(supply, Mapping):
         supply = {resources[0]: supply} if len(resources) == 1 else {}
-    # A column may be headed Crews where the agent line says crews.
+    # A column may be headed Crews where the command line says crews.
     columns = {name.casefold(): name for name in resources}
     given = {columns.get(name.casefold(), name): amount for name, amount in supply.items()}
     for name, amount in given.items():

@@ -145,7 +145,7 @@ def run_record(kind: str, setup: Setup, allocator: str | Allocator) -> dict[str,
 
 
 def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any]) -> Plan:
-    setup, decision = horizon.setup, horizon.decide(state)
+    setup, (state, decision) = horizon.setup, horizon.decide(state)
     working = horizon.first_step(state, decision)
     answers = horizon.orders(state, working[0])
     sites = {setup.sites[site]: orders for site, orders in answers.items()}

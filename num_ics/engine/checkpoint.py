@@ -17,6 +17,7 @@ from num_ics.results.tables import Ledger, Tables
 from num_ics.scenario.setup import Setup
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.samples import Samples
+from sites.mixing import Exchange
 
 
 def save(folder: Folder, state: RunState, periods: int) -> None:
@@ -39,6 +40,8 @@ def save(folder: Folder, state: RunState, periods: int) -> None:
         curve = vars(found.samples) | {"fitted": found.fitted, "concave": found.concave}
         arrays |= {f"curve/{site}/{name}": array for name, array in curve.items()}
     arrays |= {f"plan/{site}/awards": plan for site, plan in state.plans.items()}
+    for site, exchange in state.exchanges.items():
+        arrays |= {f"exchange/{site}/{name}": array for name, array in exchange._asdict().items()}
     folder.write_arrays(CHECKPOINT, {name: a for name, a in arrays.items() if a is not None})
 
 
@@ -52,6 +55,7 @@ def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
         "state": {int(site): {} for site in arrays["begun"]},
         "curve": defaultdict(dict),
         "plan": defaultdict(dict),
+        "exchange": defaultdict(dict),
     }
     for key, array in arrays.items():
         if "/" in key:
@@ -76,6 +80,7 @@ def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
         held=arrays.get("held"),
         estimates=estimates,
         plans={site: plan["awards"] for site, plan in groups["plan"].items()},
+        exchanges={site: Exchange(**parts) for site, parts in groups["exchange"].items()},
     ), ledger
 
 

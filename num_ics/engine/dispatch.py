@@ -21,6 +21,9 @@ _LABELS = {
     "answer": "Answering prices",
     "sharpen": "Refining bids",
     "worth": "Refining bids",
+    "exchange": "Looking ahead",
+    "prepare": "Acting",
+    "infectious": "Acting",
     "orders": "Writing orders",
     "act": "Acting",
 }
@@ -42,7 +45,7 @@ class Dispatcher:
         outlook = self.setup.outlook(site, state.step)
         if self.setup.lead[site].any():
             outlook = outlook._replace(transit=self.setup.transit_of(state.transit, site))
-        return View(state.sites[site], self.moment(state.step), outlook)
+        return View(state.sites[site], self.moment(state.step), outlook, state.outside.get(site))
 
     def ask(self, method: str, calls: Calls, step: int) -> dict[int, Any]:
         """Every site's answer, in the sites' order. A site that gives none stops the run."""
@@ -72,7 +75,7 @@ class Dispatcher:
         if failure.bad_input:
             return InputError(f"{source and source + ', '}{name}: {failure.cause}")
         message = f"{name} failed at step {step}: {failure.cause}"
-        if self._lenient and method in ("survey", "propose"):
+        if self._lenient and method in ("survey", "propose", "exchange"):
             message += ". It has no earlier curve to bid in its place."
         elif self._lenient:
             message += ". A stale curve can stand in for look-ahead only."

@@ -1,5 +1,6 @@
 """Where every unit is: in store, on the road, or at a site. It holds under every allocator."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from num_ics.engine.stock import Stock
 from num_ics.market.movements import Movements
 from num_ics.market.terms import Terms
 from num_ics.scenario.setup import Setup
+from sites.bidding.schedules.terms import by_period
 from sites.travel import Transit
 
 
@@ -43,6 +45,29 @@ class Logistics:
         steps = self._setup.next_market(state.step) - state.step
         awards = np.broadcast_to(amounts.ravel(), (steps, amounts.size))
         return state.transit.working(awards).reshape(steps, *amounts.shape)
+
+    def expected(self, state: RunState, amounts: Floats, plans: Mapping[int, Floats]) -> Floats:
+        """What is expected to work in each step ahead. Shape (steps, sites, resources).
+
+        A site with no plan by steps keeps its award now. After this period, it expects the same
+        share of each later period's deliveries as it has of this one's.
+        """
+        setup = self._setup
+        edges = setup.periods(state.step, scheduled=True)
+        if setup.scenario.bids == "constant" and edges[-1] < state.step + setup.scenario.horizon:
+            edges = np.append(edges, state.step + setup.scenario.horizon)
+        lengths = np.diff(edges)
+        awards = np.repeat(amounts[None], len(lengths), axis=0)
+        if self._stocked.any():
+            arriving = np.diff(self._supplies.total(edges).sum(axis=1), axis=0) / lengths[:, None]
+            weights = np.where(amounts.any(axis=0), amounts, 1)
+            shares = arriving[1:, None] * weights / weights.sum(axis=0)
+            awards[1:] = np.where(self._stocked, shares, amounts)
+        awards = np.repeat(awards, lengths, axis=0)
+        for site, plan in plans.items():
+            used = list(setup.uses[site])
+            awards[:, site, used] = by_period(plan, np.ones(len(awards), int), self._stocked[used])
+        return state.transit.working(awards.reshape(len(awards), -1)).reshape(awards.shape)
 
     def after(
         self, state: RunState, terms: Terms, amounts: Floats, working: Floats, spent: Floats

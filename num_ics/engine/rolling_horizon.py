@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinator.arrays import Floats
+from coordinator.proportional import split
 from num_ics.engine.allocators.choice import allocator_for
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend import Calls
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.logistics import Logistics
+from num_ics.engine.mixing import Mixing, later
 from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
 from num_ics.market.movements import Movements
+from num_ics.market.terms import Terms
 from num_ics.scenario.messages import at
 from sites.agent import Outcome
 
@@ -32,6 +35,9 @@ class RollingHorizon:
         self.setup, self._dispatcher = dispatcher.setup, dispatcher
         self._logistics = Logistics(self.setup)
         self._allocator = allocator_for(allocator, dispatcher, self._logistics)
+        self._is_market = allocator == "market"
+        self._mixing = self.setup.coupling and Mixing(dispatcher, self.setup.coupling)
+        self._preparing = {site for site, agent in enumerate(self.setup.agents) if agent.prepares}
 
     def begin(self) -> RunState:
         nothing = np.zeros(len(self.setup.sites))
@@ -41,7 +47,7 @@ class RollingHorizon:
 
     def advance(self, state: RunState) -> tuple[RunState, Period]:
         """One period: share the supply, and let every site act on the ground with what it has."""
-        decision = self.decide(state)
+        state, decision = self.decide(state)
         working = self._logistics.working(state, decision.amounts)
         outcomes = self.act(state, working, self.setup.open_sites(state.step))
 
@@ -65,19 +71,59 @@ class RollingHorizon:
             estimates=state.estimates
             | {s: replace(e, rollouts=()) for s, e in decision.estimates.items()},
             plans=plans,
+            exchanges=later(state.exchanges, len(working), self.setup.scenario.discount),
         )
         return self._open_incidents(after), Period(decision, outcomes, movements)
 
-    def decide(self, state: RunState) -> Decision:
-        return self._allocator.decide(state, self._logistics.terms(state))
+    def decide(self, state: RunState) -> tuple[RunState, Decision]:
+        """The state once the sites have heard the decision, and the decision."""
+        terms = self._logistics.terms(state)
+        if self._mixing:
+            state, decision = self._decide_mixing(self._mixing, state, terms)
+        else:
+            decision = self._allocator.decide(state, terms)
+        if sites := sorted(self._preparing.intersection(self.setup.open_sites(state.step))):
+            expected, view = self._expected(state, decision), self._dispatcher.view
+            calls = {s: (view(state, s), expected[:, s, list(self.setup.uses[s])]) for s in sites}
+            prepared = self._dispatcher.ask("prepare", calls, state.step)
+            state = replace(state, sites=state.sites | prepared)
+        return state, decision
+
+    def _decide_mixing(
+        self, mixing: Mixing, state: RunState, terms: Terms
+    ) -> tuple[RunState, Decision]:
+        """Sites expect each other to keep their last plans. The first market is held twice, as
+        there are none.
+        """
+        if state.held is None:
+            even = split(
+                terms.top, np.ones_like(terms.floors), terms.floors, terms.caps, terms.whole
+            )
+            expected = self._logistics.expected(state, even, {})
+            if self._is_market:
+                state = mixing.expect(state, expected).state
+                expected = self._expected(state, self._allocator.decide(state, terms))
+        else:
+            expected = self._logistics.expected(state, state.held, state.plans)
+        found = mixing.expect(state, expected)
+        decision = self._allocator.decide(found.state, terms)
+        stale = dict(sorted((found.stale | decision.stale).items()))
+        return found.state, replace(decision, stale=stale, unsettled=not found.settled)
+
+    def _expected(self, state: RunState, decision: Decision) -> Floats:
+        return self._logistics.expected(state, decision.amounts, decision.remaining(0)[0])
 
     def first_step(self, state: RunState, decision: Decision) -> Floats:
         """What could work at once under the decision. Shape (1, sites, resources)."""
         return self._logistics.working(state, decision.amounts)[:1]
 
-    def act(self, state: RunState, working: Floats, sites: Iterable[int]) -> dict[int, Outcome]:
+    def act(self, state: RunState, working: Floats, sites: list[int]) -> dict[int, Outcome]:
         """What these sites do with the units that work, of shape (steps, sites, resources)."""
-        return self._dispatcher.ask("act", self._calls(state, working, sites), state.step)
+        outcomes = (
+            self._mixing.act(state, working, self._mixing.among(sites)) if self._mixing else {}
+        )
+        calls = self._calls(state, working, (site for site in sites if site not in outcomes))
+        return dict(sorted((outcomes | self._dispatcher.ask("act", calls, state.step)).items()))
 
     def orders(self, state: RunState, working: Floats) -> dict[int, dict[str, Any]]:
         """What the open sites would do now with the working units, of shape (sites, resources)."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from coordinator.arrays import Floats
 from num_ics.engine.stock import Stock
 from sites.bidding.estimate import UtilityEstimate
+from sites.mixing import Exchange, Outside
 from sites.simulation import State
 from sites.travel import Transit
 
@@ -23,3 +24,5 @@ class RunState:
     held: Floats | None = None  # (sites, resources), the last award
     estimates: dict[int, UtilityEstimate] = field(default_factory=dict)  # the last, for stale bids
     plans: dict[int, Floats] = field(default_factory=dict)  # (steps, its resources), from now on
+    exchanges: dict[int, Exchange] = field(default_factory=dict)  # as last expected, from now on
+    outside: dict[int, Outside] = field(default_factory=dict)  # empty but while a market is held

@@ -20,6 +20,7 @@ class Decision:
     estimates: dict[int, UtilityEstimate] = field(default_factory=dict)
     stale: dict[int, str] = field(default_factory=dict)  # why each of these bid an earlier curve
     timetable: Timetable | None = None  # in place of `trade`, if the sites searched for schedules
+    unsettled: bool = False  # whether sites that mix still disagreed about the infection ahead
 
     def prices(self, region: str = "") -> Floats:
         """The coordinator's, or those inside a region. NaN if a rule decided."""

@@ -50,6 +50,9 @@ class LookAhead:
         """For each amount, in one pass."""
         return self.outlook.rollouts if self.simulation.stochastic else 1
 
+    def keys(self, rollouts: range) -> Ints:
+        return np.array([fold(self.key, rollout) for rollout in rollouts], dtype=np.int64)
+
     def losses(self, amounts: Floats, rollouts: range) -> Floats:
         """Of shape (amounts, rollouts), when each amount is awarded in every step."""
         horizon, left = self.outlook.horizon, self.outlook.left
@@ -112,7 +115,7 @@ class LookAhead:
         return np.concatenate([losses for losses, *_ in self._blocks(work, rollouts)], axis=1)
 
     def _blocks(self, work: Callable[[Ints], Result], rollouts: range) -> list[Result]:
-        keys = np.array([fold(self.key, rollout) for rollout in rollouts], dtype=np.int64)
+        keys = self.keys(rollouts)
         return list(self.each(work, [keys[at : at + _BLOCK] for at in range(0, len(keys), _BLOCK)]))
 
 

@@ -24,7 +24,7 @@ from sites.bidding.schedules.terms import ScheduleTerms, by_period
 _ROUNDS = {False: 6, True: 3}  # in which sites search, by whether any of them has chance in it
 _MOST_ROUNDS = 20  # while sites with an optimiser still find better schedules
 _FEW = 100  # whole units, up to which half of one matters
-_FINALISTS = 6  # of a site's schedules, which get more rollouts before the award is made
+_FINALISTS = 5  # of a site's awards now, whose best schedules get more rollouts in the end
 
 
 @dataclass(frozen=True)
@@ -175,7 +175,9 @@ class _Market:
         """Choose again among a few schedules, which have had more rollouts. Gives their numbers."""
         numbers = {}
         for site, gain in self._master.gains(relaxed).items():
-            best = np.argsort(-gain, kind="stable")[:_FINALISTS]
+            order = np.argsort(-gain, kind="stable")
+            now = self._master.offered[site].awards[order, 0]
+            best = order[np.sort(np.unique(now, axis=0, return_index=True)[1])][:_FINALISTS]
             numbers[site] = np.unique([0, *best, *choice.plans[site].numbers])
         utility = self._ask("sharpen", {site: (each.tolist(),) for site, each in numbers.items()})
         offered, self._master = (

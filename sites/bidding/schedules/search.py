@@ -43,7 +43,8 @@ class ScheduleSearch:
     Args:
         terms: The site's limits.
         simulate: Its look-ahead.
-        rollouts: For each schedule; 1 if the model has no chance in it.
+        rollouts: The scenario's number, or 1 if the model has no chance in it. The search takes
+            half as many for each schedule, and the finalists get twice as many.
         value: Of one unit of its loss, in its bids.
         budget: How many schedules the search may simulate.
         optimise: The best schedule at given prices, from a start, if the site can find it.
@@ -59,10 +60,14 @@ class ScheduleSearch:
         optimise: Callable[[Floats, Floats], Floats | None],
     ) -> None:
         self._terms, self._simulate, self._optimise = terms, simulate, optimise
-        self._rollouts, self._value, self._budget = rollouts, value, budget
+        self._rollouts, self._value, self._budget = (
+            max(rollouts // 2, min(rollouts, 2)),
+            value,
+            budget,
+        )
         none = np.zeros((0, *terms.floor.shape))
         self.offered = Schedules(none, terms.use(none, none), np.zeros(0))
-        self._needed, self._losses = none, np.zeros((0, rollouts))
+        self._needed, self._losses = none, np.zeros((0, self._rollouts))
         self._tried: frozenset[bytes] = frozenset()
         self._step = np.maximum(terms.fair, terms.cap.max(axis=0) / 4) / 2
 
@@ -105,18 +110,16 @@ class ScheduleSearch:
         return Schedules(*(part[known:] for part in self.offered))
 
     def sharpen(self, numbers: list[int]) -> Floats:
-        """The utility of these schedules after twice as many rollouts again, on other futures.
+        """The utility of these schedules after three times as many rollouts again, on other futures.
 
         The best of many on the same rollouts is partly the luckiest.
         """
-        utility, more = self.offered.utility[numbers], range(self._rollouts, 3 * self._rollouts)
+        utility, more = self.offered.utility[numbers], range(self._rollouts, 4 * self._rollouts)
         if self._rollouts == 1 or not self._budget:
             return utility
         losses = self._simulate(self.offered.awards[numbers], more)[0]
-        return np.asarray(
-            utility
-            + self._value * (self._losses[numbers].mean(axis=1) - losses.mean(axis=1)) * 2 / 3
-        )
+        luck = losses.mean(axis=1) - self._losses[numbers].mean(axis=1)
+        return np.asarray(utility - self._value * luck * len(more) / more.stop)
 
     def worth(self, plan: Mixture) -> Worth:
         resources = len(self._step)
