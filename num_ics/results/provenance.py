@@ -47,6 +47,7 @@ class Description:
     def __init__(self) -> None:
         self._digest = cache(digest)
         self._files: dict[Path, None] = {}  # in the order in which they were met
+        self._frames: dict[int, tuple[Any, Any]] = {}  # by `id`, as many sites may share one
 
     @property
     def sidecars(self) -> dict[str, list[str]]:
@@ -68,7 +69,10 @@ class Description:
             self._files[value] = None
             return {"file": value.name, "sha256": self._digest(value) if value.is_file() else None}
         if isinstance(value, pd.DataFrame | pd.Series):
-            value = np.frombuffer(value.to_csv().encode(), np.uint8)
+            if id(value) not in self._frames:
+                text = np.frombuffer(value.to_csv().encode(), np.uint8)
+                self._frames[id(value)] = value, self.of(text)
+            return dict(self._frames[id(value)][1])
         if isinstance(value, set | frozenset):
             value = sorted(value, key=repr)
         if isinstance(value, partial):

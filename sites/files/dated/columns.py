@@ -25,7 +25,7 @@ def time_column(table: Table, source: DatedFile) -> tuple[int | None, bool]:
     """The position of the column that says when, if there is one, and whether it holds dates."""
     if stated := source.date or source.step:
         return table.column(stated), source.date is not None
-    dated = _holding(table, looks_like_date)
+    dated = holding(table, looks_like_date)
     if len(dated) > 1 and table.find("date") not in dated:
         raise InputError(
             f"{table.name} has dates in the columns {_names(table, dated)}. Choose one, as in "
@@ -39,7 +39,7 @@ def time_column(table: Table, source: DatedFile) -> tuple[int | None, bool]:
         return headed, True
     if len(table.columns) == 1:
         return None, False
-    numbers = _holding(table, is_number)
+    numbers = holding(table, is_number)
     if len(table.columns) == 2 and not table.columns[0] and 1 in numbers:  # as in a Series
         return 1, False
     if (counter := table.find(*_COUNTER)) and counter in numbers:
@@ -61,7 +61,7 @@ def amount_column(table: Table, source: DatedFile, time: int | None) -> int:
         return table.column(source.column)
     taken = {time, *map(table.column, source.where)}
     others = [n for n in range(1, len(table.columns) + 1) if n not in taken]
-    numbers = [n for n in _holding(table, is_number) if n in others]
+    numbers = [n for n in holding(table, is_number) if n in others]
     headings = {n: table.columns[n - 1].casefold() for n in others}
     unlabelled = [n for n in numbers if not _LABEL.fullmatch(headings[n])]
     if any(table.columns):  # so a column with no heading holds row numbers
@@ -84,7 +84,7 @@ def amount_column(table: Table, source: DatedFile, time: int | None) -> int:
     return found[0]
 
 
-def _holding(table: Table, suits: Callable[[str], bool]) -> list[int]:
+def holding(table: Table, suits: Callable[[str], bool]) -> list[int]:
     """The columns in which most cells suit, so that one bad cell is reported and not avoided."""
     rows = table.sheet.rows[:: 1 + len(table) // _SAMPLE]
     columns = zip(*(row.cells for row in rows), strict=True)

@@ -3,15 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from sites.files.tables.sources import Column, Identifier, TableFile, is_table
-
-_Values = Annotated[
-    tuple[Identifier, ...],
-    BeforeValidator(lambda v: v if isinstance(v, list | tuple | set) else (v,)),
-    Field(min_length=1),
-]
+from sites.files.tables.sources import Column, TableFile, Values, is_table
 
 
 class DatedFile(TableFile):
@@ -27,7 +21,7 @@ class DatedFile(TableFile):
     """
     date_format: Annotated[str, Field(pattern="%")] | None = None
     """How dates are written, such as `"%d/%m/%Y"`. Default: as the dates themselves show."""
-    where: dict[str, _Values] = {}
+    where: dict[str, Values] = {}
     """The rows to use, as a value or a list of values by column: `{ maker = "Moderna" }`.
     Default: all.
     """

@@ -1,6 +1,9 @@
 """A pandas DataFrame or Series that stands for a table's file. Nothing here imports pandas."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -11,6 +14,19 @@ from sites.files.tables.sheets import Row, Sheet, Stored, check_size, trim
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# By the frame's `id`. The frame is kept too, so that no other can take that number.
+_copies: ContextVar[dict[int, tuple[Any, "FrameCopy"]]] = ContextVar("copies")
+
+
+@contextmanager
+def copying_once() -> Iterator[None]:
+    """Inside this block, all who are given the same frame share one copy of it."""
+    token = _copies.set({})
+    try:
+        yield
+    finally:
+        _copies.reset(token)
 
 
 def is_frame(value: Any) -> bool:
@@ -38,6 +54,13 @@ class FrameCopy:
         """From a DataFrame, or from a Series, which gives its index and its values."""
         if isinstance(given, cls):
             return given
+        copies = _copies.get({})
+        if id(given) not in copies:
+            copies[id(given)] = given, cls._made_from(given)
+        return copies[id(given)][1]
+
+    @classmethod
+    def _made_from(cls, given: Any) -> "FrameCopy":
         frame = given.to_frame(given.name) if given.ndim == 1 else given
         levels = _levels_with_data(frame)
         labels = [*(frame.index.names[level] for level in levels), *frame.columns]

@@ -20,6 +20,13 @@ def _identifier(value: Any) -> str:
 Identifier = Annotated[str, BeforeValidator(_identifier)]
 """The user's own name for a person or a node."""
 
+Values = Annotated[
+    tuple[Identifier, ...],
+    BeforeValidator(lambda v: v if isinstance(v, list | tuple | set) else (v,)),
+    Field(min_length=1),
+]
+"""What a cell may hold for its row to be chosen: one value, or a list."""
+
 Column = Annotated[str, Field(min_length=1)] | Annotated[int, Field(strict=True, ge=1)]
 """A name in the header, or a position from 1."""
 
