@@ -47,6 +47,7 @@ nav:
       - scenario.md
       - calendar.md
       - files.md
+      - many-sites.md
       - graphs.md
       - maps.md
       - commands.md

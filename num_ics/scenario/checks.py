@@ -9,6 +9,7 @@ from num_ics.scenario.messages import at
 from num_ics.scenario.options import MarketRules
 from num_ics.scenario.resources import Region, Resource
 from num_ics.scenario.site import Site
+from num_ics.scenario.values import Mixing
 
 
 def check_names(
@@ -40,6 +41,21 @@ def check_names(
             for key, given in (("deliveries", region.deliveries), ("lend", region.lend)):
                 for name in given if isinstance(given, Mapping) else ():
                     check(key, name, resources, "resource")
+
+
+def check_mixing(mixing: Mixing | None, sites: Sequence[Site]) -> None:
+    """Shares that are written in the scenario are among its sites, and come to at most 1."""
+    names = dict.fromkeys(site.name for site in sites)
+    for origin, shares in mixing.items() if isinstance(mixing, Mapping) else ():
+        for name in (name for name in (origin, *shares) if name not in names):
+            raise InputError(
+                f'key `mixing.{origin}`: no site is named "{name}". {suggest(name, names)}'
+            )
+        if (total := sum(shares.values())) > 1 + 1e-9:
+            raise InputError(
+                f'key `mixing.{origin}`: the shares of the contacts of "{origin}" come to '
+                f"{total:.6g}, which is above 1. Lower them: 5% is written 0.05."
+            )
 
 
 def check_deliveries(resources: Mapping[str, Resource], regions: Sequence[Region]) -> None:

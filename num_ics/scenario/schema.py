@@ -20,9 +20,10 @@ from num_ics.scenario.options import Faults, MarketRules, Sampling
 from num_ics.scenario.resources import Region, Resource
 from num_ics.scenario.site import Site
 from num_ics.scenario.timing import check_last_date, in_steps
-from num_ics.scenario.values import Name, Steps
+from num_ics.scenario.values import Mixing, Name, Steps
 from sites import limits
 from sites.calendar import Calendar, duration
+from sites.files.tables.frames import copying_once
 from sites.hazards.registry import package_of
 from sites.settings import ModelSettings, Settings
 
@@ -66,6 +67,10 @@ class Scenario(Settings):
     """A list with a table for each site."""
     regions: Annotated[list[Region], Field(max_length=limits.MAX_SITES)] = []
     """A list with a table for each region."""
+    mixing: Mixing | None = None
+    """The shares of each site's contacts that are made at other sites, as `{ a = { b = 0.05 } }`,
+    or [a table of flows](many-sites.md#flows-between-places). Default: all are made at home.
+    """
     market: MarketRules = MarketRules()
     """How the market finds its prices. Default: its keys' defaults."""
     sampling: Sampling = Sampling()
@@ -79,11 +84,13 @@ class Scenario(Settings):
     def __init__(self, /, **keys: Any) -> None:
         keys, written = in_steps(keys)
         try:
-            super().__init__(**keys)
+            with copying_once():
+                super().__init__(**keys)
         except ValidationError as error:
             raise explain(error, keys) from None
         self._written = written
         checks.check_names(self.resources, self.sites, self.regions)
+        checks.check_mixing(self.mixing, self.sites)
         checks.check_deliveries(self.resources, self.regions)
         checks.check_lead_times(self.resources, self.sites, self.horizon)
         checks.check_bids(self.market, self.bids)

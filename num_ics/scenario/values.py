@@ -1,14 +1,19 @@
 """The kinds of value that a scenario's keys take."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    Discriminator,
     Field,
+    Tag,
 )
 
 from sites import limits
+from sites.files.regional.sources import FlowsFile, names_a_file
+from sites.settings import NonNegative
 
 
 def _printable(name: str) -> str:
@@ -25,3 +30,18 @@ StepNumber = Annotated[int, Field(ge=0, le=limits.MAX_STEPS)]
 Delay = Annotated[StepNumber, Field(strict=True)]
 Supply = Amount | dict[StepNumber, Amount]
 Names = Annotated[tuple[Name, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
+
+
+def _mixing_form(given: Any) -> str | None:
+    return "named" if names_a_file(given) else "keyed" if isinstance(given, Mapping) else None
+
+
+Mixing = Annotated[
+    Annotated[dict[Name, dict[Name, NonNegative]], Tag("keyed")]
+    | Annotated[FlowsFile, Tag("named")],
+    Discriminator(
+        _mixing_form,
+        custom_error_type="mixing",
+        custom_error_message="Give shares by site, as in { a = { b = 0.05 } }, or name a file",
+    ),
+]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import SupportsIndex
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def read_dated(
         _columns, source.date, source.step, source.column, *source.where
     )
     amounts = _numbers(table, rows, column, blank)
-    for row in np.flatnonzero(np.abs(amounts) > MAX_UNITS):
+    for row in np.flatnonzero(np.abs(amounts) > MAX_UNITS).tolist():
         raise table.error(rows[row], column, f"it is over {MAX_UNITS:,}. Use a larger unit.")
     dates: list[Moment] = []
     if time is None:
@@ -70,7 +70,8 @@ def read_dated(
         positions = np.array(_positions(table, rows, time, dates, calendar))
     else:
         positions = _numbers(table, rows, time)
-        for row in np.flatnonzero((positions % 1 > 0) | (positions < 0) | (positions > MAX_STEPS)):
+        is_odd = (positions % 1 > 0) | (positions < 0) | (positions > MAX_STEPS)
+        for row in np.flatnonzero(is_odd).tolist():
             problem = f"{positions[row]:.15g} is not a step. Give a whole number from 0."
             raise table.error(rows[row], time, problem)
     lines = [table.sheet.rows[row].line for row in rows]
@@ -81,9 +82,8 @@ def _columns(
     table: Table, date: Column | None, step: Column | None, column: Column | None, *where: str
 ) -> tuple[int | None, bool, int]:
     """The column of times, whether they are dates, and the column of amounts."""
-    keys = DatedFile.model_construct(
-        date=date, step=step, column=column, where=dict.fromkeys(where)
-    )
+    stated: dict[str, Any] = {"date": date, "step": step, "column": column}
+    keys = DatedFile.model_construct(**stated, where=dict.fromkeys(where, ()))
     time, is_dated = time_column(table, keys)
     return time, is_dated, amount_column(table, keys, time)
 

@@ -1,0 +1,71 @@
+"""How settings name tables by region, by age and between places. Nothing here opens a file."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from sites.files.tables.sources import Column, Identifier, TableFile, Values, is_table
+
+
+def names_a_file(given: Any) -> bool:
+    """Whether this is a path, a frame or a table with a `file`, and not the figures themselves."""
+    if isinstance(given, Mapping):
+        return is_table(given.get("file"))
+    return is_table(given) or isinstance(given, TableFile)
+
+
+class PublishedFile(TableFile):
+    """A table that may hold more than is needed, under other names than the scenario's."""
+
+    where: dict[str, Values] = {}
+    """The rows to use, as a value or a list of values by column: `{ year = 2021 }`. Default: all.
+    """
+    names: dict[Identifier, Identifier] = {}
+    """Your name for each place that the file calls something else:
+    `{ "Provincia Autonoma Trento" = "P.A. Trento" }`. Letter case, spaces, punctuation, accents and
+    leading zeros need no entry.
+    """
+
+
+class PairsFile(PublishedFile):
+    """A matrix, or a list with a row for each pair."""
+
+    origin: Column | None = None
+    """In a list, the column of those who travel or make the contacts. Default: the one headed from,
+    origin, home, participant or the like.
+    """
+    destination: Column | None = None
+    """In a list, the column of the place or the group that they meet. Default: the one headed to,
+    destination, work, contact or the like.
+    """
+    column: Column | None = None
+    """In a list, the column of amounts. Default: the only other column of numbers."""
+    transposed: bool = False
+    """Whether a matrix has those who travel, or make the contacts, in its columns and not its rows.
+    """
+
+
+class FlowsFile(PairsFile):
+    """A table of flows between places."""
+
+    amounts: Literal["shares", "percent", "people"] | None = None
+    """What the numbers are: `"shares"` of contacts from 0 to 1, `"percent"`, or counts of
+    `"people"` who travel. Default: as their heading or their size shows.
+    """
+    away: Annotated[float, Field(strict=True, ge=0, le=1)] = 1.0
+    """Multiplies every share. For counts of people, it is the part of a traveller's contacts that
+    are made at the destination.
+    """
+    out_of: Literal["population", "row"] = "population"
+    """What counts of people are divided by: the `"population"` of the site that they come from, or
+    the sum of its `"row"`, which must then count those who stay too.
+    """
+    unknown: Literal["ignore"] | None = None
+    """`"ignore"` leaves out places that are not sites. Contacts with them count as made at home.
+    Default: they are refused.
+    """
+    missing: Literal["ignore"] | None = None
+    """`"ignore"` lets a site that the table lacks make all its contacts at home. Default: it is
+    refused, or for a list of shares warned of.
+    """
