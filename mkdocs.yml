@@ -57,6 +57,7 @@ nav:
   - Models:
       - solvers.md
       - epidemic.md
+      - seir.md
       - wildfire.md
       - The spread model: spread.md
       - The lattice model: lattice.md

@@ -103,6 +103,10 @@ class SiteContext:
     """How long a step lasts, if the scenario says."""
     calendar: Calendar | None = None
     """The dates of the run's steps, if the scenario also has a `start_date`."""
+    discount: float = 1.0
+    """What a loss counts for in look-ahead if it comes one step later."""
+    whole: tuple[bool, ...] = (False,)
+    """Whether each of its resources comes in whole units."""
 
     def check_one_resource(self, unit: str) -> None:
         """Refuse a site that names several resources.

@@ -235,4 +235,6 @@ def context(scenario: Scenario, site: Site) -> SiteContext:
         end=site.end,
         step_length=scenario.step_duration,
         calendar=scenario.calendar,
+        discount=scenario.discount,
+        whole=tuple(scenario.resources[name].whole for name in site.uses),
     )

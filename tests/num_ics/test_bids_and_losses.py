@@ -33,6 +33,17 @@ HAZARDS = {
         {"burning": [*FIRE, [0, 0]]},
         (4, 5),
     ),
+    "seir": (
+        {
+            "population": {"0-59": 40, "60+": 20},
+            "contacts": [[8, 1], [2, 2]],
+            "fatality": {"0-59": 0.1, "60+": 0.5},
+            "infected": 6,
+        }
+        | {"r0": 3, "latent_days": 1, "infectious_days": 1.5},
+        {"infected": 9, "dead": 1},
+        (0, 1),
+    ),
     "spread": (
         {"graph": [[0, 1], [1, 2], [1, 3]], "outbreak": [0], "dt": 0.5, "recovery": 0.9},
         {"outbreak": [0, 1]},
@@ -85,7 +96,7 @@ def losses(scenario, amount):
     def keep(situation):
         return {"site": {"units": amount * ("site" in situation.sites["site"].to_numpy())}}
 
-    runs = RUNS if scenario.sites[0].model.kind not in ("demand", "spread", "table") else 2
+    runs = RUNS if scenario.sites[0].model.kind not in ("demand", "seir", "spread", "table") else 2
     unlimited = scenario.changed({"sites.site.floor": 0, "sites.rival.cap": 0})
     study = num_ics.study(unlimited, runs=runs, compare=keep, backend="local", progress=False)
     return study.runs["loss"].mean(), study.runs["loss"].sem()

@@ -128,6 +128,13 @@ MODELS = {
     "demand": {"demand": [3, 5, 8, 8, 4, 1]},
     "epidemic": {"population": {"adult": 60, "elderly": 30}, "infected": 8},
     "lattice": {"size": [12, 12]},
+    "seir": {
+        "population": {"0-59": 900, "60+": 300},
+        "contacts": [[8, 1], [3, 2]],
+        "fatality": {"0-59": 0.002, "60+": 0.05},
+        "infected": 40,
+    }
+    | {"r0": 2, "latent_days": 3, "infectious_days": 5},
     "spread": {"vegetation": [[1] * 4] * 4, "outbreak": [[1, 1]]},
     "table": {"amounts": [0, 1, 4], "utility": [-9, -4, -1]},
     "wildfire": {"size": [14, 14]},
@@ -140,7 +147,8 @@ def test_every_built_in_kind_passes_with_every_solver():
     assert MODELS.keys() == BUILT_IN.keys()
     for kind, model in MODELS.items():
         for solver in hazard(kind).settings.solvers:
-            num_ics.check_simulation({"kind": kind} | model, solver={"kind": solver})
+            keys = {"groups": ["60+"]} if solver == "priority" else {}
+            num_ics.check_simulation({"kind": kind} | model, solver={"kind": solver} | keys)
 
 
 def test_a_mesa_model_passes():

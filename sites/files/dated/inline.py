@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
 from coordinator.errors import InputError
-from sites.calendar import Moment, plain_moment
+from sites.calendar import NO_CALENDAR, Calendar, Moment, iso, plain_moment
 from sites.files.dated.dates import looks_like_date, read_dates
 from sites.limits import MAX_STEPS
 
@@ -23,6 +24,31 @@ def by_moment(given: Any) -> dict[int | Moment, Any] | None:
     texts = [key for key in given if isinstance(key, str) and looks_like_date(key)]
     dates = read_dates(texts)
     return {dates.get(key) or plain_moment(key) or _step(key): given[key] for key in given}
+
+
+def keyed_by_text(given: Mapping[Any, Any]) -> dict[str, Any]:
+    """The table as settings keep it, with text for its steps and dates, and Python's numbers."""
+    return {
+        str(when) if isinstance(when, int) else iso(when): _plain(amount)
+        for when, amount in (by_moment(given) or {}).items()
+    }
+
+
+def by_position(table: Mapping[str, float], calendar: Calendar | None) -> dict[float, float]:
+    """The amounts by their time in steps from step 0, with its fraction."""
+    entries = {}
+    for when, amount in (by_moment(table) or {}).items():
+        if isinstance(when, int):
+            entries[float(when)] = amount
+        elif calendar is None:
+            raise InputError(f"{iso(when)} is a date, and {NO_CALENDAR}.")
+        else:
+            entries[calendar.position(when)] = amount
+    return entries
+
+
+def _plain(amount: Any) -> Any:
+    return amount.item() if isinstance(amount, np.generic) else amount
 
 
 def _step(key: Any) -> int:

@@ -7,8 +7,7 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.calendar import NO_CALENDAR, iso
-from sites.files.dated.inline import by_moment
+from sites.files.dated.inline import by_position
 from sites.files.dated.reader import read_dated
 from sites.files.dated.sources import DatedFile
 from sites.hazards.demand.settings import Demand
@@ -107,14 +106,10 @@ def _rows(model: Demand, context: SiteContext) -> _Rows:
 
 
 def _from_table(table: Mapping[str, float], context: SiteContext) -> _Rows:
-    entries = {}
-    for when, amount in (by_moment(table) or {}).items():
-        if isinstance(when, int):
-            entries[float(when)] = amount
-        elif context.calendar is None:
-            raise InputError(f"key `model.demand`: {iso(when)} is a date, and {NO_CALENDAR}.")
-        else:
-            entries[context.calendar.position(when)] = amount
+    try:
+        entries = by_position(table, context.calendar)
+    except InputError as error:
+        raise InputError(f"key `model.demand`: {error}") from None
     begins, amounts = np.array(sorted(entries.items())).T
     # A few entries mark changes, as those of a supply do. One for nearly every step is a series.
     is_series = len(begins) > 2 and np.median(np.diff(begins)) <= 1

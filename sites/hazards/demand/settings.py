@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from sites.calendar import iso
-from sites.files.dated.inline import by_moment
+from sites.files.dated.inline import keyed_by_text
 from sites.files.dated.sources import DatedFile, names_a_table
 from sites.limits import MAX_STEPS, MAX_UNITS
 from sites.settings import ModelSettings, NonNegative
@@ -27,11 +26,6 @@ def _plain(amount: Any) -> Any:
     return amount.item() if isinstance(amount, np.generic) else amount
 
 
-def _keyed_by_text(given: Mapping[Any, Any]) -> dict[str, Any]:
-    entries = (by_moment(given) or {}).items()
-    return {str(k) if isinstance(k, int) else iso(k): _plain(amount) for k, amount in entries}
-
-
 _Forecast = Annotated[
     Annotated[
         list[_Amount],
@@ -40,7 +34,7 @@ _Forecast = Annotated[
         Tag("listed"),
     ]
     | Annotated[
-        dict[str, _Amount], Field(min_length=1), BeforeValidator(_keyed_by_text), Tag("keyed")
+        dict[str, _Amount], Field(min_length=1), BeforeValidator(keyed_by_text), Tag("keyed")
     ]
     | Annotated[DatedFile, Tag("named")],
     Discriminator(

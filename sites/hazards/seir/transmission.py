@@ -1,0 +1,44 @@
+"""How transmission changes over time."""
+
+import numpy as np
+
+from coordinator.arrays import Floats, Ints
+from coordinator.errors import InputError
+from sites.files.dated.inline import by_position
+from sites.files.dated.reader import read_dated
+from sites.files.dated.sources import DatedFile
+from sites.hazards.seir.settings import MAX_FACTOR, Seir
+from sites.settings import SiteContext
+
+
+def read_transmission(settings: Seir, context: SiteContext) -> dict[float, float]:
+    """The factors by when they begin, in steps of the run."""
+    if not isinstance(settings.transmission, DatedFile):
+        try:
+            return by_position(settings.transmission or {}, context.calendar)
+        except InputError as error:
+            raise InputError(f"key `model.transmission`: {error}") from None
+    rows = read_dated(settings.transmission, context.calendar, site=context.site)
+    lines: dict[float, int] = {}
+    for row, (position, factor) in enumerate(zip(rows.positions, rows.amounts, strict=True)):
+        if not 0 <= factor <= MAX_FACTOR:
+            raise rows.error(
+                row,
+                f"{factor:g} cannot multiply transmission. Give a factor from 0 to {MAX_FACTOR}.",
+            )
+        if position in lines:
+            raise rows.error(
+                row,
+                f"it is for the same time as line {lines[position]}. Choose the rows with `where` "
+                "beside `file`, or remove one.",
+            )
+        lines[position] = rows.lines[row]
+    return dict(zip(rows.positions.tolist(), rows.amounts.tolist(), strict=True))
+
+
+def by_substep(factors: dict[float, float], start: int, substeps: int) -> tuple[Ints, Floats]:
+    """`Model.changes` and `Model.levels`, for a site that opens at this step."""
+    levels = {0: 1.0}
+    for position, factor in sorted(factors.items()):
+        levels[max(round((position - start) * substeps), 0)] = factor
+    return np.array([*levels], np.int64), np.array([*levels.values()], float)
