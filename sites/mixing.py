@@ -56,6 +56,15 @@ class MixingSimulation(Simulation):
         """The number of people in each group. By default there is one group, "all"."""
         return {"all": 1.0}
 
+    def num_ics_population(self) -> float | None:
+        """How many people the site has.
+
+        Returns:
+            The sum of `group_sizes` if a subclass gives them, and otherwise None.
+        """
+        is_given = type(self).group_sizes is not MixingSimulation.group_sizes
+        return float(sum(self.group_sizes().values())) if is_given else None
+
     @abstractmethod
     def infectious_share(self, state: State) -> Floats:
         """The share of each group that is infectious. Shape (groups,)."""

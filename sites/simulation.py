@@ -179,6 +179,16 @@ class Simulation(ABC):
         """
         return bool(self.need(state) != 0)
 
+    def num_ics_population(self) -> float | None:
+        """How many people the site has. The `population` allocator shares in proportion to it.
+
+        The name has a prefix so that a subclass is free to use `population` or `people`.
+
+        Returns:
+            The number of people at the start. By default it is None, for a site that does not say.
+        """
+        return None
+
     def initial_loss(self, state: State) -> float:
         """What is already lost in the starting state, such as the first burning cells.
 

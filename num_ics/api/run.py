@@ -50,8 +50,8 @@ def run(
         out: The [folder](results.md#the-folder) for the tables and the report. By default nothing
             is written.
         seed: A seed in place of the scenario's own.
-        allocator: "market", one of the [rules](market.md#other-allocators) "equal", "need" and
-            "fixed", or an `Allocator` of your own.
+        allocator: "market", one of the [rules](market.md#other-allocators) "equal", "need",
+            "population" and "fixed", or an `Allocator` of your own.
         backend: "ray", the default, or "local" for this process. Both give the same numbers.
         address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend
             starts its own on this machine.

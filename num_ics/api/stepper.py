@@ -29,8 +29,8 @@ class Stepper:
         scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
             the name of a bundled example.
         seed: A seed in place of the scenario's own.
-        allocator: "market", one of the [rules](market.md#other-allocators) "equal", "need" and
-            "fixed", or an `Allocator` of your own.
+        allocator: "market", one of the [rules](market.md#other-allocators) "equal", "need",
+            "population" and "fixed", or an `Allocator` of your own.
         backend: "local" for this process, or "ray". Both give the same numbers. The default is
             "local" unless there is an `address`.
         address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend

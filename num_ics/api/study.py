@@ -60,8 +60,8 @@ def study(
         runs: The number of runs of each case. A study can be resumed with more runs than it had.
         supply: The levels to try, in units per step. With several resources, give a list under each
             one's name. By default only the scenario's own supply is tried.
-        compare: The allocators: any of "market", "equal", "need" and "fixed", and `Allocator`s of
-            your own.
+        compare: The allocators: any of "market", "equal", "need", "population" and "fixed", and
+            `Allocator`s of your own.
         vary: A list of values under each path, in the paths of `Scenario.changed`. By default
             nothing else is varied.
         target_loss: If given, the findings name the least supply that keeps a run's loss within it.

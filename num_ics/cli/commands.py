@@ -60,7 +60,7 @@ def run(
     scenario: Scenario,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, results/NAME.")] = None,
     seed: Seed = None,
-    allocator: Annotated[str, Option(help="market, equal, need or fixed.")] = "market",
+    allocator: Annotated[str, Option(help="market, equal, need, population or fixed.")] = "market",
     backend: Backend = None,
     address: Address = None,
     resume: Resume = False,
@@ -153,7 +153,7 @@ def study(
         list[str] | None, Option(metavar="LEVELS", help="2,4,6 or NAME=2,4,6.")
     ] = None,
     compare: Annotated[
-        str, Option(help="Some of market, equal, need and fixed.")
+        str, Option(help="Some of market, equal, need, population and fixed.")
     ] = "market,equal,need",
     target_loss: Annotated[
         float | None, Option(help="Find the least supply that keeps within it.")

@@ -5,7 +5,7 @@ from typing import Protocol
 from coordinator.errors import InputError, suggest
 from num_ics.engine.allocators.constant_bids import ConstantBids
 from num_ics.engine.allocators.custom import Allocator, Custom
-from num_ics.engine.allocators.rules import WEIGHTS, Rule
+from num_ics.engine.allocators.rules import WEIGHTS, Rule, populations
 from num_ics.engine.allocators.schedule_bids import ScheduleBids
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.logistics import Logistics
@@ -39,6 +39,8 @@ def check_allocator(allocator: str | Allocator, setup: Setup) -> None:
     """Refuse, before any work, an allocator that is not known or that the scenario cannot feed."""
     if name_of(allocator) == "fixed" and not callable(allocator):
         setup.check_shares()
+    if allocator == "population":
+        populations(setup)
 
 
 def name_of(allocator: str | Allocator) -> str:
