@@ -60,9 +60,10 @@ def figures(
     return values, bool(signed)
 
 
-def headings(table: Table, columns: Sequence[int]) -> str:
+def headings(table: Table, columns: Sequence[int], joint: str = "and") -> str:
     """For a message: these columns by their headings or, where they have none, their positions."""
-    return listed([f'"{table.columns[n - 1]}"' if table.columns[n - 1] else n for n in columns])
+    names = [f'"{table.columns[n - 1]}"' if table.columns[n - 1] else n for n in columns]
+    return f" {joint} ".join(listed(names).rsplit(" and ", len(names) > 1))
 
 
 def amount_column(table: Table, numeric: Sequence[int], likely: re.Pattern[str]) -> int:
@@ -86,7 +87,7 @@ def amount_column(table: Table, numeric: Sequence[int], likely: re.Pattern[str])
 
 
 def refuse_repeats(
-    table: Table, rows: Sequence[int], what: str, taken: Sequence[int | None], remedy: str = ""
+    table: Table, rows: Sequence[int], what: str, taken: Sequence[int | None]
 ) -> None:
     """Refuse two rows that are for the same thing, and name a column that tells them apart."""
     first, second = (table.sheet.rows[row] for row in rows[:2])
@@ -100,5 +101,5 @@ def refuse_repeats(
             f'up, as in {{ {key} = ["{one}", "{other}"] }}'
         )
     raise InputError(
-        f"{table.name}: lines {first.line} and {second.line} are both for {what}. {advice}{remedy}."
+        f"{table.name}: lines {first.line} and {second.line} are both for {what}. {advice}."
     )

@@ -3,9 +3,13 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from sites.files.tables.sources import Column, Identifier, TableFile, Values, is_table
+
+_AsList = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else (given,))
+
+Bands = Annotated[int, Field(strict=True, ge=1, le=100)] | tuple[Identifier, ...]
 
 
 def names_a_file(given: Any) -> bool:
@@ -28,6 +32,52 @@ class PublishedFile(TableFile):
     """
 
 
+class RegionalFile(PublishedFile):
+    """A table with one or more rows for each place."""
+
+    by: Column | None = None
+    """The column that names the places. Default: detected."""
+
+
+class GroupedFile(RegionalFile):
+    """Figures by group."""
+
+    column: Annotated[tuple[Column, ...], _AsList, Field(min_length=1)] | None = None
+    """The column of figures, or a list of columns to add up. Default: the only column of numbers,
+    the one that is headed like the key, or the one that is headed by the site's name.
+    """
+    group: Column | None = None
+    """The column of ages or groups. Default: the one that holds age bands, or is headed age or
+    group.
+    """
+    bands: Bands | None = None
+    """The age bands of figures that have no labels, or whose labels cannot be read: a list, or
+    their width in years if they begin at 0 and the last is open. Default: the labels.
+    """
+    times: Annotated[float, Field(strict=True, gt=0, le=1e12)] = 1.0
+    """Multiplies the figures: 1000 for thousands of people, or 3 if one case in three is found."""
+
+
+class PopulationFile(GroupedFile):
+    """People by group."""
+
+    groups: Annotated[tuple[Identifier, ...], Field(min_length=1)] | None = None
+    """The groups that the model is to have, such as `["0-17", "18-64", "65+"]`. Default: the
+    file's.
+    """
+
+
+class FiguresFile(GroupedFile):
+    """Counts or rates by group."""
+
+    per: Annotated[float, Field(strict=True, gt=0)] | None = None
+    """The number of people that each figure is for, such as 100000 for an incidence. Default: 100
+    if the figures or their heading say percent.
+    """
+    people: PopulationFile | None = None
+    """A file of people by age, to weight the bands by. Default: the site's `population`."""
+
+
 class PairsFile(PublishedFile):
     """A matrix, or a list with a row for each pair."""
 
@@ -43,6 +93,19 @@ class PairsFile(PublishedFile):
     """In a list, the column of amounts. Default: the only other column of numbers."""
     transposed: bool = False
     """Whether a matrix has those who travel, or make the contacts, in its columns and not its rows.
+    """
+
+
+class ContactsFile(PairsFile):
+    """Contacts between groups."""
+
+    bands: Bands | None = None
+    """The age bands of its rows and columns, written as for figures. Default: its labels or, if it
+    has none, the groups of `population`.
+    """
+    people: PopulationFile | None = None
+    """A file of the people by age that the matrix was made for, to weight the bands by. Default:
+    the site's `population`.
     """
 
 

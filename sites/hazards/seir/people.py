@@ -1,14 +1,26 @@
 """The keys that describe a region's people, and the arrays that they come to."""
 
 import re
-from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
+from sites.files.regional.reader import (
+    Place,
+    read_contacts,
+    read_counts,
+    read_population,
+    read_rates,
+)
+from sites.files.regional.regrouping import Census, regrouping
+from sites.files.regional.sources import ContactsFile, FiguresFile, PopulationFile, names_a_file
+from sites.files.tables.frames import is_frame
+from sites.files.tables.numerals import is_number
 from sites.limits import MAX_UNITS
 from sites.settings import ModelSettings, NonNegative, Probability, SiteContext
 
@@ -50,29 +62,55 @@ Counts = Annotated[_People | str | dict[str, _People | str], _Plain, AfterValida
 """A count or a share, or a table of them by group."""
 
 
+def _form(given: Any) -> str:
+    """A Series is a table by group, and text that is no number or share is a path."""
+    if isinstance(given, str):
+        return "inline" if "%" in given[-2:] or is_number(given.strip()) else "named"
+    is_by_group = is_frame(given) and given.ndim == given.index.nlevels == 1
+    return "named" if names_a_file(given) and not is_by_group else "inline"
+
+
+_Inline = TypeVar("_Inline")
+_File = TypeVar("_File")
+_OrFile = Annotated[
+    Annotated[_Inline, _Plain, Tag("inline")] | Annotated[_File, Tag("named")], Discriminator(_form)
+]
+
+# What the column of each key's figures may be headed, in a table that has several.
+_HEADINGS = {
+    "susceptibility": re.compile(r"susceptib\w*"),
+    "fatality": re.compile(r"fatality|\bifr"),
+    "exposed": re.compile(r"exposed"),
+    "infected": re.compile(r"infect(ed|ious)|active"),
+    "immune": re.compile(r"immune|recovered"),
+}
+
+
 class PeopleKeys(ModelSettings):
     """Who lives in a region, whom they meet, and how they stand at the start."""
 
-    population: Annotated[_People | dict[str, _People], _Plain]
-    """People by group, as `{ "0-9" = 120000, "10-19" = 135000 }`, or one number for one group."""
-    contacts: Annotated[list[list[NonNegative]], _Plain] | None = None
+    population: _OrFile[_People | dict[str, _People], PopulationFile]
+    """People by group, as `{ "0-9" = 120000, "10-19" = 135000 }`, or one number for one group.
+    This key and the next six may also be [published tables](published-tables.md).
+    """
+    contacts: _OrFile[list[list[NonNegative]], ContactsFile] | None = None
     """The daily contacts of one person of the row's group with the column's group, as nested lists
     in the order of `population`. Default: none, which needs a single group.
     """
-    susceptibility: Annotated[NonNegative | dict[str, NonNegative], _Plain] = 1.0
+    susceptibility: _OrFile[NonNegative | dict[str, NonNegative], FiguresFile] = 1.0
     """How easily people are infected, relative to the other groups: a number, or a table by group.
     """
-    fatality: Annotated[Probability | dict[str, Probability], _Plain] | None = None
+    fatality: _OrFile[Probability | dict[str, Probability], FiguresFile] | None = None
     """The share of infections that end in death: a number, or a table by group. Default: none,
     which needs `loss = "infections"`.
     """
-    exposed: Counts = 0
+    exposed: _OrFile[Counts, FiguresFile] = 0
     """The people who are infected and not yet infectious at the start: a count, which is spread in
     proportion to people, a share of each group such as `"0.25%"`, or a table of either by group.
     """
-    infected: Counts = 0
+    infected: _OrFile[Counts, FiguresFile] = 0
     """The people who are infectious at the start, written like `exposed`."""
-    immune: Counts = 0
+    immune: _OrFile[Counts, FiguresFile] = 0
     """The people who have had the infection before the start, written like `exposed`."""
 
 
@@ -91,8 +129,9 @@ class People(NamedTuple):
 
 def read_people(keys: PeopleKeys, context: SiteContext) -> People:
     """The people of the site that `context` names."""
-    sizes = keys.population if isinstance(keys.population, dict) else {"all": keys.population}
-    groups, population = tuple(sizes), np.array([*sizes.values()], float)
+    with _under("population"):
+        place, population = _population(keys.population, context)
+    groups = place.groups
     if not population.any():
         raise InputError("key `model.population`: there is nobody. Give the people in each group.")
     if len(groups) > MAX_GROUPS:
@@ -101,7 +140,7 @@ def read_people(keys: PeopleKeys, context: SiteContext) -> People:
             f"at most {MAX_GROUPS}."
         )
     exposed, infected, immune = (
-        np.nan_to_num(counts_by_group(getattr(keys, key), groups, population, f"model.{key}"))
+        _counts(getattr(keys, key), place, population, key)
         for key in ("exposed", "infected", "immune")
     )
     ever = exposed + infected + immune
@@ -110,10 +149,47 @@ def read_people(keys: PeopleKeys, context: SiteContext) -> People:
             f"`exposed`, `infected` and `immune` come to {ever[group]:,.10g} in the group "
             f'"{groups[group]}", which has {population[group]:,.10g} people. Lower them.'
         )
-    contacts = _contacts(keys.contacts, groups)
-    susceptibility = _rates(keys.susceptibility, groups, "model.susceptibility")
-    fatality = _rates(keys.fatality or 0.0, groups, "model.fatality")
+    contacts = _contacts(keys.contacts, place)
+    susceptibility = _rates(keys.susceptibility, place, "susceptibility")
+    fatality = _rates(keys.fatality or 0.0, place, "fatality")
+    for group in np.flatnonzero(fatality > 1 + 1e-12):
+        raise InputError(
+            f'key `model.fatality`: it comes to {fatality[group]:.6g} for "{groups[group]}", which '
+            "is above 1. If the file has percentages, add per = 100 beside `file`."
+        )
     return People(groups, population, contacts, susceptibility, fatality, exposed, infected, immune)
+
+
+@contextmanager
+def _under(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"key `model.{key}`: {error}") from None
+
+
+def _population(
+    given: float | Mapping[str, float] | PopulationFile, context: SiteContext
+) -> tuple[Place, Floats]:
+    day = context.calendar.date(context.start).date() if context.calendar else None
+    if isinstance(given, PopulationFile):
+        return read_population(given, context.site, day)
+    sizes = given if isinstance(given, Mapping) else {"all": given}
+    census = Census(tuple(sizes), np.array([*sizes.values()], float))
+    return Place(context.site, day, census.groups, census), census.people
+
+
+def _counts(given: Any, place: Place, population: Floats, key: str) -> Floats:
+    if isinstance(given, FiguresFile):
+        with _under(key):
+            return read_counts(given, place, _HEADINGS[key], population)
+    if not isinstance(given, Mapping) or given.keys() <= {*place.groups}:
+        return np.nan_to_num(counts_by_group(given, place.groups, population, f"model.{key}"))
+    with _under(key):
+        ways = regrouping(tuple(given), place.groups, place.census)
+    counts = np.array([0 if isinstance(n, str) else n for n in given.values()], float)
+    shares = np.array([share_of(n) if isinstance(n, str) else 0 for n in given.values()], float)
+    return ways.counts(counts) + ways.rates(shares) * population
 
 
 def counts_by_group(
@@ -142,19 +218,21 @@ def check_groups(names: Mapping[str, Any] | list[str], groups: tuple[str, ...], 
             )
 
 
-def _rates(given: float | Mapping[str, float], groups: tuple[str, ...], key: str) -> Floats:
-    if not isinstance(given, Mapping):
-        return np.full(len(groups), float(given))
-    check_groups(given, groups, key)
-    if missing := [f'"{group}"' for group in groups if group not in given]:
-        raise InputError(
-            f"key `{key}`: there is nothing for {', '.join(missing)}. Give a value for every group."
-        )
-    return np.array([given[group] for group in groups], float)
+def _rates(given: float | Mapping[str, float] | FiguresFile, place: Place, key: str) -> Floats:
+    with _under(key):
+        if isinstance(given, FiguresFile):
+            return read_rates(given, place, _HEADINGS[key])
+        if not isinstance(given, Mapping):
+            return np.full(len(place.groups), float(given))
+        ways = regrouping(tuple(given), place.groups, place.census).without_gaps()
+    return ways.rates(np.array([*given.values()], float))
 
 
-def _contacts(rows: list[list[float]] | None, groups: tuple[str, ...]) -> Floats:
-    count = len(groups)
+def _contacts(rows: list[list[float]] | ContactsFile | None, place: Place) -> Floats:
+    if isinstance(rows, ContactsFile):
+        with _under("contacts"):
+            return read_contacts(rows, place)
+    groups, count = place.groups, len(place.groups)
     if rows is None and count == 1:
         return np.ones((1, 1))
     if rows is None:
