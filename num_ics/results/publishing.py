@@ -28,8 +28,10 @@ def record_of(
 ) -> dict[str, Any]:
     """What a result is made from. A `description` that is given may know of further files."""
     from num_ics.scenario.loading import title  # `allocate` has no need of the hazards
+    from num_ics.scenario.schema import tables_of
 
     description = description or Description()
+    tables, of_tables = tables_of(scenario)
     return {
         "kind": kind,
         "title": title(scenario.source) if scenario.source else untitled(len(scenario.sites)),
@@ -37,8 +39,9 @@ def record_of(
         "whole": [name for name, resource in scenario.resources.items() if resource.whole],
         **details,
         "parameters": description.of_allocators(allocators),
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": list(dict.fromkeys([*of_tables, *warnings])),
         "scenario": description.of(scenario),
+        "tables": description.of(tables),
         "sidecars": description.sidecars,
         "versions": versions() | scenario.plugins,
     }

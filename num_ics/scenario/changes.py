@@ -17,13 +17,20 @@ def as_given(value: Any) -> Any:
 
 
 def as_written(node: Any, written: Any) -> Any:
-    """With its dates and durations back in place, so that a new calendar applies to them."""
+    """With its dates, durations and cells back in place, so that changes apply to them."""
     if isinstance(written, Written):
         return written.value
     if isinstance(node, list):
         return [as_written(e, written[n]) if n in written else e for n, e in enumerate(node)]
     table = as_given(node)
-    return table | {key: as_written(table[key], written[key]) for key in written}
+    return table | {key: as_written(table.get(key), written[key]) for key in written}
+
+
+def merged(written: Any, earlier: Any) -> Any:
+    """One tree of what was `Written`. Where both have a value, the earlier one is the user's."""
+    if not (isinstance(written, dict) and isinstance(earlier, dict)):
+        return earlier
+    return written | {key: merged(written.get(key), value) for key, value in earlier.items()}
 
 
 def with_value(node: Any, path: str, value: Any) -> Any:

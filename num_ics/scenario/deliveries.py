@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,7 @@ def deliveries_by_step(
     if not isinstance(given, DeliveriesFile):
         return dict(sorted((given or {}).items()))
     rows = read_dated(given, scenario.calendar)
+    rows = replace(rows, amounts=rows.amounts * given.times)
     if not rows.timed:
         raise InputError(f"{rows.name} has one column. Add one of dates, or one headed step.")
     if (fractions := np.flatnonzero(rows.amounts % 1)).size and _is_whole(given, scenario):

@@ -11,6 +11,8 @@ from coordinator.errors import InputError
 
 _MOST = 5  # problems listed at once
 
+Location = tuple[int | str, ...]
+
 
 @contextmanager
 def at(place: str) -> Iterator[None]:
@@ -22,23 +24,30 @@ def at(place: str) -> Iterator[None]:
         raise InputError(f"{place}{joint}{error}" if place else str(error)) from None
 
 
-def explain(error: ValidationError, given: Mapping[str, Any]) -> InputError:
+def explain(
+    error: ValidationError, given: Mapping[str, Any], origins: Mapping[Location, str] | None = None
+) -> InputError:
+    """`origins` has the file and line of each site or region that was made from a table."""
     # A key that takes several forms fails once for each. Only the closest miss is of interest.
-    found: dict[tuple[int | str, ...], ErrorDetails] = {}
+    found: dict[Location, ErrorDetails] = {}
+    covered = set[Location]()
     for problem in sorted(error.errors(), key=lambda p: p["type"].endswith(("_type", "_of"))):
-        path = _path(problem, given)
-        if not any(other[: len(path)] == path for other in found):
+        if (path := _path(problem, given)) not in covered:
             found[path] = problem
-    lines = [
-        ": ".join(filter(None, [_place(path, given), _cause(problem)]))
-        for path, problem in found.items()
-    ]
+            covered.update(path[:length] for length in range(len(path) + 1))
+    # A mistake in a block is in every site that the block makes, and is told once.
+    told: dict[object, str] = {}
+    for path, problem in found.items():
+        origin, cause = (origins or {}).get(path[:2]), _cause(problem)
+        line = ": ".join(filter(None, [_place(path, given, origin), cause]))
+        told.setdefault((path[0], path[2:], cause) if origin else path, line)
+    lines = list(told.values())
     if len(lines) > _MOST:
         lines[_MOST:] = [f"… and {len(lines) - _MOST} more."]
     return InputError("\n".join(lines))
 
 
-def _path(problem: ErrorDetails, given: Any) -> tuple[int | str, ...]:
+def _path(problem: ErrorDetails, given: Any) -> Location:
     """The keys that lead to the problem in the user's data, without pydantic's names for types."""
     path = []
     for part in problem["loc"]:
@@ -51,13 +60,13 @@ def _path(problem: ErrorDetails, given: Any) -> tuple[int | str, ...]:
     return tuple(path)
 
 
-def _place(path: Sequence[int | str], given: Mapping[str, Any]) -> str:
+def _place(path: Sequence[int | str], given: Mapping[str, Any], origin: str | None) -> str:
     parts = []
     if len(path) > 1 and path[0] in ("sites", "regions") and isinstance(path[1], int):
         entry = given[str(path[0])][path[1]]
         name = entry.get("name") if isinstance(entry, Mapping) else None
         label = f'"{name}"' if name else f"number {path[1] + 1}"
-        parts.append(f"{str(path[0])[:-1]} {label}")
+        parts.append(f"{str(path[0])[:-1]} {label}" + (f" ({origin})" if origin else ""))
         path = path[2:]
     if path:
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)

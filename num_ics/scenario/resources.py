@@ -13,7 +13,7 @@ from pydantic import (
 
 from num_ics.scenario.values import Amount, Delay, Name, StepNumber, Steps, Supply
 from sites.files.dated.sources import DatedFile, names_a_table
-from sites.settings import NonNegative, Probability, Settings
+from sites.settings import NonNegative, Positive, Probability, Settings
 
 
 def _deliveries_form(given: Any) -> str | None:
@@ -23,6 +23,8 @@ def _deliveries_form(given: Any) -> str | None:
 class DeliveriesFile(DatedFile):
     """A table with a row for each delivery."""
 
+    times: Annotated[Positive, Field(le=1e6)] = 1.0
+    """Multiplies every amount, such as 0.5 for courses of two doses. A study can vary it."""
     before: Literal["stock", "ignore"] | None = None
     """What becomes of rows dated before `start_date`: `"stock"` delivers them at step 0, and
     `"ignore"` leaves them out. Default: they are refused.

@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from os import PathLike
 from typing import Annotated, Any, Literal
 
 from pydantic import (
     Field,
     PrivateAttr,
     ValidationError,
-    ValidationInfo,
-    field_validator,
 )
 
 from num_ics.scenario import checks
-from num_ics.scenario.changes import as_given, as_written, with_value
+from num_ics.scenario.changes import as_given, as_written, merged, with_value
+from num_ics.scenario.each.blocks import expanded
 from num_ics.scenario.messages import at, explain
 from num_ics.scenario.options import Faults, MarketRules, Sampling
 from num_ics.scenario.resources import Region, Resource
@@ -64,9 +62,11 @@ class Scenario(Settings):
     resources: Annotated[dict[Name, Resource], Field(min_length=1, max_length=100)]
     """A table for each resource, under its name."""
     sites: Annotated[list[Site], Field(min_length=1, max_length=limits.MAX_SITES)]
-    """A list with a table for each site."""
+    """A list with a table for each site. One with the key `each` makes [a site for each name in a
+    file](many-sites.md). In place of the list, it may be a sheet with a row for each site.
+    """
     regions: Annotated[list[Region], Field(max_length=limits.MAX_SITES)] = []
-    """A list with a table for each region."""
+    """A list with a table for each region, which may also come from files."""
     mixing: Mixing | None = None
     """The shares of each site's contacts that are made at other sites, as `{ a = { b = 0.05 } }`,
     or [a table of flows](many-sites.md#flows-between-places). Default: all are made at home.
@@ -79,32 +79,26 @@ class Scenario(Settings):
     """What happens when a site fails. Default: its keys' defaults."""
 
     _source: str = PrivateAttr("")  # the file, for messages
-    _written: dict[Any, Any] = PrivateAttr({})  # the dates and durations that became steps
+    _written: dict[Any, Any] = PrivateAttr({})  # the dates, durations and cells that became values
+    _tables: list[Any] = PrivateAttr([])  # the files and frames that those cells are in
+    _warnings: list[str] = PrivateAttr([])  # of reading them
 
     def __init__(self, /, **keys: Any) -> None:
-        keys, written = in_steps(keys)
-        try:
-            with copying_once():
+        with copying_once():
+            made = expanded(keys)
+            keys, written = in_steps(made.keys)
+            try:
                 super().__init__(**keys)
-        except ValidationError as error:
-            raise explain(error, keys) from None
-        self._written = written
+            except ValidationError as error:
+                raise explain(error, keys, made.origins) from None
+        self._written, self._warnings = merged(written, made.written), made.warnings
+        self._tables = made.tables
         checks.check_names(self.resources, self.sites, self.regions)
         checks.check_mixing(self.mixing, self.sites)
         checks.check_deliveries(self.resources, self.regions)
         checks.check_lead_times(self.resources, self.sites, self.horizon)
         checks.check_bids(self.market, self.bids)
         check_last_date(self.calendar, 2 * (self.steps + self.horizon))
-
-    @field_validator("sites", "regions", mode="before")
-    @classmethod
-    def _listed_here(cls, given: Any, info: ValidationInfo) -> Any:
-        if isinstance(given, str | PathLike) or hasattr(given, "columns"):
-            raise ValueError(
-                f"they are not read from a table. Write a [[{info.field_name}]] block for each, "
-                "or in Python give a list with a dict for each row"
-            )
-        return given
 
     @property
     def source(self) -> str:
@@ -154,4 +148,12 @@ class Scenario(Settings):
                     keys = with_value(keys, path, value)
             scenario = Scenario(**as_given(keys))
         scenario._source = self._source
+        if not {"sites", "regions"} & changes.keys():  # so some values are still from those tables
+            scenario._tables = [*dict.fromkeys(self._tables + scenario._tables)]
+            scenario._warnings = [*dict.fromkeys(self._warnings + scenario._warnings)]
         return scenario
+
+
+def tables_of(scenario: Scenario) -> tuple[list[Any], list[str]]:
+    """The files and frames that sites or regions were made from, and the warnings about them."""
+    return scenario._tables, scenario._warnings

@@ -11,14 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinator.errors import InputError
-from num_ics.scenario.messages import at
+from num_ics.scenario.messages import Location, at
 from sites.calendar import NO_CALENDAR, Calendar, Moment, duration, in_words, iso, plain_moment
 from sites.files.dated.dates import looks_like_date, read_dates
 from sites.files.dated.inline import by_moment
 from sites.files.dated.sources import names_a_table
 from sites.files.tables.frames import is_frame
-
-Location = tuple[str | int, ...]
 
 
 class Written(NamedTuple):

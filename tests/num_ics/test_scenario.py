@@ -33,7 +33,7 @@ SITE = 'name = "east"'
             "supply = { 2021-01-04 = 3 }",
             "2021-01-04 is a date, and the scenario has no calendar",
         ),
-        ("steps = 12", 'steps = 12\nregions = "regions.csv"', "Write a [[regions]] block for each"),
+        ("steps = 12", 'steps = 12\nregions = "regions.csv"', "key `regions`: there is no file"),
         ("whole = true", "", 'site "east": it uses whole units. Set `whole = true`'),
         ('uses = "doses"', 'uses = "dose"', 'site "east", key `uses`: no resource is named "dose"'),
         ('name = "west"', SITE, '2 are named "east"'),
@@ -58,11 +58,6 @@ def test_a_mistake_names_the_file_the_place_and_the_cause(towns, old, new, messa
         num_ics.plan(towns)
     assert str(caught.value).startswith(str(towns))
     assert message in str(caught.value)
-
-
-def test_sites_in_a_table_are_named_as_such(leaks):
-    with pytest.raises(num_ics.InputError, match="key `sites`: they are not read from a table"):
-        leaks(1).changed({"sites": "sites.csv"})
 
 
 def test_a_supply_by_step_is_a_rate(leaks):

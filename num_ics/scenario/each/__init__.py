@@ -1,0 +1,1 @@
+"""Many sites, or many regions, from one block and a table."""
