@@ -18,15 +18,21 @@ logger = logging.getLogger(__name__)
 _warned = False
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, *, makes_arrays: bool = True) -> F:
     """Compile with numba on first use, keeping the result on disk if the disk will take it."""
-    compiled: Any = numba.njit(nogil=True)(function)
+    options: dict[str, Any] = {"nogil": True} | ({} if makes_arrays else {"_nrt": False})
+    compiled: Any = numba.njit(**options)(function)
     try:  # `_cache` is where `cache=True` puts numba's own
         compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
     except RuntimeError:  # numba found no folder in which it can make a file
         beside = Path(inspect.getfile(function)).with_name("__pycache__")
         compiled._cache = _NoCache(os.environ.get("NUMBA_CACHE_DIR") or str(beside))
     return cast(F, compiled)
+
+
+def in_place_kernel(function: F) -> F:
+    """A `kernel` that makes and returns no array, so need not count references to its arguments."""
+    return kernel(function, makes_arrays=False)
 
 
 class _Cache(FunctionCache):
