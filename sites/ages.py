@@ -51,7 +51,7 @@ def age_of(text: str) -> float | None:
     return parse(_UNITS.sub("", text.casefold()).replace(",", "."), ".")
 
 
-def bands_named(labels: Iterable[str]) -> dict[str, Band]:
+def bands_named(labels: Iterable[str], key: str = "death") -> dict[str, Band]:
     """The labels that are bands, youngest first. Of "0-18" and "18-65", the second has age 18."""
     named = sorted((band, label) for label in labels if (band := band_of(label)))
     bands = {label: band for band, label in named}
@@ -61,7 +61,7 @@ def bands_named(labels: Iterable[str]) -> dict[str, Band]:
         elif band.end + 1 == older.start and re.match(">(?!=)|over|above", other):
             bands[other] = Band(band.end, older.end)  # "over 65", after "18-64"
         elif band.end > older.start:
-            raise InputError(f'`death` has "{label}" and "{other}", which overlap. Change one.')
+            raise InputError(f'`{key}` has "{label}" and "{other}", which overlap. Change one.')
     return bands
 
 

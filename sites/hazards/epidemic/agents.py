@@ -10,7 +10,14 @@ import mesa
 import numpy as np
 
 from sites.adapters.mesa_memory import release
-from sites.hazards.epidemic.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, VACCINATED
+from sites.hazards.epidemic.model import (
+    DEAD,
+    INFECTED,
+    RECOVERED,
+    SUSCEPTIBLE,
+    VACCINATED,
+    state_of,
+)
 from sites.hazards.epidemic.town import Town
 from sites.keys import uniform
 from sites.simulation import State
@@ -23,11 +30,20 @@ class Person(mesa.Agent):  # type: ignore[misc]
         super().__init__(model)
         self.number, self.death, self.status, self.days = number, death, status, days
         self.contacts: dict[Person, float] = {}  # the hazard of each
+        self.unprotected = 0.0  # once vaccinated, the chance that the dose failed
         self.caught_it = False
 
-    def meet_contacts(self, key: int) -> None:
-        hazard = sum(h for other, h in self.contacts.items() if other.status == INFECTED)
-        self.caught_it = uniform(key, self.number) < -expm1(-hazard)
+    def take_dose(self) -> None:
+        self.status, self.unprotected = VACCINATED, 1 - self.model.town.efficacy
+
+    def meet_contacts(self, key: int, home: float, infectious: float) -> None:
+        nearby = sum(h for other, h in self.contacts.items() if other.status == INFECTED)
+        outside = infectious * sum(self.contacts.values()) + self.model.town.importation
+        chance = -expm1(-(home * nearby + outside))
+        failed = self.unprotected if self.status == VACCINATED else 1.0
+        self.caught_it = uniform(key, self.number) < failed * chance
+        if self.status == VACCINATED and not self.caught_it:  # Bayes' rule
+            self.unprotected = min(failed * (1 - chance) / (1 - failed * chance), failed)
 
     def suffer(self, key: int) -> None:
         draw, recovery = uniform(key, self.number), self.model.recovery
@@ -50,28 +66,32 @@ class Community(mesa.Model):  # type: ignore[misc]
 
     def __init__(self, town: Town, state: State) -> None:
         super().__init__(rng=0)  # unused: every draw is keyed
-        self.recovery = town.recovery.tolist()
+        self.town, self.recovery = town, town.recovery.tolist()
         traits = town.death[town.group].tolist(), state["status"].tolist(), state["days"].tolist()
         self.people = [Person(self, n, *own) for n, own in enumerate(zip(*traits, strict=True))]
         for person, first, last in zip(self.people, town.starts, town.starts[1:], strict=False):
             others = (self.people[number] for number in town.neighbour[first:last])
             person.contacts = dict(zip(others, town.hazard[first:last].tolist(), strict=True))
+        for person, chance in zip(self.people, state.get("unprotected", ()), strict=False):
+            person.unprotected = float(chance)
         release(self)
 
-    def step(self, vaccinated: Iterable[int], key: int) -> None:
+    def step(self, vaccinated: Iterable[int], key: int, home: float, infectious: float) -> None:
         """Doses take effect; the ill infect others, then die, recover or stay ill."""
         for number in vaccinated:
-            self.people[number].status = VACCINATED
-        susceptible, ill = self.having(SUSCEPTIBLE), self.having(INFECTED)
-        susceptible.do("meet_contacts", key)
+            self.people[number].take_dose()
+        well, ill = self.having(SUSCEPTIBLE, VACCINATED), self.having(INFECTED)
+        well.do("meet_contacts", key, home, infectious)
         ill.do("suffer", key)
-        susceptible.do("fall_ill")
+        well.do("fall_ill")
 
-    def having(self, status: int) -> mesa.agent.AgentSet:
-        return self.agents.select(lambda person: person.status == status)
+    def having(self, *statuses: int) -> mesa.agent.AgentSet:
+        return self.agents.select(lambda person: person.status in statuses)
 
     def state(self) -> State:
-        return {
-            "status": np.array([person.status for person in self.people], np.int8),
-            "days": np.array([person.days for person in self.people], np.int32),
-        }
+        return state_of(
+            self.town,
+            np.array([person.status for person in self.people], np.int8),
+            np.array([person.days for person in self.people], np.int32),
+            np.array([person.unprotected for person in self.people]),
+        )

@@ -12,7 +12,15 @@ from coordinator.arrays import Array, Bools, Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
 from sites.hazards.epidemic.exposure import Exposure, survey
-from sites.hazards.epidemic.model import FRONT, SUSCEPTIBLE, Outbreak, advance, arrange, vaccinate
+from sites.hazards.epidemic.model import (
+    FRONT,
+    SUSCEPTIBLE,
+    Outbreak,
+    advance,
+    arrange,
+    susceptibility,
+    vaccinate,
+)
 from sites.hazards.epidemic.network import INPUTS, describe
 from sites.hazards.epidemic.settings import Epidemic
 from sites.hazards.epidemic.simulation import EpidemicSite, build_site
@@ -32,6 +40,7 @@ class _Boards(NamedTuple):
     moves: Ints  # made so far
     seen: Array  # (episodes, people, INPUTS)
     open: Bools  # (episodes, people + 1)
+    over: Bools
 
 
 class Vaccinations(Episodes):
@@ -59,7 +68,8 @@ class Vaccinations(Episodes):
         self._worlds = List([self._draw(0)] * count)
         key, per_step, moves = np.zeros((3, count), np.int64)
         seen = np.zeros((count, people, INPUTS), np.float32)
-        self._boards = _Boards(key, per_step, moves, seen, np.ones((count, people + 1), bool))
+        masks, over = np.ones((count, people + 1), bool), np.zeros(count, bool)
+        self._boards = _Boards(key, per_step, moves, seen, masks, over)
         self.restart(np.arange(count), np.arange(count))
 
     def restart(self, which: Ints, keys: Ints) -> None:
@@ -73,7 +83,7 @@ class Vaccinations(Episodes):
     def act(self, actions: Ints) -> tuple[Floats, Bools]:
         rewards = _move(self._worlds, self._boards, actions)
         _look(self._worlds, self._boards, self._exposure, np.arange(self.count))
-        return rewards, np.count_nonzero(self._boards.open, axis=1) == 1
+        return rewards, self._boards.over.copy()
 
     def observe(self) -> Array:
         """The network's inputs for the susceptible within two contacts of a case; otherwise 0."""
@@ -94,7 +104,8 @@ class VaccinationEnv(SingleEnv):
     step's doses are used, the epidemic moves. An observation has a row of features for each person,
     which is 0 unless they are susceptible and within two contacts of a case. The reward is minus
     the deaths that the step's new infections are expected to bring, in units of the frailest
-    group's fatality. An episode ends when nobody more can be infected.
+    group's fatality. An episode ends when nobody more can be infected. With `importation`, all the
+    susceptible have features, and it ends once none is left and nobody is at risk from a case.
 
     Args:
         doses: The doses in each step, at least 1.
@@ -122,10 +133,11 @@ def _move(worlds: Sequence[tuple[Town, Outbreak]], boards: _Boards, actions: Int
         steps, extra = divmod(boards.moves[episode], boards.doses[episode])
         if extra:
             continue
-        for person in outbreak.front[: outbreak.sizes[FRONT]]:
-            if outbreak.status[person] == SUSCEPTIBLE:
-                fatality = town.fatality[town.group[person], 0]
-                rewards[episode] += expm1(-outbreak.pressure[person]) * fatality
+        everyone = town.importation > 0
+        for k in range(len(town.group) if everyone else outbreak.sizes[FRONT]):
+            person = k if everyone else outbreak.front[k]
+            at_stake = susceptibility(outbreak, person) * town.fatality[town.group[person], 0]
+            rewards[episode] += expm1(-outbreak.pressure[person] - town.importation) * at_stake
         rewards[episode] /= town.worst
         advance(town, outbreak, fold(boards.key[episode], steps))
     return rewards
@@ -141,6 +153,10 @@ def _look(
         count, doses = survey(town, outbreak, exposure), boards.doses[episode]
         left = doses - boards.moves[episode] % doses
         inputs = describe(town, outbreak, exposure, count, doses, left)
+        boards.over[episode] = count == 0
+        for person in outbreak.front[: outbreak.sizes[FRONT] * (count == 0)]:
+            if susceptibility(outbreak, person) * outbreak.pressure[person] > 0:
+                boards.over[episode] = False  # someone's dose may yet turn out to have failed
         boards.seen[episode] = 0
         boards.open[episode, :-1] = False
         for k in range(count):

@@ -40,7 +40,7 @@ def evaluate(
         deaths = {}
         for name in (*learned, *RULES):
             kind = "ppo" if name in learned else name
-            policy = make_policy(kind, site.town, site.roster.groups, learned.get(name))
+            policy = make_policy(kind, site.town, site.roster, learned.get(name))
             trial = replace(site, policy=policy)
             deaths[name] = np.hstack(
                 [

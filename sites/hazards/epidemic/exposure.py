@@ -1,4 +1,4 @@
-"""Who is within two contacts of the infected, how likely they are to fall ill, and at what cost."""
+"""Who is near the infection, how likely they are to fall ill, and at what cost."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,15 @@ import numpy as np
 
 from coordinator.arrays import Array, Floats
 from sites.compiled import kernel
-from sites.hazards.epidemic.model import FRONT, INFECTED, SUSCEPTIBLE, Outbreak
+from sites.hazards.epidemic.model import (
+    FRONT,
+    HOME,
+    INFECTED,
+    INFECTIOUS,
+    SUSCEPTIBLE,
+    Outbreak,
+    is_open,
+)
 from sites.hazards.epidemic.town import Town
 
 
@@ -20,7 +28,7 @@ class Exposure(NamedTuple):
 
     people: Array
     row: Array  # (people,) the inverse of `people`; anything for those who are not listed
-    direct: Floats  # the chance of catching it from someone who is ill now
+    direct: Floats  # the chance of catching it from someone who is ill now, or from outside
     reach: Floats  # the chance of that, or of catching it from someone whom they infect
     onward: Floats  # how many more people they would infect
     stake: Floats  # the deaths expected among themselves and those people
@@ -38,13 +46,18 @@ def passing(hazard: float, steps: float) -> float:
 
 @kernel
 def survey(town: Town, outbreak: Outbreak, exposure: Exposure) -> int:
-    """Fill `exposure` for the susceptible within two contacts. Returns how many they are."""
+    """Fill `exposure` for the susceptible within two contacts. Returns how many they are.
+
+    Where infection comes from outside, they are all the susceptible, and it is taken to keep
+    coming for as long as an illness lasts.
+    """
     people, row, direct, reach, onward, stake = exposure
     status, group = outbreak.status, town.group
-    near = 0
-    for k in range(outbreak.sizes[FRONT]):
-        person = outbreak.front[k]
-        if status[person] == SUSCEPTIBLE and outbreak.pressure[person] > 0:
+    home, infectious = outbreak.mixing[HOME], outbreak.mixing[INFECTIOUS]
+    everyone, near = is_open(town.importation, infectious), 0
+    for k in range(len(status) if everyone else outbreak.sizes[FRONT]):
+        person = np.uint32(k) if everyone else outbreak.front[k]
+        if status[person] == SUSCEPTIBLE and (everyone or outbreak.pressure[person] > 0):
             people[near], row[person] = person, near
             near += 1
 
@@ -60,15 +73,16 @@ def survey(town: Town, outbreak: Outbreak, exposure: Exposure) -> int:
             ):
                 people[count], row[other], direct[count] = other, count, 0.0
                 count += 1
-        direct[k] = -math.expm1(-total)
+        outside = infectious * town.strength[people[k]] + town.importation
+        direct[k] = -math.expm1(-home * total - outside * town.illness)
 
     for k in range(count):
         person = people[k]
         spared, cases, deaths = 1 - direct[k], 0.0, town.fatality[group[person], 0]
         for contact in range(town.starts[person], town.starts[person + 1]):
-            other, hazard = town.neighbour[contact], town.hazard[contact]
+            other, hazard = town.neighbour[contact], home * town.hazard[contact]
             if status[other] == SUSCEPTIBLE:
-                caught = direct[row[other]] if outbreak.pressure[other] > 0 else 0.0
+                caught = direct[row[other]] if everyone or outbreak.pressure[other] > 0 else 0.0
                 spared *= 1 - caught * passing(hazard, town.remaining[group[other], 0])
                 infects = (1 - caught) * passing(hazard, town.remaining[group[person], 0])
                 cases += infects

@@ -18,7 +18,7 @@ import numpy as np
 from coordinator.arrays import Array, Floats
 from sites.compiled import kernel
 from sites.hazards.epidemic.exposure import Exposure, passing
-from sites.hazards.epidemic.model import ILL, SUSCEPTIBLE, Outbreak
+from sites.hazards.epidemic.model import HOME, ILL, INFECTIOUS, SUSCEPTIBLE, Outbreak
 from sites.hazards.epidemic.town import Town
 from sites.learning.weights import PolicyFormat, Weights
 
@@ -63,9 +63,11 @@ def describe(
     """The inputs (count, INPUTS) of the people surveyed, with `left` of this step's doses left."""
     people, row, direct, reach, onward, stake = exposure
     inputs = np.zeros((count, INPUTS), np.float32)
+    home, infectious = outbreak.mixing[HOME], outbreak.mixing[INFECTIOUS]
     unit, near = town.worst, 0
     for k in range(count):
-        pressure = outbreak.pressure[people[k]]
+        outside = infectious * town.strength[people[k]] + town.importation
+        pressure = home * outbreak.pressure[people[k]] + outside
         frailty = town.fatality[town.group[people[k]], 0] / unit
         near += pressure > 0
         inputs[k, 0] = 1.0
@@ -85,14 +87,14 @@ def describe(
             other = town.neighbour[contact]
             j = row[other]
             if outbreak.status[other] == SUSCEPTIBLE and j < count and people[j] == other:
-                weight = np.float32(passing(town.hazard[contact], steps))
+                weight = np.float32(passing(home * town.hazard[contact], steps))
                 for trait in range(TRAITS):
                     inputs[k, TRAITS + trait] += weight * inputs[j, trait]
         scale = np.float32(1 / (1 + inputs[k, TRAITS]))
         for trait in range(TRAITS):
             inputs[k, TRAITS + trait] *= scale
         inputs[k, 2 * TRAITS] = 2 * doses / (doses + near / 10)
-        inputs[k, 2 * TRAITS + 1] = 2 * ill / (ill + near)
+        inputs[k, 2 * TRAITS + 1] = 2 * ill / max(ill + near, 1)
         inputs[k, 2 * TRAITS + 2] = near / count
         inputs[k, 2 * TRAITS + 3] = 1 - left / doses
     return inputs

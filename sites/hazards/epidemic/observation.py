@@ -7,23 +7,25 @@ import numpy as np
 
 from coordinator.arrays import Array, Ints
 from coordinator.errors import InputError
+from sites.hazards.epidemic.counts import Counts, counts_in, match_counts
 from sites.hazards.epidemic.line_list import Seen, read_line_list
-from sites.hazards.epidemic.model import INFECTED, STATUSES, SUSCEPTIBLE, VACCINATED
+from sites.hazards.epidemic.model import INFECTED, STATUSES, SUSCEPTIBLE, VACCINATED, state_of
 from sites.hazards.epidemic.roster import Roster
+from sites.hazards.epidemic.town import Town
 from sites.limits import MAX_STEPS
 from sites.simulation import State
 from sites.warnings import warn
 
 
 def correct(
-    state: State, observed: Mapping[str, Any], roster: Roster, first_cases: int | Ints
+    state: State, observed: Mapping[str, Any], town: Town, roster: Roster, first_cases: int | Ints
 ) -> State:
     """Whoever drops out of a status that was observed, and is in no other, is susceptible.
 
     `first_cases` is the model's `infected`: how many were drawn, or who was named.
     """
-    table = observed.get("table")
-    seen, source = read_line_list(table) if table else (_gather(observed), "`observed`")
+    table, counts = observed.get("table"), counts_in(observed, roster)
+    seen, source = read_line_list(table) if table else (_gather(observed, counts), "`observed`")
     status, days = state["status"].copy(), state["days"].copy()
     status[np.isin(status, [STATUSES.index(name) for name in seen])] = SUSCEPTIBLE
     earlier: dict[int, str] = {}
@@ -38,7 +40,12 @@ def correct(
                 )
             if ill_for is not None:
                 days[number] = min(ill_for, MAX_STEPS)
-    if len(cases := _first_cases_in(state, first_cases)):
+    cases = _first_cases_in(state, first_cases)
+    if counts:
+        named = np.isin(np.arange(len(status)), list(earlier))
+        drawn = len(cases) > 0 and isinstance(first_cases, int)  # so their contacts mean nothing
+        match_counts(status, state, counts, named, town, roster, spreading=not drawn)
+    if len(cases) and "infected" not in counts:
         if table and not seen["infected"]:
             warn(
                 "%s has nobody who is infected. A table is complete, so the model's first cases "
@@ -56,11 +63,14 @@ def correct(
                     roster.people[person],
                 )
     days[status != INFECTED] = 0
-    return {"status": status, "days": days}
+    unprotected = np.where(
+        state["status"] == VACCINATED, state.get("unprotected", 0.0), 1 - town.efficacy
+    )
+    return state_of(town, status, days, unprotected)
 
 
-def _gather(observed: Mapping[str, Any]) -> Seen:
-    given = {name: observed[name] for name in STATUSES if name in observed}
+def _gather(observed: Mapping[str, Any], counts: Counts) -> Seen:
+    given = {name: observed[name] for name in STATUSES if name in observed.keys() - counts}
     return {
         name: dict(people) if isinstance(people, Mapping) else dict.fromkeys(people)
         for name, people in given.items()

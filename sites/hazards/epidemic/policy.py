@@ -1,6 +1,5 @@
 """The solvers: whom to vaccinate with this step's doses."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from sites.compiled import kernel
 from sites.hazards.epidemic.exposure import Exposure, survey
 from sites.hazards.epidemic.model import SUSCEPTIBLE, Outbreak, vaccinate
 from sites.hazards.epidemic.network import Network, describe, score
-from sites.hazards.epidemic.settings import AGES
+from sites.hazards.epidemic.roster import Roster
 from sites.hazards.epidemic.town import Town
 from sites.keys import fold
 from sites.learning.weights import Weights
@@ -29,12 +28,12 @@ class Policy(NamedTuple):
     starts: Ints  # (tiers + 1,) in `queue`
 
 
-def make_policy(kind: str, town: Town, groups: Sequence[str], weights: Weights | None) -> Policy:
+def make_policy(kind: str, town: Town, roster: Roster, weights: Weights | None) -> Policy:
     """The solver of this kind. Where groups are not ages, the frailest count as the oldest."""
     if kind in ("random", "none"):
-        urgency = np.zeros(len(groups))
-    elif kind == "oldest-first" and tuple(groups) == AGES:
-        urgency = np.arange(3.0)
+        urgency = np.zeros(len(roster.groups))
+    elif kind == "oldest-first" and roster.ages:
+        urgency = np.array(roster.ages, float)
     else:
         urgency = town.death
     levels, tier = np.unique(-urgency, return_inverse=True)

@@ -14,7 +14,7 @@ from sites.files.graphs.networks import Network
 from sites.files.graphs.reader import name_of
 from sites.files.graphs.sources import ContactFile, PeopleFile
 from sites.files.tables.text import listed
-from sites.hazards.epidemic.groups import assign_groups
+from sites.hazards.epidemic.groups import assign_groups, youngest_ages
 from sites.hazards.epidemic.roster import Roster, respelled
 from sites.hazards.epidemic.settings import AGES, Epidemic
 from sites.warnings import warn
@@ -26,8 +26,11 @@ _BY_GROUP = (
 )
 
 
-def read_town(model: Epidemic) -> tuple[Roster, Ints, Ints, Floats]:
-    """The names, each person's group, the pairs and their weights. Chances come as hazards."""
+def read_town(model: Epidemic) -> tuple[Roster, dict[str, float], Ints, Ints, Floats]:
+    """The names, the groups' chances of death, each person's group, the pairs and their weights.
+
+    Weights that are chances come as hazards.
+    """
     network, source = _network(model)
     _check_that_these_are_people(network, source)
     contacts = join_contacts(_weighed(network, model, source), source, model.mirrored)
@@ -37,14 +40,16 @@ def read_town(model: Epidemic) -> tuple[Roster, Ints, Ints, Floats]:
     if not people:
         raise InputError("`contacts` is empty. List at least one pair of people.")
     try:
-        groups = assign_groups(people, stated, model, origin)
+        groups, death = assign_groups(people, stated, model, origin)
     except InputError as error:
         if model.people is not None or not stated:
             raise
         raise InputError(f"{error} To leave out the graph's groups, set `people = {{}}`.") from None
-    roster = Roster(people, (*AGES, *sorted(model.death.keys() - AGES)))
+    names = (*AGES, *sorted(death.keys() - AGES))
+    roster = Roster(people, names, youngest_ages(names, model))
     numbers = {group: number for number, group in enumerate(roster.groups)}
-    return roster, np.array([numbers[group] for group in groups]), contacts.pairs, contacts.weights
+    members = np.array([numbers[group] for group in groups])
+    return roster, death, members, contacts.pairs, contacts.weights
 
 
 def _network(model: Epidemic) -> tuple[Network, str]:

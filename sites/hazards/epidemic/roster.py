@@ -16,6 +16,7 @@ class Roster:
 
     people: tuple[str, ...] | range
     groups: tuple[str, ...]
+    ages: tuple[float, ...] = ()  # each group's youngest, where the groups are ranked by age
 
     def find(self, people: Iterable[str], place: str) -> Ints:
         """These people's numbers. `place` is where the user named them."""

@@ -1,7 +1,6 @@
 """People given as pandas objects, whose index may or may not be the people."""
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,6 @@ from sites.warnings import warn
 
 def as_people(value: Any) -> Any:
     """A list of people, from a Series of them or a mask over them. Other values stay as given."""
-    if isinstance(value, Real | str):
-        raise ValueError(
-            f"give a list of people, such as [{value!r}] for that one person. A count cannot be "
-            "observed: name the people, who in a generated town are numbered from 0. For a number "
-            "of first cases, set `infected` in the model"
-        )
     series = _series(value)
     if series is None:
         return value

@@ -1,11 +1,11 @@
 """The scenario keys of an `epidemic` site."""
 
-import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
@@ -41,11 +41,12 @@ from sites.settings import (
 
 AGES = ("teen", "adult", "elderly")
 DEATH = {"teen": 0.001, "adult": 0.01, "elderly": 0.1}
+YOUNGEST = {"teen": 0, "adult": 18, "elderly": 65}  # years; chosen, as the paper gives no ages
 TRANSMISSION = 0.02
 _OF_REAL_TOWNS = ("people", "weights_are", "mirrored", "ages", "default_group")
 
 
-def _by_group(given: dict[str, float]) -> dict[str, float]:
+def _by_group(given: dict[str, Any]) -> dict[str, Any]:
     folded = {group.strip().casefold(): value for group, value in given.items()}
     if len(folded) < len(given):
         raise ValueError("a group is named twice; letter case does not count. Remove one")
@@ -54,6 +55,36 @@ def _by_group(given: dict[str, float]) -> dict[str, float]:
 
 def _cases_form(value: Any) -> str:
     return "count" if isinstance(value, int | float | str | np.number) else "list"
+
+
+def _seen_form(value: Any) -> str:
+    return "table" if isinstance(value, Mapping) else _cases_form(value)
+
+
+def _population_form(value: Any) -> str:
+    has_bands = isinstance(value, Mapping) and any(band_of(str(key)) for key in value)
+    return "bands" if has_bands else "built-in"
+
+
+def _check_size(people: int) -> None:
+    if not 1 <= people <= MAX_PEOPLE:
+        raise ValueError(f"a town has from 1 to {MAX_PEOPLE:,} people, not {people:,}")
+
+
+def _check_bands(given: dict[str, int]) -> dict[str, int]:
+    for label in (label for label in given if not band_of(label)):
+        raise ValueError(
+            f'"{label}" is no age band. Name every group by its ages, such as "18-64" or "65+", '
+            "or use only `teen`, `adult` and `elderly`"
+        )
+    _check_size(sum(given.values()))
+    return _by_group(given)
+
+
+def _whole(value: Any) -> Any:
+    """Tables of counts often hold floats."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _group(value: Any) -> Any:
@@ -82,9 +113,15 @@ Listed = Annotated[tuple[Node, ...], BeforeValidator(as_people)]
 Cases = Annotated[
     Annotated[Count, Tag("count")] | Annotated[Listed, Tag("list")], Discriminator(_cases_form)
 ]
+Headcount = Annotated[Count, BeforeValidator(_whole)]
+_Counted = Annotated[Headcount, Tag("count")]
+_Named = Annotated[Listed, Tag("list")]
+Seen = Annotated[
+    _Counted | _Named | Annotated[dict[str, Headcount], Tag("table")], Discriminator(_seen_form)
+]
 SeenCases = Annotated[
-    Annotated[Listed, Tag("list")] | Annotated[dict[Node, Count | None], Tag("days")],
-    Discriminator(lambda value: "days" if isinstance(value, Mapping) else "list"),
+    _Counted | _Named | Annotated[dict[Node, Count | None], Tag("table")],
+    Discriminator(_seen_form),
     BeforeValidator(with_days),
 ]
 
@@ -103,23 +140,18 @@ class Population(Settings):
     def sizes(self) -> tuple[int, int, int]:
         return self.teen, self.adult, self.elderly
 
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_bands(cls, given: Any) -> Any:
-        for key in given if isinstance(given, Mapping) else ():
-            if band_of(str(key)):
-                raise ValueError(
-                    f'a generated town cannot have age bands of your own, such as "{key}". Add '
-                    "your bands up into `teen`, `adult` and `elderly`, and set those groups' "
-                    "chances under `death`; or give real `contacts` with `people`"
-                )
-        return given
-
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not 1 <= sum(self.sizes) <= MAX_PEOPLE:
-            raise ValueError(f"a town has from 1 to {MAX_PEOPLE:,} people, not {sum(self.sizes):,}")
+        _check_size(sum(self.sizes))
         return self
+
+
+Generated = Annotated[
+    Annotated[Population, Tag("built-in")]
+    | Annotated[dict[str, Headcount], AfterValidator(_check_bands), Tag("bands")],
+    Discriminator(_population_form),
+    BeforeValidator(by_person),
+]
 
 
 class StatusFile(TableFile):
@@ -142,24 +174,30 @@ class StatusFile(TableFile):
 
 
 class EpidemicObservation(Settings):
-    """Each list that is given is complete. A table stands for all four."""
+    """Each list or count that is given is complete. A table stands for all four."""
 
     infected: SeenCases = ()
-    """A list of people, or a table of `person = steps ill so far`. Without the steps, a new case
-    has 0 and a known one keeps its count. Default: unchanged.
+    """Those who are ill now: a count, a table of counts by group, a list of people, or a table of
+    `person = steps ill so far`. Without the steps, a new case has 0 and a known one keeps its
+    own. Default: unchanged.
     """
-    recovered: Listed = ()
-    """A list of the people who have recovered. Default: unchanged."""
-    vaccinated: Listed = ()
-    """A list of the people who are vaccinated. Default: unchanged."""
-    dead: Listed = ()
-    """A list of the people who have died. Default: unchanged."""
+    recovered: Seen = ()
+    """Those who have recovered: a count, a table of counts by group, or a list of people.
+    Default: unchanged.
+    """
+    vaccinated: Seen = ()
+    """Those who have had a dose and have not been infected since, written like `recovered`.
+    Default: unchanged.
+    """
+    dead: Seen = ()
+    """Those who have died, written like `recovered`. Default: unchanged."""
     table: StatusFile | None = None
     """In place of the lists, a [line list](graphs.md#line-lists) with a row for each person."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.table and (self.infected or self.recovered or self.vaccinated or self.dead):
+        seen = self.infected, self.recovered, self.vaccinated, self.dead
+        if self.table and any(each or each == 0 for each in seen):
             raise ValueError("`table` gives everyone's status. Remove it, or the lists beside it")
         return self
 
@@ -169,8 +207,10 @@ class Epidemic(ModelSettings):
 
     kind: Literal["epidemic"] = "epidemic"
     """Chooses this model."""
-    population: Population | None = None
-    """A generated town: a table of how many people it has of each age."""
+    population: Generated | None = None
+    """A generated town: how many people it has in the built-in groups, or in [age bands](#ages) of
+    your own, such as `{ "0-17" = 20, "18-64" = 60, "65+" = 20 }`.
+    """
     mean_degree: NonNegative | None = None
     """In a generated town, the mean number of contacts of adults and the elderly. Default: 8."""
     school_size: Annotated[int, Field(strict=True, ge=1)] | None = None
@@ -195,7 +235,7 @@ class Epidemic(ModelSettings):
     """
     ages: dict[str, NonNegative] | None = None
     """Each group's youngest age in years, such as `{ teen = 0, adult = 18, elderly = 65 }`.
-    Default: the bands in `death`.
+    Default: the bands in `fatality` or `death`.
     """
     default_group: str | None = None
     """The group of anyone whose group is not given. Default: `"adult"`."""
@@ -208,6 +248,18 @@ class Epidemic(ModelSettings):
     death: dict[str, Probability] = Field(default_factory=DEATH.copy)
     """The chance of death in each step of illness, by group. Entries replace the defaults or add
     groups of your own. Default: `teen` 0.001, `adult` 0.01, `elderly` 0.1.
+    """
+    fatality: Annotated[Probability | dict[str, Probability] | None, BeforeValidator(by_person)] = (
+        None
+    )
+    """In place of `death`, the share of infections that end in death: a number for everyone, or a
+    table by group. Default: [what `death` comes to](#deaths-per-infection).
+    """
+    efficacy: Probability = 1.0
+    """The share of doses that protect. The others do nothing, and nobody knows which they are."""
+    importation: Annotated[NonNegative, Field(le=MAX_PEOPLE)] = 0.0
+    """The mean number of infections brought in from elsewhere in each step, while everyone is
+    susceptible. With it, a town that has no cases bids for doses.
     """
     recovery_time: Annotated[float, Field(strict=True, gt=0, le=10_000)] = 14.0
     """The mean of the Poisson length of an illness, in steps, up to 10,000."""
@@ -225,21 +277,24 @@ class Epidemic(ModelSettings):
     }
     observation: ClassVar[type[Settings]] = EpidemicObservation
 
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_efficacy(cls, given: Any) -> Any:
-        for key in given if isinstance(given, Mapping) else ():
-            if re.search("efficacy|effectiveness", str(key)):
-                raise ValueError(
-                    f"`{key}` cannot be set: in this model a dose protects fully. Remove it, and "
-                    "read the deaths averted as those of a perfect vaccine"
-                )
-        return given
+    @property
+    def sets_chances(self) -> bool:
+        """Whether any chance of death is the user's own."""
+        return self.fatality is not None or self.death != DEATH
+
+    def key_of(self, group: str = "") -> str:
+        """For messages, the key under which this group's chance of death stands, or should."""
+        return "death" if self.fatality is None or group in self.death else "fatality"
 
     @field_validator("death")
     @classmethod
     def _add_default_groups(cls, given: dict[str, float]) -> dict[str, float]:
         return DEATH | _by_group(given)
+
+    @field_validator("fatality")
+    @classmethod
+    def _fold_groups(cls, given: float | dict[str, float] | None) -> Any:
+        return _by_group(given) if isinstance(given, dict) else given
 
     @field_validator("ages")
     @classmethod
@@ -265,13 +320,25 @@ class Epidemic(ModelSettings):
         for key in ("mean_degree", "school_size") if self.population is None else ():
             if getattr(self, key) is not None:
                 raise ValueError(f"`{key}` goes with `population`, not with `contacts`. Remove it")
-        for key, groups in (("ages", self.ages or ()), ("default_group", [self.default_group])):
-            for group in groups:
-                if group is not None and group not in self.death:
-                    raise ValueError(
-                        f'`{key}` has the group "{group}", with no chance of death. Add it under '
-                        f"`death`, or use a known group. {suggest(group, self.death)}"
-                    )
+        self._check_groups()
         if self.weights_are == "chances" and self.transmission not in (TRANSMISSION, 1):
             raise ValueError("weights that are chances take the place of `transmission`. Remove it")
         return self
+
+    def _check_groups(self) -> None:
+        for_everyone = isinstance(self.fatality, float)
+        by_group = self.fatality if isinstance(self.fatality, dict) else {}
+        for group, chance in self.death.items():
+            if chance != DEATH.get(group) and (for_everyone or group in by_group):
+                raise ValueError(
+                    f'"{group}" has both `death`, a chance in each step, and `fatality`, a share '
+                    "of infections. Keep one"
+                )
+        known = self.death | by_group
+        for key, groups in (("ages", self.ages or ()), ("default_group", [self.default_group])):
+            for name in () if for_everyone else groups:
+                if name is not None and name not in known:
+                    raise ValueError(
+                        f'`{key}` has the group "{name}", with no chance of death. Add it under '
+                        f"`{self.key_of()}`, or use a known group. {suggest(name, known)}"
+                    )

@@ -9,11 +9,12 @@ import torch
 from torch import Tensor, nn
 
 from coordinator.errors import InputError
+from sites.hazards.epidemic.bands import groups_of
 from sites.hazards.epidemic.environment import Vaccinations
 from sites.hazards.epidemic.evaluation import evaluate
 from sites.hazards.epidemic.graphs import MEAN_DEGREE
 from sites.hazards.epidemic.network import FORMAT, INPUTS, NARROW, WIDTH
-from sites.hazards.epidemic.settings import AGES, Epidemic, Population
+from sites.hazards.epidemic.settings import Epidemic
 from sites.hazards.epidemic.simulation import EpidemicSite, build_site
 from sites.keys import derive
 from sites.learning import ppo
@@ -78,18 +79,21 @@ def _training_towns(model: Epidemic, key: int) -> list[EpidemicSite]:
             f"{MAX_TRAINING_PEOPLE:,}. Train on a smaller one like it: a policy serves any size."
         )
     cases = int(site.need(site.start(key)))
-    if not 0 < cases < site.people:
+    if cases == site.people or not (cases or model.importation):
         raise InputError(f"with {cases} `infected`, doses change nothing. Train with a few cases.")
     if model.population is None:
         return [site]
     rng, towns = np.random.default_rng(derive(key, "variety")), []
     degree = MEAN_DEGREE if model.mean_degree is None else model.mean_degree
+    usual = groups_of(model).sizes
     for number in range(_TOWNS):
-        shares = np.array(model.population.sizes) * 3 ** rng.uniform(-1, 0, 3)
+        shares = np.array([*usual.values()]) * 3 ** rng.uniform(-1, 0, len(usual))
         sizes = rng.multinomial(site.people, shares / shares.sum()).tolist()
+        population = type(model.population)(**dict(zip(usual, sizes, strict=True)))
+        teens = groups_of(model.model_copy(update={"population": population})).places.teen
         varied = {
-            "population": Population(**dict(zip(AGES, sizes, strict=True))),
-            "mean_degree": min(degree * 1.5 ** rng.uniform(-1, 1), max(sum(sizes[1:]) - 1, 0)),
+            "population": population,
+            "mean_degree": min(degree * 1.5 ** rng.uniform(-1, 1), max(site.people - teens - 1, 0)),
             "infected": min(round(cases * 1.9 ** rng.uniform(-1, 1)), site.people - 1),
         }
         towns.append(

@@ -129,12 +129,9 @@ def test_what_is_left_out_is_said_until_it_is_settled(site, tmp_path, caplog, te
     assert not caplog.text
 
 
-def test_dates_and_counts_are_refused_with_what_to_give(site, tmp_path):
+def test_dates_are_refused_with_what_to_give(site, tmp_path):
     with pytest.raises(InputError, match=r"line 2.*is a date.*steps"):
         from_table(site, tmp_path, "id,status,onset\nAnn,ill,2021-03-01\n", days="onset")
-    for status in ("infected", "vaccinated"):
-        with pytest.raises(ValidationError, match="give a list of people"):
-            observe(site, **{status: 12})
 
 
 def test_a_status_table_may_spell_whole_numbers_as_floats(build, tmp_path):
@@ -202,3 +199,83 @@ def test_an_outcome_that_is_not_understood_warns_until_it_is_explained(site, tmp
     state = from_table(site, tmp_path, text, statuses={"Died of measles": "dead"})
     np.testing.assert_equal(state, observe(site, infected=["Ann"], dead=["Bo"]))
     assert not caplog.text
+
+
+def course(site, steps):
+    state = site.start(1)
+    for t in range(steps):
+        state = site.step(state, np.ones(1), t).state
+    return state
+
+
+@pytest.mark.parametrize("steps", [0, 15])
+@pytest.mark.parametrize("counts", [(12, 0, 30, 2), (0, 50, 0, 50), (100, 0, 0, 0), (1, 2, 3, 4)])
+def test_counts_are_met_exactly(build, steps, counts):
+    site = build("risk", efficacy=0.8)
+    seen = dict(zip(("infected", "recovered", "vaccinated", "dead"), counts, strict=True))
+    state = observe(site, course(site, steps), **seen)
+    assert site.counts(state) == seen | {"susceptible": 100 - sum(counts)}
+    assert not state["days"][state["status"] != 1].any()
+    np.testing.assert_equal(observe(site, state, **seen), state)
+
+
+def test_counts_go_by_group_beside_lists_and_totals(build):
+    site = build(population={"0-64": 70, "65+": 30}, infected=20, fatality=0.1)
+    state = observe(site, vaccinated={"65+": 29.0}, dead=[70], infected=np.int64(25))
+    assert np.bincount(state["status"][70:]).tolist() == [0, 0, 0, 29, 1]
+    assert np.bincount(state["status"][:70]).tolist() == [45, 25]
+    after = observe(site, state, infected={"0-64": 3})
+    assert np.bincount(after["status"][:70]).tolist() == [67, 3]
+    assert np.array_equal(after["status"][70:], state["status"][70:])
+
+
+def test_further_cases_are_contacts_of_the_ill_and_fewer_have_recovered_or_died(build):
+    site = build("risk")
+    state = course(site, 12)
+    ill = np.flatnonzero(state["status"] == 1)
+    more = observe(site, state, infected=len(ill) + 6)["status"]
+    contacts = np.split(site.town.neighbour, site.town.starts[1:-1])
+    new = np.flatnonzero(more != state["status"])
+    assert len(new) == 6
+    assert all(np.isin(contacts[person], ill).any() for person in new)
+
+    before = site.counts(state)
+    seen = {"infected": len(ill) - 4, "dead": before["dead"] + 1}
+    fewer = observe(site, state, recovered=before["recovered"] + 3, **seen)["status"]
+    ended = np.flatnonzero(fewer != state["status"])
+    assert sorted(state["days"][ended]) == sorted(state["days"][ill])[-4:]
+
+
+def test_counted_people_are_drawn_anew_in_each_run_and_first_cases_stay(build):
+    site = build(population={"adult": 20}, infected=3)
+    states = np.array([observe(site, site.start(k), vaccinated=10)["status"] for k in range(600)])
+    assert ((states == 1).sum(axis=1) == 3).all()
+    assert (states == 3).mean(axis=0) == pytest.approx(np.full(20, 0.5), abs=0.09)
+    site = build()
+    for key in range(20):
+        assert site.need(observe(site, site.start(key), vaccinated={"elderly": 30})) == 5
+
+
+def test_a_person_with_a_groups_name_is_still_a_person(build):
+    site = build(contacts=[["adult", "Bo"]])
+    assert observe(site, infected={"adult": 2})["days"].max() == 2
+
+
+@pytest.mark.parametrize(
+    ("seen", "message"),
+    [
+        ({"infected": 101}, "`infected` is 101, but the town has 100 people"),
+        ({"infected": 60, "vaccinated": 60}, "60 of them are observed to have another status"),
+        ({"dead": {"teen": 21}}, 'the group "teen" has 20 people'),
+        ({"vaccinated": {"eldery": 2}}, "not a group here. Did you mean `elderly`"),
+        ({"infected": {"teen": 1, "eldery": 2}}, "not a group here"),
+        ({"dead": {"teen": 1, "Teen": 2}}, "one count"),
+        ({"dead": -1}, "greater than or equal to 0"),
+        ({"dead": 1.5}, "valid integer"),
+        ({"dead": True}, "valid integer"),
+        ({"dead": 0, "table": __file__}, "`table` gives everyone's status"),
+    ],
+)
+def test_impossible_counts_are_refused_with_the_cause(build, seen, message):
+    with pytest.raises((InputError, ValidationError), match=message):
+        observe(build(), **seen)

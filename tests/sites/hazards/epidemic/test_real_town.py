@@ -201,8 +201,6 @@ def test_orders_show_what_death_comes_to_per_infection(build):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ({"population": {"0-17": 20}}, "cannot have age bands.*`teen`, `adult` and `elderly`"),
-        ({"efficacy": 0.7}, "a dose protects fully"),
         ({"contacts": LINE, "people": {1: 15}}, "age 15, which is in no band.*`ages = "),
         ({"contacts": LINE, "people": {1: 999}, "death": BANDS}, "age 999. Correct it"),
         ({"contacts": LINE, "people": {1: 9}, "death": {"80+": 0.1}}, "Cover that age"),

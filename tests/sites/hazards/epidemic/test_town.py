@@ -72,7 +72,9 @@ def test_files_and_lists_give_the_same_town(build, tmp_path):
     saved = [Epidemic(**table, infected=["007"]).model_dump(mode="json") for table in tables]
     filed, listed = (build("risk", **table) for table in saved)
     np.testing.assert_equal(filed.town, listed.town)
-    assert filed.orders(filed.start(0), np.array([9]), 0) == {
+    orders = filed.orders(filed.start(0), np.array([9]), 0)
+    assert orders.pop("fatality").keys() == {"teen", "adult", "elderly"}
+    assert orders == {
         "nodes": 4,
         "edges": 2,
         "actions": [
@@ -91,7 +93,8 @@ def test_contacts_can_be_an_array(build):
 
 def test_the_hospital_ward(build, reference_data):
     site = build(contacts={"file": reference_data / "hospital-ward/contacts.dat", "pair": [2, 3]})
-    assert site.orders(site.start(0), np.zeros(1), 0) == {"nodes": 75, "edges": 1139, "actions": []}
+    orders = site.orders(site.start(0), np.zeros(1), 0)
+    assert (orders["nodes"], orders["edges"], orders["actions"]) == (75, 1139, [])
 
 
 @pytest.mark.parametrize(
