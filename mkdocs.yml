@@ -62,6 +62,7 @@ nav:
       - wildfire.md
       - The spread model: spread.md
       - The lattice model: lattice.md
+      - The demand model: demand.md
       - learning.md
       - mpc.md
       - own-site.md

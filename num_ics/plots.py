@@ -6,6 +6,7 @@ None of them uses pyplot or leaves `rcParams` changed. Save a figure with its `s
 from num_ics.report.charts.awards import allocations, losses, prices
 from num_ics.report.charts.bids import convergence, samples
 from num_ics.report.charts.ground import picture
+from num_ics.report.charts.in_time import price_path, schedules, stock, transit
 from num_ics.report.charts.studies import differences, loss_against_supply, unit_values
 
 __all__ = [
@@ -15,7 +16,11 @@ __all__ = [
     "loss_against_supply",
     "losses",
     "picture",
+    "price_path",
     "prices",
     "samples",
+    "schedules",
+    "stock",
+    "transit",
     "unit_values",
 ]

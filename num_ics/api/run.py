@@ -149,7 +149,8 @@ def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any
     working = horizon.first_step(state, decision)
     answers = horizon.orders(state, working[0])
     sites = {setup.sites[site]: orders for site, orders in answers.items()}
-    tables = market_tables(decision, explain(decision, redraw_seed=setup.scenario.seed))
+    explanation = explain(decision, redraw_seed=setup.scenario.seed)
+    tables = market_tables(decision, explanation, horizon.movements(state, decision))
     tables["orders"] = orders_table(sites)
 
     # The ground as it is now, marked where resources will be at work once the orders are followed.

@@ -12,12 +12,17 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from num_ics.report.findings import at_step, cautions, findings, number
+from num_ics.report.findings import cautions, findings
+from num_ics.report.time_figures import planned
+from num_ics.report.wording import at_step, counted, gap_scope, number, step_name, step_word
 from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Plan, Run, records
+from num_ics.results.record import is_in_time, stocks_in
 from num_ics.results.study import Study
 
 _MOST_ROWS = 20
+_FEW_ROWS = 8  # of a table below the findings, which must not push them off the screen
+_MOST_PERIODS = 5  # of a schedule, so that its dates fit 80 columns
 
 
 def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None:
@@ -32,21 +37,11 @@ def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None
     for question, answer in findings(found):
         console.print(Text.assemble((question, "bold"), " ", answer))
     if isinstance(found, Market):
-        prices = ", ".join(
-            f"{number(p)} for {r}" for r, p in found.prices[["resource", "price"]].to_numpy()
-        )
-        when = (
-            f", {at_step(found, found.markets['step'].iloc[0])}"
-            if calendar_of(found.record)
-            else ""
-        )
-        console.print(
-            f"Price {prices}{when}. Utility {number(found.utility)}, "
-            f"gap {number(found.gap)}, {found.rounds} rounds."
-        )
+        console.print(_clearing(found))
     for caution in cautions(found):
         console.print(Text.assemble(("Note:", "yellow"), " ", caution))
     if isinstance(found, Plan):
+        _schedules(console, found)
         _orders(console, found)
     if out is not None:
         console.print(f"Tables and report: {out / 'report.html'}", soft_wrap=True)
@@ -84,17 +79,36 @@ def _run(run: Run) -> pd.DataFrame:
     frame = awards.agg(["first", "max", "last"]).reset_index()
     frame = frame.rename(columns={"first": "first award", "max": "largest"})
     losses = run.losses.groupby("site")["loss"].sum()
-    return frame.assign(loss=frame["site"].map(losses).where(~frame["site"].duplicated()))
+    frame["loss"] = frame["site"].map(losses)
+    if len(frame) > _MOST_ROWS:  # show those that lost most
+        frame = frame.sort_values("loss", ascending=False, kind="stable")
+    return frame.assign(loss=frame["loss"].where(~frame["site"].duplicated()))
 
 
 def _market(market: Market) -> pd.DataFrame:
     reasons = market.explanations
+    if len(reasons) > _MOST_ROWS and len(market.schedules):  # show those that get something
+        reasons = reasons.sort_values(["amount", "gain"], ascending=False, kind="stable")
     frame = reasons[["site", "resource", "amount", "gain", "marginal", "limit"]].copy()
     if (reasons["amount_low"] < reasons["amount_high"]).any():
         ends = zip(reasons["amount_low"], reasons["amount_high"], strict=True)
         frame.insert(3, "range", [f"{number(low)}–{number(high)}" for low, high in ends])
+    saves = "schedule saves" if len(market.schedules) else "saves"
     return frame.rename(
-        columns={"amount": "award", "gain": "saves", "marginal": "next unit", "limit": "held by"}
+        columns={"amount": "award", "gain": saves, "marginal": "next unit", "limit": "held by"}
+    )
+
+
+def _clearing(market: Market) -> str:
+    stocks, prices = stocks_in(market.record), []
+    for name, price in market.prices[["resource", "price"]].itertuples(index=False):
+        by_step = len(market.schedules) and name not in stocks
+        prices.append(f"{number(price)}{f' per {step_word(market)}' if by_step else ''} for {name}")
+    if calendar_of(market.record):
+        prices.append(at_step(market, market.markets["step"].iloc[0]))
+    return (
+        f"Price {', '.join(prices)}. Utility {number(market.utility)}, "
+        f"gap {number(market.gap)} {gap_scope(market)}, {counted(market.rounds, 'round')}."
     )
 
 
@@ -102,7 +116,8 @@ def _study(study: Study) -> pd.DataFrame:
     summary = study.summary
     frame = summary[[*study.factors, "loss_mean", "loss_median", "loss_worst_tenth"]].copy()
     frame.insert(len(study.factors) + 1, "±", summary["loss_high"] - summary["loss_mean"])
-    return frame.rename(
+    blank = [column for column in study.supplies.values() if summary[column].isna().all()]
+    return frame.drop(columns=blank).rename(
         columns={
             "loss_mean": "mean loss",
             "loss_median": "median",
@@ -111,7 +126,26 @@ def _study(study: Study) -> pd.DataFrame:
     )
 
 
+def _schedules(console: Console, plan: Plan) -> None:
+    for resource in plan.schedules["resource"].unique():
+        amounts, edges = planned(plan, resource)
+        amounts = amounts[amounts.any(axis="columns")]
+        if len(edges) < 3 or amounts.empty:
+            continue
+        shown = amounts.iloc[:, :_MOST_PERIODS]
+        names = [step_name(plan, start) for start in edges[: shown.shape[1]]]
+        about = f"per {step_word(plan)}, the award now and then the expected use"
+        if shown.shape[1] < amounts.shape[1]:
+            about += f" (the first {shown.shape[1]} of {amounts.shape[1]} periods)"
+        console.print(Text.assemble("\n", (f"Schedule of {resource}", "bold"), f": {about}"))
+        console.print(_table(shown.set_axis(names, axis="columns").reset_index(), _FEW_ROWS))
+
+
 def _orders(console: Console, plan: Plan) -> None:
+    if is_in_time(plan.record) and _fit_one_table(plan):
+        console.print(Text.assemble("\n", ("Orders", "bold"), ": what the sites do first"))
+        console.print(_table(plan.orders, most=_FEW_ROWS))
+        return
     for site, orders in list(plan.sites.items())[:_MOST_ROWS]:
         figures = [
             f"{key.replace('_', ' ')} {number(v)}"
@@ -123,11 +157,20 @@ def _orders(console: Console, plan: Plan) -> None:
                 "\n",
                 (site, "bold"),
                 ": ",
-                ", ".join([f"{len(orders['actions'])} orders", *figures]),
+                ", ".join([counted(len(orders["actions"]), "order"), *figures]),
             )
         )
         if orders["actions"]:
             console.print(_table(pd.DataFrame(orders["actions"]), most=5))
+    if len(plan.sites) > _MOST_ROWS:
+        console.print(f"\n… and {counted(len(plan.sites) - _MOST_ROWS, 'more site')}")
+
+
+def _fit_one_table(plan: Plan) -> bool:
+    """Whether the orders are of one kind, with at most one at a site and no figures beside it."""
+    figures = (isinstance(v, float) for orders in plan.sites.values() for v in orders.values())
+    is_alike = len(plan.orders) > 0 and bool(plan.orders.notna().all(axis=None))
+    return is_alike and plan.orders["site"].is_unique and not any(figures)
 
 
 def _table(frame: pd.DataFrame, most: int = _MOST_ROWS) -> Table:

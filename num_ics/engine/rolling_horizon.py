@@ -117,6 +117,11 @@ class RollingHorizon:
         """What could work at once under the decision. Shape (1, sites, resources)."""
         return self._logistics.working(state, decision.amounts)[:1]
 
+    def movements(self, state: RunState, decision: Decision) -> Movements | None:
+        """Where the units will be in the decision's period, if the sites spend all they get."""
+        working = self._logistics.working(state, decision.amounts)
+        return self._logistics.after(state, decision.terms, decision.amounts, working, working)[2]
+
     def act(self, state: RunState, working: Floats, sites: list[int]) -> dict[int, Outcome]:
         """What these sites do with the units that work, of shape (steps, sites, resources)."""
         outcomes = (

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from num_ics.report.findings import number
 from num_ics.report.text import exact
+from num_ics.report.wording import number
 
+MOST_RESOURCES = 4  # that get charts
 _MOST_ROWS = 1000
 # Text stays text in the SVG, so the page's own font draws it, in any script.
 _FONT = "<style>text{font-family:system-ui,sans-serif!important}</style></svg>"
@@ -80,10 +81,6 @@ def span(low: "pd.Series[float]", high: "pd.Series[float]") -> "pd.Series[Any]":
         for a, b in zip(low, high, strict=True)
     ]
     return pd.Series(texts, low.index, dtype=object)
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def _cell(value: Any, unrounded: bool) -> str:

@@ -1,40 +1,49 @@
 """A result's answer in plain words, for the terminal and the top of the report."""
 
-from collections.abc import Iterator, Sequence
-from datetime import timedelta
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from num_ics.report import time_findings
+from num_ics.report.wording import (
+    MOST,
+    Finding,
+    at_step,
+    gap_scope,
+    has_priorities,
+    listing,
+    next_unit,
+    number,
+    period_covered,
+    step_word,
+)
 from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Plan, Result, Run
+from num_ics.results.record import is_in_time, stocks_in
 from num_ics.results.study import Study
 from sites.intervals import Estimate
-
-_MOST = 6  # names or settings in one answer
-
-
-class Finding(NamedTuple):
-    question: str
-    answer: str
 
 
 def findings(result: Result) -> list[Finding]:
     if isinstance(result, Study):
         return list(_of_study(result))
     if isinstance(result, Run):
-        return list(_of_run(result))
-    return list(_of_market(result)) if isinstance(result, Market) else []
+        return [*_of_run(result), *time_findings.of_limits(result)]
+    if not isinstance(result, Market):
+        return []
+    awards = time_findings.of_market if is_in_time(result.record) else _of_market
+    return [*awards(result), *time_findings.of_limits(result)]
 
 
 def cautions(result: Result) -> list[str]:
     """What the reader must know to trust the findings."""
     if isinstance(result, Study):
         stale, done = result.runs["stale_bids"].sum(), result.summary["runs"].iloc[0]
-        notes = result.warnings[:_MOST]
+        notes = result.warnings[:MOST]
         if stale:
-            notes.append(f"Look-ahead failed {stale} times, and a stale curve was bid.")
+            notes.append(f"Look-ahead failed {stale} times, and a stale bid was used.")
         if done < result.record["runs"]:
             notes.append(f"Only {done} of {result.record['runs']} runs are finished.")
         if done < 20:
@@ -45,14 +54,14 @@ def cautions(result: Result) -> list[str]:
     notes = result.warnings + (
         list(_of_periods(result))
         if isinstance(result, Run)
-        else list(result.tables["notes"]["note"])
+        else list(result.tables["notes"].query("kind != 'floor'")["note"])  # floors are a finding
     )
     if isinstance(result, Plan):
         notes += [
             f"{site}: {note}" for site, o in result.sites.items() for note in o.get("notes", ())
         ]
-    if len(notes) > _MOST:
-        notes[_MOST - 1 :] = [f"… and {len(notes) - _MOST + 1} more notes."]
+    if len(notes) > MOST:
+        notes[MOST - 1 :] = [f"… and {len(notes) - MOST + 1} more notes."]
     return notes
 
 
@@ -60,7 +69,7 @@ def _of_periods(run: Run) -> Iterator[str]:
     """Each kind of note once, however many periods have it."""
     lumpy = run.explanations[~run.explanations["concave"]]
     if len(lumpy):
-        sites, periods = _listing(list(lumpy["site"].unique())), lumpy["step"].nunique()
+        sites, periods = listing(list(lumpy["site"].unique())), lumpy["step"].nunique()
         rules = run.record["scenario"]["market"]
         forced = rules["curve"] == "concave" or not run.markets["settled"].any()
         yield (
@@ -75,54 +84,13 @@ def _of_periods(run: Run) -> Iterator[str]:
     if len(short := run.markets[run.markets["gap"] > 0]) and (run.notes["kind"] == "gap").any():
         yield (
             f"In {len(short)} of {len(run.markets)} periods, the award may be short of the best "
-            f"utility, by at most {number(short['gap'].max())}."
+            f"utility {gap_scope(run)}, by at most {number(short['gap'].max())}."
         )
     for note, steps in run.notes.query("kind == 'stale'").groupby("note", sort=False)["step"]:
         if calendar := calendar_of(run.record):
-            yield f"{_listing(list(map(calendar.label, steps)))}: {note}"
+            yield f"{listing(list(map(calendar.label, steps)))}: {note}"
         else:
-            yield f"Step{'s' * (len(steps) > 1)} {_listing(list(map(str, steps)))}: {note}"
-
-
-def step_name(result: Result, step: int) -> str:
-    """Such as "step 7" or, with a calendar, "2021-01-11"."""
-    calendar = calendar_of(result.record)
-    return calendar.label(step) if calendar else f"step {step}"
-
-
-def at_step(result: Result, step: int) -> str:
-    """Such as "at step 7" or, with a calendar, "on 2021-01-11"."""
-    return f"{'on' if calendar_of(result.record) else 'at'} {step_name(result, step)}"
-
-
-def period_covered(result: Result, steps: int) -> str:
-    """With a calendar, such as "from 2021-01-04 to 2021-01-31" for the first so many steps."""
-    calendar = calendar_of(result.record)
-    if calendar is None or not steps:
-        return ""
-    if not calendar.in_days:
-        return f"from {calendar.label(0)} to {calendar.label(steps)}"
-    return f"from {calendar.label(0)} to {calendar.date(steps).date() - timedelta(days=1)}"
-
-
-def has_priorities(result: Result) -> bool:
-    """Whether some site's bids, and so the prices, are more or less than the loss that it saves."""
-    return any(site["priority"] != 1 for site in result.record.get("scenario", {}).get("sites", ()))
-
-
-def number(value: float) -> str:
-    """Three significant digits or all the whole ones, and no exponent for everyday sizes."""
-    if np.isnan(value):
-        return "–"
-    if value and not 1e-4 <= abs(value) < 1e12:
-        return f"{value:.3g}"
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value + 0.0:.3g}"
-
-
-def _listing(parts: Sequence[str]) -> str:
-    if len(parts) > _MOST:
-        parts = [*parts[: _MOST - 1], f"{len(parts) - _MOST + 1} more"]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+            yield f"Step{'s' * (len(steps) > 1)} {listing(list(map(str, steps)))}: {note}"
 
 
 def _of_market(market: Market) -> Iterator[Finding]:
@@ -131,17 +99,10 @@ def _of_market(market: Market) -> Iterator[Finding]:
         given = market.allocations.query("resource == @name and amount > 0")
         given = given.sort_values("amount", ascending=False, kind="stable")
         parts = [f"{number(a)} to {s}" for s, a in zip(given["site"], given["amount"], strict=True)]
-        answer = f"{_listing(parts)}." if parts else "Nobody."
+        answer = f"{listing(parts)}." if parts else "Nobody."
         if row["idle"]:
             answer += f" Of the supply of {number(row['supply'])}, {number(row['idle'])} stay idle."
-        if row["next_unit"] > 0:
-            answer += f" One more unit would save {number(row['next_unit'])}."
-        elif row["next_unit"] < 0:
-            answer += (
-                f" Under the priorities, one more unit would lose {number(-row['next_unit'])}."
-            )
-        elif row["next_unit"] == 0:
-            answer += " One more unit would save nothing."
+        answer += next_unit(row["next_unit"])
         yield Finding(f"Who gets the {name}?", answer)
 
 
@@ -157,26 +118,41 @@ def _of_run(run: Run) -> Iterator[Finding]:
     )
     dates = period_covered(run, run.losses["step"].max() + 1 if steps else 0)
     answer = f"{number(run.loss)} in {steps} steps {dates}".rstrip() + (
-        f", the most at {_listing(worst)}." if worst else "."
+        f", the most at {listing(worst)}." if worst else "."
     )
     yield Finding("What was lost?", answer)
-    for resource, prices in run.prices.groupby("resource", sort=False):
-        scarce = prices[prices["idle"] == 0]
-        answer = f"All of the supply was given out in {len(scarce)} of {len(prices)} periods."
-        if prices["price"].max() > 0:
-            peak = prices.iloc[prices["price"].argmax()].to_dict()
-            unit = "a unit, priorities included" if has_priorities(run) else "a unit"
-            when = at_step(run, peak["step"])
-            answer += f" The price peaked at {number(peak['price'])} {unit}, {when}."
-        elif prices["next_unit"].max() == 0:
-            answer += " The price stayed at zero: one more unit would have saved nothing."
-        yield Finding(f"How scarce was the supply of {resource}?", answer)
+    for resource in run.prices["resource"].unique():
+        prices = run.prices[run.prices["resource"] == resource]
+        if resource in stocks_in(run.record):
+            question = f"What became of the {resource}?"
+            answer = time_findings.fate_of_stock(run, resource)
+        else:
+            question, scarce = f"How scarce was the supply of {resource}?", prices["idle"] == 0
+            supply = "the coordinator's supply" if len(run.regions) else "the supply"
+            answer = f"All of {supply} was given out in {scarce.sum()} of {len(prices)} periods."
+            answer += time_findings.time_on_the_road(run, resource)
+        yield Finding(question, answer + _peak_price(run, prices))
+
+
+def _peak_price(run: Run, prices: pd.DataFrame) -> str:
+    if prices["price"].max() > 0:
+        peak = prices.iloc[prices["price"].argmax()].to_dict()
+        by_step = len(run.schedules) and peak["resource"] not in stocks_in(run.record)
+        unit = f"a unit for one {step_word(run)}" if by_step else "a unit"
+        unit += ", priorities included" * has_priorities(run)
+        return f" The price peaked at {number(peak['price'])} {unit}, {at_step(run, peak['step'])}."
+    if prices["next_unit"].max() == 0:
+        return " The price stayed at zero: one more unit would have saved nothing."
+    return " The price stayed at zero." if prices["price"].max() == 0 else ""
 
 
 def _of_study(study: Study) -> Iterator[Finding]:
     for resource in study.supplies:
         varied = (study.unit_values["resource"] == resource).any()
-        if varied or (study.record["target"] and len(study.supplies) == 1):
+        has_levels = study.summary[study.supplies[resource]].notna().any()
+        if study.record["target"] and len(study.supplies) == 1 and not has_levels:
+            yield Finding(f"Is the supply of {resource} enough?", _within_target(study))
+        elif varied or (study.record["target"] and len(study.supplies) == 1):
             yield Finding(f"What supply of {resource} is enough?", _enough(study, resource))
     for against, rows in study.differences.groupby("against", sort=False):
         first = rows["allocator"].iloc[0]
@@ -187,7 +163,7 @@ def _of_study(study: Study) -> Iterator[Finding]:
             f"{number(row['loss_mean'])} ({_interval(row, 'loss')}){_where(study, row)}"
             for row in study.summary.to_dict("records")
         ]
-        yield Finding("What is lost on average?", f"{_listing(parts)}.")
+        yield Finding("What is lost on average?", f"{listing(parts)}.")
 
 
 def _interval(row: dict[Any, Any], stem: str, sign: int = 1) -> str:
@@ -240,15 +216,28 @@ def _meeting(study: Study, resource: str, target: dict[str, float]) -> str:
         f"{number(z)} with “{name}”"
         for z, name in zip(met["least_supply"], met["allocator"], strict=True)
     ]
-    answers = [_listing(parts)] if parts else []
+    answers = [listing(parts)] if parts else []
     if len(missed):
-        names = _listing([f"“{name}”" for name in missed["allocator"]])
+        names = listing([f"“{name}”" for name in missed["allocator"]])
         answers.append(f"no level tried is enough with {names}")
     goal = f"To keep the loss within {number(target['loss'])} in {100 * target['share']:g}% of runs"
     return (
         f"{goal}{where}: {'; '.join(answers)}."
         + " It would take more runs to be sure." * (not met["sure"].all())
         + " The report has the other settings." * (len(rows) < len(table))
+    )
+
+
+def _within_target(study: Study) -> str:
+    """How often each case meets the target, where the supply has no levels to choose from."""
+    target = study.record["target"]
+    parts = [
+        f"{row['met']:.0%} of runs with “{row['allocator']}”{_where(study, row)}"
+        for row in study.least_supply(**target).to_dict("records")
+    ]
+    return (
+        f"The target is a loss within {number(target['loss'])} in {100 * target['share']:g}% of "
+        f"runs. The loss is within that in {listing(parts)}."
     )
 
 

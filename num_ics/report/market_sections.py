@@ -1,25 +1,36 @@
 """What the page shows of a market, a plan or a run."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from num_ics import plots
-from num_ics.report.blocks import Chart, PageTable, Section, counted, span
+from num_ics.report import time_sections
+from num_ics.report.blocks import MOST_RESOURCES, Chart, PageTable, Section, span
 from num_ics.report.charts.awards import period_edges
 from num_ics.report.charts.bids import longest_first
-from num_ics.report.findings import at_step, cautions, has_priorities, number, step_name
-from num_ics.results.dates import calendar_of
+from num_ics.report.findings import cautions
+from num_ics.report.wording import (
+    at_step,
+    counted,
+    gap_scope,
+    has_priorities,
+    listing,
+    number,
+    step_name,
+    step_word,
+    when,
+)
 from num_ics.results.kinds import Market, Plan, Run
+from num_ics.results.record import stocks_in
 
-_MOST_RESOURCES = 4  # that get charts
 _MOST_SITES = 8  # that get charts of their own
 _LIMITS = {
     "enough": "nothing: it has enough",
     "cap": "its cap",
     "floor": "its floor",
+    "least stay": "the least stay of its units",
     "move cost": "the cost of moving",
 }
 
@@ -29,6 +40,7 @@ def sections(result: Market | Run) -> Iterator[Section]:
     if result.prices.empty:
         return
     yield _awards(result)
+    yield from time_sections.sections(result)
     if isinstance(result, Plan):
         yield _orders(result)
     if isinstance(result, Run) and len(result.losses):
@@ -43,7 +55,8 @@ def sections(result: Market | Run) -> Iterator[Section]:
         yield _convergence(result)
     if len(result.regions):
         yield _regions(result)
-    if (notes := _notes(result))["Note"].nunique() > len(cautions(result)):
+    notes, floors = _notes(result), result.notes.query("kind == 'floor'")["note"]
+    if notes["Note"].nunique() > len(cautions(result)) + bool(len(floors)):  # one is a finding
         text = "All of them, of which the top of the page has the first."
         yield Section("Notes", text, tables=[PageTable.of(notes, "notes.csv")])
 
@@ -52,29 +65,45 @@ def _awards(result: Market | Run) -> Section:
     rows, over_time = result.prices, isinstance(result, Run)
     resources, priced = rows["resource"].unique(), rows["price"].notna().any()
     charts = []
-    for name in resources[:_MOST_RESOURCES]:
+    for name in resources[:MOST_RESOURCES]:
         charts.append(Chart.of(plots.allocations(result, name), f"Awards of {name}"))
         if isinstance(result, Run) and priced:
             charts.append(Chart.of(plots.prices(result, name), f"Price of {name}"))
-    text = (
-        "The price is the loss that a unit must save at a site to be sent there"
-        + (", once it is multiplied by the site's priority." if has_priorities(result) else ".")
-        if priced
-        else f"The rule “{result.record['allocator']}” shared the supply, so there are no prices."
-    )
-    if len(resources) > _MOST_RESOURCES:
-        text += f" The first {_MOST_RESOURCES} of {len(resources)} resources are drawn."
-    columns = _when(result, rows["step"]) if over_time else {}
+    text = _of_prices(result) if priced else _of_rule(result)
+    if stocks := stocks_in(result.record):
+        text += (
+            f" The supply of {listing(stocks)} is the amount per {step_word(result)} that would "
+            "empty the coordinator's store within the period."
+        )
+    if len(resources) > MOST_RESOURCES:
+        text += f" The first {MOST_RESOURCES} of {len(resources)} resources are drawn."
+    columns = when(result, rows["step"]) if over_time else {}
     if len(resources) > 1 or not over_time:
         columns["Resource"] = rows["resource"]
     columns |= {
         "Supply": rows["supply"],
-        "Idle": rows["idle"],
+        "Not given out" if stocks else "Idle": rows["idle"],
         "Price": rows["price"],
         "One more unit saves": rows["next_unit"],
     }
     title = "Awards and prices" if priced else "Awards"
     return Section(title, text, charts, [PageTable.of(columns, "prices.csv")])
+
+
+def _of_prices(result: Market | Run) -> str:
+    text = "The price is the loss that a unit must save at a site to be sent there"
+    text += ", once it is multiplied by the site's priority." if has_priorities(result) else "."
+    step, stocks = step_word(result), stocks_in(result.record)
+    if len(result.schedules) and not result.prices["resource"].isin(stocks).all():
+        text += f" It pays for one {step} of the unit's work"
+        text += ", or for a unit that is taken from stock." if stocks else "."
+    elif stocks and not len(result.schedules):
+        text += f" It pays for a unit in every {step} of the horizon."
+    return text
+
+
+def _of_rule(result: Market | Run) -> str:
+    return f"The rule “{result.record['allocator']}” shared the supply, so there are no prices."
 
 
 def _orders(plan: Plan) -> Section:
@@ -102,7 +131,7 @@ def _losses(run: Run) -> Section:
     shares = pd.Series(np.diff(edges) / edges[-1], edges[:-1])  # of the time, by period
     weighted = given["amount"] * given["step"].map(shares)
     means = weighted.groupby([given["resource"], given["site"]], sort=False).sum()
-    for name in given["resource"].unique()[:_MOST_RESOURCES]:
+    for name in given["resource"].unique()[:MOST_RESOURCES]:
         columns[f"Mean award of {name}"] = means[name].reindex(lost.index)
     tables = [PageTable.of(columns, "losses.csv")]
     if not run.losses["loss"].any():
@@ -123,18 +152,26 @@ def _reasons(result: Market | Run) -> Section:
     rows = result.explanations[result.explanations["step"] == step]
     rows = rows.sort_values("amount", ascending=False, kind="stable")
     noise = _denoised(rows["marginal_stderr"], rows["gain"].abs().max())
-    columns = {"Site": rows["site"]}
+    columns, scheduled = {"Site": rows["site"]}, len(result.schedules) > 0
     if rows["resource"].nunique() > 1:
         columns["Resource"] = rows["resource"]
+    limits = _LIMITS | {"enough": "nothing: it has enough for now"} if scheduled else _LIMITS
     columns |= {
         "Award": rows["amount"],
         "Range under noise": span(rows["amount_low"], rows["amount_high"]),
-        "It saves": rows["gain"],
+        "Its schedule saves" if scheduled else "It saves": rows["gain"],
         "Another unit saves": rows["marginal"],
         "± standard error": noise if noise.any() else noise * np.nan,
-        "Limited by": rows["limit"].map(lambda limit: _LIMITS.get(limit, f"the {limit}")),
+        "Limited by": rows["limit"].map(lambda limit: limits.get(limit, f"the {limit}")),
     }
     text = "Units go where they save most, until the supply or a limit stops them."
+    if scheduled:
+        text = (
+            "Units go where and when they save most, so the supply also limits a site if a unit "
+            "would save more later. A schedule's saving covers the whole horizon. Another unit "
+            f"means one more every {step_word(result)} of the first period only, so what it saves "
+            f"may be several times the price, which is for one {step_word(result)}."
+        )
     if rows["amount_low"].notna().any():
         text += " The range is that of the awards when the samples are redrawn from their noise."
     if isinstance(result, Run):
@@ -159,37 +196,51 @@ def _bids(result: Market | Run) -> Section:
 
 def _convergence(result: Market | Run) -> Section:
     charts, markets = [], result.tables["markets"]
-    for name, rounds in list(result.history.groupby("resource", sort=False))[:_MOST_RESOURCES]:
+    for name, rounds in list(result.history.groupby("resource", sort=False))[:MOST_RESOURCES]:
         step = longest_first(rounds)[0]
         detail = f"{step_name(result, step)}, the longest search" if isinstance(result, Run) else ""
         figure = plots.convergence(result, str(name), step)
         charts.append(Chart.of(figure, f"Price rounds for {name}", detail))
-    columns = _when(result, markets["step"]) if isinstance(result, Run) else {}
+    columns = when(result, markets["step"]) if isinstance(result, Run) else {}
     columns |= {
         "Rounds": markets["rounds"],
         "Utility": markets["utility"],
         "Gap": _denoised(markets["gap"], markets["utility"].abs().max()),
         "Settled on offers": markets["settled"],
     }
-    text = (
-        "The coordinator quotes a price and the sites answer with their demand. On the curves "
-        "that were bid, no other award is better by more than the gap."
-    )
+    text = "The coordinator quotes a price and the sites answer with their demand."
+    if len(result.schedules):
+        text = (
+            "The coordinator quotes a price for each period, and the sites answer with better "
+            "schedules. The chart follows the first period."
+        )
+    text += f" No other award {gap_scope(result)} is better by more than the gap."
+    if (markets["gap_covers"] == "offers").any():
+        text += " A better one may exist that no site's search found."
     return Section("Finding the price", text, charts, [PageTable.of(columns, "markets.csv")])
 
 
 def _regions(result: Market | Run) -> Section:
-    when = _when(result, result.regions["step"]) if isinstance(result, Run) else {}
-    rows = result.regions.drop(columns=["step", "date"], errors="ignore")
-    rows = rows.rename(columns={"supply": "own supply"}).rename(columns=str.capitalize)
+    rows = result.regions
+    columns = when(result, rows["step"]) if isinstance(result, Run) else {}
+    columns |= {"Region": rows["region"], "Resource": rows["resource"]}
     text = "A region shares its own supply, and what it receives from above, at its own price."
-    return Section("Regions", text, tables=[PageTable.of(when | dict(rows), "regions.csv")])
-
-
-def _when(result: Market | Run, steps: "pd.Series[int]") -> "dict[str, pd.Series[Any]]":
-    """The column that says when each row applies: its step or, with a calendar, its date."""
-    calendar = calendar_of(result.record)
-    return {"Date": steps.map(calendar.label)} if calendar else {"Step": steps}
+    columns["Own supply"] = rows["supply"]
+    if rows["lent"].any():
+        columns["Lent"] = rows["lent"]
+        text += (
+            " What it lends is counted in the coordinator's supply and not in its own. What it "
+            "takes back is counted as received."
+        )
+    stocks = stocks_in(result.record)
+    columns |= {
+        "Received": rows["received"],
+        "Price": rows["price"],
+        "Not given out" if stocks else "Idle": rows["idle"],
+    }
+    if stocks:
+        text += f" Its supply of {listing(stocks)} is what would empty its store within the period."
+    return Section("Regions", text, tables=[PageTable.of(columns, "regions.csv")])
 
 
 def _denoised(values: "pd.Series[float]", size: float) -> "pd.Series[float]":
@@ -205,7 +256,7 @@ def _notes(result: Market | Run) -> pd.DataFrame:
         for site, orders in result.sites.items():
             rows += [(step, f"{site}: {note}") for note in orders.get("notes", ())]
     notes = pd.DataFrame(rows, columns=["step", "note"])
-    return pd.DataFrame(_when(result, notes["step"]) | {"Note": notes["note"]})
+    return pd.DataFrame(when(result, notes["step"]) | {"Note": notes["note"]})
 
 
 def _leaders(result: Market | Run, sites: list[str]) -> list[str]:

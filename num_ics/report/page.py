@@ -1,5 +1,7 @@
 """One self-contained HTML file for any result."""
 
+import html
+import re
 from os import PathLike
 from pathlib import Path
 
@@ -7,9 +9,10 @@ import jinja2
 import matplotlib.style
 
 from num_ics.report import market_sections, study_sections
-from num_ics.report.blocks import counted
-from num_ics.report.findings import cautions, findings, period_covered, step_name
+from num_ics.report.charts.awards import period_edges
+from num_ics.report.findings import cautions, findings
 from num_ics.report.text import legible
+from num_ics.report.wording import counted, period_covered, step_name
 from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Run
 from num_ics.results.provenance import files_in
@@ -18,6 +21,7 @@ from sites.files.atomic import replacing
 
 # With a fixed salt, the ids inside a chart are the same every time.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "num-ics", "font.family": "DejaVu Sans"}
+_DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")
 
 
 def write_report(result: Market | Run | Study, path: str | PathLike[str]) -> None:
@@ -42,6 +46,7 @@ def write_report(result: Market | Run | Study, path: str | PathLike[str]) -> Non
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["unbroken"] = _unbroken
     page = templates.get_template("page.html").render(
         record=result.record,
         facts=_facts(result),
@@ -52,6 +57,11 @@ def write_report(result: Market | Run | Study, path: str | PathLike[str]) -> Non
     )
     with replacing(Path(path)) as file:
         file.write(legible(page).encode())
+
+
+def _unbroken(text: str) -> str:
+    """Escaped, and with its dates marked, so that no line ends at one of their hyphens."""
+    return _DATE.sub(r"<time>\g<0></time>", html.escape(text))
 
 
 def _facts(result: Market | Run | Study) -> list[str]:
@@ -69,8 +79,11 @@ def _facts(result: Market | Run | Study) -> list[str]:
         return [sites, *result.prices["resource"], *dates]
     scenario = record["scenario"]
     covered = period_covered(result, scenario["steps"])
-    periods = -(-scenario["steps"] // scenario["period"])
-    done = "" if len(result.markets) >= periods else f"{len(result.markets):,} of "
+    # Deliveries and incidents call further markets, which are known only once they are held.
+    held, reached = len(result.markets), period_edges(result)[-1] if len(result.markets) else 0
+    ahead = -(-scenario["steps"] // scenario["period"]) - reached // scenario["period"]
+    periods = held if reached == scenario["steps"] else held + ahead
+    done = "" if held == periods else f"{held:,} of "
     return [
         counted(len(scenario["sites"]), "site"),
         f"{counted(scenario['steps'], 'step')} {covered}".rstrip(),

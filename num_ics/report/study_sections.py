@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from num_ics import plots
-from num_ics.report.blocks import Chart, PageTable, Section, counted, span
+from num_ics.report.blocks import Chart, PageTable, Section, span
 from num_ics.report.charts.studies import Setting, settings, varied_factors, varied_resources
-from num_ics.report.findings import number
 from num_ics.report.text import exact
+from num_ics.report.wording import counted, number
 from num_ics.results.study import Study
 
 _MOST_CHARTS = 6  # in a section

@@ -37,12 +37,13 @@ def _dated(table: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     return table
 
 
-def with_iso_dates(table: pd.DataFrame) -> pd.DataFrame:
-    """With dates as ISO text. A column whose dates are all at midnight has no times."""
+def with_iso_dates(table: pd.DataFrame, calendar: Calendar | None = None) -> pd.DataFrame:
+    """With dates as ISO text. They have no times if all are at midnight, as the calendar's are."""
     texts = {}
     for name, dates in table.select_dtypes(["datetime", "datetimetz"]).items():
         known = dates.dropna().unique()
         is_daily = all(when.time() == time() and when.tzinfo is None for when in known)
+        is_daily &= calendar is None or calendar.in_days
         iso = {when: (when.date() if is_daily else when).isoformat() for when in known}
         texts[str(name)] = dates.map(iso)
     return table.assign(**texts) if texts else table

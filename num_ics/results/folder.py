@@ -17,24 +17,24 @@ from filelock import FileLock, Timeout
 from coordinator.arrays import Array
 from coordinator.errors import InputError
 from num_ics.results.changes import changes
+from num_ics.results.dates import calendar_of
 from num_ics.results.provenance import digest, files_in
-from num_ics.results.tables import COLUMNS
+from num_ics.results.record import is_in_time
+from num_ics.results.tables import TABLES, TIME_TABLES
+from sites.calendar import Calendar
 from sites.files.atomic import replacing
 
 logger = logging.getLogger(__name__)
 
 FORMAT = 2
 RECORD, PARTS, CHECKPOINT, PICTURES = "result.json", "parts", "checkpoint.npz", "pictures.npz"
-_TABLES = (*COLUMNS, "orders", "runs", "summary", "site_losses", "differences", "unit_values")
-_OURS = (
-    *(f"{name}.csv" for name in _TABLES),
-    *(CHECKPOINT, PICTURES, "report.html", "tables.xlsx", PARTS, RECORD),
-)
+_BESIDE_TABLES = (CHECKPOINT, PICTURES, "report.html", "tables.xlsx", PARTS, RECORD)
 
 
 class Folder:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
+        self.calendar: Calendar | None = None  # of the work that it is claimed for
         self._pending: Callable[[], None] | None = None
 
     @contextmanager
@@ -67,6 +67,7 @@ class Folder:
             if going_on:
                 record = self._resumed(record)
             doomed = [] if going_on else self._replaceable(record, overwrite)
+            self.calendar = calendar_of(record)
             self._pending = partial(self._begin, record, doomed)
             yield
         finally:
@@ -138,10 +139,13 @@ class Folder:
 
     def _replaceable(self, record: Mapping[str, Any], overwrite: bool) -> list[Path]:
         """What is in the way, if all of it is an earlier result that may go."""
-        found = [self.path / name for name in _OURS if (self.path / name).exists()]
+        earlier = self._earlier_record()
+        replaceable = _files_of(earlier) if earlier else []
+        names = dict.fromkeys([*replaceable, *_files_of(record)])
+        found = [self.path / name for name in names if (self.path / name).exists()]
         inputs = files_in(dict(record)).keys()
         for path in found:
-            if not self._is_result() or (path.is_file() and digest(path) in inputs):
+            if path.name not in replaceable or (path.is_file() and digest(path) in inputs):
                 raise InputError(f"{path} is yours, and would be replaced. Choose another folder.")
         if found and not overwrite:
             resume = "go on with --resume, " if record["kind"] in ("run", "study") else ""
@@ -151,11 +155,13 @@ class Folder:
             )
         return found
 
-    def _is_result(self) -> bool:
+    def _earlier_record(self) -> dict[str, Any] | None:
         try:
-            return {"format", "kind", "versions"} <= set(self.read_json(RECORD))
-        except (InputError, TypeError):
-            return False
+            stored = self.read_json(RECORD)
+        except InputError:
+            return None
+        is_ours = isinstance(stored, dict) and {"format", "kind", "versions"} <= stored.keys()
+        return stored if is_ours else None
 
     def _begin(self, record: Mapping[str, Any], doomed: list[Path]) -> None:
         # The checkpoint goes before the parts that it counts, and the record goes last.
@@ -166,3 +172,9 @@ class Folder:
                 path.unlink()
         self.write_json(RECORD, {"format": FORMAT, **record})
         (self.path / PARTS).mkdir(exist_ok=True)
+
+
+def _files_of(record: Mapping[str, Any]) -> list[str]:
+    """What a result may write. Beside one that has no stock, a stock.csv is the user's own."""
+    absent = {} if record["kind"] != "study" and is_in_time(record) else TIME_TABLES
+    return [*(f"{name}.csv" for name in TABLES if name not in absent), *_BESIDE_TABLES]

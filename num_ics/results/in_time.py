@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -10,73 +9,54 @@ from num_ics.market.decision import Decision
 from num_ics.market.movements import Movements
 from num_ics.market.terms import Terms
 from num_ics.market.timetable import Timetable
+from num_ics.results.tables import Row
 
-Rows = list[tuple[Any, ...]]
 
-
-def timetable_rows(step: int, terms: Terms, timetable: Timetable) -> dict[str, Rows]:
-    """By table. A search for constant bundles has samples where schedule bids have a plan."""
-    rounds, periods = timetable.history, list(pairwise(timetable.edges.tolist()))
-    rows: dict[str, Rows] = {name: [] for name in ("schedules", "price_paths", "samples")}
-    rows["markets"] = [
-        (step, timetable.utility, timetable.gap, len(rounds), timetable.settled, "offers")
-    ]
-    rows["history"] = [
-        (step, number, resource, quoted.prices[r], quoted.demand[r], quoted.bound)
-        for number, quoted in enumerate(rounds, 1)
-        for r, resource in enumerate(terms.resources)
-    ]
-    if not timetable.scheduled:
-        return rows | {"samples": list(_bundles(step, terms, timetable))}
-    for r, resource in enumerate(terms.resources):
-        for period, price in zip(periods, timetable.quoted[""][:, r], strict=True):
-            rows["price_paths"].append((step, resource, *period, price))
+def schedule_rows(step: int, terms: Terms, timetable: Timetable) -> Iterator[Row]:
+    periods = list(pairwise(timetable.edges.tolist()))
     for site, plan in timetable.plans.items():
-        awards = np.where((plan.use > 0) | (np.arange(len(periods)) == 0)[:, None], plan.awards, 0)
+        awards = np.where(plan.use > 0, plan.awards, 0)
+        awards[0] = plan.awards[0]  # which is made whether it is used or not
         for column, r in enumerate(terms.uses[site]):
-            for period, *amounts in zip(
-                periods, awards[:, column], plan.use[:, column], strict=True
-            ):
-                rows["schedules"].append(
-                    (step, terms.sites[site], terms.resources[r], *period, *amounts)
-                )
-    return rows
+            names = terms.sites[site], terms.resources[r]
+            for k, period in enumerate(periods):
+                yield step, *names, *period, awards[k, column], plan.use[k, column]
 
 
-def shipment_rows(decision: Decision) -> Iterator[tuple[Any, ...]]:
+def price_path_rows(step: int, terms: Terms, timetable: Timetable) -> Iterator[Row]:
+    periods, prices = list(pairwise(timetable.edges.tolist())), timetable.quoted[""]
+    for r, resource in enumerate(terms.resources):
+        for k, period in enumerate(periods):
+            yield step, resource, *period, prices[k, r]
+
+
+def shipment_rows(decision: Decision) -> Iterator[Row]:
     step, terms = decision.step, decision.terms
-    if terms.lead is not None:
-        sent = np.where(terms.stocked, decision.amounts, decision.amounts - terms.held)
-        for site, r in np.argwhere(sent):
-            wait = terms.lead[site, r] if step and sent[site, r] > 0 else 0
-            yield step, terms.sites[site], terms.resources[r], sent[site, r], step + wait
+    if terms.lead is None:
+        return
+    sent = np.where(terms.stocked, decision.amounts, decision.amounts - terms.held)
+    for site, r in np.argwhere(sent):
+        travels = step > 0 and sent[site, r] > 0  # the first awards are in place at once
+        arrives = step + terms.lead[site, r] if travels else step
+        yield step, terms.sites[site], terms.resources[r], sent[site, r], arrives
 
 
-def movement_rows(decision: Decision, moved: Movements) -> dict[str, Rows]:
-    """By table."""
-    terms, transit, stock = decision.terms, Rows(), Rows()
-    travelling = () if terms.lead is None else np.argwhere(terms.lead)
-    for t, (working, on_road, spent) in enumerate(
-        zip(moved.working, moved.on_road, moved.spent, strict=True)
-    ):
-        step = decision.step + t
+def transit_rows(decision: Decision, moved: Movements) -> Iterator[Row]:
+    terms = decision.terms
+    travelling = [] if terms.lead is None else np.argwhere(terms.lead).tolist()
+    for t in range(len(moved.working)):
         for site, r in travelling:
-            transit.append(
-                (step, terms.sites[site], terms.resources[r], working[site, r], on_road[site, r])
-            )
+            units = moved.working[t, site, r], moved.on_road[t, site, r]
+            yield decision.step + t, terms.sites[site], terms.resources[r], *units
+
+
+def stock_rows(decision: Decision, moved: Movements) -> Iterator[Row]:
+    terms = decision.terms
+    for t in range(len(moved.working)):
         for row, tier in enumerate(terms.top.walk()):
             own = list(tier.sites)
             for r in np.flatnonzero(terms.stocked):
-                arrived, expired, left = (each[t, row, r] for each in moved[3:])
-                flows = arrived, spent[own, r].sum(), expired, on_road[own, r].sum(), left
-                stock.append((step, tier.name, terms.resources[r], *flows))
-    return {"transit": transit, "stock": stock}
-
-
-def _bundles(step: int, terms: Terms, timetable: Timetable) -> Iterator[tuple[Any, ...]]:
-    for site, plan in timetable.plans.items():
-        bundles = plan.options.awards[:, 0]
-        for number, row in enumerate(np.lexsort(bundles.T[::-1])):
-            values = plan.options.utility[row], np.nan, np.nan, np.nan, 0
-            for r, amount in zip(terms.uses[site], bundles[row], strict=True):
-                yield step, terms.sites[site], number, terms.resources[r], amount, *values
+                spent, on_road = moved.spent[t, own, r].sum(), moved.on_road[t, own, r].sum()
+                flows = moved.delivered[t, row, r], spent, moved.expired[t, row, r]
+                levels = on_road, moved.in_store[t, row, r]
+                yield decision.step + t, tier.name, terms.resources[r], *flows, *levels

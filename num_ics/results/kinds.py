@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any, Never
 import pandas as pd
 
 from num_ics.results.dates import calendar_of, with_dates, with_iso_dates
-from num_ics.results.tables import TABLES, Tables
+from num_ics.results.record import is_in_time
+from num_ics.results.tables import TABLES, TIME_TABLES, Tables
 
 if TYPE_CHECKING:
     from sites.simulation import Picture
+
+_BY_STEP = ("transit", "stock")  # the other tables of time have rows for each market
 
 
 class TableAttribute:
@@ -62,16 +65,23 @@ class _Markets(Result):
     history = TableAttribute()
     samples = TableAttribute()
     notes = TableAttribute()
+    schedules = TableAttribute()
+    price_paths = TableAttribute()
+    shipments = TableAttribute()
+    transit = TableAttribute()
+    stock = TableAttribute()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tables", with_dates(self.tables, calendar_of(self.record)))
 
     def _periods(self) -> list[dict[str, Any]]:
         whole = self.record["whole"]
+        lists = [name for name in self._time_tables() if name not in _BY_STEP]
         periods = {
             row["step"]: {"step": row["step"], "allocation": {}, "prices": {}, "idle": {}}
             | row
-            | {"history": [], "notes": []}
+            | {"gap_covers": row["gap_covers"] or None, "history": [], "notes": []}
+            | {name: [] for name in lists}
             for row in records(self.markets)
         }
         awards = self.allocations[["step", "site", "resource", "amount"]]
@@ -81,11 +91,20 @@ class _Markets(Result):
         for row in records(self.prices):
             periods[row["step"]]["prices"][row["resource"]] = row["price"]
             periods[row["step"]]["idle"][row["resource"]] = row["idle"]
-        for row in records(self.history.drop(columns="date", errors="ignore")):
-            periods[row.pop("step")]["history"].append(row)
+        for name in ("history", *lists):
+            for row in records(self.tables[name].drop(columns="date", errors="ignore")):
+                periods[row.pop("step")][name].append(row)
         for step, note in self.notes[["step", "note"]].itertuples(index=False):
             periods[step]["notes"].append(note)
         return list(periods.values())
+
+    def _steps(self) -> dict[str, list[dict[str, Any]]]:
+        names = [name for name in self._time_tables() if name in _BY_STEP]
+        return {name: records(self.tables[name]) for name in names}
+
+    def _time_tables(self) -> list[str]:
+        """All or none, so that the keys of the JSON follow from the scenario and not from luck."""
+        return list(TIME_TABLES) if is_in_time(self.record) else []
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -106,8 +125,15 @@ class Market(_Markets):
 
     @property
     def gap(self) -> float:
-        """No award within the supply is worth more than `utility + gap`."""
+        """No award of those that `gap_covers` names is worth more than `utility + gap`."""
         return float(self.markets["gap"].iloc[0])
+
+    @property
+    def gap_covers(self) -> str:
+        """`"curves"` for every award on the curves that were bid, `"offers"` for only the schedules
+        or bundles that the sites offered, and blank under a rule.
+        """
+        return str(self.markets["gap_covers"].iloc[0])
 
     @property
     def rounds(self) -> int:
@@ -125,7 +151,7 @@ class Market(_Markets):
             name: records(self.tables[name].drop(columns=["step", "date"], errors="ignore"))
             for name in ("explanations", "regions")
         }
-        return self._periods()[0] | details | {"warnings": self.warnings}
+        return self._periods()[0] | details | self._steps() | {"warnings": self.warnings}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -186,7 +212,7 @@ class Run(_Markets):
         """
         by_site = self.losses.groupby("site", sort=False)["loss"].sum().to_dict()
         summary = {"loss": self.loss, "site_losses": by_site}
-        return summary | {"periods": self._periods(), "warnings": self.warnings}
+        return summary | {"periods": self._periods(), **self._steps(), "warnings": self.warnings}
 
 
 def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:

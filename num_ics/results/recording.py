@@ -1,7 +1,7 @@
 """Writes a decision and its outcome down as tables."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,46 +11,42 @@ from num_ics.market.decision import Decision
 from num_ics.market.explanation import Explanation
 from num_ics.market.movements import Movements
 from num_ics.market.terms import Terms
-from num_ics.results.in_time import movement_rows, shipment_rows, timetable_rows
-from num_ics.results.tables import COLUMNS, Tables, table
+from num_ics.market.timetable import Timetable
+from num_ics.market.trading import Trade
+from num_ics.results import in_time
+from num_ics.results.tables import COLUMNS, Row, Tables, table
 from sites.bidding.estimate import UtilityEstimate
 from sites.files.tables.text import listed
 
 if TYPE_CHECKING:
     from sites.agent import Outcome
 
-Row = tuple[Any, ...]
+Rows = dict[str, Iterable[Row]]  # by table
 
 
-def market_tables(decision: Decision, explanation: Explanation) -> Tables:
-    step, terms, trade = decision.step, decision.terms, decision.trade
-    rows: dict[str, Any] = {name: [] for name in COLUMNS}
-    rows["allocations"] = [
-        (step, name, terms.resources[r], decision.amounts[site, r])
-        for site, name in enumerate(terms.sites)
-        for r in terms.uses[site]
-    ]
-    rows["prices"], rows["regions"] = _prices(decision, explanation.next_unit), _regions(decision)
-    rows["markets"] = [(step, np.nan, np.nan, 0, False, "")]
-    if trade:
-        clearings = trade.clearings.values()
-        gap, rounds = sum(c.gap for c in clearings), sum(len(c.history) for c in clearings)
-        rows["markets"] = [
-            (step, trade.utility, gap, rounds, any(c.settled for c in clearings), "curves")
-        ]
-        rows["history"] = [
-            (step, number, terms.resources[r], quoted.prices[at], quoted.demand[at], quoted.bound)
-            for group, clearing in trade.clearings.items()
-            for number, quoted in enumerate(clearing.history, 1)
-            for at, r in enumerate(group)
-        ]
+def market_tables(
+    decision: Decision, explanation: Explanation, movements: Movements | None = None
+) -> Tables:
+    """The market and, with `movements`, where the units are in its period."""
+    step, terms = decision.step, decision.terms
+    rows: Rows = {
+        "allocations": _allocations(decision),
+        "explanations": _explanations(decision, explanation),
+        "markets": [(step, np.nan, np.nan, 0, False, "")],
+        "prices": _prices(decision, explanation.next_unit),
+        "regions": _regions(decision),
+        "samples": _samples(step, terms, decision.estimates),
+        "shipments": in_time.shipment_rows(decision),
+        "notes": [(step, *note) for note in _notes(decision)],
+    }
+    if decision.trade:
+        rows |= _of_trade(step, terms, decision.trade)
     if decision.timetable:
-        rows |= timetable_rows(step, terms, decision.timetable)
-    rows["explanations"] = _explanations(decision, explanation)
-    rows["samples"] = [*rows["samples"], *_samples(step, terms, decision.estimates)]
-    rows["shipments"] = shipment_rows(decision)
-    rows["notes"] = [(step, *note) for note in _notes(decision)]
-    return {name: table(name, entries) for name, entries in rows.items()}
+        rows |= _of_search(step, terms, decision.timetable)
+    if movements:
+        rows["transit"] = in_time.transit_rows(decision, movements)
+        rows["stock"] = in_time.stock_rows(decision, movements)
+    return {name: table(name, rows.get(name, ())) for name in COLUMNS}
 
 
 def period_tables(
@@ -69,17 +65,51 @@ def period_tables(
             for item in (*measures.items(), *zip(spending, spent, strict=True)):
                 counts.append((step, terms.sites[site], *item))
     ground = {"losses": table("losses", losses), "counts": table("counts", counts)}
-    if movements:
-        ground |= {
-            name: table(name, rows) for name, rows in movement_rows(decision, movements).items()
-        }
-    return market_tables(decision, explanation) | ground
+    return market_tables(decision, explanation, movements) | ground
 
 
 def samples_table(
     step: int, terms: Terms, estimates: Mapping[int, UtilityEstimate]
 ) -> pd.DataFrame:
     return table("samples", _samples(step, terms, estimates))
+
+
+def _allocations(decision: Decision) -> Iterator[Row]:
+    terms = decision.terms
+    for site, name in enumerate(terms.sites):
+        for r in terms.uses[site]:
+            yield decision.step, name, terms.resources[r], decision.amounts[site, r]
+
+
+def _of_trade(step: int, terms: Terms, trade: Trade) -> Rows:
+    clearings = trade.clearings.values()
+    gap, rounds = sum(c.gap for c in clearings), sum(len(c.history) for c in clearings)
+    settled = any(c.settled for c in clearings)
+    history = [
+        (step, number, terms.resources[r], quoted.prices[at], quoted.demand[at], quoted.bound)
+        for group, clearing in trade.clearings.items()
+        for number, quoted in enumerate(clearing.history, 1)
+        for at, r in enumerate(group)
+    ]
+    return {"markets": [(step, trade.utility, gap, rounds, settled, "curves")], "history": history}
+
+
+def _of_search(step: int, terms: Terms, timetable: Timetable) -> Rows:
+    """A search for constant bundles has samples where one for schedules has a plan."""
+    rounds = timetable.history
+    market = step, timetable.utility, timetable.gap, len(rounds), timetable.settled, "offers"
+    history = [
+        (step, number, resource, quoted.prices[r], quoted.demand[r], quoted.bound)
+        for number, quoted in enumerate(rounds, 1)
+        for r, resource in enumerate(terms.resources)
+    ]
+    rows: Rows = {"markets": [market], "history": history}
+    if timetable.scheduled:
+        rows["schedules"] = in_time.schedule_rows(step, terms, timetable)
+        rows["price_paths"] = in_time.price_path_rows(step, terms, timetable)
+    else:
+        rows["samples"] = _bundles(step, terms, timetable)
+    return rows
 
 
 def _prices(decision: Decision, saved: Floats) -> Iterator[Row]:
@@ -124,6 +154,16 @@ def _samples(step: int, terms: Terms, estimates: Mapping[int, UtilityEstimate]) 
                 yield step, terms.sites[site], number, terms.resources[r], amount, *values
 
 
+def _bundles(step: int, terms: Terms, timetable: Timetable) -> Iterator[Row]:
+    """The bundles that were offered, as samples with no known error and no fit."""
+    for site, plan in timetable.plans.items():
+        bundles = plan.options.awards[:, 0]
+        for number, row in enumerate(np.lexsort(bundles.T[::-1])):
+            values = plan.options.utility[row], np.nan, np.nan, np.nan, 0
+            for r, amount in zip(terms.uses[site], bundles[row], strict=True):
+                yield step, terms.sites[site], number, terms.resources[r], amount, *values
+
+
 def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
     terms = decision.terms
     lumpy = [terms.sites[site] for site, found in decision.estimates.items() if not found.concave]
@@ -140,14 +180,16 @@ def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
         yield "shape", f"{finding} {remedy}"
     if decision.trade and (gap := sum(c.gap for c in decision.trade.clearings.values())):
         search = "The subgradient method" if terms.method else "The search for the best award"
-        yield "gap", f"{search} stopped at most {gap:.3g} short of the best utility."
+        best = "the best utility on the curves that were bid"
+        yield "gap", f"{search} stopped at most {gap:.3g} short of {best}."
     if decision.timetable and (gap := decision.timetable.gap):
-        yield "gap", f"The plan is at most {gap:.3g} short of the best among those offered."
-    if (
-        terms.stated_floors is not None
-        and (short := (terms.floors < terms.stated_floors).any(axis=1)).any()
-    ):
-        names = listed([terms.sites[site] for site in np.flatnonzero(short)], 8)
-        yield "floor", f"The stock is too low for the floors of {names}, which share what there is."
+        offers = "schedules" if decision.timetable.scheduled else "bundles"
+        best = f"the best utility among the {offers} that the sites offered"
+        yield "gap", f"The plan is at most {gap:.3g} short of {best}."
+    stated = terms.floors if terms.stated_floors is None else terms.stated_floors
+    if short := [terms.sites[site] for site in np.flatnonzero((terms.floors < stated).any(axis=1))]:
+        outcome = "so it is shared in proportion to the floors"
+        yield "floor", f"The stock is too low for the floors of {listed(short, 8)}, {outcome}."
+    earlier = "kept to its earlier offers" if decision.timetable else "bid a stale curve"
     for site, cause in decision.stale.items():
-        yield "stale", f"{terms.sites[site]} bid a stale curve, as its look-ahead failed: {cause}"
+        yield "stale", f"{terms.sites[site]} {earlier}, as its look-ahead failed: {cause}"

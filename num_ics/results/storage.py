@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from num_ics.results.dates import with_dates, with_iso_dates
 from num_ics.results.folder import CHECKPOINT, PARTS, PICTURES, Folder
 from num_ics.results.kinds import with_nulls
 from num_ics.results.tables import COLUMNS, Ledger, Tables, table
@@ -77,7 +78,8 @@ def read_trials(folder: Folder) -> dict[tuple[int, int], Trial]:
 def write_csv(folder: Folder, name: str, frame: pd.DataFrame, *, append: bool = False) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     path = folder.path / f"{name}.csv"
-    safe = frame.rename(columns=_as_text)
+    dated = with_dates({name: frame}, folder.calendar)[name] if name in COLUMNS else frame
+    safe = with_iso_dates(dated, folder.calendar).rename(columns=_as_text)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(_as_text)
     with folder.writing(path.name) as file:

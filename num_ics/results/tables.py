@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 Tables = dict[str, pd.DataFrame]
+Row = tuple[Any, ...]
 
 _LOOSE = 32  # periods that are joined into a block, as a small frame is mostly overhead
 
@@ -27,7 +28,7 @@ _PERIOD = {
     "end": (int, "The step after its last."),
 }
 
-PERIOD_TABLES = {
+MARKET_TABLES = {
     "allocations": Table(
         "Who gets what. There is a row for each market, site and resource.",
         step=_STEP,
@@ -43,12 +44,13 @@ PERIOD_TABLES = {
         amount=_AWARD,
         marginal=(
             float,
-            "The loss that a further unit would save at this site. At a cap it is known for one "
+            "The loss that a further unit per step would save at this site: over the horizon under "
+            "constant bids, and in this period only under schedules. At a cap it is known for one "
             "unit only.",
         ),
         marginal_stderr=(float, "The standard error of `marginal`."),
         limit=(str, "[What holds the award](market.md#explanations)."),
-        gain=(float, "The loss that the site's whole award saves."),
+        gain=(float, "The loss that the site's whole award saves, or its whole schedule."),
         gain_stderr=(float, "The standard error of `gain`."),
         fit_error=(float, "The largest distance between its samples and the curve that it bid."),
         amount_low=(
@@ -62,13 +64,13 @@ PERIOD_TABLES = {
             bool,
             "Whether its samples are concave within their noise. True if it bid no curve.",
         ),
-        stale=(bool, "Whether it bid an earlier curve, because its look-ahead failed."),
+        stale=(bool, "Whether it made an earlier bid again, because its look-ahead failed."),
     ),
     "markets": Table(
         "How each market cleared. There is a row for each.",
         step=_STEP,
         utility=(float, "The sites' total utility, less the costs of moving."),
-        gap=(float, "No award within the supply is worth more than `utility + gap`."),
+        gap=(float, "No award that `gap_covers` names is worth more than `utility + gap`."),
         rounds=(int, "How many times prices were quoted."),
         settled=(
             bool,
@@ -86,13 +88,17 @@ PERIOD_TABLES = {
         "What each resource is worth. There is a row for each market and resource.",
         step=_STEP,
         resource=_RESOURCE,
-        supply=(float, "What the coordinator has in each step; of a stock, what it can draw."),
+        supply=(
+            float,
+            "What the coordinator has in each step, with what regions lend. Of a stock, it is what "
+            "would empty the store in this period.",
+        ),
         price=(
             float,
             "The coordinator's price, in utility per unit. The unit is held for the whole horizon "
             "under constant bids, and for one step of this period under schedules.",
         ),
-        idle=(float, "The part of `supply` that nobody gets."),
+        idle=(float, "The part of `supply` that nobody gets. Of a stock, it stays in store."),
         next_unit=(
             float,
             "The loss that one more unit saves when the market clears again. It is given "
@@ -104,14 +110,15 @@ PERIOD_TABLES = {
         step=_STEP,
         region=(str, "The region's name."),
         resource=_RESOURCE,
-        supply=(float, "Its own supply in each step."),
-        received=(float, "What it receives from above in each step."),
+        supply=(float, "Its own supply in each step, less what it has `lent`."),
+        received=(float, "What it receives from above in each step, lent units included."),
         price=(float, "The price inside the region, in utility per unit."),
         idle=(float, "The part of its own supply that nobody gets."),
         lent=(
             float,
             "What it has put at the coordinator's disposal in each step. That is counted in the "
-            "coordinator's supply and not in its own.",
+            "coordinator's supply and not in its own. It is 0 for a stock, whose lent share is "
+            "delivered to the coordinator.",
         ),
     ),
     "history": Table(
@@ -124,7 +131,8 @@ PERIOD_TABLES = {
         bound=(float, "The dual bound on the total utility."),
     ),
     "samples": Table(
-        "What the sites found by looking ahead. There is a row for each sample and resource.",
+        "What the sites found by looking ahead. There is a row for each sample and resource. "
+        "Schedule bids have none, and a search for bundles gives only their `utility`.",
         step=_STEP,
         site=_SITE,
         sample=(int, "The sample's number, from 0. The rows of one bundle share it."),
@@ -136,6 +144,33 @@ PERIOD_TABLES = {
         fitted=(float, "The utility of that amount on the concave fit."),
         rollouts=(int, "How many simulated futures the mean is of; 0 if it came from a table."),
     ),
+    "notes": Table(
+        "Cautions about a market. There is a row for each.",
+        step=_STEP,
+        kind=(
+            str,
+            "`shape` if a utility is not concave, `gap` if the best award may have been missed, "
+            "`stale` if a site repeated an earlier bid, or `floor` if the stock cannot meet "
+            "the floors.",
+        ),
+        note=(str, "The caution, in words."),
+    ),
+    "losses": Table(
+        "What was lost in a run. There is a row for each step and site.",
+        step=_GROUND_STEP,
+        site=_SITE,
+        loss=(float, "The loss in that step, undiscounted and times the site's `weight`."),
+    ),
+    "counts": Table(
+        "The state on the ground in a run. There is a row for each step, site and figure.",
+        step=_GROUND_STEP,
+        site=_SITE,
+        measure=(str, "What is counted, such as infected or doses spent."),
+        value=(float, "Its value after the step."),
+    ),
+}
+
+TIME_TABLES = {
     "schedules": Table(
         "The plan of a market with schedule bids. Only its first period is carried out. There is "
         "a row for each market, open site, resource and period.",
@@ -171,33 +206,9 @@ PERIOD_TABLES = {
         ),
         arrives=(int, "The step at which the first of them can work."),
     ),
-    "notes": Table(
-        "Cautions about a market. There is a row for each.",
-        step=_STEP,
-        kind=(
-            str,
-            "`shape` if a utility is not concave, `gap` if the best award may have been missed, "
-            "`stale` if a site bid an earlier curve, or `floor` if the stock cannot meet "
-            "the floors.",
-        ),
-        note=(str, "The caution, in words."),
-    ),
-    "losses": Table(
-        "What was lost in a run. There is a row for each step and site.",
-        step=_GROUND_STEP,
-        site=_SITE,
-        loss=(float, "The loss in that step, undiscounted and times the site's `weight`."),
-    ),
-    "counts": Table(
-        "The state on the ground in a run. There is a row for each step, site and figure.",
-        step=_GROUND_STEP,
-        site=_SITE,
-        measure=(str, "What is counted, such as infected or doses spent."),
-        value=(float, "Its value after the step."),
-    ),
     "transit": Table(
-        "Where the awarded units were, in a run with travel. There is a row for each step, site "
-        "and resource that has a lead time.",
+        "Where the awarded units are. There is a row for each step, site and resource that has a "
+        "lead time. A plan has the steps of its first period.",
         step=_GROUND_STEP,
         site=_SITE,
         resource=_RESOURCE,
@@ -205,9 +216,10 @@ PERIOD_TABLES = {
         on_road=(float, "The units that were on their way to it, and served nobody."),
     ),
     "stock": Table(
-        "The balance of each resource that has `deliveries`. There is a row for each step of a "
-        "run, for the coordinator and for each region. Over all of them, what has been delivered "
-        "equals what has been spent or has expired, plus what is on the road or in store.",
+        "The balance of each resource that has `deliveries`. There is a row for each step, for "
+        "the coordinator and for each region. Over all of them, what has been delivered equals "
+        "what has been spent or has expired, plus what is on the road or in store. A plan has the "
+        "steps of its first period, as they will be if the sites spend all that they get.",
         step=_GROUND_STEP,
         region=(str, "The region's name, or blank for the coordinator."),
         resource=_RESOURCE,
@@ -218,6 +230,9 @@ PERIOD_TABLES = {
         in_store=(float, "What it has in store after the step."),
     ),
 }
+"""Only a scenario with stock, travel or schedule bids has rows in these."""
+
+PERIOD_TABLES = MARKET_TABLES | TIME_TABLES
 """The tables that each period adds rows to, and that are stored."""
 
 COLUMNS: dict[str, dict[str, type]] = {
@@ -243,7 +258,7 @@ STUDY_TABLES = {
         "The loss of every run. There is a row for each case and run.",
         run=(int, "The run's number, from 0. It meets the same disaster in every case."),
         loss=(float, "The loss over all sites and steps."),
-        stale_bids=(int, "How many times a site bid an earlier curve."),
+        stale_bids=(int, "How many times a site repeated an earlier bid."),
     ),
     "summary": Table(
         "The loss of each case over its runs. There is a row for each case.",

@@ -3,7 +3,8 @@ from functools import partial
 import pytest
 
 import num_ics
-from num_ics.report.findings import cautions, findings, number
+from num_ics.report.findings import cautions, findings
+from num_ics.report.wording import number
 
 study = partial(num_ics.study, backend="local", progress=False)
 

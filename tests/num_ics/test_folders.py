@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import os
+import runpy
 import shutil
 import signal
 import subprocess
@@ -17,6 +18,7 @@ import pytest
 from rasterio.crs import CRS
 
 import num_ics
+from num_ics.results.tables import COLUMNS, TIME_TABLES
 
 run = partial(num_ics.run, backend="local", progress=False)
 study = partial(
@@ -102,6 +104,21 @@ def test_a_users_files_are_never_replaced(tmp_path, no_report):
         with pytest.raises(num_ics.InputError, match="is yours"):
             num_ics.allocate(folder / "samples.csv", 1, folder, overwrite=True)
         assert (folder / "samples.csv").read_text() == samples
+
+
+def test_a_stock_file_is_the_users_unless_the_result_has_stock(leaks, tmp_path, no_report):
+    stocked = leaks(1, resources={"pumps": {"deliveries": {0: 6}}})
+    (tmp_path / "stock.csv").write_text("mine")
+    run(leaks(1), tmp_path)
+    run(leaks(2), tmp_path, overwrite=True)
+    with pytest.raises(num_ics.InputError, match=r"stock\.csv is yours"):
+        run(stocked, tmp_path, overwrite=True)
+    assert (tmp_path / "stock.csv").read_text() == "mine"
+
+    run(stocked, tmp_path / "out")
+    assert "stock.csv" in tables(tmp_path / "out")
+    run(leaks(1), tmp_path / "out", overwrite=True)
+    assert not {f"{name}.csv" for name in TIME_TABLES} & tables(tmp_path / "out").keys()
 
 
 def test_work_that_fails_to_start_leaves_the_old_result(towns, tmp_path, leaks, no_report):
@@ -307,22 +324,48 @@ def test_a_later_format_is_refused(tmp_path):
         num_ics.load_result(tmp_path)
 
 
-@pytest.mark.parametrize("stored", sorted(STORED.glob("format-*")), ids=lambda path: path.name)
-class TestStoredFormats:
-    """Folders that each format's first version wrote. They are never regenerated."""
+@pytest.fixture(scope="module", params=[*sorted(p.name for p in STORED.glob("format-*")), "today"])
+def stored(request, tmp_path_factory):
+    """What each released format wrote, which is never regenerated, and what this version does."""
+    if request.param != "today":
+        return STORED / request.param
+    folder = tmp_path_factory.mktemp("stored") / "today"
+    runpy.run_path(str(STORED / "store.py"))["store"](folder)
+    return folder
 
-    @pytest.mark.parametrize("kind", ["run", "plan", "market", "study"])
-    def test_opens_with_the_tables_that_were_written(self, stored, kind):
-        result = num_ics.load_result(stored / kind)
-        for path in (stored / kind).glob("*.csv"):
-            written = pd.read_csv(path, dtype={"person": str})
-            loaded = result.tables[path.stem][written.columns]
-            pd.testing.assert_frame_equal(loaded.convert_dtypes(), written.convert_dtypes())
 
-    def test_a_run_that_was_cut_short_goes_on(self, stored, tmp_path):
-        shutil.copytree(stored / "cut-short", tmp_path / "out")
-        resumed = run(stored / "scenario.toml", tmp_path / "out", resume=True)
-        assert resumed.losses["step"].nunique() == 4
-        assert resumed.allocations.head(4).equals(
-            num_ics.load_result(stored / "cut-short").allocations
+@pytest.mark.parametrize("kind", ["run", "plan", "market", "study"])
+def test_a_stored_folder_opens_with_the_tables_that_were_written(stored, kind, tmp_path):
+    result = num_ics.load_result(stored / kind)
+    paths = list((stored / kind).glob("*.csv"))
+    assert {path.stem for path in paths} == {name for name, t in result.tables.items() if len(t)}
+    for path in paths:
+        written = pd.read_csv(path, dtype={"person": str})
+        # By way of text, in which dates, blank names and missing numbers all have one form.
+        text = result.tables[path.stem][written.columns].to_csv(index=False)
+        pd.testing.assert_frame_equal(
+            pd.read_csv(io.StringIO(text), dtype={"person": str}), written, check_dtype=False
         )
+    json.dumps(result.to_dict(), allow_nan=False)
+    num_ics.write_workbook(result, tmp_path / "tables.xlsx")
+
+
+def test_a_stored_run_that_was_cut_short_goes_on(stored, tmp_path, assert_same):
+    shutil.copytree(stored / "cut-short", tmp_path / "out")
+    begun, whole = (num_ics.load_result(stored / name) for name in ("cut-short", "run"))
+    resumed = run(stored / "scenario.toml", tmp_path / "out", resume=True)
+    assert 0 < len(begun.markets) < len(resumed.markets)
+    for name, table in begun.tables.items():
+        pd.testing.assert_frame_equal(resumed.tables[name].head(len(table)), table)
+    pd.testing.assert_frame_equal(resumed.allocations, whole.allocations)
+    assert resumed.loss == pytest.approx(whole.loss, rel=1e-4)
+    assert_same(num_ics.load_result(tmp_path / "out"), resumed)  # its parts may be of two formats
+
+
+@pytest.mark.parametrize("kind", ["run", "plan", "market"])
+def test_format_1_gains_what_it_lacked(kind):
+    result = num_ics.load_result(STORED / "format-1" / kind)
+    assert all(list(result.tables[name]) == list(columns) for name, columns in COLUMNS.items())
+    assert all(result.tables[name].empty for name in TIME_TABLES)
+    assert set(result.markets["gap_covers"]) == {"curves"}
+    assert not result.regions["lent"].any()

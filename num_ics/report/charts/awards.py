@@ -12,12 +12,13 @@ from coordinator.arrays import Array
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, FAINT, INK, choose, styled
 from num_ics.report.charts.time_axis import time_axis
-from num_ics.report.findings import number
+from num_ics.report.wording import number, step_word
 from num_ics.results.kinds import Market, Run
+from num_ics.results.record import stocks_in
 
 MOST_BARS = 15
 _MOST_NAMED_ROWS = 24  # of a heat map
-_MOST_SHAPES = 150  # periods, beyond which pixels make a smaller file than outlines
+MOST_SHAPES = 150  # periods, beyond which pixels make a smaller file than outlines
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -46,24 +47,25 @@ def allocations(result: Market | Run, resource: str | None = None) -> Figure:
         return _heat_map(result, amounts, edges, resource)
 
     chart = canvas.figure()
-    ax = canvas.axes(chart, "Step", f"{resource} per step")
-    colours, below = _colours(result, amounts.index), np.zeros(len(edges) - 1)
+    ax = canvas.axes(chart, "Step", per_step(result, resource))
+    colours, below = site_colours(result, amounts.index), np.zeros(len(edges) - 1)
     entries: list[tuple[str, Artist]] = []
     for site, row in zip(amounts.index, amounts.to_numpy(), strict=True):
         band = ax.fill_between(
             edges,
-            _held(below),
-            _held(below + row),
+            held(below),
+            held(below + row),
             step="post",
             facecolor=colours[site],
             linewidth=0,
-            rasterized=len(edges) > _MOST_SHAPES,
+            rasterized=len(edges) > MOST_SHAPES,
         )
         entries.append((site, band))
         below = below + row
-    supply = _held(_by_period(result, resource, "supply"))
-    name = "central supply" if len(result.regions) else "supply"
-    entries.append((name, ax.step(edges, supply, "--", where="post", color=INK, linewidth=1)[0]))
+    if resource not in stocks_in(result.record):  # what a store could give out is no limit in time
+        supply = held(_by_period(result, resource, "supply"))
+        (line,) = ax.step(edges, supply, "--", where="post", color=INK, linewidth=1)
+        entries.append(("central supply" if len(result.regions) else "supply", line))
     ax.set_xlim(edges[0], edges[-1])
     time_axis(ax, result)
     canvas.ticks(ax.yaxis, whole=resource in result.record["whole"])
@@ -89,16 +91,17 @@ def prices(run: Run, resource: str | None = None) -> Figure:
     priced = run.prices.dropna(subset="price")
     resource = choose("price of a resource", resource, priced["resource"].unique())
     chart, edges = canvas.figure(), period_edges(run)
-    ax = canvas.axes(chart, "Step", "Loss per unit")
-    price, saved = (_held(_by_period(run, resource, name)) for name in ("price", "next_unit"))
-    lines = [
-        *ax.step(edges, price, where="post", color=COLOURS[0], linewidth=2, clip_on=False),
-        *ax.step(edges, saved, "--", where="post", color=COLOURS[1], linewidth=1.3, clip_on=False),
-    ]
+    ax = canvas.axes(chart, "Step", price_unit(run, resource))
+    price, saved = (held(_by_period(run, resource, name)) for name in ("price", "next_unit"))
+    (line,) = ax.step(edges, price, where="post", color=COLOURS[0], linewidth=2, clip_on=False)
+    entries = [("price", line)]
+    if not np.isnan(saved).all():
+        (line,) = ax.step(edges, saved, "--", where="post", color=COLOURS[1], lw=1.3, clip_on=False)
+        entries.append(("one more unit saves", line))
     ax.set_xlim(edges[0], edges[-1])
     time_axis(ax, run)
     canvas.from_zero(ax.yaxis)
-    canvas.legend(chart, zip(("price", "one more unit saves"), lines, strict=True))
+    canvas.legend(chart, entries)
     return chart
 
 
@@ -124,7 +127,7 @@ def losses(run: Run) -> Figure:
 
     chart = canvas.figure()
     ax = canvas.axes(chart, "Step", "Loss so far")
-    colours = _colours(run, named)
+    colours = site_colours(run, named)
     entries: list[tuple[str, Artist]] = [
         (site, ax.plot(steps, so_far[site], _DASHES[n % 4], color=colours[site], linewidth=1.8)[0])
         for n, site in enumerate(named)
@@ -141,10 +144,11 @@ def losses(run: Run) -> Figure:
 
 
 def _bars(market: Market, resource: str) -> Figure:
-    given = market.explanations[market.explanations["resource"] == resource]
+    given = market.explanations if len(market.explanations) else market.allocations
+    given = given[given["resource"] == resource].reindex(columns=market.explanations.columns)
     given = given.sort_values("amount", ascending=False, kind="stable")
     shown, rest = given.iloc[:MOST_BARS], given.iloc[MOST_BARS:]
-    chart, ax = canvas.rows(list(shown["site"]), f"{resource} per step")
+    chart, ax = canvas.rows(list(shown["site"]), per_step(market, resource))
     amount, places = shown["amount"], np.arange(len(shown))
     low, high = shown["amount_low"].fillna(amount), shown["amount_high"].fillna(amount)
     entries: list[tuple[str, Artist]] = [("award", Patch(color=COLOURS[4]))]
@@ -175,27 +179,38 @@ def _heat_map(run: Run, amounts: pd.DataFrame, edges: Array, resource: str) -> F
     image = ax.pcolorfast(edges, bounds, values, cmap="Blues", vmin=0, vmax=values.max() or 1)
     ax.set_ylim(bounds[-1], bounds[0])
     ax.grid(False)
-    time_axis(ax, run)
-    canvas.scale(chart, image, f"{resource} per step")
+    time_axis(ax, run, most=5)
+    canvas.scale(chart, image, per_step(run, resource))
     return chart
 
 
 def period_edges(run: Run) -> Array:
     """The step at which each period starts, and that at which the last one ends."""
     starts, clock = run.markets["step"].to_numpy(), run.record["scenario"]
-    return np.append(starts, min(starts[-1] + clock["period"], clock["steps"]))
+    regular = (starts[-1] // clock["period"] + 1) * clock["period"]
+    acted = run.losses["step"].max() + 1  # sooner, if an event called the next market
+    return np.append(starts, acted if acted > starts[-1] else min(regular, clock["steps"]))
+
+
+def per_step(result: Market | Run, resource: str) -> str:
+    return f"{resource} per {step_word(result)}"
+
+
+def price_unit(result: Market | Run, resource: str) -> str:
+    by_step = len(result.schedules) and resource not in stocks_in(result.record)
+    return f"Loss per unit and {step_word(result)}" if by_step else "Loss per unit"
 
 
 def _by_period(run: Run, resource: str, column: str) -> Array:
     return run.prices.loc[run.prices["resource"] == resource, column].to_numpy()
 
 
-def _held(values: Array) -> Array:
+def held(values: Array) -> Array:
     """One for each edge of the periods: the last value holds to the end."""
     return np.append(values, values[-1])
 
 
-def _colours(run: Run, shown: Iterable[str]) -> dict[str, str]:
+def site_colours(run: Market | Run, shown: Iterable[str]) -> dict[str, str]:
     """If there are colours enough, a site has the same one in every chart."""
     sites = run.allocations["site"].unique()
     return dict(zip(sites if len(sites) <= len(COLOURS) else shown, COLOURS, strict=False))

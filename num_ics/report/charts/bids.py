@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, INK, MUTED, choose, styled
-from num_ics.report.findings import number
+from num_ics.report.wording import number
 from num_ics.results.kinds import Market, Run
 
 _MOST_POINTS = 120
@@ -33,8 +33,9 @@ def samples(result: Market | Run, site: str | None = None, step: int | None = No
     Raises:
         InputError: If the result has nothing of that kind to draw.
     """
-    site = choose("samples of a site", site, result.samples["site"].unique())
-    own = result.samples[result.samples["site"] == site]
+    fitted = result.samples.dropna(subset="fitted")  # a search for bundles fits no curve
+    site = choose("samples of a site", site, fitted["site"].unique())
+    own = fitted[fitted["site"] == site]
     step = choose("samples at step", step, own["step"].unique())
     own = own[own["step"] == step]
     first, *others = own["resource"].unique()

@@ -20,8 +20,8 @@ _TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
 _ROUND_TICKS = ["%Y", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
 
 
-def time_axis(ax: Axes, result: Result) -> None:
-    """Mark the x axis, whose limits are set, with whole steps or with round dates."""
+def time_axis(ax: Axes, result: Result, most: int = 6) -> None:
+    """Mark the x axis, whose limits are set, with whole steps or with at `most` so many dates."""
     calendar = calendar_of(result.record)
     if calendar is None:
         return canvas.ticks(ax.xaxis, whole=True)
@@ -33,7 +33,11 @@ def time_axis(ax: Axes, result: Result) -> None:
     with warnings.catch_warnings(action="ignore"):  # that no round interval fits exactly
         days = np.asarray(locator.tick_values(first, last))
     steps = (days - start) / length
-    shown = (low - 1e-3 <= steps) & (steps <= high + 1e-3)
+    shown = np.flatnonzero((low - 1e-3 <= steps) & (steps <= high + 1e-3))
+    if len(shown) > 2:  # days count anew in each month, so its last tick may crowd the next
+        gaps = np.diff(steps[shown])
+        shown = shown[np.append(gaps >= 0.8 * np.median(gaps), True)]
+    shown = shown[:: 1 + (len(shown) > most)]
     formatter = ConciseDateFormatter(locator, UTC, formats=_TICKS, zero_formats=_ROUND_TICKS)
     ax.set_xticks(steps[shown].clip(low, high), formatter.format_ticks(days[shown]))
     ax.set_xlabel(f"Date, from {calendar.label(round(low))}")

@@ -89,6 +89,37 @@ def study():
     return num_ics.study(_leaks(), runs=4, supply=[0, 3, 6, 12, 24], **QUIET)
 
 
+def _demands(resource, sites, **keys):
+    """Sites that want so many doses in each step. Each is a list, or its keys with `demand`."""
+    entries = []
+    for name, site in sites.items():
+        own = dict(site) if isinstance(site, dict) else {"demand": site}
+        model = {"kind": "demand", "demand": own.pop("demand"), "beyond": "zero"}
+        entries.append({"name": name, "uses": "doses", "model": model} | own)
+    clock = {"steps": 6, "period": 2, "horizon": 6}
+    return clock | {"resources": {"doses": resource}, "sites": entries} | keys
+
+
+@pytest.fixture(scope="session")
+def demands():
+    return _demands
+
+
+@pytest.fixture(scope="session")
+def waves():
+    """The 100 doses first cover the 60 that count threefold, and the other 40 go early."""
+    sites = {
+        "early": [30, 30, 0, 0, 0, 0],
+        "late": {"demand": [0, 0, 0, 0, 30, 30], "weight": 3, "lead_time": 2},
+    }
+    return _demands({"deliveries": {0: 100}}, sites, start_date="2021-01-04", step_length="1 day")
+
+
+@pytest.fixture(scope="session")
+def stocked(waves):
+    return num_ics.run(waves, **QUIET)
+
+
 class Page(HTMLParser):
     """A report as a parser sees it: its tags, its text, its rows and the text in its charts."""
 

@@ -38,9 +38,12 @@ onload = () => out.textContent = JSON.stringify(all().map(measure));
 
 
 @pytest.mark.skipif(not BROWSER, reason="there is no Chromium on PATH")
-def test_pages_fit_the_screen_and_a_study_answers_on_the_first(study, plan, crowd, tmp_path):
-    frames = []
-    for name, result in {"study": study, "plan": plan, "crowd": crowd}.items():
+def test_pages_fit_the_screen_and_a_study_answers_on_the_first(
+    study, plan, crowd, stocked, waves, tmp_path
+):
+    frames, shipping = [], num_ics.plan(waves, progress=False)
+    results = {"study": study, "plan": plan, "crowd": crowd, "stock": stocked, "ship": shipping}
+    for name, result in results.items():
         num_ics.write_report(result, tmp_path / f"{name}.html")
         frames += [
             f'<iframe name="{name}" src="{name}.html" width="{width}" height="{height}"></iframe>'

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import num_ics
-from num_ics.report.findings import findings, number
+from num_ics.report.findings import findings
+from num_ics.report.wording import number
 from num_ics.results.tables import Ledger
 
 pytestmark = pytest.mark.filterwarnings("error")

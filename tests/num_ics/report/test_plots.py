@@ -17,10 +17,11 @@ def legend_of(figure):
 
 
 @pytest.mark.parametrize("name", plots.__all__)
-def test_each_plot_is_a_figure_and_leaves_the_settings_alone(name, run, study):
+def test_each_plot_is_a_figure_and_leaves_the_settings_alone(name, run, study, stocked):
+    in_time = name in ("price_path", "schedules", "stock", "transit")
     of_study = name in ("differences", "loss_against_supply", "unit_values")
     before = mpl.rcParams.copy()
-    figure = getattr(plots, name)(study if of_study else run)
+    figure = getattr(plots, name)(study if of_study else stocked if in_time else run)
     figure.savefig(io.BytesIO(), format="png", dpi=40)
     assert figure.canvas.manager is None  # pyplot does not hold it
     assert dict.__eq__(mpl.rcParams, before)

@@ -1,0 +1,42 @@
+"""Writes a result of each kind in the present format: `python store.py format-2`.
+
+Run it once, when a format is released. `test_folders.py` then tries every `format-*` folder.
+"""
+
+import shutil
+import sys
+from contextlib import suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import pandas as pd
+
+import num_ics
+from num_ics.engine import checkpoint
+
+HERE = Path(__file__).parent
+QUIET = {"backend": "local", "progress": False}
+SAMPLES = {"site": ["a", "a", "b", "b"], "crews": [0, 2, 0, 2], "loss": [5, 1, 4, 3]}
+
+
+def store(folder):
+    folder.mkdir()  # which fails rather than replace a stored format
+    scenario, save = shutil.copy(HERE / "scenario.toml", folder), checkpoint.save
+
+    def save_and_stop(*arguments):
+        save(*arguments)
+        raise KeyboardInterrupt
+
+    with patch("num_ics.report.page.write_report"):  # a report is made anew from the rest
+        num_ics.run(scenario, folder / "run", **QUIET)
+        num_ics.plan(scenario, folder / "plan", **QUIET)
+        num_ics.study(scenario, folder / "study", runs=2, compare=["market", "equal"], **QUIET)
+        num_ics.allocate(pd.DataFrame(SAMPLES), 2, folder / "market")
+        with patch.object(checkpoint, "save", save_and_stop), suppress(KeyboardInterrupt):
+            num_ics.run(scenario, folder / "cut-short", **QUIET)
+    for lock in folder.glob("*/.lock"):
+        lock.unlink()
+
+
+if __name__ == "__main__":
+    store(HERE / sys.argv[1])
