@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
@@ -26,15 +25,16 @@ _REWRITTEN = {
 }
 
 
+@lru_cache(maxsize=4096)
 def is_age_heading(heading: str) -> bool:
     return bool(_HEADING.fullmatch(plain(heading)))
 
 
+@lru_cache(maxsize=4096)
 def is_all_ages(label: str) -> bool:
     return is_total(label) or plain(label) in ("allages", "totalpopulation")
 
 
-@lru_cache(maxsize=4096)
 def _usual(label: str) -> str:
     text = label.casefold().strip()
     for pattern, replacement in _REWRITTEN.items():
@@ -42,11 +42,13 @@ def _usual(label: str) -> str:
     return text
 
 
+@lru_cache(maxsize=4096)
 def band_named(label: str) -> Band | None:
     """The band that a label names by itself. A single age names none."""
     return band_of(_usual(label))
 
 
+@lru_cache(maxsize=4096)
 def age_named(label: str) -> int | None:
     """The age in a label such as "7", "7 years" or "Y7"."""
     age = age_of(_usual(label))
@@ -81,6 +83,7 @@ def label_of(band: Band) -> str:
     return f"{band.start:g}" if band.end == band.start + 1 else f"{band.start:g}-{band.end - 1:g}"
 
 
+@lru_cache(maxsize=64)
 def stated_labels(bands: Bands, count: int, name: str) -> tuple[str, ...]:
     """The labels that the key `bands` gives to so many rows of the table `name`."""
     if isinstance(bands, int):
@@ -98,7 +101,8 @@ def stated_labels(bands: Bands, count: int, name: str) -> tuple[str, ...]:
     return bands
 
 
-def are_row_numbers(labels: Sequence[str]) -> bool:
+@lru_cache(maxsize=64)
+def are_row_numbers(labels: tuple[str, ...]) -> bool:
     """Whether these are 0, 1, 2 or V1, V2, V3, and too few to be years of age."""
     ages = [age_named(re.sub(r"^[VX]", "", label)) for label in labels]
     return len(ages) < 60 and any(ages == [*range(n, n + len(ages))] for n in (0, 1))

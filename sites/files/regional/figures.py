@@ -80,7 +80,7 @@ def read_figures(source: GroupedFile, wanted: Wanted) -> Figures:
     else:
         by_label = _by_label(table, rows, group)
         _refuse_repeats(shared, layout, by_label, wanted.site)
-    sums, has_signs = _sums(table, list(by_label.values()), columns)
+    sums, has_signs = shared.found(_sums, tuple(map(tuple, by_label.values())), tuple(columns))
     is_across = source.column is None and (labels is not None or len(columns) > 1)
     values = source.times * (sums[0] if is_across else sums.sum(axis=1))
 
@@ -132,7 +132,9 @@ def _refuse_repeats(
         refuse_repeats(table, pair, f'"{label or site}"', [layout.group, *layout.columns])
 
 
-def _sums(table: Table, groups: list[list[int]], columns: list[int]) -> tuple[Floats, bool]:
+def _sums(
+    table: Table, groups: Sequence[Sequence[int]], columns: Sequence[int]
+) -> tuple[Floats, bool]:
     """The sum of each group's rows in each column, and whether the cells have percent signs."""
     rows = [row for some in groups for row in some]
     cells = [table.sheet.rows[row].cells[n - 1] for row in rows for n in columns]

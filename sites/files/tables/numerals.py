@@ -37,7 +37,7 @@ def parse(cell: str, decimal: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Whether this is a number or a sum of money, under either decimal mark."""
-    return bool(_marks(cell))
+    return (cell.isascii() and cell.isdigit()) or bool(_marks(cell))
 
 
 def counts_up(cells: Sequence[str]) -> bool:

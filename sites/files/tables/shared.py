@@ -20,8 +20,10 @@ Columns = tuple[str | int | None, ...]
 _Found = TypeVar("_Found")
 
 _SECOND = 10**9  # in nanoseconds
+_OPTIONS = tuple(TableFile.model_fields)
 
 
+@lru_cache(maxsize=1024)
 def spelling(name: str) -> str:
     """A place's name without what differs among publishers: case, marks, accents, leading zeros."""
     letters = unicodedata.normalize("NFD", plain(name))
@@ -102,7 +104,7 @@ def read_shared(
     source: TableFile, columns: Columns, read: Callable[[TableFile, Columns], Table]
 ) -> SharedTable:
     """The table that `read` makes of `source`, whose keys beyond a `TableFile`'s play no part."""
-    options = TableFile.model_construct(**{k: getattr(source, k) for k in TableFile.model_fields})
+    options = tuple(getattr(source, key) for key in _OPTIONS)
     content = _content(source.file) if isinstance(source.file, Path) else b""
     shared = _read_once(options, columns, read, content)
     for warning in shared.warnings:
@@ -112,8 +114,12 @@ def read_shared(
 
 @lru_cache(maxsize=12)  # more than the tables that one site reads
 def _read_once(
-    source: TableFile, columns: Columns, read: Callable[[TableFile, Columns], Table], _: bytes
+    options: tuple[Any, ...],
+    columns: Columns,
+    read: Callable[[TableFile, Columns], Table],
+    _: bytes,
 ) -> SharedTable:
+    source = TableFile.model_construct(**dict(zip(_OPTIONS, options, strict=True)))
     with holding_back(warnings := list[str]()):
         return SharedTable(read(source, columns), warnings)
 

@@ -74,6 +74,9 @@ class Sheet:
         values: dict[str, float] = {}
         currencies: dict[str, str] = {}
         for cell in distinct:
+            if len(cell) < 100 and cell.isascii() and cell.isdigit():  # as most are; for speed
+                values[cell] = float(cell)
+                continue
             try:
                 if (money := as_sum(cell)) and money.currency:
                     currencies.setdefault(money.currency, cell)
