@@ -26,11 +26,12 @@ def deliveries_by_step(
     """
     if not isinstance(given, DeliveriesFile):
         return dict(sorted((given or {}).items()))
-    rows = read_dated(given, scenario.calendar)
+    resource = _resource_of(given, scenario)
+    rows = read_dated(given, scenario.calendar, resource=resource)
     rows = replace(rows, amounts=rows.amounts * given.times)
     if not rows.timed:
         raise InputError(f"{rows.name} has one column. Add one of dates, or one headed step.")
-    if (fractions := np.flatnonzero(rows.amounts % 1)).size and _is_whole(given, scenario):
+    if (fractions := np.flatnonzero(rows.amounts % 1)).size and scenario.resources[resource].whole:
         raise rows.error(
             fractions[0],
             f"the resource comes in whole units. Give a whole number, not "
@@ -91,7 +92,7 @@ def _less_returns(totals: Mapping[int, float]) -> tuple[dict[int, float], float]
     return dict(reversed(kept.items())), owed
 
 
-def _is_whole(given: DeliveriesFile, scenario: Scenario) -> bool:
+def _resource_of(given: DeliveriesFile, scenario: Scenario) -> str:
     uses = [(name, resource.deliveries) for name, resource in scenario.resources.items()]
     uses += [use for region in scenario.regions for use in region.deliveries.items()]
-    return any(source is given and scenario.resources[name].whole for name, source in uses)
+    return next(name for name, source in uses if source is given)

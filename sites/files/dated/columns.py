@@ -39,6 +39,11 @@ def time_column(table: Table, source: DatedFile) -> tuple[int | None, bool]:
         return headed, True
     if len(table.columns) == 1:
         return None, False
+    if sum(map(looks_like_date, table.columns)) > 1:
+        raise InputError(
+            f"{table.name} has a column for each date. Give it a row for each date instead, with "
+            "the dates in one column and the amounts in another."
+        )
     numbers = holding(table, is_number)
     if len(table.columns) == 2 and not table.columns[0] and 1 in numbers:  # as in a Series
         return 1, False
@@ -55,22 +60,34 @@ def time_column(table: Table, source: DatedFile) -> tuple[int | None, bool]:
     )
 
 
-def amount_column(table: Table, source: DatedFile, time: int | None) -> int:
-    """The position of the column of amounts."""
+def lower_heading(table: Table) -> str | None:
+    """The heading of the times, if it is in the first row because group names stand above it."""
+    cells = table.sheet.rows[0].cells if len(table) else []
+    if any(is_number(cell) or looks_like_date(cell) for cell in cells):
+        return None
+    return next((cell for cell in cells if plain(cell) in (*_DATE, *_COUNTER, "step")), None)
+
+
+def amount_column(table: Table, source: DatedFile, time: int | None, resource: str) -> int:
+    """The position of the column of amounts. `resource` is what they are of, if anything."""
     if source.column is not None:
         return table.column(source.column)
     taken = {time, *map(table.column, source.where)}
     others = [n for n in range(1, len(table.columns) + 1) if n not in taken]
     numbers = [n for n in holding(table, is_number) if n in others]
+    numbers = numbers or [n for n in others if table.has_numbers(n)]  # to report its bad cells
     headings = {n: table.columns[n - 1].casefold() for n in others}
     unlabelled = [n for n in numbers if not _LABEL.fullmatch(headings[n])]
     if any(table.columns):  # so a column with no heading holds row numbers
         unlabelled = [n for n in unlabelled if headings[n]]
     named = [n for n in unlabelled if _AMOUNT.search(plain(headings[n]))]
-    found = next((some for some in (others, named, unlabelled) if len(some) == 1), None)
+    own = [n for n in named or unlabelled if resource and plain(headings[n]) == plain(resource)]
+    if not others:
+        raise InputError(f"{table.name} has only {_names(table)}. Add a column of amounts.")
+    found = next((some for some in (others, named, unlabelled, own) if len(some) == 1), None)
     if found is None:
         has = f"numbers in the columns {_names(table, numbers)}" if numbers else "no amounts"
-        example = _names(table, (named or unlabelled or numbers or others or [1])[:1])
+        example = _names(table, (named or unlabelled or numbers or others)[:1])
         raise InputError(
             f"{table.name} has {has}. Name the column of amounts, as in "
             f"{{ file = ..., column = {example} }}."

@@ -26,6 +26,10 @@ _FORMATS = [
     *("%d.%m.%Y", "%d.%m.%y", "%d. %m. %Y", "%y-%m-%d"),  # no country puts the month first so
     *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y", "%A, %B %d, %Y", "%a, %d %b %Y"),
 ]
+SERIAL = (
+    "looks like a spreadsheet's number for a date. Format the column as dates, and save it again."
+)
+"""The end of a message. Such numbers count from 1900 or from 1904, which the file does not say."""
 
 
 class DateError(InputError):
@@ -39,6 +43,11 @@ class DateError(InputError):
 def looks_like_date(text: str) -> bool:
     """Whether this has the shape of a date, be it a possible one or not."""
     return bool(_LIKE_A_DATE.fullmatch(text))
+
+
+def is_serial(text: str) -> bool:
+    """Whether this may be a spreadsheet's count of days, for a year from 1982 to 2064."""
+    return bool(re.fullmatch(r"[345]\d{4}([.,]\d+)?", text))
 
 
 def read_dates(
@@ -61,6 +70,8 @@ def read_dates(
             found[cell] = when
             continue
         fitting = {form: when for form in readings if (when := _read(cell, form))}
+        if not fitting and is_serial(cell):
+            raise DateError(cell, SERIAL)
         if not fitting:
             like = f' of the form "{next(iter(readings))}"' if len(readings) < len(_FORMATS) else ""
             key = ', or give a `date_format` such as "%d/%m/%Y" beside `file`' * takes_format

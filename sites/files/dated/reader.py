@@ -9,8 +9,8 @@ import numpy as np
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.calendar import NO_CALENDAR, Calendar, Moment
-from sites.files.dated.columns import amount_column, time_column
-from sites.files.dated.dates import DateError, looks_like_date, read_dates
+from sites.files.dated.columns import amount_column, lower_heading, time_column
+from sites.files.dated.dates import SERIAL, DateError, is_serial, looks_like_date, read_dates
 from sites.files.dated.sources import DatedFile
 from sites.files.tables.reader import Table, read_table
 from sites.files.tables.shared import Columns, SharedTable, read_shared
@@ -44,7 +44,12 @@ class DatedAmounts:
 
 
 def read_dated(
-    source: DatedFile, calendar: Calendar | None, *, site: str = "", blank: float | None = None
+    source: DatedFile,
+    calendar: Calendar | None,
+    *,
+    site: str = "",
+    resource: str = "",
+    blank: float | None = None,
 ) -> DatedAmounts:
     """Read the rows that `where` chooses.
 
@@ -52,12 +57,13 @@ def read_dated(
         source: The table and its keys.
         calendar: What places dates among the steps.
         site: If a column that `where` leaves alone has this name, only those rows are read.
+        resource: Among several columns of numbers, one with this heading holds the amounts.
         blank: What stands for an empty amount, which is otherwise an error.
     """
     shared = read_shared(source, (source.date, source.step, source.column, *source.where), _read)
     table, rows = shared.table, _rows(shared, source, site)
     time, is_dated, column = shared.found(
-        _columns, source.date, source.step, source.column, *source.where
+        _columns, resource, source.date, source.step, source.column, *source.where
     )
     amounts = _numbers(table, rows, column, blank)
     for row in np.flatnonzero(np.abs(amounts) > MAX_UNITS).tolist():
@@ -73,19 +79,26 @@ def read_dated(
         is_odd = (positions % 1 > 0) | (positions < 0) | (positions > MAX_STEPS)
         for row in np.flatnonzero(is_odd).tolist():
             problem = f"{positions[row]:.15g} is not a step. Give a whole number from 0."
+            if is_serial(cell := f"{positions[row]:.15g}"):
+                problem = f'"{cell}" {SERIAL}'
             raise table.error(rows[row], time, problem)
     lines = [table.sheet.rows[row].line for row in rows]
     return DatedAmounts(table.name, lines, positions, amounts, dates, time is not None)
 
 
 def _columns(
-    table: Table, date: Column | None, step: Column | None, column: Column | None, *where: str
+    table: Table,
+    resource: str,
+    date: Column | None,
+    step: Column | None,
+    column: Column | None,
+    *where: str,
 ) -> tuple[int | None, bool, int]:
     """The column of times, whether they are dates, and the column of amounts."""
     stated: dict[str, Any] = {"date": date, "step": step, "column": column}
     keys = DatedFile.model_construct(**stated, where=dict.fromkeys(where, ()))
     time, is_dated = time_column(table, keys)
-    return time, is_dated, amount_column(table, keys, time)
+    return time, is_dated, amount_column(table, keys, time, resource)
 
 
 def _rows(shared: SharedTable, source: DatedFile, site: str) -> Sequence[int]:
@@ -98,7 +111,7 @@ def _rows(shared: SharedTable, source: DatedFile, site: str) -> Sequence[int]:
 
 def _read(source: TableFile, columns: Columns) -> Table:
     try:
-        return read_table(source, columns)
+        table = read_table(source, columns)
     except InputError:
         if source.header is not None:
             raise
@@ -106,7 +119,8 @@ def _read(source: TableFile, columns: Columns) -> Table:
         table = read_table(source.model_copy(update={"header": True}), columns)
         if any(map(looks_like_date, table.columns)):
             raise
-        return table
+    heading = lower_heading(table)
+    return read_table(source, (*columns, heading)) if heading and any(table.columns) else table
 
 
 def dates_in(

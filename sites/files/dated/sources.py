@@ -17,7 +17,7 @@ class DatedFile(TableFile):
     """The column of step numbers, from 0, in place of dates. Default: the one headed step."""
     column: Column | None = None
     """The column of amounts. Default: the only column of numbers, or the only one with a heading
-    such as amount, doses or demand.
+    such as amount, doses or demand, or else the one headed with the resource's name.
     """
     date_format: Annotated[str, Field(pattern="%")] | None = None
     """How dates are written, such as `"%d/%m/%Y"`. Default: as the dates themselves show."""

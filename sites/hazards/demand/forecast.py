@@ -117,7 +117,8 @@ def _from_table(table: Mapping[str, float], context: SiteContext) -> _Rows:
 
 
 def _from_file(source: DatedFile, context: SiteContext) -> _Rows:
-    rows = read_dated(source, context.calendar, site=context.site, blank=np.nan)
+    site, resource = context.site, context.uses[0]
+    rows = read_dated(source, context.calendar, site=site, resource=resource, blank=np.nan)
     for row in np.flatnonzero(rows.amounts < 0):
         raise rows.error(row, f"a demand of {rows.amounts[row]:g} is negative. Give 0 or more.")
     begins, which, counts = np.unique(rows.positions, return_inverse=True, return_counts=True)

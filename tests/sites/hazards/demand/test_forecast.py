@@ -56,6 +56,9 @@ def file(tmp_path):
         pd.Series([8, 8, 5, 5], DAYS[3::-1]),
         pd.DataFrame({"day": DAYS[:4], "beds": [5, 5, 8, 8]}),
         "beds\n5\n5\n8\n8\n",
+        "step,cases,Beds\n0,1,5\n1,1,5\n2,1,8\n3,1,8\n",
+        "step,beds,demand\n0,1,5\n1,1,5\n2,1,8\n3,1,8\n",
+        "Details,Values\ntime,n\n2021-01-04,5\n2021-01-05,5\n2021-01-06,8\n2021-01-07,8\n",
         "site,step,beds\n" + "".join(f"North,{t},{5 + t // 2 * 3}\nx,{t},1\n" for t in range(4)),
     ],
 )
@@ -106,6 +109,11 @@ def test_a_forecast_may_end_with_its_site():
     [
         (5, "Give a list"),
         ([1, -2], r"model.demand\[1\]"),
+        ("date,n\n44200,1\n44201,1\n", "line 2.*spreadsheet's number for a date"),
+        ("time,n\n44200.5,1\n44201.5,1\n", "line 2.*spreadsheet's number for a date"),
+        ("step,beds,low demand,high demand\n0,1,2,3\n", "Name the column of amounts"),
+        ("step\n0\n1\n", "Add a column of amounts"),
+        ("site,2021-01-04,2021-01-05\nnorth,1,2\n", "a column for each date"),
         ("step,n\n0,-1\n", "line 2.*negative"),
         ("date,n\n2020-01-04,1\n2020-01-05,1\n", "nothing for the time that the site is open"),
         ("state,step,n\nA,0,1\nB,0,2\n", "line 3.*same time as line 2.*`where`"),
