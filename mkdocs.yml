@@ -59,6 +59,7 @@ nav:
       - solvers.md
       - epidemic.md
       - seir.md
+      - mixing.md
       - wildfire.md
       - The spread model: spread.md
       - The lattice model: lattice.md
@@ -68,6 +69,7 @@ nav:
       - own-site.md
   - How it works:
       - market.md
+      - in-time.md
       - clusters.md
       - figures.md
       - papers.md

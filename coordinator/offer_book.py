@@ -49,6 +49,7 @@ class OfferBook:
         return Opening(floors, not any(map(attrgetter("samples"), self._offers)))
 
     def demand(self, prices: Floats) -> Bids:
+        """Each site's argmax F(y) − λ·y: equations (11) and (19) of the NUM paper."""
         price = prices[0] if len(prices) == 1 else np.repeat(prices[self._resource], self._sizes)
         bids = self._at(self._first + np.add.reduceat(self._slopes > price, self._first))
         for row in self._bundles:

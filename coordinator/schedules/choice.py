@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats
+from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import SolverError
-from coordinator.schedules.master import Master, Relaxed, Restricted
-from coordinator.schedules.messages import Mixture
+from coordinator.schedules.master import MANY
+from coordinator.schedules.pool import Pool
+from coordinator.schedules.restricted import Relaxed, Restricted
 from coordinator.settlement.tree import explore
 
 _SHORTLIST = 60  # of a site's schedules, by their surplus at the prices
@@ -21,86 +22,99 @@ _NODES = 150
 
 
 class Choice(NamedTuple):
-    plans: dict[int, Mixture]
-    bound: float  # no plan from the schedules that were offered is worth more
+    plan: Floats  # (offers,)
+    bound: float  # no plan from the schedules that were offered gains more
 
 
 def choose(
-    master: Master,
+    pool: Pool,
     relaxed: Relaxed,
     indivisible: Container[int],
-    known: Mapping[int, Mixture],
+    known: Floats,
     awards: Mapping[int, Floats],
 ) -> Choice:
-    """The best plans that are found.
+    """The best plan that is found.
 
     Args:
-        master: The schedules.
-        relaxed: Its solution.
+        pool: The schedules.
+        relaxed: Their best mixture, which may be from before the latest offers.
         indivisible: The sites that must have a single schedule.
-        known: Plans that fit, which are to be bettered.
+        known: A plan that fits, which is to be bettered.
         awards: For each site, promising awards (periods, resources) for the first period or more,
             which are tried first.
     """
-    room = relaxed.bound - master.utility(known).sum()
-    columns, left_out = [], -np.inf
-    for site, gain in master.gains(relaxed).items():
-        # A schedule that gives up more than there is room for cannot be in a better plan.
-        order = np.argsort(-gain, kind="stable")
-        order = order[gain[order] >= -room]
-        promising = np.flatnonzero(master.offered[site].begin_with(awards[site]))
-        promising = order[np.isin(order, promising)][: _SHORTLIST // 3]
-        kept = {
-            0,
-            *order[:_SHORTLIST],
-            *promising,
-            *known[site].numbers,
-            *relaxed.mixtures[site].numbers,
-        }
-        columns += [(site, int(number)) for number in sorted(kept)]
-        left_out = max(left_out, np.delete(gain, list(kept)).max(initial=-np.inf))
+    mixture, known, surplus = *map(pool.padded, (relaxed.plan, known)), pool.surplus(relaxed.prices)
+    best = pool.greatest(surplus)
+    earlier = pool.greatest(np.where(np.arange(len(surplus)) < len(relaxed.plan), surplus, -np.inf))
+    ceiling = relaxed.bound + sum(best[site] - earlier[site] for site in pool.offered)
+    given_up = best[pool.sites] - surplus
 
-    search = _Search(master, Restricted(master, columns), indivisible, dict(known))
+    is_taken, room = np.zeros(len(surplus), dtype=bool), ceiling - pool.worth(known)
+    for site in _undecided(pool, mixture, given_up):
+        places = pool.places[site]
+        # A schedule that gives up more than there is room for cannot be in a better plan.
+        order = np.argsort(given_up[places], kind="stable")
+        order = order[given_up[places[order]] <= room]
+        promising = np.flatnonzero(pool.offered[site].begin_with(awards[site]))
+        promising = promising[np.argsort(given_up[places[promising]], kind="stable")]
+        is_taken[places[[0, *order[:_SHORTLIST], *promising[: _SHORTLIST // 3]]]] = True
+        is_taken[places] |= (known + mixture)[places] > 0
+
+    search = _Search(pool, np.flatnonzero(is_taken), mixture, indivisible, known)
+    explore(search, search.rounded_down(), 1)
     explore(search, search.awarding(awards), _NODES // 3)
-    bound = explore(search, np.ones(len(columns), dtype=bool), _NODES)
-    # Unless every site is indivisible, a plan may take a mere share of a schedule that is left out.
-    left_out = left_out if left_out == -np.inf or all(s in indivisible for s in known) else 0.0
-    return Choice(search.best, min(relaxed.bound, max(bound, relaxed.bound + left_out)))
+    bound = explore(search, np.ones(is_taken.sum(), dtype=bool), _NODES)
+    if not is_taken.all():
+        # Unless every site is indivisible, a plan may take a mere share of what was left out.
+        wholly = all(site in indivisible for site in pool.offered)
+        bound = max(bound, ceiling - wholly * given_up[~is_taken].min())
+    return Choice(search.best, min(ceiling, bound))
+
+
+def _undecided(pool: Pool, mixture: Floats, given_up: Floats) -> list[int]:
+    """All sites or, among very many, the mixed ones and those with the nearest second choice."""
+    if len(pool.offered) <= MANY:
+        return list(pool.offered)
+    nearest = np.argsort(-pool.greatest(np.where(mixture, -np.inf, -given_up)), kind="stable")
+    return sorted({*pool.mixed(mixture).tolist(), *nearest[: MANY // 2].tolist()} & {*pool.offered})
 
 
 class _Search:
-    """Implements `Search`. A node says which of the program's columns are allowed."""
+    """Implements `Search` among these offers. A node says which of them are allowed."""
 
     def __init__(
-        self,
-        master: Master,
-        program: Restricted,
-        indivisible: Container[int],
-        known: dict[int, Mixture],
+        self, pool: Pool, offers: Ints, mixture: Floats, indivisible: Container[int], known: Floats
     ) -> None:
-        self._master, self._program, self.best = master, program, known
-        self._value = master.utility(known).sum()
+        self._pool, self._offers, self._mixture, self.best = pool, offers, mixture, known
+        self._program = Restricted(pool, offers[:, None], others=mixture)
+        # Each site's places in a node, and the numbers of those schedules among its own.
+        self._own: dict[int, tuple[Ints, Ints]] = {}
         # The awards in which a site's schedules must agree, as (schedules, entries).
-        self._fixed = {
-            site: offered.awards[:, : None if site in indivisible else 1].reshape(
-                len(offered.awards), -1
-            )
-            for site, offered in master.offered.items()
-        }
+        self._fixed: dict[int, Floats] = {}
+        for site in np.unique(pool.sites[offers]).tolist():
+            own, awards = np.flatnonzero(pool.sites[offers] == site), pool.offered[site].awards
+            self._own[site] = own, np.searchsorted(pool.places[site], offers[own])
+            agreed = awards if site in indivisible else awards[:, :1]
+            self._fixed[site] = agreed.reshape(len(awards), -1)
+
+    def rounded_down(self) -> Bools:
+        """The node in which mixed sites have their floors, and the others keep their schedules."""
+        allowed = self._mixture[self._offers] > 0
+        for site in self._pool.mixed(self._mixture).tolist():
+            own, numbers = self._own[site]
+            allowed[own] = numbers == 0
+        return allowed
 
     def awarding(self, awards: Mapping[int, Floats]) -> Bools:
         """The node in which each site begins with these awards, if it has a schedule that does."""
-        allowed = np.ones(len(self._program.sites), dtype=bool)
-        for site, award in awards.items():
-            own = self._program.sites == site
-            same = self._master.offered[site].begin_with(award)[self._program.numbers[own]]
+        allowed = np.ones(len(self._offers), dtype=bool)
+        for site, (own, numbers) in self._own.items():
+            same = self._pool.offered[site].begin_with(awards[site])[numbers]
             allowed[own] = same | ~same.any()
         return allowed
 
     def attains(self, bound: float) -> bool:
-        return bool(bound - self._value <= 1e-9 * abs(self._value)) and not self._master.gap(
-            bound, self.best
-        )
+        return self._pool.gap(bound, self.best) <= self._pool.tolerance(self.best)
 
     def expand(self, allowed: Bools, above: float) -> tuple[float, list[Bools]]:
         try:
@@ -109,33 +123,27 @@ class _Search:
             return above, []  # it stays in the gap
         if relaxed is None:
             return -np.inf, []
-        bound = min(relaxed.bound, above)
-        if self.attains(bound):
-            return bound, []
-        splits = [
-            (*self._spread(s, m), s) for s, m in relaxed.mixtures.items() if len(m.numbers) > 1
-        ]
+        bound, pool = min(relaxed.bound, above), self._pool
+        splits = [(*self._spread(s, relaxed.plan), s) for s in pool.mixed(relaxed.plan).tolist()]
         spread, entry, site = max(splits, default=(0, 0, 0))
-        if not spread:
-            if (value := self._master.utility(relaxed.mixtures).sum()) > self._value:
-                self.best, self._value = relaxed.mixtures, value
+        if not spread and pool.worth(relaxed.plan) > pool.worth(self.best):
+            self.best = relaxed.plan
+        if not spread or self.attains(bound):
             return bound, []
 
-        mixture, amounts = relaxed.mixtures[site], self._fixed[site][:, entry]
+        mixture, amounts = pool.mixture(relaxed.plan, site), self._fixed[site][:, entry]
         taken = amounts[mixture.numbers]
         lower = (amounts <= max(mixture.of(amounts), taken.min())) & (amounts < taken.max())
-        own, parts = self._program.sites == site, []
+        (own, numbers), parts = self._own[site], []
         for side in sorted([lower, ~lower], key=lambda side: mixture.of(side.astype(float))):
             parts.append(allowed.copy())
-            parts[-1][own] &= side[self._program.numbers[own]]
+            parts[-1][own] &= side[numbers]
         return bound, parts
 
-    def _spread(self, site: int, mixture: Mixture) -> tuple[float, int]:
-        """How far the mixture's schedules disagree, and where. Early periods count for most."""
-        fixed = self._fixed[site]
-        rows = fixed[mixture.numbers]
-        spread = (
-            mixture.weights @ np.abs(rows - mixture.weights @ rows) * (np.ptp(rows, axis=0) > 0)
-        )
+    def _spread(self, site: int, plan: Floats) -> tuple[float, int]:
+        """How far the site's schedules disagree, and where. Early periods count for most."""
+        numbers, weights = self._pool.mixture(plan, site)
+        rows = self._fixed[site][numbers]
+        spread = weights @ np.abs(rows - weights @ rows) * (np.ptp(rows, axis=0) > 0)
         spread /= np.maximum(rows.max(), 1e-300) * np.arange(1, len(spread) + 1)
         return float(spread.max()), int(spread.argmax())

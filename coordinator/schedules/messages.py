@@ -4,7 +4,6 @@ Supply is counted in **slots**. Slot 0 is the award that is made now, as an amou
 k + 1 is period k of the horizon, in unit-steps: a crew for three steps is three, and a dose is one.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -50,39 +49,36 @@ class Mixture(NamedTuple):
     def of(self, values: Floats) -> Floats:
         """The weighted mean of these rows of `values`, and exactly their value where they agree."""
         rows = values[self.numbers]
+        if len(rows) == 1:
+            return np.asarray(rows[0])
         return np.asarray(rows[0] + np.tensordot(self.weights, rows - rows[0], 1))
 
 
-@dataclass(frozen=True)
-class Capacity:
-    """What each tier has over the horizon. The arrays are (slots, resources), by tier's name."""
+class Capacity(NamedTuple):
+    """What each tier has. The arrays are (tiers, slots, resources), in the order of `Tier.walk`."""
 
     top: Tier  # the chain of command, with what can be awarded now
-    arriving: dict[str, Floats]
-    carried: dict[str, Floats]  # the most that may be kept for the next slot
-    imported: dict[str, Floats]  # the most that may come from above
+    arriving: Floats
+    carried: Floats  # the most that may be kept for the next slot
+    imported: Floats  # the most that may come from above
 
     def reach(self, lengths: Ints) -> tuple[dict[int, Floats], Floats]:
         """The most that each site could be awarded in each period, and all there is per step."""
-        reach = {}
-
-        def follow(tier: Tier, above: Floats | float) -> None:
-            own, carried = self.arriving[tier.name].copy(), self.carried[tier.name]
-            for slot in range(1, len(own)):
-                own[slot] += np.minimum(own[slot - 1], carried[slot - 1])
-            most = own + np.minimum(self.imported[tier.name], above)
+        own, reach = self.arriving.copy(), dict[int, Floats]()
+        for slot in range(1, own.shape[1]):
+            own[:, slot] += np.minimum(own[:, slot - 1], self.carried[:, slot - 1])
+        above: dict[str, Floats | float] = {self.top.name: 0.0}
+        for t, tier in reversed(list(enumerate(self.top.walk()))):
+            most = own[t] + np.minimum(self.imported[t], above[tier.name])
+            above |= {region.name: most for region in tier.regions}
             per_step = np.concatenate([most[:1], most[2:] / lengths[1:, None]])
-            reach.update(dict.fromkeys(tier.sites, per_step))
-            for region in tier.regions:
-                follow(region, most)
-
-        follow(self.top, 0.0)
-        arriving = np.sum([*self.arriving.values()], axis=0)
+            reach |= dict.fromkeys(tier.sites, per_step)
+        arriving = self.arriving.sum(axis=0)
         return reach, np.maximum(arriving[0], arriving[1:].sum(axis=0) / lengths.sum())
 
 
 def period_prices(prices: Floats, lengths: Ints) -> Floats:
     """From the slots' prices, what one unit per step costs for the whole of each period."""
-    periods = prices[1:] * lengths[:, None]
-    periods[0] += prices[0]
+    periods = prices[..., 1:, :] * lengths[:, None]
+    periods[..., 0, :] += prices[..., 0, :]
     return periods

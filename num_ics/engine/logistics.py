@@ -125,9 +125,7 @@ class Logistics:
         now = np.array([tier.supply for tier in terms.top.walk()])
         slots = zip((now, 0 * now, caps[0]), (arriving, carried, imported), strict=True)
         by_tier = (np.concatenate([first[None], rest]).swapaxes(0, 1) for first, rest in slots)
-        return Capacity(
-            terms.top, *(dict(zip(self._supplies.tiers, a, strict=True)) for a in by_tier)
-        )
+        return Capacity(terms.top, *by_tier)
 
     def floors(self, state: RunState, terms: Terms, edges: Ints) -> Floats:
         """The least that each site must get in each period, as far as the supply will allow it."""

@@ -19,7 +19,7 @@ from sites.bidding.estimate import UtilityEstimate
 if TYPE_CHECKING:  # these bring in numba, which `allocate` does without
     from sites.agent import SiteAgent, View
     from sites.bidding.lookahead import EachBlock
-    from sites.bidding.schedules.search import Feedback, ScheduleSearch
+    from sites.bidding.schedules.search import Feedback, Proposal, ScheduleSearch
     from sites.bidding.schedules.terms import ScheduleTerms
 
 KEPT = ("survey", "refine", "adopt", "propose", "answer")
@@ -105,12 +105,12 @@ class SiteHost(Host):
         """Have the site bid a curve that it did not sample in this market."""
         self._passes[site] = [estimate]
 
-    def propose(self, site: int, view: "View", terms: "ScheduleTerms") -> Schedules:
+    def propose(self, site: int, view: "View", terms: "ScheduleTerms") -> "Proposal":
         """Begin the site's search for schedules, and give its first offers."""
         self._searches[site] = [
             self.agents[site].search(view, terms, self.each_block.get(site, map))
         ]
-        return self._searches[site][0].offered
+        return self._searches[site][0].proposal
 
     def answer(self, site: int, number: int, feedback: "Feedback") -> Schedules:
         """The site's further offers in round `number`, from 1."""

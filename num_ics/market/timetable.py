@@ -13,7 +13,7 @@ from coordinator.schedules.messages import Schedules
 class SitePlan(NamedTuple):
     """Arrays are (periods, its resources), per step, and means if the plan is a mixture."""
 
-    awards: Floats
+    awards: Floats  # after the first period, zero where nothing is expected to be used
     use: Floats  # what it is expected to need of that
     options: Schedules  # all that it offered
     surplus: Floats  # (options,), over the plan's, with only the later periods paid for
@@ -28,6 +28,7 @@ class Timetable:
     prices: dict[str, Floats]  # by tier, (periods, resources): for one unit for the whole period
     utility: float
     gap: float  # no plan from the schedules that were offered is worth more than this beyond it
+    tolerance: float  # a gap that is too small to be worth more search, or a note
     history: list[Round]  # of the first period
     settled: bool  # whether the prices alone would have split some site between unlike schedules
     scheduled: bool  # False if there is one period, in which sites bid constant bundles

@@ -15,12 +15,10 @@ from num_ics.results.tables import Row
 def schedule_rows(step: int, terms: Terms, timetable: Timetable) -> Iterator[Row]:
     periods = list(pairwise(timetable.edges.tolist()))
     for site, plan in timetable.plans.items():
-        awards = np.where(plan.use > 0, plan.awards, 0)
-        awards[0] = plan.awards[0]  # which is made whether it is used or not
         for column, r in enumerate(terms.uses[site]):
             names = terms.sites[site], terms.resources[r]
             for k, period in enumerate(periods):
-                yield step, *names, *period, awards[k, column], plan.use[k, column]
+                yield step, *names, *period, plan.awards[k, column], plan.use[k, column]
 
 
 def price_path_rows(step: int, terms: Terms, timetable: Timetable) -> Iterator[Row]:

@@ -182,7 +182,7 @@ def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
         search = "The subgradient method" if terms.method else "The search for the best award"
         best = "the best utility on the curves that were bid"
         yield "gap", f"{search} stopped at most {gap:.3g} short of {best}."
-    if decision.timetable and (gap := decision.timetable.gap):
+    if decision.timetable and (gap := decision.timetable.gap) > decision.timetable.tolerance:
         offers = "schedules" if decision.timetable.scheduled else "bundles"
         best = f"the best utility among the {offers} that the sites offered"
         yield "gap", f"The plan is at most {gap:.3g} short of {best}."
@@ -190,6 +190,12 @@ def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
     if short := [terms.sites[site] for site in np.flatnonzero((terms.floors < stated).any(axis=1))]:
         outcome = "so it is shared in proportion to the floors"
         yield "floor", f"The stock is too low for the floors of {listed(short, 8)}, {outcome}."
+    if decision.unsettled:
+        doubt = "so their bids may misjudge it"
+        yield (
+            "mixing",
+            f"The sites did not agree on the infection that will pass among them, {doubt}.",
+        )
     earlier = "kept to its earlier offers" if decision.timetable else "bid a stale curve"
     for site, cause in decision.stale.items():
         yield "stale", f"{terms.sites[site]} {earlier}, as its look-ahead failed: {cause}"

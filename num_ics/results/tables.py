@@ -150,8 +150,8 @@ MARKET_TABLES = {
         kind=(
             str,
             "`shape` if a utility is not concave, `gap` if the best award may have been missed, "
-            "`stale` if a site repeated an earlier bid, or `floor` if the stock cannot meet "
-            "the floors.",
+            "`stale` if a site repeated an earlier bid, `floor` if the stock cannot meet the "
+            "floors, or `mixing` if the sites' expectations of each other did not settle.",
         ),
         note=(str, "The caution, in words."),
     ),

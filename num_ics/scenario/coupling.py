@@ -8,6 +8,8 @@ from scipy.sparse import csr_array
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
+from num_ics.scenario.mixing import mixing_shares
+from num_ics.scenario.schema import Scenario
 from sites.agent import SiteAgent
 from sites.mixing import Exchange, MixingSimulation, Outside
 
@@ -61,3 +63,11 @@ class Coupling:
             for row, site in enumerate(sites):
                 found[site] = Outside(float(self._home[site]), met[row], charge[row])
         return {site: found[site] for site in exchanges}
+
+
+def coupling_of(scenario: Scenario, agents: Sequence[SiteAgent]) -> Coupling | None:
+    """Reads any file of flows. None if no site makes contacts elsewhere."""
+    if not scenario.mixing:
+        return None
+    shares = mixing_shares(scenario, [agent.simulation.num_ics_population() for agent in agents])
+    return Coupling(shares, agents) if shares.nnz else None

@@ -44,12 +44,15 @@ class Sampling(Settings):
     amounts: Annotated[int, Field(strict=True, ge=3, le=limits.MAX_AMOUNTS)] = 8
     """How many amounts a site first tries. For bundles, it tries √(2 × this) of each resource."""
     rollouts: Annotated[int, Field(strict=True, ge=2, le=limits.MAX_ROLLOUTS)] = 64
-    """The number of simulated futures for each amount, in each pass."""
+    """The number of simulated futures for each amount, in each pass. A schedule gets half as many,
+    and a finalist twice as many.
+    """
     refinements: Annotated[int, Field(strict=True, ge=0, le=10)] = 1
     """The number of further passes, each with more amounts and rollouts around the award so far."""
     schedules: Annotated[int, Field(strict=True, ge=10, le=100_000)] | None = None
     """How many schedules a site may simulate in one market, from 10 to 100,000. Default: 60 for a
-    model with chance in it, and 1,500 for one without.
+    model with chance in it and 1,500 for one without, and half as many more for each further
+    resource.
     """
 
 

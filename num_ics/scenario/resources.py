@@ -71,7 +71,7 @@ class Resource(Settings):
     least_stay: Delay = 0
     """The steps that a unit stays at a site after it arrives. It does not go with `deliveries`."""
     whole: StrictBool = False
-    """Whether it comes in whole units. Doses and crews must."""
+    """Whether it comes in whole units. Crews must, and so must doses for named people."""
     move_cost: Annotated[NonNegative, Field(le=1e30)] = 0.0
     """Utility charged for each unit that a site gets beyond its last award. It steers the market
     and is not added to the loss. The first market is free.

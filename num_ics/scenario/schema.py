@@ -44,7 +44,7 @@ class Scenario(Settings):
     extra market.
     """
     horizon: Steps
-    """The steps that sites look ahead. Make it long enough for an incident to be decided."""
+    """The steps that sites look ahead; see [how to choose it](in-time.md#choosing-the-horizon)."""
     step_length: str | None = None
     """How long a step lasts, such as `"1 day"` or `"30 minutes"`. With it, a duration may stand
     wherever a number of steps does; see [the calendar](calendar.md).

@@ -12,7 +12,7 @@ from coordinator.prices.subgradient import Subgradient
 from num_ics.market.terms import Terms
 from num_ics.scenario.by_resource import amounts_of, each_resource
 from num_ics.scenario.cell_sizes import check_cell_sizes
-from num_ics.scenario.coupling import Coupling
+from num_ics.scenario.coupling import coupling_of
 from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.site import Site
@@ -63,8 +63,8 @@ class Setup:
             self._stated = {n: a.stated for n, a in enumerate(self.agents) if a.stated}
             with noting(self.warnings):
                 check_cell_sizes(self.agents)
+                self.coupling = coupling_of(scenario, self.agents)
 
-            self.coupling: Coupling | None = None
             self.has_floors = bool(self._floors.any() or self._stated)
             self.in_time = bool(self.supplies.stocked.any() or self.lead.any() or self.stay.any())
             self.searches_bundles = self._searches_bundles()

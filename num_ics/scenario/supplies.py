@@ -1,8 +1,10 @@
 """What the coordinator and each region are given, over time."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from coordinator.rounding import whole_below
 from coordinator.tiers import Tier
 
 ByStep = Mapping[int, float]
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -23,14 +27,11 @@ class Source:
     def rate(self, step: int) -> float:
         return self.rates[max(start for start in self.rates if start <= step)]
 
-    def total(self, steps: Ints) -> Floats:
-        """All that has come before each of these steps."""
-        starts = np.array(sorted(self.rates))
-        lasted = np.minimum(steps[:, None], np.append(starts[1:], np.inf)) - starts
-        total = lasted.clip(0) @ [self.rates[start] for start in starts]
-        return np.asarray(
-            total + (steps[:, None] > [*self.deliveries]) @ [*self.deliveries.values()]
-        )
+    def total(self, step: int) -> float:
+        """All that has come before this step."""
+        starts = pairwise([*sorted(start for start in self.rates if start < step), step])
+        supplied = sum(self.rates[start] * (stop - start) for start, stop in starts)
+        return supplied + sum(amount for at, amount in self.deliveries.items() if at < step)
 
     def split(self, share: float, whole: bool) -> tuple["Source", "Source"]:
         """The part that is kept, and this share of it, rounded down if the units are whole."""
@@ -78,6 +79,8 @@ class Supplies:
                 kept, self._lent[name][r] = sources[name][r].split(shares[r], whole[r])
                 self._sources[name][r] = [kept]
                 self._sources[""][r].append(self._lent[name][r])
+        # Each market asks again about most of the steps in the last one's horizon.
+        self._total, self._unlimited = _Recent(self._total_at), _Recent(self._unlimited_at)
 
     @property
     def changes(self) -> set[int]:
@@ -119,37 +122,49 @@ class Supplies:
             lent[name][list(own)] = [source.rate(step) for source in own.values()]
         return lent
 
-    def top(self, step: int, stock: Floats | float = np.inf) -> Tier:
+    def top(self, step: int, stock: Floats | None = None) -> Tier:
         """The tiers at this step. `stock` (tiers, resources) is what they can draw per step."""
-        stock = np.where(self._whole, whole_below(np.asarray(stock)), stock)
-        drawable = dict(
-            zip(
-                self.tiers, np.broadcast_to(stock, (len(self.tiers), len(self._whole))), strict=True
-            )
-        )
+        if stock is None:
+            return self._unlimited[step]
+        drawable = iter(np.where(self._whole, whole_below(stock), stock))
+
+        def with_stock(tier: Tier) -> Tier:
+            regions = tuple(map(with_stock, tier.regions))  # first, as in `Tier.walk`
+            supply = np.where(self.stocked, next(drawable), tier.supply)
+            return replace(tier, supply=supply, regions=regions)
+
+        return with_stock(self._unlimited[step])
+
+    def _unlimited_at(self, step: int) -> Tier:
         lent = self.lent(step)
 
         def at_step(tier: Tier) -> Tier:
             rates = [sum(source.rate(step) for source in each) for each in self._sources[tier.name]]
-            supply = np.where(self.stocked, drawable[tier.name], rates)
-            returned = (
-                sum(lent.get(below.name, 0) for below in tier.walk()) if lent and tier.name else 0
-            )
-            return Tier(
-                tier.name,
-                supply,
-                tier.cap + returned,
-                tier.sites,
-                tuple(map(at_step, tier.regions)),
-            )
+            returned = sum(lent.get(below.name, 0) for below in tier.walk()) if tier.name else 0
+            supply, regions = np.where(self.stocked, np.inf, rates), map(at_step, tier.regions)
+            return Tier(tier.name, supply, tier.cap + returned, tier.sites, tuple(regions))
 
         return at_step(self._top)
 
     def _totals(self, steps: Floats | Ints) -> Floats:
+        """At a step for each row and resource. Shape (rows, tiers, resources)."""
         totals = np.zeros((len(steps), len(self.tiers), len(self._whole)))
-        for t, name in enumerate(self.tiers):
-            for r, sources in enumerate(self._sources[name]):
-                totals[:, t, r] = sum(
-                    source.total(steps[:, r].astype(np.int64)) for source in sources
-                )
+        for (row, r), step in np.ndenumerate(steps.astype(np.int64)):
+            totals[row, :, r] = self._total[int(step), r]
         return totals
+
+    def _total_at(self, place: tuple[int, int]) -> list[float]:
+        step, r = place
+        return [sum(s.total(step) for s in self._sources[name][r]) for name in self.tiers]
+
+
+class _Recent(dict[Key, Value]):
+    """A function's latest values. Unlike `lru_cache` on a method, it can be sent to Ray."""
+
+    def __init__(self, function: Callable[[Key], Value]) -> None:
+        self._function = function
+
+    def __missing__(self, key: Key) -> Value:
+        if len(self) >= 512:
+            self.clear()
+        return self.setdefault(key, self._function(key))

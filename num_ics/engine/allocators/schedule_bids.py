@@ -9,8 +9,10 @@ from coordinator.arrays import Floats, Ints
 from coordinator.bids import Round
 from coordinator.rounding import whole_below
 from coordinator.schedules.choice import Choice, choose
-from coordinator.schedules.master import Master, Relaxed
-from coordinator.schedules.messages import Mixture, Schedules, period_prices
+from coordinator.schedules.master import Master
+from coordinator.schedules.messages import Capacity, Mixture, Schedules, period_prices
+from coordinator.schedules.pool import Pool
+from coordinator.schedules.restricted import Relaxed
 from coordinator.shares import shave_tiers
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.logistics import Logistics
@@ -25,6 +27,7 @@ _ROUNDS = {False: 6, True: 3}  # in which sites search, by whether any of them h
 _MOST_ROUNDS = 20  # while sites with an optimiser still find better schedules
 _FEW = 100  # whole units, up to which half of one matters
 _FINALISTS = 5  # of a site's awards now, whose best schedules get more rollouts in the end
+_FLOOR = Mixture(np.zeros(1, np.int64), np.ones(1))  # a site's first offer
 
 
 @dataclass(frozen=True)
@@ -46,22 +49,48 @@ class ScheduleBids:
         self.dispatcher.backend.close_market()
         return decision
 
+    def site_terms(
+        self, state: RunState, terms: Terms, edges: Ints, capacity: Capacity
+    ) -> dict[int, ScheduleTerms]:
+        """Each open site's limits in the periods between these steps."""
+        setup, lengths = self.dispatcher.setup, np.diff(edges)
+        floors, (reach, total) = self.logistics.floors(state, terms, edges), capacity.reach(lengths)
+        fair = total / np.maximum((terms.caps[state.needs > 0] > 0).sum(axis=0), 1)
+        own = {}
+        for site in setup.open_sites(state.step):
+            used, last = list(terms.uses[site]), state.plans.get(site)
+            is_open = edges[:-1, None] < (setup.scenario.sites[site].end or np.inf)
+            cap = np.minimum(reach[site], terms.caps[site])[:, used] * is_open
+            floor, whole = floors[:, site, used], terms.whole[used]
+            stocked = setup.supplies.stocked[used]
+            own[site] = ScheduleTerms(
+                lengths=lengths,
+                floor=floor,
+                cap=np.maximum(np.where(whole, whole_below(cap), cap), floor),
+                fair=fair[used],
+                whole=whole,
+                held=None if state.held is None else state.held[site, used],
+                move_cost=setup.move_cost[used],
+                transit=setup.transit_of(state.transit, site),
+                scheduled=self.scheduled,
+                last=None if last is None else by_period(last, lengths, stocked),
+            )
+        return own
+
 
 class _Market:
     """One market, from the first offers to the award."""
 
     def __init__(self, allocator: ScheduleBids, state: RunState, terms: Terms) -> None:
         self._dispatcher, self._state, self._terms = allocator.dispatcher, state, terms
-        self._setup, self._scheduled = allocator.dispatcher.setup, allocator.scheduled
-        self._edges = self._setup.periods(state.step, scheduled=self._scheduled)
-        capacity = allocator.logistics.capacity(state, terms, self._edges)
-        self._master = Master(capacity, terms.uses)
-        self._own = self._site_terms(allocator.logistics.floors(state, terms, self._edges))
+        setup, self._scheduled = allocator.dispatcher.setup, allocator.scheduled
+        self._edges = setup.periods(state.step, scheduled=self._scheduled)
+        self._lengths = np.diff(self._edges)
+        self._pool = Pool(allocator.logistics.capacity(state, terms, self._edges), terms.uses)
+        self._own = allocator.site_terms(state, terms, self._edges, self._pool.capacity)
         self._stale: dict[int, str] = {}
         self._history: list[Round] = []
-
-        agents = self._setup.agents
-        self._by_chance = {site for site in self._own if agents[site].simulation.stochastic}
+        self._by_chance = {site for site in self._own if setup.agents[site].simulation.stochastic}
         self._indivisible = {
             site
             for site, own in self._own.items()
@@ -69,66 +98,34 @@ class _Market:
         }
 
     def hold(self) -> Decision:
-        self._open()
-        plans = {site: Mixture(np.zeros(1, np.int64), np.ones(1)) for site in self._own}
-        trial = {
-            site: own.floor if own.last is None else own.last for site, own in self._own.items()
-        }
-        searching, relaxed = _ROUNDS[bool(self._by_chance)], self._solve()
+        searching, pool = self._open() * _ROUNDS[bool(self._by_chance)], self._pool
+        master, plan = Master(pool), pool.plan_of(dict.fromkeys(self._own, _FLOOR))
+        trial = {s: own.floor if own.last is None else own.last for s, own in self._own.items()}
+        relaxed = self._solve(master)
         for number in range(1, _MOST_ROUNDS + 1):
             if number <= searching:
-                plans = choose(self._master, relaxed, self._indivisible, plans, trial).plans
-            trial = self._hear(number, relaxed, plans, max(searching + 1 - number, 0))
-            before, relaxed = relaxed, self._solve()
-            if number > searching and not self._master.gap(relaxed.bound, before.mixtures):
+                plan = choose(pool, relaxed, self._indivisible, plan, trial).plan
+            trial = self._quote(number, relaxed, plan, max(searching + 1 - number, 0))
+            before, relaxed = relaxed, self._solve(master)
+            gained = pool.gap(relaxed.bound, before.plan)
+            if number >= searching and gained <= pool.tolerance(relaxed.plan):
                 break
-        choice = choose(self._master, relaxed, self._indivisible, plans, trial)
-        numbers = {
-            site: np.arange(len(each.utility)) for site, each in self._master.offered.items()
-        }
+        trial = self._quote(number + 1, relaxed, plan, 0, final=True)
+        choice = choose(pool, relaxed, self._indivisible, plan, trial)
+        numbers = {site: np.arange(len(places)) for site, places in pool.places.items()}
         if self._by_chance:
-            choice, numbers = self._sharpen(relaxed, choice)
+            relaxed, choice, numbers = self._sharpen(relaxed, choice)
         return self._decision(relaxed, choice, numbers)
 
-    def _site_terms(self, floors: Floats) -> dict[int, ScheduleTerms]:
-        state, terms, setup, edges = self._state, self._terms, self._setup, self._edges
-        lengths, sites = np.diff(edges), setup.open_sites(state.step)
-        reach, total = self._master.capacity.reach(lengths)
-        rivals = np.maximum((terms.caps[state.needs > 0] > 0).sum(axis=0), 1)
-        own = {}
-        for site in sites:
-            used, is_open = (
-                list(terms.uses[site]),
-                edges[:-1] < (setup.scenario.sites[site].end or np.inf),
-            )
-            floor, whole = floors[:, site, used], terms.whole[used]
-            cap = np.minimum(reach[site], terms.caps[site])[:, used] * is_open[:, None]
-            last = state.plans.get(site)
-            own[site] = ScheduleTerms(
-                lengths=lengths,
-                floor=floor,
-                cap=np.maximum(np.where(whole, whole_below(cap), cap), floor),
-                fair=(total / rivals)[used],
-                whole=whole,
-                held=None if state.held is None else state.held[site, used],
-                move_cost=setup.move_cost[used],
-                transit=setup.transit_of(state.transit, site),
-                scheduled=self._scheduled,
-                last=None
-                if last is None
-                else by_period(last, lengths, setup.supplies.stocked[used]),
-            )
-        return own
-
-    def _open(self) -> None:
-        calls = {
-            site: (self._dispatcher.view(self._state, site), own) for site, own in self._own.items()
-        }
-        offers, self._stale = self._dispatcher.try_to(
-            "propose", calls, self._state.step, self._state.plans
-        )
-        for site, own in self._own.items():
-            self._master.hear(site, offers.get(site) or own.unsimulated(self._state.gains[site]))
+    def _open(self) -> bool:
+        """Take in the first offers, and say if any site searches by simulation."""
+        state, view = self._state, self._dispatcher.view
+        calls = {site: (view(state, site), own) for site, own in self._own.items()}
+        proposals, self._stale = self._dispatcher.try_to("propose", calls, state.step, state.plans)
+        offers = {site: proposal.schedules for site, proposal in proposals.items()}
+        offers |= {site: self._own[site].unsimulated(state.gains[site]) for site in self._stale}
+        self._pool.hear(dict(sorted(offers.items())))
+        return any(proposal.searches for proposal in proposals.values())
 
     def _ask(self, method: str, calls: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
         """Of the sites that have not failed. The offers of one that fails now still stand."""
@@ -137,95 +134,86 @@ class _Market:
         self._stale |= failed
         return answers
 
-    def _solve(self) -> Relaxed:
-        relaxed, demand = self._master.solve(), np.zeros_like(self._terms.floors)
-        for site, gain in self._master.gains(relaxed).items():
-            demand[site, list(self._terms.uses[site])] = self._master.offered[site].awards[
-                gain.argmax(), 0
-            ]
-        prices = self._period_prices(relaxed)[""][0] / (
-            np.diff(self._edges)[0] if self._scheduled else 1
-        )
-        self._history.append(Round(prices, self._terms.top.drawn(demand), relaxed.bound))
+    def _solve(self, master: Master) -> Relaxed:
+        """The best mixture so far, which goes down in the history as a round."""
+        relaxed, pool, demand = master.solve(), self._pool, np.zeros_like(self._terms.floors)
+        surplus = pool.surplus(relaxed.prices)
+        for site, offered in pool.offered.items():
+            wanted = offered.awards[surplus[pool.places[site]].argmax(), 0]
+            demand[site, list(self._terms.uses[site])] = wanted
+        prices = period_prices(relaxed.prices[-1], self._lengths)[0]
+        per_step = prices / self._lengths[0] if self._scheduled else prices
+        bound = relaxed.bound + pool.floors.sum()
+        self._history.append(Round(per_step, self._terms.top.drawn(demand), bound))
         return relaxed
 
-    def _period_prices(self, relaxed: Relaxed) -> dict[str, Floats]:
-        return {
-            name: period_prices(each, np.diff(self._edges)) for name, each in relaxed.prices.items()
-        }
-
-    def _hear(
-        self, number: int, relaxed: Relaxed, plans: dict[int, Mixture], rounds_left: int
+    def _quote(
+        self, number: int, relaxed: Relaxed, plan: Floats, rounds_left: int, *, final: bool = False
     ) -> dict[int, Floats]:
         """Quote the prices and take in the answers. Gives an award to stand for each mixture."""
-        calls, awards = {}, {}
-        for site, mixture in relaxed.mixtures.items():
-            mean = mixture.of(self._master.offered[site].awards)[0]
+        pool, plans, calls, awards = self._pool, self._pool.mixtures(plan), {}, {}
+        for site, mixture in pool.mixtures(relaxed.plan).items():
+            mean = mixture.of(pool.offered[site].awards)[0]
             award = np.where(self._own[site].whole, whole_below(mean), mean)
-            prices = self._master.prices_at(site, relaxed.prices)
-            calls[site], awards[site] = (
-                (number, Feedback(prices, mixture, award, plans[site], rounds_left)),
-                award[None],
-            )
-        for site, schedules in self._ask("answer", calls).items():
-            self._master.hear(site, schedules)
+            prices = pool.prices_at(site, relaxed.prices)
+            feedback = Feedback(prices, mixture, award, plans[site], rounds_left, final)
+            calls[site], awards[site] = (number, feedback), award[None]
+        pool.hear(self._ask("answer", calls))
         return awards
 
-    def _sharpen(self, relaxed: Relaxed, choice: Choice) -> tuple[Choice, dict[int, Ints]]:
+    def _sharpen(self, relaxed: Relaxed, choice: Choice) -> tuple[Relaxed, Choice, dict[int, Ints]]:
         """Choose again among a few schedules, which have had more rollouts. Gives their numbers."""
-        numbers = {}
-        for site, gain in self._master.gains(relaxed).items():
-            order = np.argsort(-gain, kind="stable")
-            now = self._master.offered[site].awards[order, 0]
-            best = order[np.sort(np.unique(now, axis=0, return_index=True)[1])][:_FINALISTS]
-            numbers[site] = np.unique([0, *best, *choice.plans[site].numbers])
-        utility = self._ask("sharpen", {site: (each.tolist(),) for site, each in numbers.items()})
-        offered, self._master = (
-            self._master.offered,
-            Master(self._master.capacity, self._terms.uses),
-        )
-        for site, each in numbers.items():
-            finalists = Schedules(*(part[each] for part in offered[site]))
-            self._master.hear(
-                site, finalists._replace(utility=utility.get(site, finalists.utility))
+        every, plans = self._pool, self._pool.mixtures(choice.plan)
+        surplus, numbers = every.surplus(relaxed.prices), {}
+        for site, offered in every.offered.items():
+            order = np.argsort(-surplus[every.places[site]], kind="stable")
+            firsts = np.unique(offered.awards[order, 0], axis=0, return_index=True)[1]
+            numbers[site] = np.unique(
+                [0, *order[np.sort(firsts)[:_FINALISTS]], *plans[site].numbers]
             )
-        plans = {
-            site: m._replace(numbers=np.searchsorted(numbers[site], m.numbers))
-            for site, m in choice.plans.items()
-        }
-        trial = {site: m.of(self._master.offered[site].awards)[:1] for site, m in plans.items()}
-        return choose(self._master, self._master.solve(), self._indivisible, plans, trial), numbers
+        utility = self._ask("sharpen", {site: (each.tolist(),) for site, each in numbers.items()})
+
+        finalists, trial = {}, {}
+        for site, each in numbers.items():
+            offered = Schedules(*(part[each] for part in every.offered[site]))
+            finalists[site] = offered._replace(utility=utility.get(site, offered.utility))
+            plans[site] = plans[site]._replace(numbers=np.searchsorted(each, plans[site].numbers))
+            trial[site] = plans[site].of(offered.awards)[:1]
+        pool = self._pool = Pool(every.capacity, self._terms.uses)
+        pool.hear(finalists)
+        sharper = Master(pool).solve()
+        choice = choose(pool, sharper, self._indivisible, pool.plan_of(plans), trial)
+        return sharper._replace(prices=relaxed.prices), choice, numbers
 
     def _decision(self, relaxed: Relaxed, choice: Choice, numbers: dict[int, Ints]) -> Decision:
-        master, terms = self._master, self._terms
-        chosen = {site: master.offered[site].leanest(plan) for site, plan in choice.plans.items()}
-        worths = self._ask(
-            "worth", {s: (m._replace(numbers=numbers[s][m.numbers]),) for s, m in chosen.items()}
-        )
+        pool, terms = self._pool, self._terms
+        chosen = {s: pool.offered[s].leanest(m) for s, m in pool.mixtures(choice.plan).items()}
+        calls = {s: (m._replace(numbers=numbers[s][m.numbers]),) for s, m in chosen.items()}
+        worths, later_prices = self._ask("worth", calls), relaxed.prices.copy()
+        later_prices[:, :2] = 0
+
         amounts, plans = np.zeros_like(terms.floors), {}
-        for site, plan in chosen.items():
-            offered, own = master.offered[site], self._own[site]
-            later = (
-                master.prices_at(site, relaxed.prices) * (np.arange(len(self._edges)) > 1)[:, None]
-            )
-            surplus, awards = offered.surplus(later), plan.of(offered.awards)
+        for site, mixture in chosen.items():
+            offered, own = pool.offered[site], self._own[site]
+            surplus = offered.surplus(pool.prices_at(site, later_prices))
+            awards, use = mixture.of(offered.awards), own.per_step(mixture.of(offered.use))
+            awards = np.concatenate([awards[:1], np.where(use > 0, awards, 0)[1:]])
             unknown = Worth((self._state.gains[site], np.nan), [(np.nan, np.nan)] * len(own.whole))
-            use = own.per_step(plan.of(offered.use))
-            plans[site] = SitePlan(
-                awards, use, offered, surplus - plan.of(surplus), *worths.get(site, unknown)
-            )
+            worth = worths.get(site, unknown)
+            plans[site] = SitePlan(awards, use, offered, surplus - mixture.of(surplus), *worth)
             amounts[site, list(terms.uses[site])] = awards[0]
-        utility, gap = float(master.utility(chosen).sum()), master.gap(choice.bound, chosen)
-        settled = master.gap(master.solve().bound, chosen) > 0
+
+        plan, tiers = pool.plan_of(chosen), [tier.name for tier in terms.top.walk()]
         timetable = Timetable(
-            self._edges,
-            plans,
-            self._period_prices(relaxed),
-            utility,
-            gap,
-            self._history,
-            settled,
-            self._scheduled,
+            edges=self._edges,
+            plans=plans,
+            prices=dict(zip(tiers, period_prices(relaxed.prices, self._lengths), strict=True)),
+            utility=pool.worth(plan) + float(pool.floors.sum()),
+            gap=pool.gap(choice.bound, plan),
+            tolerance=pool.tolerance(plan),
+            history=self._history,
+            settled=pool.gap(relaxed.bound, plan) > pool.tolerance(plan),
+            scheduled=self._scheduled,
         )
         amounts = shave_tiers(terms.top, amounts, terms.floors)
         return Decision(self._state.step, terms, amounts, stale=self._stale, timetable=timetable)

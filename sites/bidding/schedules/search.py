@@ -14,6 +14,7 @@ from sites.bidding.schedules.terms import ScheduleTerms
 
 _OPENING = 0.35  # the share of the budget that is spent before any price is known
 _LEVELS = 8
+_FILLED = 8  # of the schedules in a mixture, which are offered again with its award
 _FINEST = 1e-4  # step of a divisible resource, as a share of the most that the site could have
 
 Rollouts = Callable[[Floats, range], tuple[Floats, Floats]]
@@ -27,7 +28,15 @@ class Feedback(NamedTuple):
     relaxed: Mixture  # the site's part in the best mixture
     award: Floats  # (resources,), the award now that stands for that mixture
     plan: Mixture  # its part in the best plan so far
-    rounds_left: int  # over which to spread its budget; at zero, it only fills in for `award`
+    rounds_left: int  # over which to spread its budget, if it searches by simulation
+    final: bool  # whether it only fills in schedules for `award`
+
+
+class Proposal(NamedTuple):
+    """A site's first offers."""
+
+    schedules: Schedules
+    searches: bool  # whether it will look for more by simulation, having no optimiser
 
 
 class Worth(NamedTuple):
@@ -68,6 +77,7 @@ class ScheduleSearch:
         none = np.zeros((0, *terms.floor.shape))
         self.offered = Schedules(none, terms.use(none, none), np.zeros(0))
         self._needed, self._losses = none, np.zeros((0, self._rollouts))
+        self._has_optimiser = False
         self._tried: frozenset[bytes] = frozenset()
         self._step = np.maximum(terms.fair, terms.cap.max(axis=0) / 4) / 2
 
@@ -85,32 +95,32 @@ class ScheduleSearch:
         self._try(chain([] if terms.last is None else [terms.last], extra))
         if (direct := self._optimise(np.zeros_like(self.offered.use[0]), terms.cap)) is not None:
             self._try([direct])
-            self._budget = min(self._budget, 1)
+            self._has_optimiser = True
         else:
             self._try(shapes(terms, _LEVELS), int(_OPENING * self._budget))
 
+    @property
+    def proposal(self) -> Proposal:
+        return Proposal(self.offered, bool(self._budget) and not self._has_optimiser)
+
     def answer(self, feedback: Feedback) -> Schedules:
         """Further offers, in the light of the prices."""
-        known, (prices, relaxed, award, plan, rounds_left) = len(self._needed), feedback
-        if self._budget:
-            mixed = self.offered.awards[relaxed.numbers]
-            mean = relaxed.of(self.offered.awards)
-            self._try(
-                _starting(
-                    award, [mean, *mixed[np.argsort(-relaxed.weights)[:8]], self._terms.floor]
-                )
-            )
-            if (direct := self._optimise(prices, mean)) is not None:
+        known, (prices, relaxed, award, plan, rounds_left, final) = len(self._needed), feedback
+        mean, floor = relaxed.of(self.offered.awards), self._terms.floor
+        mixed = self.offered.awards[relaxed.numbers[np.argsort(-relaxed.weights)[:_FILLED]]]
+        if self._budget and (final or not self._has_optimiser):
+            self._try(_starting(award, [mean, *mixed, floor]))
+        if self._budget and not final:
+            if self._has_optimiser and (direct := self._optimise(prices, mean)) is not None:
                 self._try(
-                    [direct, *_starting(direct[0], mixed), *_starting(self._terms.floor[0], mixed)]
+                    [direct, mean, *_starting(direct[0], [mean]), *_starting(award, [direct])]
                 )
-                self._try(_starting(award, mixed))
-            elif rounds_left:
+            elif rounds_left and not self._has_optimiser:
                 self._descend(prices, plan, (self._budget - len(self._needed)) // rounds_left)
         return Schedules(*(part[known:] for part in self.offered))
 
     def sharpen(self, numbers: list[int]) -> Floats:
-        """The utility of these schedules after three times as many rollouts again, on other futures.
+        """The utility of these schedules once they have had four times as many rollouts.
 
         The best of many on the same rollouts is partly the luckiest.
         """

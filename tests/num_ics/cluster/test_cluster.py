@@ -187,6 +187,43 @@ def test_a_death_in_look_ahead_does_not_lose_the_neighbours_samples(
     assert_same(run(leaks(*sites, noise=0.3)), local(leaks(*range(1, 11), noise=0.3)))
 
 
+def test_schedules_with_stock_travel_and_mixing_outlive_an_actor(cluster, tmp_path, assert_same):
+    class Town(num_ics.MixingSimulation):
+        def __init__(self, share, marker=None):
+            self.share, self.marker = share, marker
+
+        def start(self, key):
+            return {"share": np.array([self.share])}
+
+        def infectious_share(self, state):
+            return state["share"]
+
+        def step_among(self, state, award, key, home, infectious):
+            met = (home * state["share"] + infectious) * (1 + key % 5 / 9) / (1 + award)
+            return num_ics.Step({"share": met}, met[0], award)
+
+        def forecast_among(self, state, schedules, keys, *arguments):
+            if self.marker and len(keys) > 2 and not self.marker.exists():  # among the finalists
+                self.marker.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return super().forecast_among(state, schedules, keys, *arguments)
+
+        def need(self, state):
+            return state["share"][0]
+
+    def scenario(marker):
+        towns = {"a": Town(0.02, marker), "b": Town(0.0)}
+        return num_ics.Scenario(
+            **{"steps": 4, "period": 2, "horizon": 4, "sampling": {"rollouts": 4}},
+            mixing={"b": {"a": 0.3}},
+            resources={"doses": {"deliveries": {0: 6, 2: 3}, "lead_time": 1, "whole": True}},
+            sites=[{"name": name, "uses": "doses", "model": town} for name, town in towns.items()],
+        )
+
+    assert_same(run(scenario(tmp_path / "died")), local(scenario(None)))
+    assert (tmp_path / "died").exists()
+
+
 def test_a_sites_arrays_arrive_writable_so_that_numba_compiles_once(cluster, leaks):
     class Mapped(num_ics.Simulation):
         def __init__(self):

@@ -1,0 +1,143 @@
+"""Regions that infect one another and share a stock of vaccine.
+
+It prints the deaths that the market averts in ten such regions, over what a central optimiser of
+the whole model averts. `--fresh N` takes N other instances. `--scale` instead times one market
+among 300 and among 3,000 regions.
+"""
+
+import resource
+import sys
+import time
+
+import numpy as np
+from scipy.optimize import minimize
+
+import num_ics
+
+DAYS, PERIOD, USEFUL = 280, 14, 8  # the optimiser gives doses in the first so many periods
+GROUPS, FATALITY = ("0-19", "20-59", "60+"), np.array([0.0001, 0.002, 0.04])
+CONTACTS = np.array([[9.0, 5, 0.8], [2.2, 9, 1.2], [0.7, 2.6, 2.5]])
+LATENT, INFECTIOUS, EFFICACY = 3, 5, 0.9
+
+
+def instance(count, seed):
+    """People by region and group, r0, first cases, the shares of contacts, and deliveries."""
+    random = np.random.default_rng(seed)
+    people = (random.uniform(3e5, 3e6, (count, 1)) * random.dirichlet([20, 50, 25], count)).round()
+    cases = (10 ** random.uniform(0, 4, count)).round() * (random.random(count) < 0.7)
+    flows = {
+        (i, int(j)): random.uniform(0.005, 0.04)
+        for i in range(count)
+        for j in (i + 1 + random.choice(count - 1, 3, replace=False)) % count
+    }
+    periods = [0, *random.choice(np.arange(1, 6), 3, replace=False).tolist()]
+    deliveries = {PERIOD * k: round(random.uniform(0.02, 0.06) * people.sum()) for k in periods}
+    return people, random.uniform(1.3, 2.2, count), cases, flows, deliveries
+
+
+def scenario_of(people, r0, cases, flows, deliveries, days=DAYS):
+    disease = {"kind": "seir", "contacts": CONTACTS.tolist(), "efficacy": EFFICACY}
+    disease |= {"latent_days": LATENT, "infectious_days": INFECTIOUS}
+    disease |= {"fatality": dict(zip(GROUPS, FATALITY.tolist(), strict=True))}
+    sites, mixing = [], {}
+    for i, row in enumerate(people.tolist()):
+        own = {"population": dict(zip(GROUPS, row, strict=True)), "r0": r0[i], "infected": cases[i]}
+        site = {"name": f"region-{i}", "uses": "doses", "cap": 0.01 * sum(row)}
+        sites.append(site | {"model": disease | own, "solver": {"kind": "mpc"}})
+    for (i, j), share in flows.items():
+        mixing.setdefault(f"region-{i}", {})[f"region-{j}"] = share
+    resources = {"doses": {"deliveries": deliveries}}
+    clock = {"steps": days, "period": PERIOD, "horizon": days}
+    return num_ics.Scenario(**clock, resources=resources, sites=sites, mixing=mixing)
+
+
+def deaths(doses, people, r0, cases, flows, days=DAYS):
+    """The whole model by Runge-Kutta, for daily doses (plans, periods, regions, groups)."""
+    shares = np.zeros((len(people),) * 2)
+    shares[tuple(np.transpose([*flows]))] = [*flows.values()]
+    home = 1 - shares.sum(axis=1, keepdims=True)
+    beta = r0[:, None] / INFECTIOUS / np.abs(np.linalg.eigvals(CONTACTS)).max()
+    # Susceptible, exposed, infectious and recovered; each without a dose, and with one that failed.
+    x = np.zeros((4, 2, len(doses), *people.shape))
+    x[2, 0] = cases[:, None] * people / people.sum(axis=1, keepdims=True)
+    x[0, 0] = people - x[2, 0]
+
+    def slope(x, outside):
+        force = beta * ((home * x[2].sum(axis=0) / people + outside) @ CONTACTS.T)
+        new, ill, out = force * x[0], x[1] / LATENT, x[2] / INFECTIOUS
+        return np.array([-new, new - ill, ill - out, out])
+
+    for day in range(days):
+        if day // PERIOD < doses.shape[1]:
+            eligible = np.maximum(x[[0, 1, 3], 0].sum(axis=0), 1e-9)
+            dosed = np.minimum(doses[:, day // PERIOD] / eligible, 1) * x[[0, 1, 3], 0]
+            x[[0, 1, 3], 0] -= dosed
+            dosed[0] *= 1 - EFFICACY
+            x[[0, 1, 3], 1] += dosed
+        outside = shares @ (x[2].sum(axis=0) / people)
+        k1 = slope(x, outside)
+        k2 = slope(x + k1 / 2, outside)
+        k3 = slope(x + k2 / 2, outside)
+        x += (k1 + 2 * k2 + 2 * k3 + slope(x + k3, outside)) / 6
+    return x[3].sum(axis=(0, 2)) @ FATALITY
+
+
+def optimum(people, r0, cases, flows, deliveries, days=DAYS, useful=USEFUL):
+    """The least deaths that SLSQP finds from two starts. Doses are in thousandths of a region."""
+    shape, unit = (useful, *people.shape), people.sum() / len(people) / 1e3
+    none = deaths(np.zeros((1, *shape)), people, r0, cases, flows, days)[0]
+    arriving = np.array([deliveries.get(PERIOD * k, 0) for k in range(useful)]) / PERIOD / unit
+    so_far = np.kron(np.tril(np.ones((useful, useful))), np.ones(people.size))
+    rows = np.vstack([so_far, np.kron(np.eye(useful * len(people)), np.ones(len(GROUPS)))])
+    limits = np.r_[arriving.cumsum(), np.tile(0.01 * people.sum(axis=1) / unit, useful)]
+
+    def deaths_and_slopes(flat):
+        plans = np.vstack([flat, flat + 1e-5 * np.eye(len(flat))]).reshape(-1, *shape)
+        found = 1e4 * deaths(unit * plans, people, r0, cases, flows, days) / none
+        return found[0], (found[1:] - found[0]) / 1e-5
+
+    within = {"type": "ineq", "fun": lambda y: limits - rows @ y, "jac": lambda y: -rows}
+    options = {"bounds": [(0, None)] * rows.shape[1], "options": {"maxiter": 150, "ftol": 1e-2}}
+    starts = (arriving[:, None, None] * w / w.sum() for w in (people, people * FATALITY))
+    found = (
+        minimize(deaths_and_slopes, start.ravel(), jac=True, constraints=within, **options)
+        for start in starts
+    )
+    return none, none * min(
+        each.fun for each in found if (rows @ each.x < limits + 1e-6).all()
+    ) / 1e4
+
+
+def against_the_optimiser(seed):
+    case = instance(10, seed)
+    none, best = optimum(*case)
+    print(f"deaths: none {none:.0f}, optimiser {best:.0f}", end="; ")
+    for allocator in ("population", "market"):
+        began = time.process_time()
+        run = num_ics.run(scenario_of(*case), allocator=allocator, backend="local", progress=False)
+        took = time.process_time() - began
+        print(f"{allocator} {(none - run.loss) / (none - best):.3f} in {took:.0f} s", end="; ")
+    print(flush=True)
+
+
+def scale():
+    num_ics.plan(scenario_of(*instance(4, 0)), progress=False)  # so that compiling is not timed
+    seconds = []
+    for count in (300, 3000):
+        began = time.process_time()
+        plan = num_ics.plan(scenario_of(*instance(count, 0), days=182), progress=False)
+        seconds.append(time.process_time() - began)
+        gap, memory = plan.markets["gap"].item(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        share = gap / plan.explanations["gain"].sum()
+        print(
+            f"{count} regions: {seconds[-1]:.1f} s, {memory / 1e6:.2f} GB, gap {share:.1e} of gain"
+        )
+    print(f"{seconds[1] / seconds[0]:.1f} times as long")
+
+
+if __name__ == "__main__":
+    if "--scale" in sys.argv:
+        scale()
+    else:
+        for seed in range(1, 1 + int(sys.argv[2])) if "--fresh" in sys.argv else [0]:
+            against_the_optimiser(seed)
