@@ -51,7 +51,7 @@ def band_named(label: str) -> Band | None:
 @lru_cache(maxsize=4096)
 def age_named(label: str) -> int | None:
     """The age in a label such as "7", "7 years" or "Y7"."""
-    age = age_of(_usual(label))
+    age = None if re.search(r"\d\s+\d", label) else age_of(_usual(label))
     return int(age) if age is not None and age % 1 == 0 and 0 <= age <= OLDEST else None
 
 

@@ -20,7 +20,14 @@ from sites.files.regional.bands import (
     is_all_ages,
     stated_labels,
 )
-from sites.files.regional.cells import amount_column, figures, is_figure, refuse_repeats
+from sites.files.regional.cells import (
+    amount_column,
+    figures,
+    headings,
+    is_code,
+    is_figure,
+    refuse_repeats,
+)
 from sites.files.regional.places import (
     absence,
     names_places,
@@ -32,6 +39,9 @@ from sites.files.regional.places import (
 from sites.files.regional.sources import GroupedFile
 from sites.files.tables.reader import Table
 from sites.files.tables.shared import SharedTable, Spellings, spelling
+from sites.warnings import warn
+
+_ALL_AGES = re.compile(r"total|\ball\b|sum|gesamt|^pop\D*$|^people$", re.IGNORECASE)
 
 
 class Wanted(NamedTuple):
@@ -129,7 +139,8 @@ def _refuse_repeats(
         )
         if is_by_place and not is_found:
             raise absence(shared, site, apart)
-        refuse_repeats(table, pair, f'"{label or site}"', [layout.group, *layout.columns])
+        what = f'"{label or site}"' + ("" if layout.places else ", as no column names places")
+        refuse_repeats(table, pair, what, [layout.group, *layout.columns])
 
 
 def _sums(
@@ -204,7 +215,16 @@ def _wide(table: Table, groups: tuple[str, ...]) -> list[int]:
     known = set(map(spelling, groups))
     titles = {n: table.columns[n - 1] for n in table.others() if table.columns[n - 1]}
     ages = [n for n, title in titles.items() if band_named(title) or age_named(title) is not None]
-    return ages if len(ages) > 1 else [n for n in titles if spelling(titles[n]) in known]
+    if len(ages) < 2:
+        return [n for n in titles if spelling(titles[n]) in known]
+    beside = [n for n in holding(table, is_figure) if ages[0] - 1 <= n <= ages[-1] + 1]
+    odd = [n for n in beside if n in titles and n not in ages]
+    if odd := [n for n in odd if not (is_code(titles[n]) or _ALL_AGES.search(titles[n]))]:
+        warn(
+            f"{table.name}: the column {headings(table, odd)} stands among the ages, and is left "
+            'out. If it is a band, head it as in "20-29" or "80+".'
+        )
+    return ages
 
 
 def _on_the_day(

@@ -86,7 +86,12 @@ def _read(source: TableFile, columns: Columns) -> Table:
     if any(columns) or _is_list(first.cells, body):
         is_headed = not is_figure(first.cells[-1]) if is_headed is None else is_headed
         return table_in(sheet, source.model_copy(update={"header": is_headed}), (), totals=True)
-    return _Matrix(table.sheet, table.columns, is_headed)
+    # A last column of words has the labels, unless the first has, and is then one of remarks.
+    if len(body) > 1 and all(is_word(row.cells[-1]) for row in body):
+        has_side = any(is_word(row.cells[0]) for row in body)
+        moved = (row.cells[-1:] * (not has_side) + row.cells[:-1] for row in table.sheet.rows)
+        table = table.with_rows(list(map(Row, table.lines, moved)))
+    return _Matrix(table.sheet, ("",) * len(table.sheet.rows[0].cells), is_headed)
 
 
 @dataclass(frozen=True)
@@ -228,11 +233,14 @@ def _labelled_sides(table: _Matrix) -> tuple[bool, bool]:
     has_top = table.is_headed
     if has_top is None:
         is_numbered = height == width + 1 and counts_up(first)
-        is_first_label = words_below and height == width - 1
-        has_top = any(map(is_word, first[1:])) or is_numbered or (has_corner and not is_first_label)
+        # Numbers beside a corner are labels only if they recur below it, or the cell is just bad.
+        side = {cells[0] for cells in body}
+        has_codes = has_corner and 2 * len(side.intersection(first[1:])) >= len(side)
+        has_codes &= len(side) == len(body) and all(map(str.isdecimal, first[1:]))
+        has_top = any(map(is_word, first[1:])) or is_numbered or has_codes
     is_short = has_top and used(first) == width - 1 == len(body)
-    has_side = words_below or is_short or (has_corner and not (first[0] and height == width + 1))
-    return has_top, has_side
+    is_over_labels = has_top and has_corner and not (first[0] and height == width + 1)
+    return has_top, words_below or is_short or is_over_labels
 
 
 def _labels(table: Table, cells: list[str], of: str) -> tuple[str, ...]:

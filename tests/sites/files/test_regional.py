@@ -93,6 +93,8 @@ def test_every_layout_gives_the_same_population(read, table):
         ",0,1,2/0,8,4,1/1,2,7,1.5/2,.5,3,2",
         "age,60+,0-19,20-59/20-59,1.5,2,7/0-19,1,8,4/60+,2,.5,3",
         "0-19,20-59,60+/8,4,1/2,7,1.5/.5,3,2",
+        "0-19,20-59,60+,age/8,4,1,0-19/2,7,1.5,20-59/.5,3,2,60+",
+        ",0-19,20-59,60+,note/0-19,8,4,1,ok/20-59,2,7,1.5,ok/60+,.5,3,2,few",
         ",X0.19,X20.59,X60./0-19,8,4,1/20-59,2,7,1.5/60+,.5,3,2",
         ",0,20,60/0,8,4,1/20,2,7,1.5/60,.5,3,2",
         ("8,2,.5/4,7,3/1,1.5,2", {"transposed": True}),
@@ -170,6 +172,7 @@ def test_a_regrouped_matrix_counts_the_same_meetings_as_single_years_do(before, 
         ({"contacts": "1,2/3,4"}, "2 × 2 with no ages, and `population` has 3 groups"),
         ({"contacts": "1,2,3,4/3,4,5,6/1,1,1,1"}, "3 groups who make contacts and 4 whom"),
         ({"contacts": ("1,2/3,4", {"bands": [*SIZES]})}, "has 2 bands, and `bands` lists 3"),
+        ({"contacts": ("?,1,2/3,4,5/6,7,8", {"bands": 20})}, 'line 1, column 1: "[?]" is not a'),
         ({"contacts": "1,2,3/3,,5/1,1,1"}, "row 2 of the matrix has no number 2"),
         ({"contacts": ",0-19,20-79/0-19,1,2/20-79,3,4"}, r'nothing for "80\+"'),
         ({"contacts": "a,b,n/0-19,0-19,1/0-19,20+,1/20+,20+,1"}, r'no row from "20\+" to "0-19"'),
@@ -205,6 +208,12 @@ def test_the_counts_of_another_place_are_not_taken_in_silence(read):
         assert not warnings
         read(infected="region,n/North,10")
     assert 'which say "North", are taken as the site\'s' in warnings[0]
+
+
+def test_a_column_among_the_ages_is_not_left_out_in_silence(read):
+    with noting(warnings := []):
+        read(population="region,total,0-19,20-59,60-79,80 ans+/Côte-Sud,10,1,2,3,4")
+    assert ['"80 ans+" stands among the ages' in warning for warning in warnings] == [True]
 
 
 def test_the_published_files_are_read_as_they_are(reference_data):
