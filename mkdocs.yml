@@ -67,6 +67,7 @@ nav:
       - learning.md
       - mpc.md
       - own-site.md
+      - starsim.md
   - How it works:
       - market.md
       - in-time.md

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from num_ics.scenario.loading import init, load
     from num_ics.scenario.schema import Scenario
     from sites.adapters.mesa import MesaSite
+    from sites.adapters.starsim import StarsimSite
     from sites.hazards.epidemic.environment import VaccinationEnv
     from sites.hazards.wildfire.environment import CrewEnv
     from sites.mixing import MixingSimulation
@@ -56,6 +57,7 @@ _NAMES = {
     "num_ics.api.train": ["train"],
     "sites.hazards.epidemic.environment": ["VaccinationEnv"],
     "sites.adapters.mesa": ["MesaSite"],
+    "sites.adapters.starsim": ["StarsimSite"],
     "sites.mixing": ["MixingSimulation"],
     "sites.simulation": ["Forecast", "Picture", "Quote", "Simulation", "Step"],
     "sites.hazards.wildfire.environment": ["CrewEnv"],
@@ -78,6 +80,7 @@ __all__ = [
     "SiteError",
     "Situation",
     "SolverError",
+    "StarsimSite",
     "Step",
     "Stepper",
     "Study",

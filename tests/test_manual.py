@@ -39,6 +39,11 @@ def quoted(*pages):
     return {word for span in re.findall(r"`(.+?)`", text) for word in re.findall(r"[\w-]+", span)}
 
 
+def skip_without_extras(source):
+    if "import starsim" in source:
+        pytest.importorskip("starsim", reason="needs the `starsim` extra")
+
+
 def settings_in(annotation):
     """A settings class, its bases, and those of every table inside it."""
     if not (isinstance(annotation, type) and issubclass(annotation, Settings)):
@@ -65,6 +70,7 @@ def test_every_snippet_runs(page, tmp_path, monkeypatch):
         elif language == "toml":
             assert Setup(num_ics.Scenario(**tomllib.loads(text))).agents
         elif language == "python":
+            skip_without_extras(text)
             exec(text, names)
         elif language == "sh":
             for line in re.findall(r"^num-ics (.*)", text, re.MULTILINE):
@@ -208,6 +214,7 @@ def test_every_public_name_flag_example_and_column_is_described():
 def test_every_example_script_runs_on_the_public_api(script, tmp_path, monkeypatch, capsys):
     source = script.read_text()
     assert not re.search(r"^(from|import) (sites|coordinator|num_ics\.)", source, re.MULTILINE)
+    skip_without_extras(source)
     flags = ["--quick"] * ("--quick" in source) + ["--out", "out"] * ("--out" in source)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script.name, *flags])
