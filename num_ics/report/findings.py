@@ -11,12 +11,13 @@ from num_ics.report.wording import (
     MOST,
     Finding,
     at_step,
+    counted,
+    during,
     gap_scope,
     has_priorities,
     listing,
     next_unit,
     number,
-    period_covered,
     step_word,
 )
 from num_ics.results.dates import calendar_of
@@ -112,14 +113,12 @@ def _of_run(run: Run) -> Iterator[Finding]:
         .sum()
         .sort_values(ascending=False, kind="stable")
     )
-    steps, worst = (
-        run.losses["step"].nunique(),
-        [f"{s} ({number(v)})" for s, v in by_site.head(3).items() if v],
-    )
-    dates = period_covered(run, run.losses["step"].max() + 1 if steps else 0)
-    answer = f"{number(run.loss)} in {steps} steps {dates}".rstrip() + (
-        f", the most at {listing(worst)}." if worst else "."
-    )
+    worst = [f"{site} ({number(loss)})" for site, loss in by_site.head(3).items() if loss]
+    steps = run.losses["step"]
+    answer = f"{number(run.loss)} in {counted(steps.nunique(), 'step')}"
+    if len(steps) and calendar_of(run.record):
+        answer += f" {during(run, steps.min(), steps.max() + 1)}"
+    answer += f", the most at {listing(worst)}." if worst else "."
     yield Finding("What was lost?", answer)
     for resource in run.prices["resource"].unique():
         prices = run.prices[run.prices["resource"] == resource]
@@ -229,16 +228,18 @@ def _meeting(study: Study, resource: str, target: dict[str, float]) -> str:
 
 
 def _within_target(study: Study) -> str:
-    """How often each case meets the target, where the supply has no levels to choose from."""
+    """Which cases meet the target, where the supply has no levels to choose from."""
     target = study.record["target"]
-    parts = [
-        f"{row['met']:.0%} of runs with “{row['allocator']}”{_where(study, row)}"
-        for row in study.least_supply(**target).to_dict("records")
-    ]
-    return (
-        f"The target is a loss within {number(target['loss'])} in {100 * target['share']:g}% of "
-        f"runs. The loss is within that in {listing(parts)}."
-    )
+    cases = study.least_supply(**target)
+    met = cases[cases["met"] >= target["share"] - 1e-9]
+    goal = f"the loss within {number(target['loss'])} in {100 * target['share']:g}% of runs"
+    if met.empty:
+        return f"No. No case keeps {goal}."
+    doubt = " It would take more runs to be sure." * (not met["sure"].all())
+    if len(met) == len(cases):
+        return f"Yes. Every case keeps {goal}.{doubt}"
+    parts = [f"with “{row['allocator']}”{_where(study, row)}" for row in met.to_dict("records")]
+    return f"It keeps {goal} only {listing(parts)}.{doubt}"
 
 
 def _levelling(losses: pd.DataFrame) -> str:

@@ -12,7 +12,7 @@ from num_ics.report import market_sections, study_sections
 from num_ics.report.charts.awards import period_edges
 from num_ics.report.findings import cautions, findings
 from num_ics.report.text import legible
-from num_ics.report.wording import counted, period_covered, step_name
+from num_ics.report.wording import counted, during, step_name
 from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Run
 from num_ics.results.provenance import files_in
@@ -78,7 +78,7 @@ def _facts(result: Market | Run | Study) -> list[str]:
         dates = [step_name(result, step) for step in result.markets["step"] if calendar_of(record)]
         return [sites, *result.prices["resource"], *dates]
     scenario = record["scenario"]
-    covered = period_covered(result, scenario["steps"])
+    covered = during(result, 0, scenario["steps"]) if calendar_of(record) else ""
     # Deliveries and incidents call further markets, which are known only once they are held.
     held, reached = len(result.markets), period_edges(result)[-1] if len(result.markets) else 0
     ahead = -(-scenario["steps"] // scenario["period"]) - reached // scenario["period"]

@@ -52,22 +52,24 @@ def _losses(study: Study) -> Section:
 
 def _target(study: Study) -> Section:
     target, tables = study.record["target"], []
-    for name in varied_resources(study) or list(study.supplies)[:1]:
+    names = varied_resources(study) or list(study.supplies)[:1]
+    has_levels = study.summary[study.supplies[names[0]]].notna().any()  # deliveries have none
+    for name in names:
         rows = study.least_supply(**target, resource=name)
-        least = rows["least_supply"].map(exact).replace("nan", "as scheduled")
-        columns = {
-            "Allocator": rows["allocator"],
-            f"Least supply of {name}": least.mask(
-                rows["met"] < target["share"] - 1e-9, "none tried"
-            ),
-            "% of runs within it": 100 * rows["met"],
-            "95% sure": rows["sure"],
-        }
+        is_met = rows["met"] >= target["share"] - 1e-9
+        columns = {"Allocator": rows["allocator"]}
+        if has_levels:
+            least = rows["least_supply"].map(exact).replace("nan", "as scheduled")
+            columns[f"Least supply of {name}"] = least.where(is_met, "none tried")
+        else:
+            columns["Meets it"] = is_met
+        columns |= {"% of runs within it": 100 * rows["met"], "95% sure": rows["sure"]}
         tables.append(_table(study, "runs", rows, columns))
-    text = (
-        f"The least supply tried that keeps the loss within {number(target['loss'])} in "
-        f"{100 * target['share']:g}% of runs. If none does, the share is that of the highest level."
-    )
+    goal = f"the loss within {number(target['loss'])} in {100 * target['share']:g}% of runs"
+    text = f"The target is to keep {goal}."
+    if has_levels:
+        text = f"The least supply tried that keeps {goal}."
+        text += " If none does, the share is that of the highest level."
     return Section("Meeting the target", text, tables=tables)
 
 

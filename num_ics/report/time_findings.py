@@ -90,8 +90,8 @@ def _drawn(market: Market, resource: str) -> str:
         answer = f"Send {_to(amounts)} {during(market, start, end)}."
     else:
         answer = (
-            f"Send {_to(amounts)} each {step_word(market)} {during(market, start, end)}, "
-            f"which is {number(amounts.sum() * len(steps))} in all."
+            f"Each {step_word(market)} {during(market, start, end)}, send {_to(amounts)}. "
+            f"That is {number(amounts.sum() * len(steps))} in all."
         )
     if start == 0 and (behind := steps["on_road"].iloc[0]):
         return (
@@ -131,7 +131,7 @@ def _arrival(market: Market, shipments: pd.DataFrame, subject: str) -> str:
 def _stored(market: Market, resource: str) -> str:
     steps = balance(market, resource)
     kept, expired = steps["in_store"].iloc[-1], steps["expired"].sum()
-    answer = f"{number(kept)} stay in store." if kept else "Nothing: the store is emptied."
+    answer = f"{number(kept)} stay in store." if kept else "Nothing is left in store."
     if expired:
         answer += f" {number(expired)} have passed their shelf life."
     now = market.schedules.query("resource == @resource and start == step")
@@ -179,8 +179,9 @@ def _later(market: Market, resource: str) -> str:
     ]
     if waiting:
         sentences.append(f"Nothing is planned for {listing(waiting)}.")
-    last = step_name(market, edges[-1] - 1)
-    return " ".join([*sentences, f"The plan runs to {last}, and each market revises it."])
+    whole = during(market, market.markets["step"].iloc[0], edges[-1])
+    sentences.append(f"The plan has {len(edges)} periods {whole}, and each market revises it.")
+    return " ".join(sentences)
 
 
 def _lent(result: Market | Run, resource: str) -> str:

@@ -57,11 +57,6 @@ def when(result: Result, steps: "pd.Series[int]") -> "dict[str, pd.Series[Any]]"
     return {"Date": steps.map({step: calendar.label(step) for step in steps.unique()})}
 
 
-def period_covered(result: Result, steps: int) -> str:
-    """With a calendar, such as "from 2021-01-04 to 2021-01-31" for the first so many steps."""
-    return during(result, 0, steps) if steps and calendar_of(result.record) else ""
-
-
 def has_priorities(result: Result) -> bool:
     """Whether some site's bids, and so the prices, are more or less than the loss that it saves."""
     return any(site["priority"] != 1 for site in result.record.get("scenario", {}).get("sites", ()))

@@ -70,7 +70,8 @@ def allocations(result: Market | Run, resource: str | None = None) -> Figure:
     time_axis(ax, result)
     canvas.ticks(ax.yaxis, whole=resource in result.record["whole"])
     canvas.from_zero(ax.yaxis)
-    canvas.legend(chart, entries)
+    if entries:  # there are none for a stock that no site uses
+        canvas.legend(chart, entries)
     return chart
 
 

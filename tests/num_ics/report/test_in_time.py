@@ -30,7 +30,7 @@ def printed(result, capsys):
 def test_a_plan_says_what_to_send_what_to_keep_and_what_comes_next(waves, capsys, page_of):
     plan = num_ics.plan(waves, **QUIET)
     send, keep, then = (answer for _, answer in findings(plan))
-    assert send == "Send 20 to early each day from 2021-01-04 to 2021-01-05, which is 40 in all."
+    assert send == "Each day from 2021-01-04 to 2021-01-05, send 20 to early. That is 40 in all."
     assert keep == "60 stay in store."
     assert then.startswith("From 2021-01-06 to 2021-01-07, the expected use per day is 30 at late.")
     text = printed(plan, capsys)
@@ -194,10 +194,17 @@ def test_a_study_of_deliveries(waves, page_of, capsys):
     study = num_ics.study(
         waves, runs=2, compare=["market", "need"], vary=vary, target_loss=25, **QUIET
     )
-    assert study.summary.query("allocator == 'market'")["loss_mean"].tolist() == pytest.approx(
-        [60, 20]
-    )
-    assert '100% of runs with “market” at resources.doses.deliveries {"0": 100}' in answers(study)
+    losses = study.summary.query("allocator == 'market'")["loss_mean"]
+    assert losses.tolist() == pytest.approx([60, 20])
+    assert 'only with “market” at resources.doses.deliveries {"0": 100}. It' in answers(study)
     assert "no level" not in answers(study)
     assert "nan" not in printed(study, capsys)
-    assert "Meeting the target" in page_of(study).texts
+    assert ['{"0": 100}', "market", "yes", "100", "no"] in page_of(study).rows
+
+
+def test_a_stock_that_nobody_uses_and_a_site_that_opens_late(demands, page_of):
+    scenario = demands({"deliveries": {0: 6}}, {"a": {"demand": [1] * 6, "start": 4}})
+    scenario["resources"]["spare"] = {"deliveries": {0: 3}}
+    plan, run = num_ics.plan(scenario, **QUIET), num_ics.run(scenario, **QUIET)
+    assert {"Send none in steps 0 to 1.", "6 stay in store."} <= set(page_of(plan).texts)
+    assert "Of 3 delivered, 0 were spent and 3 are left in store." in page_of(run).source
