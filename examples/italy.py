@@ -31,7 +31,8 @@ This is an illustration, not a finding about 2021. Nothing is fitted to what hap
 - that two doses of any make are one course, which 85% accept and which protects 90% after 21 days;
 - that a region can give a course to 0.5% of its people a day, and knows the deliveries in advance;
 - that 2% of contacts are made in other regions, in proportion to their people;
-- that under both ways of sharing, each region gives its doses to the ages that save most lives."""
+- that under both ways of sharing, each region gives its doses to the ages that save most lives;
+- that only deaths within the 180 days count."""
 FOUND, POSITIVE_DAYS, AWAY = 1 / 3, 25, 0.02
 
 

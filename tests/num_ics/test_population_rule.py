@@ -57,3 +57,12 @@ def test_a_site_with_no_count_is_refused_before_anything_is_written(towns, tmp_p
 def test_a_study_compares_it_only_when_asked(towns):
     study = num_ics.study(towns(1, 2), runs=1, backend="local", progress=False)
     assert list(study.summary["allocator"]) == ["market", "equal", "need"]
+
+
+def test_towns_and_regions_know_their_people(leaks):
+    disease = {"r0": 2, "latent_days": 3, "infectious_days": 5, "fatality": 0.01}
+    models = {
+        "sites.a.model": {"kind": "epidemic", "population": {"adult": 20, "elderly": 10}},
+        "sites.b.model": {"kind": "seir", "population": 90, **disease},
+    }
+    assert (awards(leaks(1, 1, steps=2).changed(models)) == [1, 3]).all(axis=None)
