@@ -204,7 +204,7 @@ def test_the_bundled_country_is_what_its_script_makes():
         assert table.to_csv() == Path(f"bundled/{name}.csv").read_text()
 
     country = num_ics.load("bundled").changed({"resources.doses.deliveries.times": 0.5})
-    run = num_ics.run(country.changed({"steps": 7, "horizon": 14}), allocator="population", **LOCAL)
+    run = num_ics.run(country.changed({"steps": 8, "horizon": 14}), allocator="population", **LOCAL)
     people = pd.read_csv("bundled/people.csv").groupby("region", sort=False)["people"].sum()
     assert list(run.allocations["amount"][:8]) == pytest.approx(
         list(30_000 / 7 * people / people.sum()), abs=1
