@@ -10,6 +10,7 @@ import sys
 import time
 
 import numpy as np
+from numba import njit
 from scipy.optimize import minimize
 
 import num_ics
@@ -51,35 +52,57 @@ def scenario_of(people, r0, cases, flows, deliveries, days=DAYS):
     return num_ics.Scenario(**clock, resources=resources, sites=sites, mixing=mixing)
 
 
-def deaths(doses, people, r0, cases, flows, days=DAYS):
-    """The whole model by Runge-Kutta, for daily doses (plans, periods, regions, groups)."""
+def deaths(plans, people, r0, cases, flows, days=DAYS):
+    """The whole model, for each plan of daily doses (periods, regions, groups)."""
     shares = np.zeros((len(people),) * 2)
     shares[tuple(np.transpose([*flows]))] = [*flows.values()]
-    home = 1 - shares.sum(axis=1, keepdims=True)
-    beta = r0[:, None] / INFECTIOUS / np.abs(np.linalg.eigvals(CONTACTS)).max()
-    # Susceptible, exposed, infectious and recovered; each without a dose, and with one that failed.
-    x = np.zeros((4, 2, len(doses), *people.shape))
-    x[2, 0] = cases[:, None] * people / people.sum(axis=1, keepdims=True)
-    x[0, 0] = people - x[2, 0]
+    beta = r0 / INFECTIOUS / np.abs(np.linalg.eigvals(CONTACTS)).max()
+    # Susceptible, exposed, infectious and recovered, without a dose and then with one that failed.
+    x = np.zeros((*people.shape, 8))
+    x[..., 2] = cases[:, None] * people / people.sum(axis=1, keepdims=True)
+    x[..., 0] = people - x[..., 2]
+    home = 1 - shares.sum(axis=1)
+    ends = (follow(x.copy(), doses, people, beta, home, shares, days) for doses in plans)
+    return np.array([(end[..., 3] + end[..., 7]).sum(axis=0) @ FATALITY for end in ends])
 
-    def slope(x, outside):
-        force = beta * ((home * x[2].sum(axis=0) / people + outside) @ CONTACTS.T)
-        new, ill, out = force * x[0], x[1] / LATENT, x[2] / INFECTIOUS
-        return np.array([-new, new - ill, ill - out, out])
 
+@njit
+def follow(x, doses, people, beta, home, shares, days):
+    """By Runge-Kutta. As in a run, regions hear of each other once a day."""
+    regions, groups = people.shape
+    outside, at, slopes = (
+        np.zeros((regions, groups)),
+        np.zeros((groups, 8)),
+        np.zeros((5, groups, 8)),
+    )
     for day in range(days):
-        if day // PERIOD < doses.shape[1]:
-            eligible = np.maximum(x[[0, 1, 3], 0].sum(axis=0), 1e-9)
-            dosed = np.minimum(doses[:, day // PERIOD] / eligible, 1) * x[[0, 1, 3], 0]
-            x[[0, 1, 3], 0] -= dosed
-            dosed[0] *= 1 - EFFICACY
-            x[[0, 1, 3], 1] += dosed
-        outside = shares @ (x[2].sum(axis=0) / people)
-        k1 = slope(x, outside)
-        k2 = slope(x + k1 / 2, outside)
-        k3 = slope(x + k2 / 2, outside)
-        x += (k1 + 2 * k2 + 2 * k3 + slope(x + k3, outside)) / 6
-    return x[3].sum(axis=(0, 2)) @ FATALITY
+        for i, a in np.ndindex(regions, groups):
+            outside[i, a] = 0
+            for j in range(regions):
+                outside[i, a] += shares[i, j] * (x[j, a, 2] + x[j, a, 6]) / people[j, a]
+            if day // PERIOD < len(doses):
+                eligible = max(x[i, a, 0] + x[i, a, 1] + x[i, a, 3], 1e-9)
+                for c in (0, 1, 3):
+                    dosed = min(doses[day // PERIOD, i, a] / eligible, 1) * x[i, a, c]
+                    x[i, a, c] -= dosed
+                    x[i, a, c + 4] += dosed * (1 if c else 1 - EFFICACY)
+        for i in range(regions):
+            for stage, part in enumerate((0.0, 0.5, 0.5, 1.0)):
+                for a, c in np.ndindex(groups, 8):
+                    at[a, c] = x[i, a, c] + part * slopes[stage, a, c]
+                for a in range(groups):
+                    force, k = 0.0, slopes[stage + 1, a]
+                    for b in range(groups):
+                        met = home[i] * (at[b, 2] + at[b, 6]) / people[i, b] + outside[i, b]
+                        force += beta[i] * CONTACTS[a, b] * met
+                    for c in (0, 4):
+                        new, ill = force * at[a, c], at[a, c + 1] / LATENT
+                        out = at[a, c + 2] / INFECTIOUS
+                        k[c], k[c + 1], k[c + 2], k[c + 3] = -new, new - ill, ill - out, out
+            for a, c in np.ndindex(groups, 8):
+                middle = slopes[2, a, c] + slopes[3, a, c]
+                x[i, a, c] += (slopes[1, a, c] + 2 * middle + slopes[4, a, c]) / 6
+    return x
 
 
 def optimum(people, r0, cases, flows, deliveries, days=DAYS, useful=USEFUL):

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from sites.adapters.starsim import StarsimSite
     from sites.hazards.epidemic.environment import VaccinationEnv
     from sites.hazards.wildfire.environment import CrewEnv
-    from sites.mixing import MixingSimulation
+    from sites.mixing import Exchange, MixingSimulation, Outside
     from sites.simulation import Forecast, Picture, Quote, Simulation, Step
 
     __version__: str
@@ -58,7 +58,7 @@ _NAMES = {
     "sites.hazards.epidemic.environment": ["VaccinationEnv"],
     "sites.adapters.mesa": ["MesaSite"],
     "sites.adapters.starsim": ["StarsimSite"],
-    "sites.mixing": ["MixingSimulation"],
+    "sites.mixing": ["Exchange", "MixingSimulation", "Outside"],
     "sites.simulation": ["Forecast", "Picture", "Quote", "Simulation", "Step"],
     "sites.hazards.wildfire.environment": ["CrewEnv"],
 }
@@ -66,11 +66,13 @@ _NAMES = {
 __all__ = [
     "Allocator",
     "CrewEnv",
+    "Exchange",
     "Forecast",
     "InputError",
     "Market",
     "MesaSite",
     "MixingSimulation",
+    "Outside",
     "Picture",
     "Plan",
     "Quote",

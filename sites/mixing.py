@@ -53,7 +53,11 @@ class MixingSimulation(Simulation):
     """A `Simulation` that can take part in `mixing`. Write `step_among` in place of `step`."""
 
     def group_sizes(self) -> dict[str, float]:
-        """The number of people in each group. By default there is one group, "all"."""
+        """The groups among which contacts are made.
+
+        Returns:
+            The number of people in each, by name. By default there is one group, "all".
+        """
         return {"all": 1.0}
 
     def num_ics_population(self) -> float | None:
@@ -67,41 +71,107 @@ class MixingSimulation(Simulation):
 
     @abstractmethod
     def infectious_share(self, state: State) -> Floats:
-        """The share of each group that is infectious. Shape (groups,)."""
+        """What the site passes to those who meet its people.
+
+        Args:
+            state: The state at the start of a step.
+
+        Returns:
+            The share of each group that is infectious, from 0 to 1. Shape (groups,).
+        """
 
     @abstractmethod
     def step_among(
         self, state: State, award: Floats, key: int, home: float, infectious: Floats
     ) -> Step:
-        """As `step`, with this share of contacts at home, and one row of `Outside.infectious`."""
+        """As `step`, for people who meet `home` × their own infectious share + `infectious`.
+
+        Args:
+            state: The state before the step.
+            award: What the site may use in this step, in its own units. Shape (resources,).
+            key: The seed for all chance in this step.
+            home: The share of its people's contacts that are made at home.
+            infectious: The other sites' infectious shares, each times the share of contacts that
+                are made there, and summed. Shape (groups,).
+
+        Returns:
+            The next state, the step's loss, and what was spent.
+        """
 
     def step(self, state: State, award: Floats, key: int) -> Step:
+        """A step with all contacts at home, for a scenario without `mixing`.
+
+        Args:
+            state: The state before the step.
+            award: What the site may use in this step, in its own units. Shape (resources,).
+            key: The seed for all chance in this step.
+
+        Returns:
+            What `step_among` gives.
+        """
         return self.step_among(state, award, key, 1.0, np.zeros(len(self.group_sizes())))
 
     def prepare_among(self, state: State, expected: Floats, outside: Outside) -> State:
-        """As `prepare_steps`, for a site that mixes."""
+        """As `prepare_steps`, for a solver that plans with the other sites in mind.
+
+        Args:
+            state: The site's present state.
+            expected: What is expected to work in each step ahead. Shape (steps, resources).
+            outside: What the site expects to meet and to be charged.
+
+        Returns:
+            The state from which the steps are taken. By default, that of `prepare_steps`.
+        """
         return self.prepare_steps(state, expected)
 
     def forecast_among(
         self, state: State, schedules: Floats, keys: Ints, discount: float, outside: Outside
     ) -> Forecast:
-        """As `forecast_schedules`, with the charges added to the loss.
+        """As `forecast_schedules`. Override it only to get the numbers of `step_among` sooner.
 
-        By default this calls `step_among`. Override it only to get the same numbers sooner.
+        Args:
+            state: The state in which every rollout starts.
+            schedules: What can work in each step. Shape (schedules, steps, resources).
+            keys: The random key of each rollout. Shape (keys,).
+            discount: The loss of step `t` counts `discount**t` times.
+            outside: What the site expects to meet and to be charged.
+
+        Returns:
+            The forecast, with the charges added to the loss.
         """
         return _StepByStep(self, outside, discount).forecast(state, schedules, keys)
 
     def answer_prices_among(self, state: State, quote: Quote, outside: Outside) -> Floats | None:
-        """As `answer_prices`, with the charges added to the loss."""
+        """As `answer_prices`, with the charges added to the loss.
+
+        Args:
+            state: The site's present state.
+            quote: The price and the limits in each period.
+            outside: What the site expects to meet and to be charged.
+
+        Returns:
+            The best schedule, of shape (periods, resources). By default it is None, and schedules
+            are searched for by simulation.
+        """
         return None
 
     def exchange(
         self, state: State, working: Floats, keys: Ints, discount: float, outside: Outside
     ) -> Exchange:
-        """The means over the keys under one schedule, `working`, of shape (steps, resources).
+        """What the site expects to pass on under one schedule, and what the outside costs it.
 
         By default the harm comes from differences: in a few stretches of time, one by one, each
         group's outside share is raised in proportion. Override it if the model has gradients.
+
+        Args:
+            state: The site's present state.
+            working: What can work in each step, in the site's own units. Shape (steps, resources).
+            keys: The random key of each rollout. Shape (keys,).
+            discount: The loss of step `t` counts `discount**t` times.
+            outside: What the site expects to meet and to be charged.
+
+        Returns:
+            The infectious shares and the harm, as means over the keys.
         """
         state = self.prepare_among(copied(state), working, outside)
         infectious, loss = _StepByStep(self, outside, discount).follow(state, working, keys)

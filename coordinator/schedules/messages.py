@@ -62,6 +62,18 @@ class Capacity(NamedTuple):
     carried: Floats  # the most that may be kept for the next slot
     imported: Floats  # the most that may come from above
 
+    def flows(self) -> tuple[Ints, Ints, Floats]:
+        """Imports and what is carried: from and to which flat index, and the most that may go."""
+        index = np.arange(self.arriving.size).reshape(self.arriving.shape)
+        above = {r.name: t for t, tier in enumerate(self.top.walk()) for r in tier.regions}
+        parents = np.array([above[tier.name] for tier in self.top.walk() if tier.name], np.int64)
+        # More than could ever be used, so that only a real limit is ever met.
+        plenty = 2 * self.arriving.sum(axis=(0, 1))
+        imports = index[parents], index[:-1], np.minimum(self.imported[:-1], plenty)
+        carried = index[:, :-1], index[:, 1:], np.minimum(self.carried[:, :-1], plenty)
+        origins, destinations, most = map(np.append, imports, carried)
+        return origins[most > 0], destinations[most > 0], most[most > 0]
+
     def reach(self, lengths: Ints) -> tuple[dict[int, Floats], Floats]:
         """The most that each site could be awarded in each period, and all there is per step."""
         own, reach = self.arriving.copy(), dict[int, Floats]()

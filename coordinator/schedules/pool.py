@@ -25,6 +25,7 @@ class Pool:
     def __init__(self, capacity: Capacity, uses: Sequence[tuple[int, ...]]) -> None:
         self.capacity, self._uses = capacity, uses
         self.tier_of = {s: t for t, tier in enumerate(capacity.top.walk()) for s in tier.sites}
+        self.flows = capacity.flows()
         self.offered: dict[int, Schedules] = {}
         self.places: dict[int, Ints] = {}  # of each site's schedules among all offers
         self.sites = np.zeros(0, np.int64)  # (offers,)
@@ -64,6 +65,13 @@ class Pool:
     def surplus(self, prices: Floats) -> Floats:
         """Each offer's gain, less what it pays."""
         return np.asarray(self.gain - self.use @ prices.ravel())
+
+    def ceiling(self, prices: Floats) -> float:
+        """The dual function: whatever the prices, no plan from these offers gains more."""
+        sold = (prices * self.capacity.arriving).sum()
+        origins, destinations, most = self.flows
+        traded = most @ np.maximum(prices.flat[destinations] - prices.flat[origins], 0)
+        return float(self.greatest(self.surplus(prices))[list(self.offered)].sum() + sold + traded)
 
     def best(self, values: Floats) -> Ints:
         """Each site's first offer of the greatest value, in the sites' order."""

@@ -79,20 +79,10 @@ class Restricted:
 
     def _add_balances(self, builder: ProgramBuilder) -> Ints:
         """A row for each tier, slot and resource, with what is imported and what is carried."""
-        top, arriving, carried, imported = self._pool.capacity
-        taken = (self._kept @ self._pool.use).reshape(arriving.shape)
-        left = np.where(abs(arriving - taken) > 1e-12 * taken, arriving - taken, 0)
-        rows = builder.rows(left).reshape(arriving.shape)
-        # More than could ever be used, so that only a real limit is ever met.
-        plenty = 2 * arriving.sum(axis=(0, 1))
-
-        def add_flows(most: Floats, origins: Ints, destinations: Ints) -> None:
-            flows = builder.columns(0, 0, np.minimum(most, plenty)[most > 0])
-            builder.put(origins[most > 0], flows, 1)
-            builder.put(destinations[most > 0], flows, -1)
-
-        above = {region.name: t for t, tier in enumerate(top.walk()) for region in tier.regions}
-        parents = np.array([above[tier.name] for tier in top.walk() if tier.name], np.int64)
-        add_flows(imported[:-1], rows[parents], rows[:-1])
-        add_flows(carried[:, :-1], rows[:, :-1], rows[:, 1:])
-        return rows
+        arriving, (origins, destinations, most) = self._pool.capacity.arriving, self._pool.flows
+        left = arriving.ravel() - (taken := self._kept @ self._pool.use)
+        rows = builder.rows(np.where(abs(left) > 1e-12 * taken, left, 0))
+        flows = builder.columns(0, 0, most)
+        builder.put(rows[origins], flows, 1)
+        builder.put(rows[destinations], flows, -1)
+        return rows.reshape(arriving.shape)

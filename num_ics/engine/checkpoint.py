@@ -28,6 +28,7 @@ def save(folder: Folder, state: RunState, periods: int) -> None:
         "unbooked": state.unbooked,
         "held": state.held,
         "gains": state.gains,
+        "prices": state.prices,
         "stock_gone": state.stock.gone,
         "stock_imported": state.stock.imported,
         "ready": state.transit.ready,
@@ -79,6 +80,7 @@ def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
         gains=arrays.get("gains", np.zeros(len(setup.sites))),
         held=arrays.get("held"),
         estimates=estimates,
+        prices=arrays.get("prices"),
         plans={site: plan["awards"] for site, plan in groups["plan"].items()},
         exchanges={site: Exchange(**parts) for site, parts in groups["exchange"].items()},
     ), ledger

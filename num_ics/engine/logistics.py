@@ -145,8 +145,11 @@ class Logistics:
         if not self._stocked.any():
             return self._supplies.top(start)
         fresh = stock.without(self._supplies.outdated([start])[0])
-        usable = np.maximum(self._supplies.total([stop])[0] - fresh.gone, 0)
-        return self._supplies.top(start, usable / (stop - start + self._filling * (start == 0)))
+        # The highest even rate that never runs ahead of the deliveries.
+        ends = np.array([*(s for s in self._supplies.arrivals if start < s < stop), stop])
+        usable = np.maximum(self._supplies.total(ends) - fresh.gone, 0)
+        steps = (ends - start)[:, None, None] + self._filling * (start == 0)
+        return self._supplies.top(start, (usable / steps).min(axis=0))
 
     def _within(self, terms: Terms, state: RunState, ahead: int) -> Terms:
         """With floors for the units that must stay. All floors give way if the supply is short."""

@@ -86,14 +86,12 @@ class Mixing:
 
 
 def later(exchanges: Mapping[int, Exchange], steps: int, discount: float) -> dict[int, Exchange]:
-    """What is left of them after so many steps, from which the next market starts."""
-    factor = max(discount**steps, 1e-100)
-    return {
-        site: Exchange(
-            infectious[min(steps, len(harm) - 1) :], harm[min(steps, len(harm) - 1) :] / factor
-        )
-        for site, (infectious, harm) in exchanges.items()
-    }
+    """What is left after so many steps, over which a loss had been discounted by this factor."""
+    left = {}
+    for site, (infectious, harm) in exchanges.items():
+        first = min(steps, len(harm) - 1)
+        left[site] = Exchange(infectious[first:], harm[first:] / discount)
+    return left
 
 
 def _still(share: Floats) -> Exchange:

@@ -58,7 +58,8 @@ class RollingHorizon:
         stock, transit, movements = self._logistics.after(
             state, decision.terms, decision.amounts, working, spent
         )
-        plans, gains = decision.remaining(len(working))
+        plans, gains, prices = decision.remaining(len(working))
+        nearer = max(self.setup.scenario.discount ** len(working), 1e-100)  # all that lies ahead
         after = RunState(
             step=state.step + len(working),
             sites=state.sites | {site: outcome.state for site, outcome in outcomes.items()},
@@ -71,7 +72,8 @@ class RollingHorizon:
             estimates=state.estimates
             | {s: replace(e, rollouts=()) for s, e in decision.estimates.items()},
             plans=plans,
-            exchanges=later(state.exchanges, len(working), self.setup.scenario.discount),
+            exchanges=later(state.exchanges, len(working), nearer),
+            prices=None if prices is None else prices / nearer,
         )
         return self._open_incidents(after), Period(decision, outcomes, movements)
 
@@ -102,7 +104,9 @@ class RollingHorizon:
             expected = self._logistics.expected(state, even, {})
             if self._is_market:
                 state = mixing.expect(state, expected).state
-                expected = self._expected(state, self._allocator.decide(state, terms))
+                draft = self._allocator.decide(state, terms)
+                expected, (plans, gains, prices) = self._expected(state, draft), draft.remaining(0)
+                state = replace(state, plans=plans, gains=gains, prices=prices)
         else:
             expected = self._logistics.expected(state, state.held, state.plans)
         found = mixing.expect(state, expected)

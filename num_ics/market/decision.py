@@ -28,12 +28,16 @@ class Decision:
             return np.asarray(self.timetable.quoted[region][0])
         return self.trade.prices(region) if self.trade else np.full(self.amounts.shape[1], np.nan)
 
-    def remaining(self, steps: int) -> tuple[dict[int, Floats], Floats]:
-        """Each site's plan by step, once so many are over, and what each plan was worth."""
+    def remaining(self, steps: int) -> tuple[dict[int, Floats], Floats, Floats | None]:
+        """Once so many steps are over: each site's plan by step, what each plan was worth, and
+        the prices by tier and step.
+        """
         plans, gains = dict[int, Floats](), np.zeros(len(self.amounts))
         if self.timetable is None:
-            return plans, gains
+            return plans, gains, None
+        lengths = np.diff(self.timetable.edges)
+        periods = np.repeat(np.arange(len(lengths)), lengths)[min(steps, lengths.sum() - 1) :]
         for site, plan in self.timetable.plans.items():
-            by_step = np.repeat(plan.awards, np.diff(self.timetable.edges), axis=0)
-            plans[site], gains[site] = by_step[min(steps, len(by_step) - 1) :], plan.gain[0]
-        return plans, gains
+            plans[site], gains[site] = plan.awards[periods], plan.gain[0]
+        prices = np.array([*self.timetable.prices.values()]) / lengths[:, None]
+        return plans, gains, prices[:, periods]

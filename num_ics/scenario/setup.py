@@ -70,14 +70,14 @@ class Setup:
             self.searches_bundles = self._searches_bundles()
 
             # A change of supply or of incidents calls a market at once.
-            self._events = self.supplies.changes | {
+            self._events = self.supplies.changes(scenario.period) | {
                 step for site in scenario.sites for step in (site.start, site.end or 0)
             }
             events = {step for step in self._events if step < scenario.steps}
             for step in sorted(events) if self.has_floors else ():
                 with at(f"at step {step}" if step else ""):
                     self.terms(step).check_floors()
-        self._events |= self.supplies.last_chances(scenario.steps)
+        self._events |= self.supplies.last_chances(scenario.steps, self.lead)
         self.markets = self._markets_before(scenario.steps)
 
     def noting(self, site: str) -> AbstractContextManager[None]:

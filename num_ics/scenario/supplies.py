@@ -79,33 +79,39 @@ class Supplies:
                 kept, self._lent[name][r] = sources[name][r].split(shares[r], whole[r])
                 self._sources[name][r] = [kept]
                 self._sources[""][r].append(self._lent[name][r])
+        self.arrivals = {s for own in sources.values() for each in own for s in each.deliveries}
         # Each market asks again about most of the steps in the last one's horizon.
         self._total, self._unlimited = _Recent(self._total_at), _Recent(self._unlimited_at)
 
-    @property
-    def changes(self) -> set[int]:
-        """The steps at which a rate changes, or a delivery arrives or expires."""
-        steps = set[int]()
+    def changes(self, period: int) -> set[int]:
+        """The steps at which a rate changes, a delivery expires, or one arrives that cannot wait.
+
+        Where several arrive between two regular markets, the earlier market counts on them.
+        """
+        steps, between = set[int](), defaultdict(set)
         for own in self._sources.values():
             for life, sources in zip(self.shelf_life, own, strict=True):
                 arrivals = {step for source in sources for step in source.deliveries}
-                steps |= arrivals.union(*(source.rates for source in sources))
+                steps = steps.union(*(source.rates for source in sources))
                 steps |= {step + int(life) for step in arrivals if life < np.inf}
-        return steps
+                for step in (step for step in arrivals if step % period):
+                    between[step // period].add(step)
+        return steps.union(*(arrivals for arrivals in between.values() if len(arrivals) == 1))
 
-    def last_chances(self, steps: int) -> set[int]:
-        """The last steps before whole units expire or the run ends.
+    def last_chances(self, steps: int, lead: Ints) -> set[int]:
+        """The steps at which a market can still save stock from being wasted.
 
-        An award is the same in each step of its period, so only a market for one step can give out
-        the last few.
+        An award is the same in each step of its period. So sending must be able to stop once it
+        would arrive after the run, with these lead times (sites, resources). And only a market for
+        one step can give out the last few whole units, before they expire or that time comes.
         """
         found = set[int]()
-        for r in np.flatnonzero(self.stocked & self._whole):
-            arrivals = (
-                s for own in self._sources.values() for each in own[r] for s in each.deliveries
-            )
-            found |= {int(min(step + self.shelf_life[r], steps)) - 1 for step in arrivals}
-        return found
+        for r in np.flatnonzero(self.stocked):
+            ends = {steps - wait for wait in np.unique(lead[:, r]).tolist()}
+            lives = (step + self.shelf_life[r] for step in self.arrivals)
+            deadlines = ends | {int(step) for step in lives if step < steps}
+            found |= ends | ({step - 1 for step in deadlines} if self._whole[r] else set())
+        return {step for step in found if 0 < step < steps}
 
     def total(self, steps: Sequence[int] | Ints) -> Floats:
         """All that has come before each step. Shape (steps, tiers, resources)."""

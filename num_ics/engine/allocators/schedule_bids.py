@@ -20,11 +20,12 @@ from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
 from num_ics.market.timetable import SitePlan, Timetable
-from sites.bidding.schedules.search import Feedback, Worth
+from sites.bidding.schedules.search import Feedback, Proposal, Worth
 from sites.bidding.schedules.terms import ScheduleTerms, by_period
 
 _ROUNDS = {False: 6, True: 3}  # in which sites search, by whether any of them has chance in it
-_MOST_ROUNDS = 20  # while sites with an optimiser still find better schedules
+_MOST_ROUNDS = 20  # in which sites with an optimiser answer
+_NEAR = 10  # tolerances, as the dual function lies well above the best plan
 _FEW = 100  # whole units, up to which half of one matters
 _FINALISTS = 5  # of a site's awards now, whose best schedules get more rollouts in the end
 _FLOOR = Mixture(np.zeros(1, np.int64), np.ones(1))  # a site's first offer
@@ -98,34 +99,65 @@ class _Market:
         }
 
     def hold(self) -> Decision:
-        searching, pool = self._open() * _ROUNDS[bool(self._by_chance)], self._pool
+        pool, proposals = self._pool, self._open()
         master, plan = Master(pool), pool.plan_of(dict.fromkeys(self._own, _FLOOR))
-        trial = {s: own.floor if own.last is None else own.last for s, own in self._own.items()}
         relaxed = self._solve(master)
-        for number in range(1, _MOST_ROUNDS + 1):
-            if number <= searching:
-                plan = choose(pool, relaxed, self._indivisible, plan, trial).plan
-            trial = self._quote(number, relaxed, plan, max(searching + 1 - number, 0))
-            before, relaxed = relaxed, self._solve(master)
-            gained = pool.gap(relaxed.bound, before.plan)
-            if number >= searching and gained <= pool.tolerance(relaxed.plan):
-                break
-        trial = self._quote(number + 1, relaxed, plan, 0, final=True)
+        if any(proposal.searches for proposal in proposals):
+            relaxed, plan = self._search(master, relaxed, plan)
+        prices = relaxed.prices
+        if any(proposal.optimises for proposal in proposals):
+            relaxed, prices = self._converge(master, relaxed, plan)
+        trial = self._quote(relaxed, plan, final=True)
         choice = choose(pool, relaxed, self._indivisible, plan, trial)
         numbers = {site: np.arange(len(places)) for site, places in pool.places.items()}
         if self._by_chance:
             relaxed, choice, numbers = self._sharpen(relaxed, choice)
-        return self._decision(relaxed, choice, numbers)
+        return self._decision(relaxed._replace(prices=prices), choice, numbers)
 
-    def _open(self) -> bool:
-        """Take in the first offers, and say if any site searches by simulation."""
+    def _open(self) -> list[Proposal]:
+        """Take in the first offers."""
         state, view = self._state, self._dispatcher.view
         calls = {site: (view(state, site), own) for site, own in self._own.items()}
         proposals, self._stale = self._dispatcher.try_to("propose", calls, state.step, state.plans)
         offers = {site: proposal.schedules for site, proposal in proposals.items()}
         offers |= {site: self._own[site].unsimulated(state.gains[site]) for site in self._stale}
         self._pool.hear(dict(sorted(offers.items())))
-        return any(proposal.searches for proposal in proposals.values())
+        return list(proposals.values())
+
+    def _search(self, master: Master, relaxed: Relaxed, plan: Floats) -> tuple[Relaxed, Floats]:
+        """The rounds in which sites search by simulation, near the prices and near their plans."""
+        trial = {s: own.floor if own.last is None else own.last for s, own in self._own.items()}
+        for rounds_left in range(_ROUNDS[bool(self._by_chance)], 0, -1):
+            plan = choose(self._pool, relaxed, self._indivisible, plan, trial).plan
+            trial = self._quote(relaxed, plan, rounds_left)
+            relaxed = self._solve(master)
+        return relaxed, plan
+
+    def _converge(self, master: Master, relaxed: Relaxed, plan: Floats) -> tuple[Relaxed, Floats]:
+        """The rounds in which optimisers answer, until the dual function is near the plan's worth.
+
+        The program's own prices swing widely, so each quote goes only halfway to them from the
+        best prices so far (after Wentges). The first is the last market's. Gives the best prices.
+        """
+        pool, quoted = self._pool, [self._last_prices(relaxed.prices)]
+        for _ in range(_MOST_ROUNDS):
+            self._quote(relaxed._replace(prices=quoted[-1]), plan)
+            relaxed, best = self._solve(master), min(quoted, key=pool.ceiling)
+            if pool.gap(pool.ceiling(best), relaxed.plan) <= _NEAR * pool.tolerance(relaxed.plan):
+                break
+            quoted.append((best + relaxed.prices) / 2)
+        return relaxed, best
+
+    def _last_prices(self, default: Floats) -> Floats:
+        """The slots' prices, as the last market foresaw them."""
+        if (by_step := self._state.prices) is None:
+            return default
+        starts = np.minimum(self._edges[:-1] - self._edges[0], by_step.shape[1] - 1)
+        prices = by_step[:, [starts[0], *starts]]
+        in_store = self._terms.stocked & self._scheduled  # or else the award now is what is scarce
+        prices[:, 0] *= ~in_store * self._lengths[0]
+        prices[:, 1] *= in_store
+        return np.asarray(prices)
 
     def _ask(self, method: str, calls: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
         """Of the sites that have not failed. The offers of one that fails now still stand."""
@@ -148,7 +180,7 @@ class _Market:
         return relaxed
 
     def _quote(
-        self, number: int, relaxed: Relaxed, plan: Floats, rounds_left: int, *, final: bool = False
+        self, relaxed: Relaxed, plan: Floats, rounds_left: int = 0, *, final: bool = False
     ) -> dict[int, Floats]:
         """Quote the prices and take in the answers. Gives an award to stand for each mixture."""
         pool, plans, calls, awards = self._pool, self._pool.mixtures(plan), {}, {}
@@ -157,7 +189,7 @@ class _Market:
             award = np.where(self._own[site].whole, whole_below(mean), mean)
             prices = pool.prices_at(site, relaxed.prices)
             feedback = Feedback(prices, mixture, award, plans[site], rounds_left, final)
-            calls[site], awards[site] = (number, feedback), award[None]
+            calls[site], awards[site] = (len(self._history), feedback), award[None]
         pool.hear(self._ask("answer", calls))
         return awards
 
@@ -183,7 +215,7 @@ class _Market:
         pool.hear(finalists)
         sharper = Master(pool).solve()
         choice = choose(pool, sharper, self._indivisible, pool.plan_of(plans), trial)
-        return sharper._replace(prices=relaxed.prices), choice, numbers
+        return sharper, choice, numbers
 
     def _decision(self, relaxed: Relaxed, choice: Choice, numbers: dict[int, Ints]) -> Decision:
         pool, terms = self._pool, self._terms

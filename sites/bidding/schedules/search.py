@@ -36,7 +36,8 @@ class Proposal(NamedTuple):
     """A site's first offers."""
 
     schedules: Schedules
-    searches: bool  # whether it will look for more by simulation, having no optimiser
+    searches: bool  # whether it will look for more by simulation
+    optimises: bool  # or has an optimiser that answers prices
 
 
 class Worth(NamedTuple):
@@ -101,7 +102,8 @@ class ScheduleSearch:
 
     @property
     def proposal(self) -> Proposal:
-        return Proposal(self.offered, bool(self._budget) and not self._has_optimiser)
+        searches = bool(self._budget) and not self._has_optimiser
+        return Proposal(self.offered, searches, self._has_optimiser)
 
     def answer(self, feedback: Feedback) -> Schedules:
         """Further offers, in the light of the prices."""

@@ -6,7 +6,6 @@ import pytest
 import num_ics
 from num_ics.engine import checkpoint
 from num_ics.scenario.setup import Setup
-from sites.mixing import Outside
 
 DISEASE = {"kind": "seir", "latent_days": 2, "infectious_days": 4, "loss": "infections"}
 
@@ -102,7 +101,7 @@ def test_the_harm_by_differences_is_that_of_the_models_gradient():
     model = DISEASE | {"population": 1e5, "r0": 1.8, "infected": 5}
     scenario = country(model, model, mixing={"b": {"a": 0.1}})
     site = Setup(scenario).agents[0].simulation
-    outside = Outside(0.9, np.geomspace(1e-6, 1e-3, 40)[:, None], np.full((40, 1), 500.0))
+    outside = num_ics.Outside(0.9, np.geomspace(1e-6, 1e-3, 40)[:, None], np.full((40, 1), 500.0))
     arguments = site.start(0), np.full((40, 1), 100.0), np.zeros(1, np.int64), 0.99, outside
     exact, rough = site.exchange(*arguments), num_ics.MixingSimulation.exchange(site, *arguments)
     assert rough.infectious == pytest.approx(exact.infectious)

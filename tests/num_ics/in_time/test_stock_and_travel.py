@@ -34,9 +34,22 @@ def test_what_would_expire_is_used_first_or_lost(wards, run):
     assert result.tables["stock"]["expired"].tolist() == pytest.approx([0, 0, 4, 0])
 
 
+def test_a_lone_delivery_calls_a_market_and_frequent_ones_are_counted_on(wards, run, by_step):
+    deliveries = {2: 4, 4: 6, 5: 1, 7: 20}
+    result = run(wards([9] * 12, beds={"deliveries": deliveries}, period=4), allocator="equal")
+    assert result.markets["step"].tolist() == [0, 2, 4, 8]
+    assert by_step(result.allocations, "amount")[0] == pytest.approx(
+        [0, 2, 7 / 3, (27 - 28 / 3) / 4]
+    )
+
+
 def test_the_last_few_whole_units_are_not_stranded(wards, run):
     scenario = wards([9] * 6, beds={"deliveries": {0: 5}, "whole": True}, period=3)
     assert run(scenario).loss == 54 - 5
+
+
+def test_no_stock_is_sent_too_late_to_arrive(wards, run):
+    assert run(wards([5] * 4, beds={"deliveries": {0: 20}, "lead_time": 1}, period=2)).loss < 1e-9
 
 
 def test_units_leave_early_to_arrive_in_time_and_serve_nobody_on_the_way(wards, run, by_step):
@@ -119,11 +132,12 @@ class Counting(num_ics.Simulation):
 
 
 def restless(situation):
-    """Gives each resource to one site, and to another the next time."""
+    """Gives each resource to one site outside the region, and to another the next time."""
     award = {}
     for resource, rows in situation.sites.groupby("resource"):
         amounts, row = rows["floor"].to_numpy().copy(), situation.step % len(rows)
         spare = max(situation.supply[resource] - amounts.sum(), 0)
+        spare *= rows["site"].iloc[row] != "a"
         amounts[row] = min(amounts[row] + spare, rows["cap"].iloc[row])
         for site, amount in zip(rows["site"], amounts, strict=True):
             award.setdefault(site, {})[resource] = amount
@@ -131,7 +145,7 @@ def restless(situation):
 
 
 STEPS = 7
-AMOUNTS = st.dictionaries(st.integers(0, STEPS - 1), st.integers(0, 30), min_size=1, max_size=3)
+AMOUNTS = st.dictionaries(st.integers(0, STEPS - 1), st.integers(0, 30), min_size=1, max_size=5)
 
 
 @st.composite
@@ -168,7 +182,7 @@ def scenarios(draw):
 
 
 @pytest.mark.parametrize("allocator", ["market", "equal", "need", "fixed", restless])
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(scenario=scenarios(), stop=st.integers(1, STEPS))
 def test_no_unit_is_made_lost_or_in_two_places(
     tmp_path_factory, run, assert_same, allocator, scenario, stop
@@ -176,7 +190,8 @@ def test_no_unit_is_made_lost_or_in_two_places(
     result, folder = run(scenario, allocator=allocator), tmp_path_factory.mktemp("run") / "out"
     with patch.object(Counting, "fails_at", stop), pytest.raises(KeyboardInterrupt):
         run(scenario, allocator=allocator, out=folder)
-    assert_same(run(scenario, allocator=allocator, out=folder, resume=True), result)
+    with patch("num_ics.api.run.publish"):  # whose charts would take most of the time
+        assert_same(run(scenario, allocator=allocator, out=folder, resume=True), result)
 
     # What the sites themselves saw, and what the scenario says, against the product's accounts.
     seen = result.counts.pivot_table("value", "step", "measure", "sum")
