@@ -29,6 +29,7 @@ def play(
     step: Callable[[S, Floats, int], tuple[S, float, ArrayLike]],
     pending: Callable[[S], float],
     copy: Callable[[S], S],
+    prepare: Callable[[S, Floats], S] | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """Roll each schedule out under each key.
 
@@ -40,6 +41,8 @@ def play(
         step: As `Simulation.step`. It may change the state and the award that it is given.
         pending: As `Simulation.pending_loss`.
         copy: Gives a state that `step` can change without changing the original.
+        prepare: As `Simulation.prepare_steps`, which may also change what it is given. With it, a
+            step may depend on the later awards, so only equal schedules share their steps.
 
     Returns:
         The fields of a `Forecast`.
@@ -47,12 +50,18 @@ def play(
     distinct, places = _sorted(np.asarray(schedules, float))
     count, steps, resources = distinct.shape
     branches, factors = _branches(distinct), [discount**t for t in range(steps + 1)]
+    starts = []
+    if prepare is not None:
+        starts = [prepare(copy(state), schedule) for schedule in distinct.copy()]
+        branches = [_Branch(0, True, set())] * count
     losses, later = np.zeros((2, count, len(keys)))
     spent = np.zeros((count, len(keys), steps, resources))
     for column, key in enumerate(keys):
         folded = [fold(int(key), t) for t in range(steps)]
         saved = {0: (copy(state), 0.0)}  # the state and the loss so far, before these steps
         for row, (first, last_use, forks) in enumerate(branches):
+            if starts:
+                saved[0] = copy(starts[row]), 0.0
             future, total = saved.pop(first) if last_use else saved[first]
             future, used = future if last_use else copy(future), spent[row, column]
             for t, award in enumerate(distinct[row, first:].copy(), first):

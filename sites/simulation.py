@@ -239,9 +239,10 @@ class Simulation(ABC):
     ) -> Forecast:
         """Look ahead with amounts that change from step to step.
 
-        Step `t` of a rollout uses `fold(key, t)`, whatever the schedule. By default this calls
-        `step`, only once for the steps that several schedules begin with. Override it only to get
-        the same numbers sooner.
+        A rollout is `prepare_steps` with the schedule, and then a `step` for each of its rows. Step
+        `t` uses `fold(key, t)`, whatever the schedule. By default this calls those methods, and a
+        site that prepares nothing plays the steps that several schedules begin with only once.
+        Override it only to get the same numbers sooner.
 
         Args:
             state: The state in which every rollout starts.
@@ -253,10 +254,18 @@ class Simulation(ABC):
         Returns:
             The loss, the pending loss and the spending of each schedule in each rollout.
         """
-        step, pending = self.step, self.pending_loss
-        return Forecast(
-            *play(state, schedules, keys, discount, step=step, pending=pending, copy=copied)
+        prepares = type(self).prepare_steps is not Simulation.prepare_steps
+        parts = play(
+            state,
+            schedules,
+            keys,
+            discount,
+            step=self.step,
+            pending=self.pending_loss,
+            copy=copied,
+            prepare=self.prepare_steps if prepares else None,
         )
+        return Forecast(*parts)
 
     def utility_corners(self, state: State, horizon: int) -> Floats:
         """The amounts at which the site knows that its utility bends, for a site with one resource.

@@ -1,18 +1,21 @@
 """`check_simulation`: tries a site against the contract that the market relies on."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
-from coordinator.arrays import Floats, Ints
+from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import ContractError, InputError
 from num_ics.results.provenance import describe
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.setup import Setup
-from sites.agent import Moment, SiteAgent
-from sites.keys import derive
+from sites.agent import Moment, SiteAgent, View
+from sites.bidding.lookahead import Outlook
+from sites.keys import derive, fold
+from sites.mixing import Among, MixingSimulation, Outside
 from sites.simulation import Forecast, Simulation, State, copied, held
 
 _STEPS, _DISCOUNT = 3, 0.8
@@ -39,8 +42,8 @@ def check_simulation(
 
     Raises:
         InputError: With a line for each fault. The site may ignore its key, change itself, draw
-            differently with the award, have a `forecast` that disagrees with `step`, give values
-            that are not allowed, or be impossible to send to Ray.
+            differently with the award, have a forecast or an `exchange` that disagrees with its
+            steps, give values that are not allowed, or be impossible to send to Ray.
     """
     usual = np.array(award, float, ndmin=1)
     resources = {f"resource {r}": {"supply": 0, "whole": True} for r in range(len(usual))}
@@ -68,9 +71,9 @@ def _faults(agent: SiteAgent, award: Floats) -> Iterator[str]:
 
     def play() -> Any:
         state = agent.start(moment := Moment(0, 0, 0))[0]
-        outcomes = (
-            agent.act(state, moment._replace(run=n), np.tile(award, (_STEPS, 1))) for n in range(8)
-        )
+        working = np.tile(award, (_STEPS, 1))
+        state = agent.prepare(View(state, moment, Outlook(_STEPS, 1.0, 1)), working)
+        outcomes = (agent.act(state, moment._replace(run=n), working) for n in range(8))
         return describe([state, *((outcome.losses, outcome.state) for outcome in outcomes)])
 
     repeats = play() == play()
@@ -87,8 +90,8 @@ def _faults(agent: SiteAgent, award: Floats) -> Iterator[str]:
         state = simulation.start(int(_KEYS[0]))
         yield from _of_draws(simulation, state, award)
         # `forecast` builds on `forecast_schedules`, so one fault could show in both.
-        checks = (check(simulation, state, award) for check in (_of_schedules, _of_forecast))
-        yield from islice(chain.from_iterable(checks), 1)
+        checks = _of_schedules, _of_forecast, _of_mixing
+        yield from islice(chain(*(check(simulation, state, award) for check in checks)), 1)
 
 
 def _settings(simulation: Simulation) -> dict[str, Any]:
@@ -153,29 +156,79 @@ def _of_schedules(simulation: Simulation, state: State, award: Floats) -> Iterat
     except InputError:  # a site may take constant bids only, and tells a scenario so itself
         return
     stepped = Simulation.forecast_schedules(simulation, state, schedules, keys, _DISCOUNT)
+    prepares = type(simulation).prepare_steps is not Simulation.prepare_steps
+    steps = "`prepare_steps` and `step`" if prepares else "`step`"
+    later = _loss_later(simulation, state, schedules, keys)
+    yield from _compared("`forecast_schedules`", given, steps, stepped, schedules, later)
+
+
+def _loss_later(simulation: Simulation, state: State, schedules: Floats, keys: Ints) -> Bools:
+    """Whether any loss comes in each step or after it. Shape (schedules, keys, steps)."""
+    lost = np.zeros((len(schedules), len(keys), _STEPS), bool)
+    for row, schedule in enumerate(schedules):
+        prepared = simulation.prepare_steps(copied(state), schedule.copy())
+        for column, key in enumerate(keys.tolist()):
+            future = copied(prepared)
+            for t, award in enumerate(schedule.copy()):
+                future, loss, _ = simulation.step(future, award, fold(key, t))
+                lost[row, column, : t + 1] |= loss != 0
+    return lost
+
+
+def _compared(
+    method: str, given: Forecast, steps: str, stepped: Forecast, schedules: Floats, later: Bools
+) -> Iterator[str]:
+    """Spending may be left out once nothing can be lost, which may be so if no loss comes later."""
     if not isinstance(given, Forecast):
-        raise ContractError(f"`forecast_schedules` gave a {type(given).__name__}, not a Forecast")
+        raise ContractError(f"{method} gave a {type(given).__name__}, not a Forecast")
     for name, ours, theirs in zip(Forecast._fields, stepped, given, strict=True):
         if np.shape(theirs) != ours.shape:
             raise ContractError(
-                f"`forecast_schedules` gave `{name}` the shape {np.shape(theirs)}, not {ours.shape}"
+                f"{method} gave `{name}` the shape {np.shape(theirs)}, not {ours.shape}"
             )
-    # Spending may be left out once nothing can be lost, which may be so if no further loss comes.
-    before = [
-        Simulation.forecast_schedules(simulation, state, schedules[:, :t], keys, _DISCOUNT).loss
-        for t in range(_STEPS)
-    ]
-    excused = (np.stack(before, axis=2) == stepped.loss[..., None])[..., None] & (given.spent == 0)
+    excused = ~later[..., None] & (given.spent == 0)
     stepped = stepped._replace(spent=np.where(excused, 0, stepped.spent))
     for name, ours, theirs in zip(Forecast._fields, stepped, given, strict=True):
         for row, *place in _disagreements(np.asarray(theirs), ours):
             means = [np.mean(part[row], axis=0)[tuple(place)] for part in (theirs, ours)]
             where = f" in step {place[0]}" if place else ""
             yield (
-                f"Its `forecast_schedules` disagrees with `step`: with the schedule "
+                f"Its {method} disagrees with {steps}: with the schedule "
                 f"{schedules[row].tolist()} and a discount of {_DISCOUNT} it gives a mean `{name}` "
                 f"of {means[0]:.4g}{where}, and the steps give {means[1]:.4g}."
             )
+
+
+def _of_mixing(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
+    if not isinstance(simulation, MixingSimulation):
+        return
+    keys = _KEYS if simulation.stochastic else _KEYS[:1]
+    schedules, shape = _SCHEDULES[:, :, None] * award, (_STEPS, len(simulation.group_sizes()))
+    outside = Outside(0.7, np.full(shape, 0.05), np.ones(shape))
+    arguments = schedules, keys, _DISCOUNT, outside
+    stepped = MixingSimulation.forecast_among(simulation, state, *arguments)
+    given = simulation.forecast_among(copied(state), *deepcopy(arguments))
+    later = _loss_later(Among(simulation, outside), state, schedules, keys)
+    yield from _compared("`forecast_among`", given, "`step_among`", stepped, schedules, later)
+
+    passed = simulation.exchange(copied(state), schedules[0], *deepcopy(arguments[1:]))
+    if np.shape(passed) != (2, *shape) or not np.isfinite(passed).all():
+        raise ContractError("`exchange` gave no finite arrays of shape (steps, groups)")
+    shares = np.zeros((len(keys), *shape))
+    prepared = simulation.prepare_among(copied(state), schedules[0].copy(), outside)
+    for row, key in enumerate(keys.tolist()):
+        future = copied(prepared)
+        for t, working in enumerate(schedules[0].copy()):
+            shares[row, t] = simulation.infectious_share(future)
+            met = outside.infectious[t].copy()
+            future = simulation.step_among(future, working, fold(key, t), outside.home, met).state
+    means = np.broadcast_to(passed.infectious, shares.shape)
+    for _, t, group in _disagreements(means[None], shares[None], noise=6.5):
+        yield (
+            f"Its `exchange` disagrees with `step_among`: at the start of step {t} it gives an "
+            f"infectious share of {means[0, t, group]:.4g} in group {group + 1}, and the steps "
+            f"give {shares[:, t, group].mean():.4g}."
+        )
 
 
 def _of_forecast(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
@@ -193,11 +246,12 @@ def _of_forecast(simulation: Simulation, state: State, award: Floats) -> Iterato
         )
 
 
-def _disagreements(given: Floats, stepped: Floats) -> Ints:
-    """Where the means over the keys, which are the second axis, differ by more than noise.
+def _disagreements(given: Floats, stepped: Floats, noise: float = 4.5) -> Ints:
+    """Where the means over the keys, which are the second axis, differ by more than `noise`
+    standard errors.
 
     A forecast may draw in its own way, or solve less exactly, so long as the means agree.
     """
-    noise = 4.5 * (given - stepped).std(axis=1) / np.sqrt(stepped.shape[1])
+    error = (given - stepped).std(axis=1) / np.sqrt(stepped.shape[1])
     means = given.mean(axis=1), stepped.mean(axis=1)
-    return np.argwhere(~(abs(means[0] - means[1]) <= noise + 0.01 * abs(means[1])))
+    return np.argwhere(~(abs(means[0] - means[1]) <= noise * error + 0.01 * abs(means[1])))

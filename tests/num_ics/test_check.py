@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import num_ics
+from sites.mixing import MixingSimulation
 
 
 class Outage(num_ics.Simulation):
@@ -97,6 +98,58 @@ class OwnDraws(Outage):
         return super().forecast(state, amounts, keys // 2, horizon, discount)
 
 
+class Rations(Outage):
+    """Uses no more in a step than the mean of what it expects."""
+
+    def prepare_steps(self, state, expected):
+        state["ration"] = np.floor(expected.mean())
+        return state
+
+    def step(self, state, award, key):
+        after = super().step(state, np.minimum(award, state.get("ration", np.inf)), key)
+        return after._replace(state=state | after.state)
+
+
+class ForgetsItsRation(Rations):
+    def forecast_schedules(self, state, schedules, keys, discount):
+        return Outage().forecast_schedules(state, schedules, keys, discount)
+
+
+class RemembersItsRation(Rations):
+    def prepare_steps(self, state, expected):
+        self.expected = expected
+        return super().prepare_steps(state, expected)
+
+
+class Colds(MixingSimulation):
+    stochastic = False
+
+    def start(self, key):
+        return {"ill": np.array(0.01)}
+
+    def step_among(self, state, award, key, home, infectious):
+        ill = (home * state["ill"] + infectious[0]) * 1.5 / (1 + award[0])
+        return num_ics.Step({"ill": ill}, float(ill), award)
+
+    def infectious_share(self, state):
+        return state["ill"][None]
+
+    def need(self, state):
+        return float(state["ill"])
+
+
+class PaysNoCharge(Colds):
+    def forecast_among(self, state, schedules, keys, discount, outside):
+        free = outside._replace(charge=0 * outside.charge)
+        return super().forecast_among(state, schedules, keys, discount, free)
+
+
+class PassesOnTooLate(Colds):
+    def exchange(self, *arguments):
+        passed = super().exchange(*arguments)
+        return passed._replace(infectious=np.roll(passed.infectious, 1, axis=0))
+
+
 @pytest.mark.parametrize(
     ("site", "fault"),
     [
@@ -111,6 +164,10 @@ class OwnDraws(Outage):
         (SumsItsSpending, "gave `spent` the shape"),
         (HoldsALock, "cannot be sent to Ray"),
         (Overspends, "not allowed: `step` spent"),
+        (ForgetsItsRation, "disagrees with `prepare_steps` and `step`"),
+        (RemembersItsRation, "changes itself: `expected`"),
+        (PaysNoCharge, "`forecast_among` disagrees with `step_among`"),
+        (PassesOnTooLate, "`exchange` disagrees with `step_among`"),
     ],
 )
 def test_each_fault_is_named_alone(site, fault):
@@ -119,9 +176,20 @@ def test_each_fault_is_named_alone(site, fault):
     assert str(caught.value).count("\n- ") == 1
 
 
-@pytest.mark.parametrize("site", [Outage, OwnDraws])
+@pytest.mark.parametrize("site", [Outage, OwnDraws, Rations, Colds])
 def test_a_sound_site_passes(site):
     assert num_ics.check_simulation(site()) is None
+
+
+def test_each_schedule_is_forecast_after_its_own_preparation():
+    site, keys = Rations(), np.arange(3)
+    schedules = np.array([[4, 4, 4], [4, 0, 2], [4, 4, 1], [4, 0, 2]], float)[..., None]
+    found = site.forecast_schedules(state := site.start(0), schedules, keys, 0.9)
+    rationed = np.array([[4, 4, 4], [2, 0, 2], [3, 3, 1], [2, 0, 2]], float)[..., None]
+    expected = Outage().forecast_schedules(state, rationed, keys, 0.9)
+    assert (found.loss == expected.loss).all()
+    assert (found.spent == expected.spent).all()
+    assert "ration" not in state
 
 
 MODELS = {
