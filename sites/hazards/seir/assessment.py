@@ -1,35 +1,42 @@
 """What an optimiser needs to know of a plan: its loss, and what one more dose would save."""
 
+from functools import cached_property
+
 import numpy as np
 
 from coordinator.arrays import Floats
-from sites.compiled import kernel
 from sites.hazards.seir.adjoint import slopes
-from sites.hazards.seir.doses import willing
 from sites.hazards.seir.dynamics import blank_tape, integrate
-from sites.hazards.seir.model import R0, WILLING_SUSCEPTIBLE, Model, Situation
+from sites.hazards.seir.model import Model, Situation
 
 
-@kernel
-def assess(
-    model: Model, start: Situation, targets: Floats, awards: Floats, to_beat: float
-) -> tuple[float, Floats]:
-    """The loss of the deterministic model, and the value of a dose by step and group.
+class Assessment:
+    """Rolls the deterministic model out under these targets and awards, in each planned case.
 
-    Both are means over `planned_r0`. The values may be left at zero unless the loss is below
-    `to_beat`.
+    Attributes:
+        loss: The mean, with the charges and what is pending.
     """
-    steps, groups, cases = len(awards), start.people.shape[1], len(model.planned_r0)
-    tape, factors = blank_tape(steps, model.substeps, groups), np.ones(3)
-    loss, values, pool = 0.0, np.zeros((steps, groups)), willing(start.people)
-    for case in range(cases):
-        factors[R0], weight = model.planned_r0[case, 0], model.planned_r0[case, 1]
-        rollout = integrate(model, start, factors, targets, awards, tape)
-        loss += weight * (rollout.loss + rollout.pending)
-        if loss < to_beat:
-            benefit = slopes(model, start, factors, targets, tape).benefit
-            for a in range(groups):
-                useful = start.people[WILLING_SUSCEPTIBLE, a] / pool[a] if pool[a] > 0 else 0.0
-                for t in range(steps):
-                    values[t, a] += weight * useful * benefit[t, a]
-    return loss, values
+
+    def __init__(self, model: Model, start: Situation, targets: Floats, awards: Floats) -> None:
+        self.model, self.start, self.targets, self.awards = model, start, targets, awards
+        self.loss, self._cases = 0.0, []
+        for factors, weight in zip(model.cases, model.weights.tolist(), strict=True):
+            tape = blank_tape(len(awards), model.substeps, targets.shape[1])
+            rollout = integrate(model, start, factors, targets, awards, tape)
+            self.loss += weight * (rollout.loss + rollout.pending)
+            self._cases.append((factors, weight, tape))
+
+    @cached_property
+    def values(self) -> Floats:
+        """The mean saving of a further dose, by step and group."""
+        values = [
+            weight * slopes(self.model, self.start, factors, self.targets, tape).values
+            for factors, weight, tape in self._cases
+        ]
+        return np.asarray(sum(values[1:], values[0]))
+
+    def with_targets(self, targets: Floats) -> "Assessment":
+        return Assessment(self.model, self.start, targets, self.awards)
+
+    def with_awards(self, awards: Floats) -> "Assessment":
+        return Assessment(self.model, self.start, self.targets, awards)

@@ -97,7 +97,7 @@ def _vaccinate(
         if people[WILLING_SUSCEPTIBLE, a] > 0 or not model.skips_covered:
             eligible[a] = people[WILLING_SUSCEPTIBLE, a] + people[WILLING_EXPOSED, a]
             eligible[a] += people[WILLING_IMMUNE, a]
-    share_doses(model, targets, people, eligible, award, 1, shares)
+    share_doses(targets, people, eligible, min(award, model.limit), model.whole, 1, shares)
     # Rounding the running total from a random start keeps the sum, and each share on average.
     owed, given = 0.001 + 0.998 * uniform(key, 3 * groups), 0.0
     for a in range(groups):

@@ -12,7 +12,7 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from sites.compiled import kernel
-from sites.hazards.seir.model import VACCINATED, WILLING_IMMUNE, WILLING_SUSCEPTIBLE, Model
+from sites.hazards.seir.model import VACCINATED, WILLING_IMMUNE, WILLING_SUSCEPTIBLE
 
 
 def in_turn(tiers: Iterable[Sequence[int]], groups: int) -> Floats:
@@ -40,11 +40,11 @@ def _total_room(targets: Floats, row: int, people: Floats, eligible: Floats) -> 
 
 @kernel
 def share_doses(
-    model: Model,
     targets: Floats,
     people: Floats,
     eligible: Floats,
     award: float,
+    whole: bool,
     row: int,
     doses: Floats,
 ) -> tuple[float, int, float]:
@@ -54,8 +54,8 @@ def share_doses(
         The doses spent, that row, and how far it was filled. With none spent, `doses` is not set.
     """
     last = len(targets) - 1
-    spent = min(award, model.limit, _total_room(targets, last, people, eligible))
-    if model.whole:
+    spent = min(award, _total_room(targets, last, people, eligible))
+    if whole:
         spent = np.floor(spent + 1e-9)
     if spent <= 0:
         return 0.0, row, 0.0

@@ -32,10 +32,7 @@ from sites.hazards.seir.model import (
     Rollout,
     Situation,
 )
-
-WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)  # of the four stages' slopes
-LEADS = (0.5, 0.5, 1.0, 0.0)  # how far each slope leads to the next stage
-X, E, I, WE, WI = range(5)  # noqa: E741  `escaped`, and the exposed and infectious: all, willing
+from sites.hazards.seir.scheme import WEIGHTS, rows_of, weighed
 
 
 class Tape(NamedTuple):
@@ -45,12 +42,10 @@ class Tape(NamedTuple):
     doses: Floats  # (steps, groups)
     row: Ints  # (steps,), of the targets that was being filled, or 0 with no doses
     filled: Floats  # (steps,)
-    susceptible: Floats  # (substeps, 2, groups): all, and the willing
-    stages: Floats  # (substeps, 4, 2, groups): escaped, and the force of infection
+    stages: Floats  # (substeps, groups, 7): escaped, susceptible, willing, and the four forces
     level: Floats  # (substeps,), the factor on transmission
 
 
-@kernel
 def blank_tape(steps: int, substeps: int, groups: int) -> Tape:
     """Room to record so many steps. `integrate` records nothing on a tape of no steps."""
     return Tape(
@@ -58,13 +53,12 @@ def blank_tape(steps: int, substeps: int, groups: int) -> Tape:
         np.empty((steps, groups)),
         np.empty(steps, np.int64),
         np.empty(steps),
-        np.empty((steps * substeps, 2, groups)),
-        np.empty((steps * substeps, 4, 2, groups)),
+        np.empty((steps * substeps, groups, 7)),
         np.empty(steps * substeps),
     )
 
 
-NO_TAPE: Tape = blank_tape.py_func(0, 0, 0)  # type: ignore[attr-defined]
+NO_TAPE = blank_tape(0, 0, 0)
 
 
 @kernel
@@ -83,16 +77,12 @@ def integrate(
     """Take a step for each award."""
     people, waiting = start.people.copy(), start.waiting.copy()
     groups, steps, slots = people.shape[1], len(awards), len(waiting)
-    spread, per_person, onset, removal = model.spread, model.per_person, model.onset, model.removal
-    outside, records = start.outside, len(tape.row) > 0
-    spent, infectious = np.zeros(steps), np.empty((steps, groups))
-    escaped, eligible, doses, met = (
-        np.ones(groups),
-        np.empty(groups),
-        np.empty(groups),
-        np.empty(groups),
-    )
-    stage, sums = np.empty((5, groups)), np.empty((5, groups))
+    spread, per_person, outside, stages = model.spread, model.per_person, start.outside, tape.stages
+    _, second, third, fourth, exposed_after, infected_after, removed = rows_of(model.scheme)
+    spent, infectious, records = np.zeros(steps), np.empty((steps, groups)), len(tape.row) > 0
+    escaped, eligible, doses = np.ones(groups), np.empty(groups), np.empty(groups)
+    met = np.empty((groups, 4))  # the infectious share that is met at each stage
+    early = np.empty((groups, 2))  # the fall of `escaped` per substep at the first two
     loss, worth, row, change = 0.0, 1.0, 1, 0
     for t in range(steps):
         for a in range(groups):
@@ -107,8 +97,9 @@ def integrate(
                 eligible[a] = open_ + people[WILLING_EXPOSED, a] + people[WILLING_IMMUNE, a]
                 if model.skips_covered and open_ == 0:
                     eligible[a] = 0.0
+            award = min(awards[t], model.limit)
             spent[t], row, filled = share_doses(
-                model, targets, people, eligible, awards[t], row, doses
+                targets, people, eligible, award, model.whole, row, doses
             )
         if records:
             tape.row[t], tape.filled[t] = row if spent[t] > 0 else 0, filled
@@ -136,61 +127,62 @@ def integrate(
             ):
                 change += 1
             level, slot = model.levels[change] * factors[R0], n % slots
+            if records:
+                tape.level[n] = level
             for a in range(groups):
                 people[SUSCEPTIBLE, a] = max(people[SUSCEPTIBLE, a] - waiting[slot, a], 0.0)
                 people[PROTECTED, a] += waiting[slot, a] * escaped[a]
                 waiting[slot, a] = 0.0
-                stage[X, a] = escaped[a]
-                stage[E, a], stage[I, a] = people[EXPOSED, a], people[INFECTED, a]
-                stage[WE, a], stage[WI, a] = people[WILLING_EXPOSED, a], people[WILLING_INFECTED, a]
-                sums[X, a] = sums[E, a] = sums[I, a] = sums[WE, a] = sums[WI, a] = 0.0
-                if records:
-                    tape.level[n] = level
-                    tape.susceptible[n, 0, a] = people[SUSCEPTIBLE, a]
-                    tape.susceptible[n, 1, a] = people[WILLING_SUSCEPTIBLE, a]
-
-            # `sums` gathers the flow out of each variable, from which its change follows.
-            for s in range(4):
-                weight, lead = WEIGHTS[s], LEADS[s]
-                for b in range(groups):
-                    met[b] = start.home * stage[I, b] * per_person[b] + outside[elsewhere, b]
-                for a in range(groups):
-                    force = 0.0
-                    for b in range(groups):
-                        force += spread[a, b] * met[b]
-                    force *= level
-                    if records:
-                        tape.stages[n, s, 0, a], tape.stages[n, s, 1, a] = stage[X, a], force
-                    caught = force * stage[X, a]
-                    ill, out = onset * stage[E, a], removal * stage[I, a]
-                    willing_ill, willing_out = onset * stage[WE, a], removal * stage[WI, a]
-                    sums[X, a] += weight * caught
-                    sums[E, a] += weight * ill
-                    sums[I, a] += weight * out
-                    sums[WE, a] += weight * willing_ill
-                    sums[WI, a] += weight * willing_out
-                    new = caught * people[SUSCEPTIBLE, a]
-                    willing_new = caught * people[WILLING_SUSCEPTIBLE, a]
-                    stage[X, a] = escaped[a] - lead * caught
-                    stage[E, a] = people[EXPOSED, a] + lead * (new - ill)
-                    stage[I, a] = people[INFECTED, a] + lead * (ill - out)
-                    stage[WE, a] = people[WILLING_EXPOSED, a] + lead * (willing_new - willing_ill)
-                    stage[WI, a] = people[WILLING_INFECTED, a] + lead * (willing_ill - willing_out)
+                exposed, infected = people[EXPOSED, a], people[INFECTED, a]
+                own, away = level * start.home * per_person[a], level * outside[elsewhere, a]
+                met[a, 0] = away + own * infected
+                met[a, 1] = away + own * (second[0] * exposed + second[1] * infected)
 
             for a in range(groups):
-                fatality = model.fatality[a] * factors[FATALITY]
-                new, died = sums[X, a] * people[SUSCEPTIBLE, a], fatality * sums[I, a]
-                escaped[a] -= sums[X, a]
-                people[EXPOSED, a] += new - sums[E, a]
-                people[INFECTED, a] += sums[E, a] - sums[I, a]
-                people[IMMUNE, a] += sums[I, a] - died
-                people[DEAD, a] += died
-                people[CASES, a] += new
-                willing_new = sums[X, a] * people[WILLING_SUSCEPTIBLE, a]
-                people[WILLING_EXPOSED, a] += willing_new - sums[WE, a]
-                people[WILLING_INFECTED, a] += sums[WE, a] - sums[WI, a]
-                people[WILLING_IMMUNE, a] += (1 - fatality) * sums[WI, a]
-                loss += worth * (died if model.counts_deaths else new)
+                force0, force1 = 0.0, 0.0
+                for b in range(groups):
+                    force0 += spread[a, b] * met[b, 0]
+                    force1 += spread[a, b] * met[b, 1]
+                k0 = force0 * escaped[a]
+                k1 = force1 * (escaped[a] - k0 / 2)
+                early[a, 0], early[a, 1], susceptible = k0, k1, people[SUSCEPTIBLE, a]
+                exposed, infected = people[EXPOSED, a], people[INFECTED, a]
+                terms = exposed, infected, susceptible * k0, susceptible * k1, 0.0, 0.0
+                own, away = level * start.home * per_person[a], level * outside[elsewhere, a]
+                met[a, 2] = away + own * weighed(third, terms)
+                met[a, 3] = away + own * weighed(fourth, terms)
+                if records:
+                    stages[n, a, 3], stages[n, a, 4] = force0, force1
+
+            for a in range(groups):
+                force2, force3 = 0.0, 0.0
+                for b in range(groups):
+                    force2 += spread[a, b] * met[b, 2]
+                    force3 += spread[a, b] * met[b, 3]
+                k0, k1 = early[a, 0], early[a, 1]
+                k2 = force2 * (escaped[a] - k1 / 2)
+                k3 = force3 * (escaped[a] - k2)
+                caught = WEIGHTS[0] * (k0 + k3) + WEIGHTS[1] * (k1 + k2)
+                s, w = people[SUSCEPTIBLE, a], people[WILLING_SUSCEPTIBLE, a]
+                if records:
+                    stages[n, a, 0], stages[n, a, 1], stages[n, a, 2] = escaped[a], s, w
+                    stages[n, a, 5], stages[n, a, 6] = force2, force3
+                escaped[a] -= caught
+
+                terms = people[EXPOSED, a], people[INFECTED, a], s * k0, s * k1, s * k2, s * k3
+                fatality, out = model.fatality[a] * factors[FATALITY], weighed(removed, terms)
+                people[EXPOSED, a] = weighed(exposed_after, terms)
+                people[INFECTED, a] = weighed(infected_after, terms)
+                people[IMMUNE, a] += (1 - fatality) * out
+                people[DEAD, a] += fatality * out
+                people[CASES, a] += s * caught
+                loss += worth * (fatality * out if model.counts_deaths else s * caught)
+
+                exposed, infected = people[WILLING_EXPOSED, a], people[WILLING_INFECTED, a]
+                terms = exposed, infected, w * k0, w * k1, w * k2, w * k3
+                people[WILLING_EXPOSED, a] = weighed(exposed_after, terms)
+                people[WILLING_INFECTED, a] = weighed(infected_after, terms)
+                people[WILLING_IMMUNE, a] += (1 - fatality) * weighed(removed, terms)
         worth *= start.discount
 
     still_waiting = np.empty(waiting.shape)

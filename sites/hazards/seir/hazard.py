@@ -19,6 +19,7 @@ from sites.hazards.seir.model import (
 )
 from sites.hazards.seir.observation import in_whole_people
 from sites.hazards.seir.people import People, read_people, share_of
+from sites.hazards.seir.scheme import scheme_for
 from sites.hazards.seir.settings import Seir
 from sites.hazards.seir.simulation import SeirSite
 from sites.hazards.seir.solvers import make_solver
@@ -28,7 +29,7 @@ from sites.warnings import warn
 
 _STRIDE = 0.8  # the most that the fastest rate times a substep may come to
 _MOST_RECORDED = 20_000_000  # substeps times groups, in one look-ahead
-_GAUSS = np.array([[-(0.6**0.5), 5 / 18], [0, 8 / 18], [0.6**0.5, 5 / 18]])  # nodes and weights
+_GAUSS = np.polynomial.legendre.leggauss(3)
 
 
 def _build(settings: Seir, solver: SolverSettings, context: SiteContext) -> SeirSite:
@@ -90,12 +91,15 @@ def _model(
     changes, levels = by_substep(factors, context.start, substeps)
     limit = math.inf if settings.daily_limit is None else settings.daily_limit
     limit = share_of(limit) * people.population.sum() if isinstance(limit, str) else limit
+    # The loss is nearly linear in the other parameters, so a plan takes their means.
+    nodes, weights = _GAUSS if unsure else (np.zeros(1), np.array([2.0]))
     return Model(
         spread=np.ascontiguousarray(spread * days / substeps),
         per_person=lived_in / np.where(lived_in, people.population, 1),
         fatality=np.array(people.fatality, float),
         onset=onset * days / substeps,
         removal=removal * days / substeps,
+        scheme=scheme_for(onset * days / substeps, removal * days / substeps),
         efficacy=float(settings.efficacy),
         substeps=substeps,
         changes=changes,
@@ -104,7 +108,8 @@ def _model(
         whole=settings.chance or any(context.whole),
         counts_deaths=settings.loss == "deaths",
         skips_covered=optimises,
-        planned_r0=_GAUSS * [unsure, 1] + [1, 0] if unsure else np.ones((1, 2)),
+        cases=1 + np.outer(nodes, [unsure, 0, 0]),
+        weights=weights / 2,
     )
 
 

@@ -26,6 +26,7 @@ class Model(NamedTuple):
     fatality: Floats
     onset: float  # the rate from exposed to infectious
     removal: float  # the rate out of infectious
+    scheme: Floats  # the weights of the integration, which follow from those two
     efficacy: float
     substeps: int  # in a step
     changes: Ints  # the substeps since the site's start at which transmission changes; first, 0
@@ -34,7 +35,8 @@ class Model(NamedTuple):
     whole: bool  # whether doses are
     counts_deaths: bool  # as its loss, or else infections
     skips_covered: bool  # whether a group gets no doses once none could protect anyone in it
-    planned_r0: Floats  # (cases, 2), the factors on r0 that plans allow for, and their weights
+    cases: Floats  # (cases, 3), the `factors` that a plan allows for
+    weights: Floats  # of those cases
 
 
 class Situation(NamedTuple):

@@ -77,7 +77,7 @@ class Correction:
         people[WILLING_IMMUNE] = pool.clip(0, seen[IMMUNE])
         self.waiting = self._down(self.waiting * kept.clip(max=1))
         if running:
-            people[CASES] += ever - people[[*seen]].sum(axis=0)
+            people[CASES] = (people[CASES] + ever - people[[*seen]].sum(axis=0)).clip(0)
         people[[*seen]] = [*seen.values()]
         people[SUSCEPTIBLE], people[PROTECTED] = never - protected, protected
 

@@ -6,131 +6,48 @@ best shift of that total at the end of each period, with the bends where one gro
 next. A move is kept if the model's own loss confirms it.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from sites.compiled import kernel
-from sites.hazards.seir.assessment import assess
+from sites.hazards.seir.assessment import Assessment
 from sites.hazards.seir.doses import place_in, queue
-from sites.hazards.seir.model import Model, Situation
-from sites.simulation import Quote
+from sites.hazards.seir.terms import Terms, limiting_periods, trimmed, working
 
 _SIDE = 5  # shifts that are tried on each side of none
-_CLOSE = 1e-5  # a move is not tried for less than this share of the loss
+_CLOSE = 1e-5  # the least share of the loss, or of the willing people, for which a move is tried
 
 
-class Terms(NamedTuple):
-    """A quote for the one resource. Step t gets the least of periods `first[t]` to `last[t]`."""
+def purchase(best: Assessment, terms: Terms, amounts: Floats, radius: float, trials: int) -> Floats:
+    """Better amounts by period than those of `best`, from at most so many further rollouts.
 
-    prices: Floats
-    floor: Floats
-    cap: Floats
-    ready: Floats
-    first: Ints
-    last: Ints  # -1 where no period matters
-
-    @classmethod
-    def of(cls, quote: Quote, steps: int, most: float) -> "Terms":
-        """For its first `steps`, if no more than `most` can be used in a step."""
-        sources = quote.sources[:steps, :, 0]
-        first, count = sources.argmax(axis=1), sources.sum(axis=1)
-        prices, floor, cap, ready = (
-            np.array(part[:, 0], float)
-            for part in (quote.prices, quote.floor, quote.cap, quote.ready[:steps])
-        )
-        floor = np.where(prices < 0, cap, floor)
-        cap = np.maximum(np.minimum(cap, most), floor)
-        return cls(prices, floor, cap, np.minimum(ready, most), first, first + count - 1)
-
-
-@kernel
-def working(terms: Terms, amounts: Floats) -> Floats:
-    """The doses in each step, with these amounts by period."""
-    awards = terms.ready.copy()
-    for t in range(len(awards)):
-        for period in range(terms.first[t], terms.last[t] + 1):
-            awards[t] = min(awards[t], amounts[period])
-    return awards
-
-
-@kernel
-def purchase(
-    model: Model,
-    start: Situation,
-    targets: Floats,
-    terms: Terms,
-    amounts: Floats,
-    radius: float,
-    trials: int,
-) -> tuple[Floats, float, float]:
-    """Better amounts by period, from at most so many further rollouts.
-
-    Returns:
-        The amounts, their loss plus their price, and the `radius` to go on with. That is the most
-        by which a move may shift the doses used so far.
+    `radius` is the most by which the first move may shift the doses used so far.
     """
-    totals, by_group = queue(targets, start.people)
-    amounts = _trimmed(terms, amounts, totals[-1])
-    awards = working(terms, amounts)
-    loss, values = assess(model, start, targets, awards, np.inf)
-    paid, trial = _price(terms, amounts), 0
-    while trial < trials and radius > 1e-5 * totals[-1] > 0:
-        tried, promised = _move(terms, amounts, awards, values, totals, by_group, radius / _SIDE)
-        if promised <= _CLOSE * abs(loss):
-            radius /= _SIDE
+    totals, by_group = queue(best.targets, best.start.people)
+    while trials and radius > _CLOSE * totals[-1] > 0:
+        unit = radius / _SIDE
+        limiting, lengths = limiting_periods(terms, amounts)
+        gains = _gains(limiting, lengths, best.awards, best.values, totals, by_group, unit)
+        moved, promised = _move(terms, lengths, amounts, gains, unit)
+        if promised <= _CLOSE * abs(best.loss):
+            radius = unit
             continue
-        trial, tried = trial + 1, _trimmed(terms, tried, totals[-1])
-        tried_awards, price = working(terms, tried), _price(terms, tried)
-        to_beat = loss + paid - price if trial < trials else -np.inf
-        found, found_values = assess(model, start, targets, tried_awards, to_beat)
-        gain = loss + paid - found - price
+        trials, moved = trials - 1, trimmed(terms, moved, totals[-1])
+        tried = best.with_awards(working(terms, moved))
+        gain = best.loss - tried.loss - terms.prices @ (moved - amounts)
         if gain > 0:
-            amounts, awards, loss, paid, values = tried, tried_awards, found, price, found_values
+            best, amounts = tried, moved
         if gain < 0.7 * promised:
             radius /= 1.5 if gain > 0.3 * promised else 3
-    return amounts, loss + paid, radius
-
-
-@kernel
-def _price(terms: Terms, amounts: Floats) -> float:
-    total = 0.0
-    for period in range(len(amounts)):
-        total += terms.prices[period] * amounts[period]
-    return total
-
-
-@kernel
-def _trimmed(terms: Terms, amounts: Floats, pool: float) -> Floats:
-    """Within the limits, and with the floor for each period whose doses nobody is left to take."""
-    allowed, trimmed = amounts.copy(), terms.floor.copy()
-    for period in range(len(amounts)):
-        allowed[period] = min(max(amounts[period], terms.floor[period]), terms.cap[period])
-    awards = working(terms, allowed)
-    for t in range(len(awards)):
-        for period in range(terms.first[t], terms.last[t] + 1 if pool > 0 else 0):
-            trimmed[period] = allowed[period]
-        pool -= awards[t]
-    return trimmed
+    return amounts
 
 
 @kernel
 def _move(
-    terms: Terms,
-    amounts: Floats,
-    awards: Floats,
-    values: Floats,
-    totals: Floats,
-    by_group: Floats,
-    unit: float,
+    terms: Terms, lengths: Floats, amounts: Floats, gains: Floats, unit: float
 ) -> tuple[Floats, float]:
-    """The best amounts within `_SIDE` units of doses so far, and the gain that they promise."""
-    periods, lengths = len(amounts), np.zeros(len(amounts))
-    for period in terms.last:
-        if period >= 0:
-            lengths[period] += 1
-    gains = _gains(terms, lengths, awards, values, totals, by_group, unit)
+    """The best amounts for these `_gains`, which are overwritten, and what they promise."""
+    periods = len(amounts)
     down, up = np.zeros(periods), np.zeros(periods)  # how far each period can shift, in units
     for k in range(periods):
         down[k] = (terms.floor[k] - amounts[k]) * lengths[k] / unit
@@ -157,7 +74,7 @@ def _move(
 
 @kernel
 def _gains(
-    terms: Terms,
+    limiting: Ints,
     lengths: Floats,
     awards: Floats,
     values: Floats,
@@ -173,10 +90,10 @@ def _gains(
     gains, saved = np.zeros((len(lengths) + 1, 2 * _SIDE + 1)), np.empty(2 * _SIDE + 1)
     fall, used, into, row = np.empty(values.shape[1]), 0.0, 0, len(totals) - 1
     for t in range(len(awards)):
-        used, period = used + awards[t], terms.last[t]
+        used, period = used + awards[t], limiting[t]
         if period < 0:
             continue
-        into = into + 1 if t and period == terms.last[t - 1] else 1
+        into = into + 1 if t and period == limiting[t - 1] else 1
         for a in range(len(fall)):
             fall[a] = values[t, a] - (values[t + 1, a] if t + 1 < len(awards) else 0.0)
         known, low, high = 0, 0.0, 0.0

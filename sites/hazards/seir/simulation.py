@@ -22,8 +22,8 @@ from sites.hazards.seir.model import (
     Situation,
 )
 from sites.hazards.seir.observation import Correction, in_whole_people
-from sites.hazards.seir.purchase import Terms
 from sites.hazards.seir.solvers import Rule
+from sites.hazards.seir.terms import Terms, trimmed
 from sites.keys import fold, uniform
 from sites.mixing import Exchange, MixingSimulation, Outside
 from sites.simulation import Forecast, Quote, State, Step
@@ -141,14 +141,15 @@ class SeirSite(MixingSimulation):
     def answer_prices_among(self, state: State, quote: Quote, outside: Outside) -> Floats:
         start = self._situation(state, outside, quote.discount)
         start, steps = self._until_closed(state, start, len(quote.ready))
-        terms = Terms.of(quote, steps, min(self.model.limit, willing(start.people).sum()))
+        pool = float(willing(start.people).sum())
+        terms = Terms.of(quote, steps, min(self.model.limit, pool))
         if len(self.solver.targets) == 1 or steps == 0:  # it gives no doses
             return terms.floor[:, None]
-        amounts = (terms.cap if quote.start is None else quote.start[:, 0]).clip(
-            terms.floor, terms.cap
-        )
+        amounts = terms.cap if quote.start is None else np.array(quote.start[:, 0], float)
+        amounts = trimmed(terms, amounts, pool)
         model = self.model._replace(whole=False)
-        return self.solver.buy(model, start, np.array(state["plan"]), terms, amounts)[:, None]
+        amounts = self.solver.buy(model, start, np.array(state["plan"]), terms, amounts)
+        return trimmed(terms, amounts, pool)[:, None]
 
     def counts(self, state: State) -> dict[str, float]:
         totals = state["people"].sum(axis=1).tolist()

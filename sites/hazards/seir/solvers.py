@@ -1,22 +1,24 @@
 """The solvers of a region: fixed orders of its groups, and the optimiser."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from coordinator.arrays import Floats
-from sites.hazards.seir.assessment import assess
-from sites.hazards.seir.doses import in_turn, queue
+from sites.ages import age_of, band_of
+from sites.hazards.seir.assessment import Assessment
+from sites.hazards.seir.doses import in_turn, willing
 from sites.hazards.seir.model import Model, Situation
 from sites.hazards.seir.people import People, check_groups
-from sites.hazards.seir.planning import improve
-from sites.hazards.seir.purchase import Terms, purchase, working
+from sites.hazards.seir.planning import improve, improve_with_amounts
+from sites.hazards.seir.purchase import purchase
 from sites.hazards.seir.settings import Priority
+from sites.hazards.seir.terms import Terms, working
 from sites.settings import SolverSettings
 from sites.warnings import warn
 
-_TRIALS = {False: 6, True: 3}  # plans that are tried, by whether there is an earlier one
+_COLD, _WARM = 6, 3  # plans that are tried from a usual start, and from an earlier plan
+_MOVES = 8  # schedules that are tried in one answer to prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,8 @@ class Rule:
         # The first doses after a pause go to those who have recovered meanwhile. Counting that
         # would hide what the further ones are worth.
         model = model._replace(skips_covered=True)
-        radius = _radius(self.targets, start, terms, amounts)
-        return purchase(model, start, self.targets, terms, amounts, radius, 10)[0]
+        first = Assessment(model, start, self.targets, working(terms, amounts))
+        return purchase(first, terms, amounts, _radius(first, terms), _MOVES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,29 +56,23 @@ class Optimiser(Rule):
     def plan(self, model: Model, start: Situation, earlier: Floats, awards: Floats) -> Floats:
         if len(self.risk) == 1 or not awards.any():
             return earlier
-        return self._improve(model, start, earlier, awards)[0]
+        return self._best(model, start, earlier, awards).targets
 
     def buy(
         self, model: Model, start: Situation, earlier: Floats, terms: Terms, amounts: Floats
     ) -> Floats:
-        radius = _radius(self.targets, start, terms, amounts)
-        targets = self._improve(model, start, earlier, working(terms, amounts))[2]
-        amounts, _, left = purchase(model, start, targets, terms, amounts, radius, 4)
-        targets = improve(model, start, targets, working(terms, amounts), self.risk, 2)[2]
-        return purchase(model, start, targets, terms, amounts, max(left, radius / 10), 4)[0]
+        plan = self._best(model, start, earlier, working(terms, amounts))
+        plan, amounts = improve_with_amounts(plan, terms, amounts, self.risk, _WARM)
+        return purchase(plan, terms, amounts, _radius(plan, terms), _MOVES - _WARM)
 
-    def _improve(
-        self, model: Model, start: Situation, earlier: Floats, awards: Floats
-    ) -> tuple[Floats, float, Floats]:
-        starts, trials = [self.targets, self.spreaders_first], _TRIALS[len(earlier) > 0]
-        if len(earlier):
-            losses = {
-                assess(model, start, targets, awards, -np.inf)[0]: targets
-                for targets in (*starts, earlier)
-            }
-            starts = [losses[min(losses)]]
-        found = (improve(model, start, each, awards, self.risk, trials) for each in starts)
-        return min(found, key=lambda plan: plan[1])
+    def _best(self, model: Model, start: Situation, earlier: Floats, awards: Floats) -> Assessment:
+        starts = [Assessment(model, start, s, awards) for s in (self.targets, self.spreaders_first)]
+        found = []
+        if len(earlier):  # the usual starts then matter only if they are better as they stand
+            found = [improve(Assessment(model, start, earlier, awards), self.risk, _WARM)]
+            starts = [plan for plan in starts if plan.loss < found[0].loss]
+        found += [improve(plan, self.risk, _COLD) for plan in starts]
+        return min(found, key=lambda plan: plan.loss)
 
 
 def make_solver(settings: SolverSettings, people: People, model: Model) -> Rule:
@@ -94,15 +90,10 @@ def make_solver(settings: SolverSettings, people: People, model: Model) -> Rule:
     return Rule(in_turn([range(groups)] if settings.kind == "proportional" else [], groups))
 
 
-def _radius(targets: Floats, start: Situation, terms: Terms, amounts: Floats) -> float:
-    """Half of the most doses that could be used, or of those asked for."""
-    pool = queue(targets, start.people)[0][-1]
-    return float(
-        max(
-            min(pool, working(terms, terms.cap).sum()), min(working(terms, amounts).sum(), 4 * pool)
-        )
-        / 2
-    )
+def _radius(plan: Assessment, terms: Terms) -> float:
+    """Half of the most doses that could be used, or of those in the plan if it asks for more."""
+    usable = min(willing(plan.start.people).sum(), working(terms, terms.cap).sum())
+    return float(max(usable, plan.awards.sum()) / 2)
 
 
 def _optimiser(model: Model, population: Floats) -> Optimiser:
@@ -126,9 +117,9 @@ def _highest_first(scores: Floats) -> Floats:
 
 def _ages(groups: tuple[str, ...]) -> Floats:
     """The first age in each group's name, or else its place in the list."""
-    ages = [re.search(r"(<|under|below|up to)?\D?(\d+)", name, re.IGNORECASE) for name in groups]
-    if all(ages):
-        return np.array([int(age[2]) - 0.5 * bool(age[1]) for age in ages if age])
+    ages = [band.start if (band := band_of(name)) else age_of(name) for name in groups]
+    if None not in ages:
+        return np.array(ages, float)
     if len(groups) > 1:
         warn(
             f'"{groups[ages.index(None)]}" names no age, so `oldest-first` takes the groups to be '

@@ -5,6 +5,9 @@ import numpy as np
 from coordinator.arrays import Floats
 from sites.compiled import kernel
 
+_DUST = 1e-13  # of the supply; a smaller flow is an error of rounding
+_PATHS = 20  # for each row and column, after which the rest goes straight to a column with room
+
 
 @kernel
 def best_transport(gains: Floats, supplies: Floats, capacities: Floats) -> Floats:
@@ -16,9 +19,12 @@ def best_transport(gains: Floats, supplies: Floats, capacities: Floats) -> Float
     flows, free, prices = np.zeros(gains.shape), capacities.copy(), np.zeros(columns)
     regret, settled = np.empty(columns), np.empty(columns, np.bool_)
     from_column, by_row = np.empty(columns, np.int64), np.empty(columns, np.int64)
+    dust = _DUST * supplies.sum()
     for row in range(rows):
-        left = supplies[row]
-        while left > 0:
+        left, paths = supplies[row], 0
+        while left > dust:
+            # Among equal gains, paths could pass a small flow back and forth almost for ever.
+            paths, movable = paths + 1, row + 1 if paths < _PATHS * columns else 0
             for a in range(columns):
                 regret[a], from_column[a] = prices[a] - gains[row, a], -1
                 settled[a] = capacities[a] <= 0
@@ -32,9 +38,9 @@ def best_transport(gains: Floats, supplies: Floats, capacities: Floats) -> Float
                 if free[end] > 0:
                     break
                 settled[end] = True
-                for other in range(row + 1):
+                for other in range(movable):
                     here = regret[end] + gains[other, end] - prices[end]
-                    for a in range(columns if flows[other, end] > 0 else 0):
+                    for a in range(columns if flows[other, end] > dust else 0):
                         moved = here + prices[a] - gains[other, a]
                         if not settled[a] and moved < regret[a]:
                             regret[a], from_column[a], by_row[a] = moved, end, other
