@@ -39,10 +39,9 @@ FOUND, POSITIVE_DAYS, AWAY = 1 / 3, 25, 0.02
 def scenario(folder: Path, supply: float, days: int = 180) -> num_ics.Scenario:
     """Italy with so many times the real deliveries."""
     people, cases = folder / "platea.csv", folder / "dpc-covid19-ita-regioni-20210104.csv"
-    doses = pd.read_csv(folder / "consegne-vaccini-latest.csv", parse_dates=["data_consegna"])
-    # Each delivery calls a market, so those of a week are sent out together on the next Monday.
-    weekly = doses.resample("W-MON", on="data_consegna")["numero_dosi"].sum()
-    courses = {"file": weekly, "times": supply / 2, "before": "stock"}
+    deliveries = folder / "consegne-vaccini-latest.csv"
+    courses = {"file": deliveries, "column": "numero_dosi", "times": supply / 2}
+    courses |= {"before": "stock", "negative": "subtract"}
 
     sizes = pd.read_csv(people).groupby("reg")["totale_popolazione"].sum()
     mixing = {a: (AWAY * sizes.drop(a) / sizes.drop(a).sum()).to_dict() for a in sizes.index}

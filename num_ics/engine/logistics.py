@@ -147,7 +147,8 @@ class Logistics:
         fresh = stock.without(self._supplies.outdated([start])[0])
         # The highest even rate that never runs ahead of the deliveries.
         ends = np.array([*(s for s in self._supplies.arrivals if start < s < stop), stop])
-        usable = np.maximum(self._supplies.total(ends) - fresh.gone, 0)
+        usable = self._supplies.total(ends) - fresh.gone
+        usable[usable < 1e-12 * fresh.gone] = 0  # only rounding is left
         steps = (ends - start)[:, None, None] + self._filling * (start == 0)
         return self._supplies.top(start, (usable / steps).min(axis=0))
 
