@@ -15,7 +15,9 @@ from sites.hazards.epidemic.evaluation import STEPS, evaluate
 from sites.hazards.epidemic.model import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE
 from sites.hazards.epidemic.network import FORMAT, SHIPPED
 from sites.hazards.epidemic.settings import Epidemic
+from sites.intervals import Estimate
 from sites.keys import derive
+from sites.mixing import Outside
 from sites.settings import SiteContext
 
 SCENARIO = tomllib.loads(
@@ -130,8 +132,52 @@ def policies():
         )
 
 
+def other_settings():
+    print(f"Town 1, one dose a step for {STEPS} steps: deaths as shares of those with no vaccine")
+    bands = {"0-9": 12, "10-19": 12, "20-39": 26, "40-59": 26, "60-79": 18, "80+": 6}
+    fatality = dict(zip(bands, [2e-5, 5e-5, 4e-4, 3e-3, 0.03, 0.12], strict=True))
+    cases = {
+        "efficacy 0.7": {"efficacy": 0.7},
+        "six bands": {"population": bands, "fatality": fatality},
+        "no cases, importation 0.1": {"infected": 0, "importation": 0.1},
+    }
+    for name, keys in cases.items():
+        town = Epidemic(**SCENARIO["sites"][0]["model"] | keys)
+        learned, key = {"ppo": FORMAT.load(SHIPPED)}, derive("benchmark", name)
+        table = evaluate(town, learned, key, RUNS // 2, lambda *_: None, [1]).set_index("solver")
+        shares = (
+            table[["loss_mean", "difference_low", "difference_high"]] / table["loss_mean"]["none"]
+        )
+        shown = ", ".join(f"{solver} {x:.3f}" for solver, x in shares["loss_mean"][:-1].items())
+        low, high = shares.loc["risk"].iloc[1:]
+        print(f"  {name}: {shown}; risk − ppo {low:.3f} to {high:.3f}")
+
+
+def harm_against_differences():
+    print("Town 1 under `risk`: the loss from 0.001 more infectious share outside, in 20 steps")
+    doses, more, keys = np.ones((20, 1)), 0.001, np.arange(20_000)
+    outside = Outside(home=0.9, infectious=np.full((20, 1), 0.002), charge=np.ones((20, 1)))
+    for cases in (0, 5):
+        site = build(TOWNS[0].model_copy(update={"infected": cases}), "risk")
+        state, blocks = site.start(1), keys[:3200].reshape(-1, 32)
+        harms = [site.exchange(state, doses, block, 0.99, outside).harm.sum() for block in blocks]
+        less_and_more = (outside._replace(infectious=outside.infectious + d) for d in (-more, more))
+        low, high = (
+            sum(site.forecast_among(state, doses[None], keys, 0.99, each)[:2])[0]
+            for each in less_and_more
+        )
+        ours, theirs = Estimate.of(more * np.array(harms)), Estimate.of((high - low) / 2)
+        print(
+            f"  {cases} cases: estimate {ours.mean:.3f} ± {ours.high - ours.mean:.3f}, central "
+            f"difference {theirs.mean:.3f} ± {theirs.high - theirs.mean:.3f}; with 32 rollouts, "
+            f"the estimate's standard deviation is {np.std(harms) / np.mean(harms):.0%}"
+        )
+
+
 if __name__ == "__main__":
     against_mesa()
     against_size()
     market_work()
     policies()
+    other_settings()
+    harm_against_differences()
