@@ -154,3 +154,25 @@ def test_a_town_with_no_cases_gets_spare_doses_only_if_cases_can_arrive(bids, im
     orders = plan.sites["town"]
     assert len(orders["actions"]) >= 10 if importation else not orders["actions"]
     assert any("`importation`" in note for note in orders["notes"]) == (not importation)
+
+
+@pytest.mark.parametrize("bids", ["constant", "schedule"])
+def test_in_a_run_cases_cross_over_and_the_town_that_had_none_bids(bids):
+    def town(name, cases, engine):
+        model = {"kind": "epidemic", "population": {"adult": 30, "elderly": 30}, "infected": cases}
+        return {"name": name, "uses": "doses", "model": model | {"engine": engine, "efficacy": 0.8}}
+
+    def run(supply, engine="compiled"):
+        scenario = num_ics.Scenario(
+            **{"steps": 15, "period": 15, "horizon": 15, "market": {"bids": bids}},
+            resources={"doses": {"supply": supply, "whole": True}},
+            sites=[town("sick", 30, engine), town("well", 0, engine)],
+            mixing={"well": {"sick": 0.3}},
+        )
+        return num_ics.run(scenario, backend="local")
+
+    idle, served = run(0), run(8)
+    deaths = [each.losses.groupby("site")["loss"].sum()["well"] for each in (idle, served)]
+    assert deaths[0] > deaths[1]
+    assert served.allocations.set_index("site")["amount"]["well"] > 0
+    assert run(8, "mesa").counts.equals(served.counts)
