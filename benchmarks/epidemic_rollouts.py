@@ -1,6 +1,7 @@
 """How many deaths a slow policy saves on `risk`, in the NUM paper's five towns.
 
-Run as `python benchmarks/epidemic_rollouts.py [runs in each town]`. A run takes a few seconds.
+Run as `python benchmarks/epidemic_rollouts.py [runs in each town]`. A run takes about five seconds,
+and there are four by default.
 
 Before each dose, the slow policy tries each of the people whom `risk` ranks highest, lets `risk`
 give all later doses, and picks the one with the fewest deaths. Its gain is measured twice. The
