@@ -1,5 +1,4 @@
-"""Who should be vaccinated first? After Bubar and others, "Model-informed COVID-19 vaccine
-prioritization strategies by age and serostatus".
+"""Who should be vaccinated first? After Bubar and others' study of COVID-19 vaccine.
 
 python examples/bubar.py FOLDER [--quick]
 
