@@ -155,12 +155,14 @@ def _project_by_interior_point(
     rows = constraints.shape[0]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
     problem = *_standard_form(target, weights, constraints), np.zeros(rows)
-    result = clarabel.DefaultSolver(*problem, [clarabel.NonnegativeConeT(rows)], settings).solve()
-    if str(result.status) not in ("Solved", "AlmostSolved"):
-        raise SolverError(f"No curve could be fitted to the samples: {result.status}.")
-    return np.array(result.x)
+    cones = [clarabel.NonnegativeConeT(rows)]
+    for tolerance in (1e-11, 1e-8, 1e-6):  # it can stall short of the finest
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+        result = clarabel.DefaultSolver(*problem, cones, settings).solve()
+        if str(result.status) in ("Solved", "AlmostSolved"):
+            return np.array(result.x)
+    raise SolverError(f"No curve could be fitted to the samples: {result.status}.")
 
 
 def _standard_form(
