@@ -45,10 +45,8 @@ class Transit:
         """`working` as `Quote.ready` and `Quote.sources`, for periods of these lengths."""
         ends, steps = np.cumsum(lengths), np.arange(lengths.sum())[:, None]
         sent, early = np.maximum(steps - self.lead, 0), steps < self.lead  # (steps, columns)
-        first, last = (
-            np.searchsorted(ends, t, "right")[:, None]
-            for t in (sent, np.where(self.stocked, sent, steps))
-        )
+        held_until = np.where(self.stocked, sent, steps)
+        first, last = (np.searchsorted(ends, t, "right")[:, None] for t in (sent, held_until))
         periods = np.arange(len(lengths))[:, None]
         sources, ready = (first <= periods) & (periods <= last), np.full(early.shape, np.inf)
         if self.ready is not None:

@@ -68,14 +68,14 @@ def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
         estimates[index] = UtilityEstimate(Samples(**curve), fitted, concave)
     # Format 1 knew neither stock nor travel, so what it lacks is as it was at the start.
     stock, transit = Logistics(setup).begin()
+    gone = arrays.get("stock_gone", stock.gone)
+    imported = arrays.get("stock_imported", stock.imported)
     return RunState(
         step=int(arrays["step"]),
         sites=groups["state"],
         needs=arrays["needs"],
         unbooked=arrays["unbooked"],
-        stock=Stock(
-            arrays.get("stock_gone", stock.gone), arrays.get("stock_imported", stock.imported)
-        ),
+        stock=Stock(gone, imported),
         transit=replace(transit, ready=arrays.get("ready"), promised=arrays.get("promised")),
         gains=arrays.get("gains", np.zeros(len(setup.sites))),
         held=arrays.get("held"),

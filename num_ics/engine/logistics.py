@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.arrays import Floats, Ints
+from coordinator.arrays import Bools, Floats, Ints
 from coordinator.proportional import split
 from coordinator.schedules.messages import Capacity
 from coordinator.tiers import Tier
@@ -15,6 +15,7 @@ from num_ics.market.movements import Movements
 from num_ics.market.terms import Terms
 from num_ics.scenario.setup import Setup
 from sites.bidding.schedules.terms import by_period
+from sites.simulation import copied
 from sites.travel import Transit
 
 
@@ -25,7 +26,7 @@ class Logistics:
         self._setup, self._supplies = setup, setup.supplies
         self._stocked = setup.supplies.stocked
         # The first awards are in place at once, so they also fill the road behind them.
-        self._filling = setup.lead.max(axis=0) * self._stocked
+        self._filling = setup.lead[setup.open_sites(0)].max(axis=0, initial=0) * self._stocked
 
     def begin(self) -> tuple[Stock, Transit]:
         setup, nothing = self._setup, np.zeros((len(self._supplies.tiers), len(self._stocked)))
@@ -77,55 +78,86 @@ class Logistics:
             return state.stock, state.transit, None
         held = None if state.held is None else state.held.ravel()
         transit = state.transit.after(amounts.ravel(), held, len(working))
-        ready = (
-            0.0
-            if state.transit.ready is None
-            else state.transit.ready.sum(axis=0).reshape(amounts.shape)
-        )
         sent = np.broadcast_to(amounts, working.shape).copy()
         if state.held is None:
             sent[0] += self._setup.lead * amounts
-        on_road = np.where(
-            self._stocked, ready + np.cumsum(sent - working, axis=0), amounts - working
-        )
+        shipped = np.cumsum(sent - working, axis=0)
+        if state.transit.ready is not None:
+            shipped += state.transit.ready.sum(axis=0).reshape(amounts.shape)
+        on_road = np.where(self._stocked, shipped, amounts - working).clip(0)
+        taken = (sent - working + spent) * self._stocked  # net of what comes back
 
         steps = np.arange(state.step, state.step + len(working) + 1)
-        totals, outdated = (
-            f(steps) * self._stocked for f in (self._supplies.total, self._supplies.outdated)
-        )
+        totals = self._supplies.total(steps) * self._stocked
+        outdated = self._supplies.outdated(steps) * self._stocked
         stock, (expired, in_store) = state.stock, np.zeros((2, *totals[1:].shape))
         for t in range(len(working) * self._stocked.any()):
             fresh = stock.without(outdated[t])
             expired[t] = fresh.gone - stock.gone
-            stock = fresh.after(
-                terms.top, totals[t + 1], (sent[t] - working[t] + spent[t]) * self._stocked
-            )
+            stock = fresh.after(terms.top, totals[t + 1], taken[t])
+            stock = stock.since(fresh, terms.top, working[t] * (self._setup.lead > 0), on_road[t])
             in_store[t] = totals[t + 1] - stock.gone
-        return (
-            stock,
-            transit,
-            Movements(working, on_road.clip(0), spent, np.diff(totals, axis=0), expired, in_store),
-        )
+        delivered = np.diff(totals, axis=0)
+        return stock, transit, Movements(working, on_road, spent, delivered, expired, in_store)
 
     def capacity(self, state: RunState, terms: Terms, edges: Ints) -> Capacity:
         """What there is to plan with, in the periods between these steps."""
         totals, lengths = self._supplies.total(edges), np.diff(edges)[:, None, None]
-        arriving = np.diff(totals, axis=0)
-        stock = state.stock.without(self._supplies.outdated(edges[:1])[0])
-        arriving[0] = np.where(self._stocked, totals[1] - stock.gone, 0)
-        fresh = totals[1:] - self._supplies.outdated(edges[1:])
-        lasting = np.where(totals[-1] > 0, np.inf, 0)  # a region that has no store keeps nothing
-        carried = np.where(self._supplies.shelf_life == np.inf, lasting, fresh.clip(0)) * 1.0
-        carried[..., ~self._stocked] = 0
+        arriving, outdated = np.diff(totals, axis=0), self._supplies.outdated(edges)
+        gone = np.maximum(state.stock.gone, outdated)  # at the least, by each period's start
+        arriving[0] = np.where(self._stocked, totals[1] - gone[0], 0)
+        # A region cannot store what it imports, so it keeps no more than is left of its own.
+        carried = (totals - gone)[1:].clip(0) * self._stocked
+        carried[:, -1, self._supplies.shelf_life == np.inf] = np.inf
         tops = [terms.top, *map(self._supplies.top, edges[1:-1].tolist())]
         caps = np.array([[tier.cap for tier in top.walk()] for top in tops])
         imported = caps * lengths
         imported[0, :-1] = np.inf  # the award now has kept within the caps
 
         now = np.array([tier.supply for tier in terms.top.walk()])
+        if (uneven := (self.draws(state) < 1).any(axis=0)).any():  # so not in whole units
+            now[-1, uneven] = self._drawable(state.stock, *edges[:2])[-1, uneven]
         slots = zip((now, 0 * now, caps[0]), (arriving, carried, imported), strict=True)
         by_tier = (np.concatenate([first[None], rest]).swapaxes(0, 1) for first, rest in slots)
         return Capacity(terms.top, *by_tier)
+
+    def draws(self, state: RunState) -> Floats:
+        """What a unit of a schedule's award now takes of the supply. Shape (sites, resources).
+
+        The first market's supply allows for filling the longest road, and a nearer site takes less.
+        """
+        setup, draws = self._setup, np.ones(self._setup.lead.shape)
+        if state.step or setup.scenario.bids != "schedule" or not self._filling.any():
+            return draws
+        steps = setup.next_market(0)
+        shares = np.minimum((steps + setup.lead) / (steps + self._filling), 1)
+        for site in setup.open_sites(0):
+            used = [r for r in setup.uses[site] if self._stocked[r]]
+            draws[site, used] = shares[site, used]
+        # A region's cap and its own store are counted in plain units.
+        *regions, _ = self._supplies.top(0).walk()
+        for region, own in zip(regions, self._supplies.total([steps])[0], strict=False):
+            draws[np.ix_(region.all_sites(), np.isfinite(region.cap) | (own > 0))] = 1
+        return draws
+
+    def returns(self, edges: Ints) -> Bools:
+        """Whose stock can be planned with again once it is back from the road (sites, resources).
+
+        A plan has no way to age it or to send it up from a region. There, a site is taken to be
+        sent only what it spends.
+        """
+        returns, own = np.zeros(self._setup.lead.shape, bool), list(self._supplies.top(0).sites)
+        keeps = self._stocked & ~self._supplies.outdated(edges[-1:])[0].any(axis=0)
+        returns[own] = keeps & (self._setup.lead[own] > 0)
+        return returns
+
+    def awarded(self, state: RunState, terms: Terms, amounts: Floats) -> Terms:
+        """The terms, with the supply that is freed by awards which draw less than they are."""
+        if not (freed := ((1 - self.draws(state)) * amounts).sum(axis=0)).any():
+            return terms
+        drawable = self._drawable(state.stock, state.step, self._setup.next_market(state.step))
+        drawable[-1] += freed
+        return replace(terms, top=self._supplies.top(state.step, drawable))
 
     def floors(self, state: RunState, terms: Terms, edges: Ints) -> Floats:
         """The least that each site must get in each period, as far as the supply will allow it."""
@@ -142,21 +174,24 @@ class Logistics:
         return floors
 
     def _top(self, stock: Stock, start: int, stop: int) -> Tier:
-        if not self._stocked.any():
-            return self._supplies.top(start)
+        drawable = self._drawable(stock, start, stop) if self._stocked.any() else None
+        return self._supplies.top(start, drawable)
+
+    def _drawable(self, stock: Stock, start: int, stop: int) -> Floats:
+        """Each tier's highest even rate that never runs ahead of its deliveries."""
         fresh = stock.without(self._supplies.outdated([start])[0])
-        # The highest even rate that never runs ahead of the deliveries.
         ends = np.array([*(s for s in self._supplies.arrivals if start < s < stop), stop])
-        usable = self._supplies.total(ends) - fresh.gone
-        usable[usable < 1e-12 * fresh.gone] = 0  # only rounding is left
+        usable = np.maximum(self._supplies.total(ends) - fresh.gone, 0)
         steps = (ends - start)[:, None, None] + self._filling * (start == 0)
-        return self._supplies.top(start, (usable / steps).min(axis=0))
+        return np.asarray((usable / steps).min(axis=0))
 
     def _within(self, terms: Terms, state: RunState, ahead: int) -> Terms:
         """With floors for the units that must stay. All floors give way if the supply is short."""
-        staying = (
-            state.transit.least(ahead).reshape(terms.floors.shape) * (state.needs > 0)[:, None]
-        )
+        staying = state.transit.least(ahead).reshape(terms.floors.shape).copy()
+        for site in np.flatnonzero(staying.any(axis=1) & (state.needs <= 0)).tolist():
+            # A site that needs nothing in this step may need its units again.
+            simulation = self._setup.agents[site].simulation
+            staying[site] *= bool(simulation.has_loss_ahead(copied(state.sites[site])))
         floors = np.clip(staying, terms.floors, terms.caps)
         if not terms.top.provides(floors):
             own = split(terms.top, terms.floors, 0 * floors, terms.floors, terms.whole)

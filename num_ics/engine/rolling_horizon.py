@@ -41,9 +41,8 @@ class RollingHorizon:
 
     def begin(self) -> RunState:
         nothing = np.zeros(len(self.setup.sites))
-        return self._open_incidents(
-            RunState(0, {}, nothing, nothing, *self._logistics.begin(), nothing)
-        )
+        stock, transit = self._logistics.begin()
+        return self._open_incidents(RunState(0, {}, nothing, nothing, stock, transit, nothing))
 
     def advance(self, state: RunState) -> tuple[RunState, Period]:
         """One period: share the supply, and let every site act on the ground with what it has."""
@@ -55,11 +54,11 @@ class RollingHorizon:
         for site, outcome in outcomes.items():
             outcome.losses[0] += state.unbooked[site]
             needs[site], spent[:, site, list(self.setup.uses[site])] = outcome.need, outcome.spent
-        stock, transit, movements = self._logistics.after(
-            state, decision.terms, decision.amounts, working, spent
-        )
+        terms, amounts = decision.terms, decision.amounts
+        stock, transit, movements = self._logistics.after(state, terms, amounts, working, spent)
         plans, gains, prices = decision.remaining(len(working))
         nearer = max(self.setup.scenario.discount ** len(working), 1e-100)  # all that lies ahead
+        curves = {site: replace(e, rollouts=()) for site, e in decision.estimates.items()}
         after = RunState(
             step=state.step + len(working),
             sites=state.sites | {site: outcome.state for site, outcome in outcomes.items()},
@@ -68,9 +67,8 @@ class RollingHorizon:
             stock=stock,
             transit=transit,
             gains=gains,
-            held=decision.amounts,
-            estimates=state.estimates
-            | {s: replace(e, rollouts=()) for s, e in decision.estimates.items()},
+            held=amounts,
+            estimates=state.estimates | curves,
             plans=plans,
             exchanges=later(state.exchanges, len(working), nearer),
             prices=None if prices is None else prices / nearer,
@@ -98,9 +96,8 @@ class RollingHorizon:
         there are none.
         """
         if state.held is None:
-            even = split(
-                terms.top, np.ones_like(terms.floors), terms.floors, terms.caps, terms.whole
-            )
+            weights = np.ones_like(terms.floors)
+            even = split(terms.top, weights, terms.floors, terms.caps, terms.whole)
             expected = self._logistics.expected(state, even, {})
             if self._is_market:
                 state = mixing.expect(state, expected).state
@@ -128,9 +125,8 @@ class RollingHorizon:
 
     def act(self, state: RunState, working: Floats, sites: list[int]) -> dict[int, Outcome]:
         """What these sites do with the units that work, of shape (steps, sites, resources)."""
-        outcomes = (
-            self._mixing.act(state, working, self._mixing.among(sites)) if self._mixing else {}
-        )
+        mixing = self._mixing
+        outcomes = mixing.act(state, working, mixing.among(sites)) if mixing else {}
         calls = self._calls(state, working, (site for site in sites if site not in outcomes))
         return dict(sorted((outcomes | self._dispatcher.ask("act", calls, state.step)).items()))
 

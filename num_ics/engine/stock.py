@@ -16,7 +16,7 @@ class Stock:
     """
 
     gone: Floats  # sent out or expired
-    imported: Floats  # from above, and not sent back
+    imported: Floats  # from above, and still on the road
 
     def without(self, outdated: Floats) -> "Stock":
         """Once the first so many units of each tier's deliveries have expired."""
@@ -32,7 +32,19 @@ class Stock:
         for t, tier in enumerate(top.walk()):
             net = sum((flows[r.name] for r in tier.regions), taken[list(tier.sites)].sum(axis=0))
             short = net - (delivered[t] - gone[t])
-            flows[tier.name] = np.maximum(short, np.clip(net, -imported[t], 0)) * bool(tier.name)
+            returned = np.minimum(np.clip(net, -imported[t], 0), gone[t] + net)
+            flows[tier.name] = np.maximum(short, returned) * bool(tier.name)
             gone[t] = np.minimum(gone[t] + net - flows[tier.name], delivered[t])
             imported[t] += flows[tier.name]
         return Stock(gone, imported)
+
+    def since(self, before: "Stock", top: Tier, arrived: Floats, on_road: Floats) -> "Stock":
+        """Without the imports that left the road in the last step. The arrays are by site.
+
+        What has `arrived` counts as imported first, so a region's own stock never goes up.
+        """
+        by_site = np.stack([arrived, on_road], axis=1)
+        below = np.stack([by_site[tier.all_sites()].sum(axis=0) for tier in top.walk()], axis=1)
+        earlier = (before.imported - below[0]).clip(0)
+        new = (self.imported - before.imported).clip(0)
+        return Stock(self.gone, np.minimum(earlier + new, below[1]))

@@ -38,9 +38,8 @@ class Source:
 
         def parts(amounts: ByStep) -> tuple[ByStep, ByStep]:
             given = share * np.array([*amounts.values()], float)
-            lent = dict(
-                zip(amounts, (whole_below(given) if whole else given).tolist(), strict=True)
-            )
+            rounded = whole_below(given) if whole else given
+            lent = dict(zip(amounts, rounded.tolist(), strict=True))
             return {step: amount - lent[step] for step, amount in amounts.items()}, lent
 
         kept, lent = zip(parts(self.rates), parts(self.deliveries), strict=True)

@@ -66,18 +66,19 @@ class LookAhead:
     def of_schedules(self, terms: ScheduleTerms) -> Rollouts:
         """The look-ahead of a site that bids schedules under these terms."""
         if not terms.scheduled:
-            return lambda schedules, rollouts: (self.losses(schedules[:, 0], rollouts), schedules)
+            return lambda held, rollouts: (self.losses(held[:, 0], rollouts), held, 0 * held)
         steps, left = int(terms.lengths.sum()), self.outlook.left
         ends = left is not None and (
             left <= steps or self._cut_short(terms.cap[:1] * [[0], [1]], steps, left).size > 0
         )
         steps = left if left and ends else steps
 
-        def simulate(schedules: Floats, rollouts: range) -> tuple[Floats, Floats]:
+        def simulate(schedules: Floats, rollouts: range) -> tuple[Floats, Floats, Floats]:
             shared = self.simulation, self.state, self.outlook.discount, self.rate
             work = partial(_scheduled, *shared, terms, schedules, steps, not ends)
-            losses, needed = zip(*self._blocks(work, rollouts), strict=True)
-            return np.concatenate(losses, axis=1), sum(needed) / len(rollouts)
+            losses, needed, unspent = zip(*self._blocks(work, rollouts), strict=True)
+            count = len(rollouts)
+            return np.concatenate(losses, axis=1), sum(needed) / count, sum(unspent) / count
 
         return simulate
 
@@ -156,14 +157,15 @@ def _scheduled(
     steps: int,
     pending: bool,
     keys: Ints,
-) -> tuple[Floats, Floats]:
-    """The losses over `steps`, which may pass the horizon, and the sum of what they need."""
+) -> tuple[Floats, Floats, Floats]:
+    """The losses over `steps`, which may pass the horizon, and the sums of needed and unspent."""
     planned = terms.working(schedules)
     working = planned[:, np.minimum(np.arange(steps), planned.shape[1] - 1)]
     losses, spent = _worked(simulation, state, discount, working * rate, pending, keys)
     within = np.zeros((*losses.shape, *planned.shape[1:]))
     within[:, :, :steps] = (spent / rate).clip(0, working[:, None])[:, :, : planned.shape[1]]
-    return losses, terms.needed(schedules, within).sum(axis=1)
+    unspent = terms.unspent(planned * len(keys), within.sum(axis=1))
+    return losses, terms.needed(schedules, within).sum(axis=1), unspent
 
 
 def _checked(values: Floats, shape: tuple[int, ...], method: str, axes: str) -> Floats:

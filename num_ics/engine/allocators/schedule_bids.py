@@ -57,11 +57,13 @@ class ScheduleBids:
         setup, lengths = self.dispatcher.setup, np.diff(edges)
         floors, (reach, total) = self.logistics.floors(state, terms, edges), capacity.reach(lengths)
         fair = total / np.maximum((terms.caps[state.needs > 0] > 0).sum(axis=0), 1)
+        draws, returns = self.logistics.draws(state), self.logistics.returns(edges) & self.scheduled
         own = {}
         for site in setup.open_sites(state.step):
             used, last = list(terms.uses[site]), state.plans.get(site)
             is_open = edges[:-1, None] < (setup.scenario.sites[site].end or np.inf)
-            cap = np.minimum(reach[site], terms.caps[site])[:, used] * is_open
+            most = np.concatenate([reach[site][:1] / draws[site], reach[site][1:]])
+            cap = np.minimum(most, terms.caps[site])[:, used] * is_open
             floor, whole = floors[:, site, used], terms.whole[used]
             stocked = setup.supplies.stocked[used]
             own[site] = ScheduleTerms(
@@ -75,6 +77,8 @@ class ScheduleBids:
                 transit=setup.transit_of(state.transit, site),
                 scheduled=self.scheduled,
                 last=None if last is None else by_period(last, lengths, stocked),
+                draws=draws[site, used],
+                returns=returns[site, used],
             )
         return own
 
@@ -85,9 +89,10 @@ class _Market:
     def __init__(self, allocator: ScheduleBids, state: RunState, terms: Terms) -> None:
         self._dispatcher, self._state, self._terms = allocator.dispatcher, state, terms
         setup, self._scheduled = allocator.dispatcher.setup, allocator.scheduled
+        self._logistics = allocator.logistics
         self._edges = setup.periods(state.step, scheduled=self._scheduled)
         self._lengths = np.diff(self._edges)
-        self._pool = Pool(allocator.logistics.capacity(state, terms, self._edges), terms.uses)
+        self._pool = Pool(self._logistics.capacity(state, terms, self._edges), terms.uses)
         self._own = allocator.site_terms(state, terms, self._edges, self._pool.capacity)
         self._stale: dict[int, str] = {}
         self._history: list[Round] = []
@@ -200,9 +205,8 @@ class _Market:
         for site, offered in every.offered.items():
             order = np.argsort(-surplus[every.places[site]], kind="stable")
             firsts = np.unique(offered.awards[order, 0], axis=0, return_index=True)[1]
-            numbers[site] = np.unique(
-                [0, *order[np.sort(firsts)[:_FINALISTS]], *plans[site].numbers]
-            )
+            leaders = order[np.sort(firsts)[:_FINALISTS]]
+            numbers[site] = np.unique([0, *leaders, *plans[site].numbers])
         utility = self._ask("sharpen", {site: (each.tolist(),) for site, each in numbers.items()})
 
         finalists, trial = {}, {}
@@ -228,11 +232,12 @@ class _Market:
         for site, mixture in chosen.items():
             offered, own = pool.offered[site], self._own[site]
             surplus = offered.surplus(pool.prices_at(site, later_prices))
-            awards, use = mixture.of(offered.awards), own.per_step(mixture.of(offered.use))
+            awards, unknown = mixture.of(offered.awards), [(np.nan, np.nan)] * len(own.whole)
+            stale = Worth((self._state.gains[site], np.nan), unknown, awards)
+            gain, marginal, needed = worths.get(site, stale)
+            use, surplus = own.in_use(awards, needed), surplus - mixture.of(surplus)
             awards = np.concatenate([awards[:1], np.where(use > 0, awards, 0)[1:]])
-            unknown = Worth((self._state.gains[site], np.nan), [(np.nan, np.nan)] * len(own.whole))
-            worth = worths.get(site, unknown)
-            plans[site] = SitePlan(awards, use, offered, surplus - mixture.of(surplus), *worth)
+            plans[site] = SitePlan(awards, use, offered, surplus, gain, marginal)
             amounts[site, list(terms.uses[site])] = awards[0]
 
         plan, tiers = pool.plan_of(chosen), [tier.name for tier in terms.top.walk()]
@@ -247,5 +252,6 @@ class _Market:
             settled=pool.gap(relaxed.bound, plan) > pool.tolerance(plan),
             scheduled=self._scheduled,
         )
+        terms = self._logistics.awarded(self._state, terms, amounts)
         amounts = shave_tiers(terms.top, amounts, terms.floors)
         return Decision(self._state.step, terms, amounts, stale=self._stale, timetable=timetable)

@@ -41,9 +41,8 @@ def changes(
     periods, resources = schedule.shape
     busy = 1 + int(np.flatnonzero(needed.any(axis=1)).max(initial=periods - 1))
     # With less help the incident lasts longer, so the last amount stays on. Unused, it is free.
-    open_ended = np.where(
-        terms.transit.stocked, schedule, schedule[np.minimum(range(periods), busy - 1)]
-    )
+    staying_on = schedule[np.minimum(range(periods), busy - 1)]
+    open_ended = np.where(terms.transit.stocked, schedule, staying_on)
     edges = _edges(periods)
     blocks = [(a, b) for a, b in pairwise(edges) if a <= busy]
     ways = [*np.diag(step), *[step] * (resources > 1)]

@@ -17,8 +17,8 @@ _LEVELS = 8
 _FILLED = 8  # of the schedules in a mixture, which are offered again with its award
 _FINEST = 1e-4  # step of a divisible resource, as a share of the most that the site could have
 
-Rollouts = Callable[[Floats, range], tuple[Floats, Floats]]
-"""The losses (schedules, rollouts), and the mean of `ScheduleTerms.needed`, of these rollouts."""
+Rollouts = Callable[[Floats, range], tuple[Floats, Floats, Floats]]
+"""The losses (schedules, rollouts), and the means of `ScheduleTerms.needed` and of `unspent`."""
 
 
 class Feedback(NamedTuple):
@@ -45,6 +45,7 @@ class Worth(NamedTuple):
 
     gain: tuple[float, float]  # over having nothing
     marginal: list[tuple[float, float]]  # of a further unit of each resource in the first period
+    needed: Floats  # (periods, resources), as `ScheduleTerms.needed`
 
 
 class ScheduleSearch:
@@ -70,13 +71,10 @@ class ScheduleSearch:
         optimise: Callable[[Floats, Floats], Floats | None],
     ) -> None:
         self._terms, self._simulate, self._optimise = terms, simulate, optimise
-        self._rollouts, self._value, self._budget = (
-            max(rollouts // 2, min(rollouts, 2)),
-            value,
-            budget,
-        )
+        self._rollouts = max(rollouts // 2, min(rollouts, 2))
+        self._value, self._budget = value, budget
         none = np.zeros((0, *terms.floor.shape))
-        self.offered = Schedules(none, terms.use(none, none), np.zeros(0))
+        self.offered = Schedules(none, terms.use(none, none, none), np.zeros(0))
         self._needed, self._losses = none, np.zeros((0, self._rollouts))
         self._has_optimiser = False
         self._tried: frozenset[bytes] = frozenset()
@@ -97,28 +95,32 @@ class ScheduleSearch:
         if (direct := self._optimise(np.zeros_like(self.offered.use[0]), terms.cap)) is not None:
             self._try([direct])
             self._has_optimiser = True
-        else:
+        if self._searches:
             self._try(shapes(terms, _LEVELS), int(_OPENING * self._budget))
 
     @property
     def proposal(self) -> Proposal:
-        searches = bool(self._budget) and not self._has_optimiser
-        return Proposal(self.offered, searches, self._has_optimiser)
+        return Proposal(self.offered, self._searches, self._has_optimiser)
+
+    @property
+    def _searches(self) -> bool:
+        """An optimiser is not told the cost of moving, so with one its answers are only a start."""
+        return bool(self._budget and (not self._has_optimiser or self._terms.move_cost.any()))
 
     def answer(self, feedback: Feedback) -> Schedules:
         """Further offers, in the light of the prices."""
         known, (prices, relaxed, award, plan, rounds_left, final) = len(self._needed), feedback
         mean, floor = relaxed.of(self.offered.awards), self._terms.floor
         mixed = self.offered.awards[relaxed.numbers[np.argsort(-relaxed.weights)[:_FILLED]]]
-        if self._budget and (final or not self._has_optimiser):
+        if self._searches or (self._budget and final):
             self._try(_starting(award, [mean, *mixed, floor]))
-        if self._budget and not final:
-            if self._has_optimiser and (direct := self._optimise(prices, mean)) is not None:
-                self._try(
-                    [direct, mean, *_starting(direct[0], [mean]), *_starting(award, [direct])]
-                )
-            elif rounds_left and not self._has_optimiser:
-                self._descend(prices, plan, (self._budget - len(self._needed)) // rounds_left)
+        if self._has_optimiser and not final:
+            direct = self._optimise(self._terms.charged(prices), mean)
+            if direct is not None:
+                crossed = *_starting(direct[0], [mean]), *_starting(award, [direct])
+                self._try([direct, mean, *crossed])
+        if self._searches and rounds_left and not final:
+            self._descend(prices, plan, (self._budget - len(self._needed)) // rounds_left)
         return Schedules(*(part[known:] for part in self.offered))
 
     def sharpen(self, numbers: list[int]) -> Floats:
@@ -134,9 +136,9 @@ class ScheduleSearch:
         return np.asarray(utility - self._value * luck * len(more) / more.stop)
 
     def worth(self, plan: Mixture) -> Worth:
-        resources = len(self._step)
+        resources, needed = len(self._step), plan.of(self._needed)
         if not self._budget and not self._losses.any() and not self._terms.floor.any():
-            return Worth((0.0, 0.0), [(0.0, 0.0)] * resources)
+            return Worth((0.0, 0.0), [(0.0, 0.0)] * resources, needed)
         main = plan.numbers[np.argmax(plan.weights)]
         unit = np.where(self._terms.whole, 1, np.minimum(1, self._fine()))
         others = np.repeat(self.offered.awards[main][None], resources + 1, axis=0)
@@ -152,14 +154,13 @@ class ScheduleSearch:
             estimate((self._losses[main] - row) / size)
             for row, size in zip(more, unit, strict=True)
         ]
-        return Worth(estimate(none - plan.of(self._losses)), marginal)
+        return Worth(estimate(none - plan.of(self._losses)), marginal, needed)
 
     def _descend(self, prices: Floats, plan: Mixture, budget: int) -> None:
         """Try changes to the best schedule at these prices, and to the one in the plan."""
         stop, planned = len(self._needed) + budget, [int(plan.numbers[np.argmax(plan.weights)])]
-        self._step = np.minimum(
-            4 * self._step, np.maximum(self._terms.fair, self._terms.cap.max(axis=0) / 4)
-        )
+        coarsest = np.maximum(self._terms.fair, self._terms.cap.max(axis=0) / 4)
+        self._step = np.minimum(4 * self._step, coarsest)
         while len(self._needed) < stop:
             surplus, known = self.offered.surplus(prices), len(self._needed)
             best = int(np.argmax(surplus))
@@ -171,9 +172,8 @@ class ScheduleSearch:
             if len(leaders):
                 base = self.offered.awards[best]
                 moved = np.cumsum(self.offered.awards[leaders] - base, axis=0)
-                self._try(
-                    [base + 2 * moved[0], *(base + moved[1:])], max(stop - len(self._needed), 0)
-                )
+                further = [base + 2 * moved[0], *(base + moved[1:])]
+                self._try(further, max(stop - len(self._needed), 0))
             elif (self._step <= self._fine()).all():
                 break
             else:
@@ -196,11 +196,10 @@ class ScheduleSearch:
                 self._add(np.array(new))
 
     def _add(self, schedules: Floats) -> None:
-        losses, needed = self._simulate(schedules, range(self._rollouts))
+        losses, needed, unspent = self._simulate(schedules, range(self._rollouts))
         utility = -self._value * losses.mean(axis=1) - self._terms.moving(schedules, needed)
-        self.offered = self.offered.joined(
-            Schedules(schedules, self._terms.use(schedules, needed), utility)
-        )
+        use = self._terms.use(schedules, needed, unspent)
+        self.offered = self.offered.joined(Schedules(schedules, use, utility))
         self._needed = np.concatenate([self._needed, needed])
         self._losses = np.concatenate([self._losses, losses])
         self._tried |= {each.tobytes() for each in schedules}

@@ -24,13 +24,14 @@ class ScheduleTerms:
     transit: Transit
     scheduled: bool  # False if the one period stands for a constant bid
     last: Floats | None  # what is left of its last plan
+    draws: Floats | float = 1.0  # what a unit of its award now takes of slot 0
+    returns: Bools | bool = False  # whether what comes back from the road can be planned with
 
     def allowed(self, schedules: Floats) -> Floats:
         """The nearest schedules (schedules, periods, resources) that keep the terms."""
         schedules = np.where(self.whole, whole_below(schedules + 0.5), schedules)
-        schedules = self.transit.staying(
-            schedules.clip(self.floor, self.cap), self.lengths, self.held
-        )
+        within = schedules.clip(self.floor, self.cap)
+        schedules = self.transit.staying(within, self.lengths, self.held)
         return np.asarray(schedules.clip(self.floor, self.cap) + 0.0)  # 0, not −0
 
     def working(self, schedules: Floats) -> Floats:
@@ -53,15 +54,34 @@ class ScheduleTerms:
             sent[:, :, : max(spent.shape[2] - steps, 0), r] = spent[:, :, steps:, r]
             if self.held is None:
                 sent[:, :, 0, r] += spent[:, :, :steps, r].sum(axis=2)
-        sent = np.add.reduceat(sent, starts, axis=2) / self.lengths[:, None]
+        sent = np.add.reduceat(sent, starts, axis=2) / self._drawn_steps
         return np.where(self.transit.stocked, sent, kept)
 
-    def use(self, schedules: Floats, needed: Floats) -> Floats:
-        """What the schedules take from each slot, if their periods need so much on average."""
-        needed = np.where(self.transit.stocked, needed, np.maximum(needed, self.floor))
-        use = np.concatenate([schedules[:, :1], needed * self.lengths[:, None]], axis=1)
-        use[:, 1] *= self.transit.stocked & self.scheduled  # or the award now is the only limit
-        return use
+    def unspent(self, working: Floats, spent: Floats) -> Floats:
+        """What comes back in each period. The arguments are (schedules, steps, resources)."""
+        return np.add.reduceat(working - spent, np.cumsum(self.lengths) - self.lengths, axis=1)
+
+    def use(self, schedules: Floats, needed: Floats, unspent: Floats) -> Floats:
+        """What the schedules take from each slot, if their periods need so much on average.
+
+        Stock that travels is taken in full. What comes back `unspent` is there for the next period,
+        whose use may so be negative.
+        """
+        steps, stocked = self._drawn_steps, self.transit.stocked
+        taken = np.where(stocked, needed, np.maximum(needed, self.floor)) * steps
+        if np.any(self.returns):
+            sent = schedules * steps
+            sent[:, 1:] -= unspent[:, :-1]
+            taken = np.where(self.returns, sent, taken)
+        taken[:, 0] *= stocked & self.scheduled  # or the award now is the only limit
+        return np.concatenate([schedules[:, :1] * self.draws, taken], axis=1)
+
+    def charged(self, prices: Floats) -> Floats:
+        """The slots' prices for a unit of an award that is all used, as an optimiser takes it."""
+        charged = prices.copy()
+        charged[0] *= self.draws
+        charged[1] *= self._drawn_steps[0] / self.lengths[0]
+        return charged
 
     def moving(self, schedules: Floats, needed: Floats) -> Floats:
         """The expected cost of the units that each schedule brings in."""
@@ -70,18 +90,25 @@ class ScheduleTerms:
         path = np.concatenate([before, first, np.minimum(needed, schedules)[:, 1:]], axis=1)
         return np.asarray(np.diff(path, axis=1).clip(0).sum(axis=1) @ self.move_cost)
 
-    def per_step(self, use: Floats) -> Floats:
-        """A schedule's `use` by period, as an amount per step."""
-        per_step = use[1:] / self.lengths[:, None]
-        per_step[0] = np.where(self.transit.stocked & self.scheduled, per_step[0], use[0])
-        return per_step
+    def in_use(self, schedule: Floats, needed: Floats) -> Floats:
+        """What a schedule is expected to use in each period, per step. Crews awarded now count."""
+        in_use = np.where(self.transit.stocked, needed, np.maximum(needed, self.floor))
+        in_use[0] = np.where(self.transit.stocked & self.scheduled, in_use[0], schedule[0])
+        return in_use
 
     def unsimulated(self, gain: float) -> Schedules:
         """What a site whose look-ahead has failed offers: its floor, and its last plan's rest."""
-        schedules = np.array(
-            [self.floor, self.allowed(self.floor if self.last is None else self.last)]
-        )
-        return Schedules(schedules, self.use(schedules, schedules), np.array([0, gain]))
+        rest = self.allowed(self.floor if self.last is None else self.last)
+        schedules = np.array([self.floor, rest])
+        use = self.use(schedules, schedules, np.zeros_like(schedules))
+        return Schedules(schedules, use, np.array([0, gain]))
+
+    @property
+    def _drawn_steps(self) -> Ints:
+        """For how many steps each period's award is drawn. The very first also fills the road."""
+        steps = np.repeat(self.lengths[:, None], len(self.whole), axis=1)
+        steps[0] += self.transit.lead * self.transit.stocked * (self.held is None)
+        return steps
 
 
 def by_period(plan: Floats, lengths: Ints, stocked: Bools) -> Floats:

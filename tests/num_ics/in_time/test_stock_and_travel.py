@@ -100,6 +100,59 @@ def test_floors_share_a_stock_that_cannot_meet_them(wards, run, by_step):
     assert result.notes.query("kind == 'floor'")["step"].tolist() == [1, 2]
 
 
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_near_site_is_not_held_to_a_far_site_s_road(wards, run, whole):
+    near, far = {"demand": [8, 0, 0, 0], "weight": 5}, {"demand": [1] * 4, "lead_time": 3}
+    beds = {"deliveries": {0: 7}, "whole": whole}
+    result = run(wards(near, far, beds=beds))
+    assert result.loss == pytest.approx(5 + 4)
+    assert result.prices.loc[0, ["supply", "idle"]].tolist() == pytest.approx([7, 0])
+    assert run(wards(near, far | {"start": 3}, beds=beds), allocator="equal").loss == 5 + 1
+
+
+def test_a_schedule_s_use_is_per_step_while_the_road_is_filled(wards):
+    scenario = wards([1] * 4, beds={"deliveries": {0: 9}, "lead_time": 3})
+    first = num_ics.plan(scenario, backend="local").schedules.iloc[0]
+    assert first[["amount", "use"]].tolist() == pytest.approx([1, 1])
+
+
+def test_unspent_stock_is_planned_with_only_once_it_is_back(wards, run):
+    demands = {5: [5, 3, 4, 8, 1, 0], 4: [0, 8, 0, 5, 7, 6], 2: [7, 1, 0, 4, 7, 6]}
+    sites = ({"demand": demand, "weight": weight} for weight, demand in demands.items())
+    result = run(wards(*sites, beds={"deliveries": {0: 15, 2: 19}, "lead_time": 1}, period=2))
+    assert result.loss == pytest.approx(112, rel=0.01)  # by a mixed-integer program
+    assert result.markets["utility"][0] == pytest.approx(-result.loss, rel=0.01)
+
+
+def test_a_region_s_own_stock_comes_back_to_it(wards, run):
+    inside = {"demand": [3, 3], "region": "r", "floor": 3, "end": 4}
+    regions = [{"name": "r", "deliveries": {1: 9}}]
+    beds = {"deliveries": {0: 6}, "lead_time": 1}
+    result = run(wards(inside, [0] * 6 + [9, 9], beds=beds, regions=regions))
+    assert result.loss == pytest.approx(18)
+    assert result.stock["in_store"].tolist()[-2:] == pytest.approx([9, 0])
+
+
+def test_a_region_does_not_plan_to_store_its_imports(wards, run):
+    inside = {"demand": [1, 0, 0, 4], "region": "r", "weight": 5}
+    regions = [{"name": "r", "deliveries": {0: 1}, "cap": 1}]
+    scenario = wards(inside, [0, 3, 0, 0], beds={"deliveries": {0: 4}}, regions=regions)
+    assert run(scenario).loss == pytest.approx(5 * 3)
+
+
+def test_a_unit_stays_through_a_step_without_demand(wards, run, by_step):
+    scenario = wards([4, 0, 4, 0], [0, 4, 0, 4], beds={"supply": 4, "least_stay": 3})
+    assert by_step(run(scenario, allocator="need").allocations, "amount")[0] == [4, 4, 4, 0]
+
+
+def test_a_site_with_an_optimiser_weighs_the_cost_of_moving(wards, run, by_step):
+    beds = {"supply": 9, "move_cost": 0.5}
+    scenario = wards([0, 7, 0, 7], [2, 0, 2, 2], beds=beds, market={"bids": "schedule"})
+    result = run(scenario)
+    assert result.loss == pytest.approx(0)
+    assert np.diff(by_step(result.allocations, "amount")).clip(0).sum() == pytest.approx(0)
+
+
 def test_the_published_ventilator_figures(script, reference_data):
     example = script("examples/ventilators.py")
     states = example["published"](reference_data / "ventilators")
@@ -129,6 +182,21 @@ class Counting(num_ics.Simulation):
         if state["age"] == Counting.fails_at:
             raise KeyboardInterrupt
         return dict(zip(("doses got", "crews got"), state["got"], strict=True))
+
+
+def test_constant_bundles_are_fitted_where_the_finest_tolerance_stalls(run):
+    sites = [{"name": n, "uses": ["doses", "crews"], "model": Counting()} for n in "abc"]
+    sites[0] |= {"region": "r"}
+    sites[2] |= {"end": 2, "cap": {"crews": 2}}
+    doses = {"deliveries": {5: 21}, "shelf_life": 2, "whole": True}
+    region = {"name": "r", "supply": {"crews": 1}, "lend": 1, "cap": {"doses": 0}}
+    scenario = num_ics.Scenario(
+        **{"steps": 7, "period": 1, "horizon": 4, "market": {"bids": "constant"}, "sites": sites},
+        sampling={"rollouts": 2, "amounts": 3, "refinements": 0},
+        resources={"doses": doses, "crews": {"supply": {0: 0, 3: 2}, "whole": True}},
+        regions=[region | {"deliveries": {"doses": {4: 25, 5: 2}}}],
+    )
+    assert run(scenario).markets["step"].tolist() == list(range(7))
 
 
 def restless(situation):
