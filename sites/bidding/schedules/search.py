@@ -164,7 +164,8 @@ class ScheduleSearch:
         while len(self._needed) < stop:
             surplus, known = self.offered.surplus(prices), len(self._needed)
             best = int(np.argmax(surplus))
-            near = zip_longest(*map(self._changes, dict.fromkeys([best, *planned])))
+            thrifty = self._thriftiest(prices)
+            near = zip_longest(*map(self._changes, dict.fromkeys([best, *planned, *thrifty])))
             self._try((each for each in chain(*near) if each is not None), stop - known)
             # Changes that each gain may gain more together.
             gains = self.offered.surplus(prices)[known:] - surplus[best]
@@ -174,10 +175,28 @@ class ScheduleSearch:
                 moved = np.cumsum(self.offered.awards[leaders] - base, axis=0)
                 further = [base + 2 * moved[0], *(base + moved[1:])]
                 self._try(further, max(stop - len(self._needed), 0))
+            elif self._thriftiest(prices) != thrifty:
+                continue
             elif (self._step <= self._fine()).all():
                 break
             else:
                 self._step = np.maximum(self._step / 3, self._fine())
+
+    def _thriftiest(self, prices: Floats) -> list[int]:
+        """With several resources, the steady offer that gains most for what it pays, if any.
+
+        Resources that work only together pay in the right ratio alone, so no small change to
+        having nothing is a gain. Changes to this offer find the ratio.
+        """
+        if len(self._step) == 1:
+            return []
+        awards, _, utility = self.offered
+        gains, paid = utility - utility[0], utility - self.offered.surplus(prices)
+        steady = (awards == np.clip(awards[:, :1], self._terms.floor, self._terms.cap)).all((1, 2))
+        if not len(numbers := np.flatnonzero(steady & (gains > 0) & (paid > paid[0]))):
+            return []
+        ratios = gains[numbers] / (paid[numbers] - paid[0])
+        return [int(numbers[np.argmax(ratios >= (1 - _FINEST) * ratios.max())])]
 
     def _fine(self) -> Floats:
         least = np.where(self._terms.whole, 1, 1e-300)
