@@ -1,5 +1,6 @@
 """Turns pydantic's findings into messages that name the place, the cause and the remedy."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -83,6 +84,8 @@ def _cause(problem: ErrorDetails) -> str:
         return message if message.endswith((".", "?")) else f"{message}."
     if problem["type"] in ("model_type", "dict_type"):
         message = "Input should be a table of keys"
+    if problem["type"].startswith(("greater_than", "less_than")):  # pydantic writes 1e-30 in full
+        message = re.sub(r"[\d.]{25,}", lambda limit: f"{float(limit[0]):g}", message)
     shown = repr(problem["input"])
     shown = shown if len(shown) <= 60 else f"{shown[:57]}…"
     return f"{shown} cannot be used. {message.replace('Input should', 'It should')}."

@@ -159,3 +159,8 @@ def test_cells_of_unlike_size_are_not_priced_alike_in_silence(leaks, kind):
     assert "a `weight` of 0.01 and 1" in warnings(1, 1)[0]
     assert warnings(1, 1, cost=50)
     assert not warnings(0.01, 1)
+
+
+def test_a_tiny_limit_is_written_with_an_exponent(leaks):
+    with pytest.raises(num_ics.InputError, match=r"equal to 1e-30\."):
+        leaks({"size": 1, "weight": 0})

@@ -121,7 +121,9 @@ def test_a_spreading_process_agrees_with_steps(one_by_one, solver):
 def test_the_bound_is_bid_only_for_constant_amounts():
     site, amounts = build(SPREAD, kind="mpc", bid="bound"), np.array([[2.0]])
     state = site.start(0)
-    closing = LookAhead(site, state, Outlook(horizon=5, discount=0.9, rollouts=1, left=3), 0, np.ones(1))
+    closing = LookAhead(
+        site, state, Outlook(horizon=5, discount=0.9, rollouts=1, left=3), 0, np.ones(1)
+    )
     bound = site.orders(state, amounts[0], 0)["risk_bound"]
     assert closing.losses(amounts, range(1)) == pytest.approx(bound)
     with pytest.raises(num_ics.InputError, match=r'market\.bids = "constant"'):

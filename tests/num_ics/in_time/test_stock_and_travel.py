@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import num_ics
@@ -250,7 +250,7 @@ def scenarios(draw):
 
 
 @pytest.mark.parametrize("allocator", ["market", "equal", "need", "fixed", restless])
-@settings(max_examples=10)
+@settings(max_examples=10, phases=[Phase.generate])  # shrinking whole runs would take minutes
 @given(scenario=scenarios(), stop=st.integers(1, STEPS))
 def test_no_unit_is_made_lost_or_in_two_places(
     tmp_path_factory, run, assert_same, allocator, scenario, stop
