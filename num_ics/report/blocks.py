@@ -17,6 +17,7 @@ MOST_RESOURCES = 4  # that get charts
 _MOST_ROWS = 1000
 # Text stays text in the SVG, so the page's own font draws it, in any script.
 _FONT = "<style>text{font-family:system-ui,sans-serif!important}</style></svg>"
+_CLIP = re.compile(r'<clipPath id="(\w+)"')
 _TAG, _FINE_DIGITS = re.compile(r"<(?:path|use) [^>]*>"), re.compile(r"(\.\d\d)\d+")
 
 
@@ -36,6 +37,9 @@ class Chart(NamedTuple):
         svg = svg[svg.index("<svg") : svg.rindex("</svg>")] + _FONT
         # Hundredths of a point are fine enough, and make the file a third smaller.
         svg = _TAG.sub(lambda tag: _FINE_DIGITS.sub(r"\1", tag[0]), svg)
+        # These names are hashes of positions, whose last bits differ from one process to the next.
+        for number, name in enumerate(_CLIP.findall(svg)):
+            svg = svg.replace(name, f"clip-{number}")
         source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
         return cls(title, detail, source, *(round(96 * side) for side in figure.get_size_inches()))
 

@@ -216,7 +216,7 @@ def test_the_script_for_italy_finds_every_region_in_every_file(reference_data):
     italy = runpy.run_path(str(script))["scenario"](reference_data / "italy", supply=2, days=28)
     run = num_ics.run(italy, allocator="population", **LOCAL)
     doses = pd.read_csv(reference_data / "italy/consegne-vaccini-latest.csv")
-    delivered = doses.query("data_consegna <= '2021-01-25'")["numero_dosi"].sum()
+    delivered = doses.query("data_consegna <= '2021-01-31'")["numero_dosi"].sum()
     assert run.stock["delivered"].sum() == pytest.approx(delivered)
     assert (len(italy.sites), list(run.markets["step"])) == (21, [0, 7, 14, 21])
     assert not run.record["warnings"]
