@@ -38,8 +38,8 @@ class Chart(NamedTuple):
         # Hundredths of a point are fine enough, and make the file a third smaller.
         svg = _TAG.sub(lambda tag: _FINE_DIGITS.sub(r"\1", tag[0]), svg)
         # These names are hashes of positions, whose last bits differ from one process to the next.
-        for number, name in enumerate(_CLIP.findall(svg)):
-            svg = svg.replace(name, f"clip-{number}")
+        for index, name in enumerate(_CLIP.findall(svg)):
+            svg = svg.replace(name, f"clip-{index}")
         source = f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
         return cls(title, detail, source, *(round(96 * side) for side in figure.get_size_inches()))
 
