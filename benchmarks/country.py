@@ -144,18 +144,17 @@ def against_the_optimiser(seed):
 
 
 def scale():
+    """The small market is timed before and after the large one, as a machine's speed drifts."""
     num_ics.plan(scenario_of(*instance(4, 0)), progress=False)  # so that compiling is not timed
-    seconds = []
-    for count in (300, 3000):
+    seconds = {300: [], 3000: []}
+    for count in (300, 300, 3000, 300, 300):
         began = time.process_time()
         plan = num_ics.plan(scenario_of(*instance(count, 0), days=182), progress=False)
-        seconds.append(time.process_time() - began)
-        gap, memory = plan.markets["gap"].item(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        share = gap / plan.explanations["gain"].sum()
-        print(
-            f"{count} regions: {seconds[-1]:.1f} s, {memory / 1e6:.2f} GB, gap {share:.1e} of gain"
-        )
-    print(f"{seconds[1] / seconds[0]:.1f} times as long")
+        seconds[count].append(took := time.process_time() - began)
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        gap = plan.markets["gap"].item() / plan.explanations["gain"].sum()
+        print(f"{count} regions: {took:.1f} s, {memory:.2f} GB so far, gap {gap:.1e} of the gain")
+    print(f"{seconds[3000][0] / np.mean(seconds[300]):.1f} times as long")
 
 
 if __name__ == "__main__":
