@@ -15,7 +15,7 @@ from sites.files.maps.heights import heights_in_metres
 from sites.files.maps.no_data import doubt_no_data
 from sites.files.maps.points import find_cells, read_points
 from sites.files.maps.reader import PointTableError, Raster, read_aligned, read_raster
-from sites.files.maps.sources import Area, Layer, Location, MapFile, Terrain, lists_places
+from sites.files.maps.sources import Area, Heights, Layer, Location, MapFile, Terrain, lists_places
 from sites.warnings import warn
 
 
@@ -125,19 +125,26 @@ def read_terrain(settings: Terrain) -> Ground:
         raise InputError("`vegetation` is missing. Give a map of fuel codes: a file or a grid.")
     vegetation = read_raster(settings.vegetation, "vegetation")
     factor = spread_factors(vegetation, settings.fuels)
-    if settings.elevation is None:
-        return Ground(vegetation, factor, None, _sides(vegetation, settings.cell_size))
-    elevation = read_aligned(settings.elevation, "elevation", vegetation)
+    return ground_of(vegetation, factor, settings.elevation, settings.cell_size)
+
+
+def ground_of(
+    vegetation: Raster, factor: Floats, relief: Heights | None, cell_size: float | None
+) -> Ground:
+    """The ground under a map whose fuels are known, from the keys `elevation` and `cell_size`."""
+    if relief is None:
+        return Ground(vegetation, factor, None, _sides(vegetation, cell_size))
+    elevation = read_aligned(relief, "elevation", vegetation)
     # The layers share one grid, and either may be the one that says where it lies.
     located = max(vegetation, elevation, key=_how_located)
-    sides = _sides(located, settings.cell_size)
+    sides = _sides(located, cell_size)
     if sides is None:
         raise InputError(
             f"slopes need the size of a cell, which {elevation.name} does not give. "
             "Set `cell_size`, in metres."
         )
     vegetation = replace(vegetation, frame=located.frame, footprint=located.footprint)
-    heights = heights_in_metres(settings.elevation, elevation, factor > 0, max(sides))
+    heights = heights_in_metres(relief, elevation, factor > 0, max(sides))
     return Ground(vegetation, factor, heights, sides)
 
 
