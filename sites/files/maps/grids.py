@@ -20,6 +20,9 @@ ESRI_HEADER = re.compile(
     re.IGNORECASE,
 )
 
+EARTH_RADIUS = 6_378_137  # metres; a sphere is within 0.7% of the ellipsoid in any direction
+_ECCENTRICITY_SQUARED = 0.00669438
+
 # Often undeclared, and never a real code, height or cost.
 _NO_DATA = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768)
 _NO_DATA_WIDE = (-(2**31), 2**31 - 1, 2**32 - 1)
@@ -57,7 +60,21 @@ class Footprint(NamedTuple):
     @property
     def is_square(self) -> bool:
         """Within what the equal-area projection of a continent does to a square."""
-        return math.isclose(self.width, self.height, rel_tol=0.05) and self.shear < 5
+        return math.isclose(self.width, self.height, rel_tol=0.05) and not self.is_skewed
+
+    @property
+    def is_skewed(self) -> bool:
+        return self.shear >= 5
+
+
+def footprint_in_degrees(frame: Frame, shape: tuple[int, ...]) -> Footprint:
+    """The cell at the middle of a map in degrees, on the ellipsoid of WGS 84."""
+    latitude = math.radians(frame.north - shape[0] * frame.height / 2)
+    flattened = 1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
+    across = EARTH_RADIUS / math.sqrt(flattened)  # the two radii of curvature
+    along = across * (1 - _ECCENTRICITY_SQUARED) / flattened
+    width = math.radians(frame.width) * across * abs(math.cos(latitude))
+    return Footprint(width, math.radians(frame.height) * along, width)
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,10 @@ from rasterio.errors import CRSError
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.files.maps.grids import Footprint, Frame
+from sites.files.maps.grids import EARTH_RADIUS, Footprint, Frame
 
 DEGREES = "EPSG:4326"
 
-_EARTH_RADIUS = 6_378_137  # metres; a sphere is within 0.7% of the ellipsoid in any direction
 _TRUE_TO_SCALE = 0.01  # UTM and national grids stretch less, and keep their stated cell size
 _TRUE_NORTH = 1.0  # degrees; no wind is known better
 _ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
@@ -61,8 +60,8 @@ def measure(frame: Frame, shape: tuple[int, ...]) -> Footprint | None:
     longitude, latitude = np.radians(around.T)
     turn = (longitude[1::2] - longitude[::2] + math.pi) % math.tau - math.pi
     # Metres east and north for a step of one cell along x, and along y.
-    east = _EARTH_RADIUS * turn * math.cos(latitude.mean())
-    north = _EARTH_RADIUS * (latitude[1::2] - latitude[::2])
+    east = EARTH_RADIUS * turn * math.cos(latitude.mean())
+    north = EARTH_RADIUS * (latitude[1::2] - latitude[::2])
     area = float(east[0] * north[1] - east[1] * north[0])
     if not area > 0:  # a local grid, which has no place on the earth
         return nominal

@@ -150,11 +150,6 @@ def _footprint(raster: Raster) -> Footprint | None:
     if math.isclose(frame.width, frame.height, rel_tol=0.01):
         is_stated = footprint.width == footprint.nominal
         return footprint._replace(height=footprint.width) if is_stated else footprint
-    if not math.isclose(footprint.width, footprint.height, rel_tol=0.01):
-        raise InputError(
-            f"{raster.name} has cells of {frame.width:g} by {frame.height:g}. "
-            "Resample it to square cells."
-        )
     return footprint
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import InputError
 from sites.files.maps.fuels import spread_factors
+from sites.files.maps.grids import footprint_in_degrees
 from sites.files.maps.heights import heights_in_metres
 from sites.files.maps.no_data import doubt_no_data
 from sites.files.maps.points import find_cells, read_points
@@ -44,10 +45,18 @@ class Ground:
         footprint = self.raster.footprint
         return bearing + footprint.north if footprint and speed else bearing
 
-    def layer(self, layer: float | Layer, key: str, *, missing: float | None = None) -> Floats:
+    def layer(
+        self,
+        layer: float | Layer,
+        key: str,
+        *,
+        missing: float | None = None,
+        per_hectare: bool = False,
+    ) -> Floats:
         """A finite value for each cell, from one number or from a layer that lines up.
 
         No data becomes `missing`. Without that it is 0, and allowed only where nothing can burn.
+        With `per_hectare`, a number, a raster and the result all give the value of a hectare.
         """
         if isinstance(layer, int | float):
             return np.full(self.factor.shape, float(layer))
@@ -129,15 +138,22 @@ def read_terrain(settings: Terrain) -> Ground:
 
 
 def ground_of(
-    vegetation: Raster, factor: Floats, relief: Heights | None, cell_size: float | None
+    vegetation: Raster,
+    factor: Floats,
+    relief: Heights | None,
+    cell_size: float | None,
+    square: bool = True,
 ) -> Ground:
-    """The ground under a map whose fuels are known, from the keys `elevation` and `cell_size`."""
+    """The ground under a map whose fuels are known, from the keys `elevation` and `cell_size`.
+
+    `square` says that the model treats cells as squares, so that other shapes draw a warning.
+    """
     if relief is None:
-        return Ground(vegetation, factor, None, _sides(vegetation, cell_size))
+        return Ground(vegetation, factor, None, _sides(vegetation, cell_size, square))
     elevation = read_aligned(relief, "elevation", vegetation)
     # The layers share one grid, and either may be the one that says where it lies.
     located = max(vegetation, elevation, key=_how_located)
-    sides = _sides(located, cell_size)
+    sides = _sides(located, cell_size, square)
     if sides is None:
         raise InputError(
             f"slopes need the size of a cell, which {elevation.name} does not give. "
@@ -165,25 +181,30 @@ def _how_located(raster: Raster) -> int:
     return 0 if raster.frame is None else 2 if raster.frame.crs else 1
 
 
-def _sides(raster: Raster, stated: float | None) -> tuple[float, float] | None:
-    """A cell's width and height. A stated size makes squares of cells that are not."""
-    cell = raster.footprint
-    if stated is not None and (cell is None or not cell.is_square):
+def _sides(raster: Raster, stated: float | None, square: bool) -> tuple[float, float] | None:
+    """A cell's width and height. For a model of squares, a stated size overrides other shapes."""
+    if raster.frame is None:
+        return None if stated is None else (stated, stated)
+    cell = raster.footprint or footprint_in_degrees(raster.frame, raster.values.shape)
+    if square and stated is not None and not (raster.footprint and cell.is_square):
         return stated, stated
-    if cell is None:
-        if raster.frame is None:
-            return None
-        raise InputError(
-            f"{raster.name} is in degrees, so its cells are not square on the ground. "
-            "Reproject it to metres (UTM, say), or set `cell_size` to treat them as squares."
-        )
-    if not cell.is_square:
+    if square and not cell.is_square:
         warn(
-            "%s has cells that are not square on the ground: they measure %.4g m by %.4g m, with "
+            "%s %s not square on the ground: they measure %.4g m by %.4g m, with "
             "corners of %.0f°. Slopes allow for the lengths, but fire crosses every cell alike, "
             "so its shape is distorted. Reproject the map (to UTM, say), or set `cell_size` to "
             "treat them as squares.",
-            *(raster.name, cell.width, cell.height, 90 - cell.shear),
+            raster.name,
+            "has cells that are" if raster.footprint else "is in degrees, and its cells are",
+            *(cell.width, cell.height, 90 - cell.shear),
+        )
+    elif square and raster.footprint is None:
+        warn("%s is in degrees. Its cells measure %.4g m on the ground.", raster.name, cell.size)
+    elif cell.is_skewed:
+        warn(
+            "%s has cells with corners of %.0f° on the ground, which were taken as right angles, "
+            "so a fire's shape is distorted. Reproject the map (to UTM, say).",
+            *(raster.name, 90 - cell.shear),
         )
     if stated is not None and not math.isclose(stated, cell.size, rel_tol=0.01):
         problem = f"`cell_size` is {stated:g} m, but {raster.name} has cells of {cell.size:g} m"

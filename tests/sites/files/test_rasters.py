@@ -96,7 +96,6 @@ def test_cell_size_is_in_metres_on_the_ground(save, geotiff, transform, crs, met
         (ESRI[:-3], "2 rows of 3"),
         (ESRI.replace("ncols 3\nnrows 2", "ncols 2\nnrows 3"), "3 rows of 2"),
         (ESRI.replace("cellsize 30", "cellsize 0"), "cellsize"),
-        (ESRI.replace("cellsize 30", "dx 30\ndy 20"), "square cells"),
         (ESRI.replace("nrows 2", "nrows 2000000000"), "the limit is"),
     ],
 )

@@ -4,8 +4,9 @@ from numpy.testing import assert_array_equal
 from pydantic import ValidationError
 
 from coordinator.errors import InputError
+from sites.files.maps.reader import read_raster
 from sites.files.maps.sources import Terrain
-from sites.files.maps.terrain import read_terrain
+from sites.files.maps.terrain import ground_of, read_terrain
 
 CODES = [[1, 31], [101, None]]
 
@@ -54,15 +55,30 @@ def test_wrong_terrain_is_refused(keys, message):
         ground(**keys)
 
 
-def test_cell_size_comes_from_a_raster_unless_it_is_in_degrees(save, geotiff):
+def test_cell_size_comes_from_a_raster_or_the_key(save, geotiff):
     metres = save(geotiff(np.ones((1, 2))), "metres.tif")
     degrees = save(geotiff(np.ones((1, 2)), (0.01, 0, 9, 0, -0.01, 45), "EPSG:4326"), "degrees.tif")
     assert ground(vegetation=[[1, 1]], elevation=metres).cell_size == 30
     assert ground(vegetation=degrees, cell_size=900).cell_size == 900
-    with pytest.raises(InputError, match="in degrees"):
-        ground(vegetation=degrees)
     with pytest.raises(InputError, match="Remove `cell_size`"):
         ground(vegetation=metres, cell_size=10)
+
+
+@pytest.mark.parametrize(
+    ("transform", "crs", "sides"),
+    [
+        # At 45°, a degree of longitude is 78,847 m and one of latitude 111,132 m.
+        ((0.01, 0, 9, 0, -0.01, 45.005), "EPSG:4326", (788.47, 1111.32)),
+        ((30, 0, 500_000, 0, -20, 4e6), "EPSG:32611", (30, 20)),
+    ],
+)
+def test_oblong_cells_keep_their_grid(save, geotiff, caplog, transform, crs, sides):
+    path = save(geotiff(np.full((1, 2), 2), transform, crs), "oblong.tif")
+    exact = ground_of(read_raster(path, "vegetation"), np.ones((1, 2)), None, None, square=False)
+    assert exact.sides == pytest.approx(sides, rel=5e-3 if sides[0] == 30 else 1e-5)
+    assert not caplog.text
+    assert ground(vegetation=path).sides == exact.sides
+    assert "not square on the ground" in caplog.text
 
 
 def test_further_layers_and_cells():
