@@ -189,6 +189,14 @@ class Simulation(ABC):
         """
         return None
 
+    def num_ics_hectares(self) -> float | None:
+        """How much land the site has at risk. A study gives each site's loss per hectare of it.
+
+        Returns:
+            The hectares that can be lost. By default it is None, for a site that does not say.
+        """
+        return None
+
     def initial_loss(self, state: State) -> float:
         """What is already lost in the starting state, such as the first burning cells.
 

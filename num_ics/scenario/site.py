@@ -57,6 +57,14 @@ class Site(Settings):
     share: NonNegative | dict[Name, NonNegative] = {}
     """Its part under the `fixed` allocator, in proportion to the other sites', written like `rate`.
     """
+    residents: NonNegative | None = None
+    """Its people, for the `population` allocator and for a study's loss per head. Default: its
+    model's, if that has any.
+    """
+    hectares: NonNegative | None = None
+    """Its land at risk, for a study's loss per hectare. Default: the ground that can burn, on a map
+    whose cell size is known.
+    """
     lead_time: Delay | dict[Name, Delay] = {}
     """The steps that a newly awarded unit takes to reach it: a number, or a table by resource.
     Default: the resource's.

@@ -38,6 +38,11 @@ def test_awards_follow_people_within_the_limits(towns):
     assert (awards(scenario.changed({"sites.c.cap": 4})) == [4, 12, 4, 0]).all(axis=None)
 
 
+def test_a_site_may_state_its_people(towns):
+    stated = {"sites.a.residents": 300, "sites.b.residents": 100}
+    assert (awards(towns(None, 900).changed(stated)) == [3, 1]).all(axis=None)
+
+
 def test_a_stock_is_drawn_at_once_and_what_is_unspent_returns(towns):
     stock = {"deliveries": {0: 80}, "whole": False}
     shared = awards(towns(100, 300, most=5, supply=None, resource=stock))

@@ -19,7 +19,10 @@ from num_ics.scenario.setup import Setup
 
 def populations(setup: Setup) -> Floats:
     """Each site's people. Refuses a site that does not say how many it has."""
-    counts = [agent.simulation.num_ics_population() for agent in setup.agents]
+    counts = [
+        agent.simulation.num_ics_population() if site.residents is None else site.residents
+        for site, agent in zip(setup.scenario.sites, setup.agents, strict=True)
+    ]
     for name, count in zip(setup.sites, counts, strict=True):
         if isinstance(count, Real) and 0 <= float(count) < np.inf:
             continue
@@ -27,8 +30,8 @@ def populations(setup: Setup) -> Floats:
         with at(setup.scenario.source):
             raise InputError(
                 f'site "{name}": the "population" allocator needs its number of people, and it '
-                f'{problem}. Use the "fixed" allocator with the people as each site\'s `share` or, '
-                "in a Simulation of your own, return them from `num_ics_population`."
+                f'{problem}. Give them as the site\'s `residents` or, in a Simulation of your own, '
+                "return them from `num_ics_population`."
             )
     return np.array(counts, float)
 

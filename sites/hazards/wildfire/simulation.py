@@ -89,6 +89,10 @@ class WildfireSite(CompiledSite):
     def need(self, state: State) -> float:
         return float(np.count_nonzero(state["cells"] == BURNING))
 
+    def num_ics_hectares(self) -> float | None:
+        burnable = np.count_nonzero(self.landscape.ground.factor > 0)
+        return None if self.cell_size is None else burnable * self.cell_size**2 / 1e4
+
     def initial_loss(self, state: State) -> float:
         return float(self.landscape.cost[state["cells"] != HEALTHY].sum())
 
