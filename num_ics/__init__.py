@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from num_ics.api.check import check_simulation
     from num_ics.api.run import plan, run
     from num_ics.api.stepper import Stepper
-    from num_ics.api.study import study
+    from num_ics.api.study.study import study
     from num_ics.api.train import train
     from num_ics.engine.allocators.custom import Allocator, Situation
     from num_ics.report.page import write_report
@@ -53,7 +53,7 @@ _NAMES = {
     "num_ics.scenario.loading": ["init", "load"],
     "num_ics.scenario.schema": ["Scenario"],
     "num_ics.api.stepper": ["Stepper"],
-    "num_ics.api.study": ["study"],
+    "num_ics.api.study.study": ["study"],
     "num_ics.api.train": ["train"],
     "sites.hazards.epidemic.environment": ["VaccinationEnv"],
     "sites.adapters.mesa": ["MesaSite"],

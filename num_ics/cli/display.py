@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from num_ics.cli import study_display
 from num_ics.report.findings import cautions, findings
 from num_ics.report.time_figures import planned
 from num_ics.report.wording import at_step, counted, gap_scope, number, step_name, step_word
@@ -30,7 +31,7 @@ def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None
         return _json(found.to_dict())
     console = _console()
     if isinstance(found, Study):
-        console.print(_table(_study(found)))
+        console.print(_table(study_display.cases(found)))
     else:
         console.print(_table(_run(found) if isinstance(found, Run) else _market(found)))
     console.print()
@@ -109,20 +110,6 @@ def _clearing(market: Market) -> str:
     return (
         f"Price {', '.join(prices)}. Utility {number(market.utility)}, "
         f"gap {number(market.gap)} {gap_scope(market)}, {counted(market.rounds, 'round')}."
-    )
-
-
-def _study(study: Study) -> pd.DataFrame:
-    summary = study.summary
-    frame = summary[[*study.factors, "loss_mean", "loss_median", "loss_worst_tenth"]].copy()
-    frame.insert(len(study.factors) + 1, "±", summary["loss_high"] - summary["loss_mean"])
-    blank = [column for column in study.supplies.values() if summary[column].isna().all()]
-    return frame.drop(columns=blank).rename(
-        columns={
-            "loss_mean": "mean loss",
-            "loss_median": "median",
-            "loss_worst_tenth": "worst tenth",
-        }
     )
 
 

@@ -30,7 +30,7 @@ def populations(setup: Setup) -> Floats:
         with at(setup.scenario.source):
             raise InputError(
                 f'site "{name}": the "population" allocator needs its number of people, and it '
-                f'{problem}. Give them as the site\'s `residents` or, in a Simulation of your own, '
+                f"{problem}. Give them as the site's `residents` or, in a Simulation of your own, "
                 "return them from `num_ics_population`."
             )
     return np.array(counts, float)
