@@ -26,6 +26,7 @@ _FORMATS = [
     *("%d.%m.%Y", "%d.%m.%y", "%d. %m. %Y", "%y-%m-%d"),  # no country puts the month first so
     *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y", "%A, %B %d, %Y", "%a, %d %b %Y"),
 ]
+_REMEDY = "Write it as year-month-day, as in 2021-01-31"
 SERIAL = (
     "looks like a spreadsheet's number for a date. Format the column as dates, and save it again."
 )
@@ -60,11 +61,33 @@ def read_dates(
         date_format: Their format, in the codes of `strptime`, if the user has stated it.
         takes_format: Whether the user can state it, as messages then advise.
     """
+    found, readings = _readings(cells, date_format, takes_format)
+    (form, first), *others = readings.items()
+    for other_form, other in others:
+        for cell in (cell for cell in first if first[cell] != other[cell]):
+            one, two = (f"{when.day} {when:%B %Y}" for when in (first[cell], other[cell]))
+            key = f', or add date_format = "{form}" or "{other_form}" beside `file`' * takes_format
+            raise DateError(cell, f"is ambiguous: it could be {one} or {two}. {_REMEDY}{key}.")
+    return found | first
+
+
+def date_readings(
+    cells: Iterable[str], date_format: str | None = None, *, takes_format: bool = False
+) -> list[dict[str, Moment]]:
+    """As `read_dates`, but every way to read them, for a caller who can tell which is meant."""
+    found, readings = _readings(cells, date_format, takes_format)
+    distinct = {tuple(reading.values()): reading for reading in readings.values()}
+    return [found | reading for reading in distinct.values()]
+
+
+def _readings(
+    cells: Iterable[str], date_format: str | None, takes_format: bool
+) -> tuple[dict[str, Moment], dict[str, dict[str, Moment]]]:
+    """The ISO dates, and the others under each format that fits them all."""
     found: dict[str, Moment] = {}
     readings: dict[str, dict[str, Moment]] = {
         form: {} for form in ([date_format] if date_format else _FORMATS)
     }
-    remedy = "Write it as year-month-day, as in 2021-01-31"
     for cell in dict.fromkeys(cells):
         if not date_format and (when := _read(cell, None)):
             found[cell] = when
@@ -75,17 +98,11 @@ def read_dates(
         if not fitting:
             like = f' of the form "{next(iter(readings))}"' if len(readings) < len(_FORMATS) else ""
             key = ', or give a `date_format` such as "%d/%m/%Y" beside `file`' * takes_format
-            raise DateError(cell, f"is not a date{like}. {remedy}{key}.")
+            raise DateError(cell, f"is not a date{like}. {_REMEDY}{key}.")
         readings = {form: readings[form] for form in fitting}
         for form, when in fitting.items():
             readings[form][cell] = when
-    (form, first), *others = readings.items()
-    for other_form, other in others:
-        for cell in (cell for cell in first if first[cell] != other[cell]):
-            one, two = (f"{when.day} {when:%B %Y}" for when in (first[cell], other[cell]))
-            key = f', or add date_format = "{form}" or "{other_form}" beside `file`' * takes_format
-            raise DateError(cell, f"is ambiguous: it could be {one} or {two}. {remedy}{key}.")
-    return found | first
+    return found, readings
 
 
 def _read(cell: str, form: str | None) -> Moment | None:

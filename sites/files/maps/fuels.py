@@ -1,13 +1,14 @@
 """From vegetation codes to the factor by which each cell speeds or slows a fire."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from coordinator.arrays import Floats
+from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
-from sites.files.maps.fuel_types import VEGETATION, code_set, implied_factor
+from sites.files.maps.fuel_types import VEGETATION, code_set, implied_factor, standard_name
 from sites.files.maps.grids import Raster
 from sites.files.maps.reader import any_encoding
 from sites.files.maps.sources import CodeSet, Fuels
@@ -32,21 +33,14 @@ _GRASSLAND = 2  # which is grass in Anderson's models too
 
 def spread_factors(vegetation: Raster, fuels: Fuels | None) -> Floats:
     """Each cell's factor: 0 where it cannot burn or has no data."""
-    known = ~np.isnan(vegetation.values)
-    values, inverse = np.unique(vegetation.values[known], return_inverse=True)
-    if (fractions := values[np.abs(values - values.round()) > 1e-4]).size:
-        raise InputError(
-            f"{vegetation.name} has values such as {fractions[0]:g}, and fuel codes are whole. "
-            "If the map was resampled, do that again by nearest neighbour."
-        )
-    codes = [round(value) for value in values.tolist()]
+    codes, position = fuel_codes(vegetation)
     factors, remedy = _factors(_unstated(vegetation, codes) if fuels is None else fuels)
-    marks = _NO_DATA.intersection(codes) - set(factors) if len(codes) > 1 else set()
+    marks = no_data_marks(codes, factors)
     if missing := sorted(set(codes) - set(factors) - marks):
         raise InputError(
             f"{vegetation.name} has fuel code{'s' * (len(missing) > 1)} {listed(missing, 40)} "
             f"with no spread factor. {remedy}, using 0 for ground that cannot burn."
-            + (_suggest_set(set(codes) - marks) if isinstance(fuels, str | None) else "")
+            + (suggest_set(set(codes) - marks) if isinstance(fuels, str | None) else "")
         )
     if marks:
         warn(
@@ -54,17 +48,69 @@ def spread_factors(vegetation: Raster, fuels: Fuels | None) -> Floats:
             "`no_data` beside `file`, or give it a factor under `fuels`.",
             *(vegetation.name, listed(sorted(marks))),
         )
-    result = np.zeros(known.shape)
-    result[known] = np.array([factors.get(code, 0) for code in codes])[inverse]
-    return result
+    return np.array([*(factors.get(code, 0) for code in codes), 0], dtype=float)[position]
+
+
+def fuel_codes(vegetation: Raster) -> tuple[list[int], Ints]:
+    """The map's codes, and each cell's position among them, which is -1 for no data."""
+    known = ~np.isnan(vegetation.values)
+    values, inverse = np.unique(vegetation.values[known], return_inverse=True)
+    if (fractions := values[np.abs(values - values.round()) > 1e-4]).size:
+        raise InputError(
+            f"{vegetation.name} has values such as {fractions[0]:g}, and fuel codes are whole. "
+            "If the map was resampled, do that again by nearest neighbour."
+        )
+    position = np.full(known.shape, -1)
+    position[known] = inverse
+    return [round(value) for value in values.tolist()], position
+
+
+def no_data_marks(codes: list[int], explained: Iterable[int]) -> set[int]:
+    """The map's codes that nothing explains, and that usually stand for no data."""
+    return _NO_DATA.intersection(codes) - set(explained) if len(codes) > 1 else set()
+
+
+def read_fuel_types(source: Path | TableFile) -> tuple[dict[int, str], str]:
+    """The standard fuel type of each code that has one in a lookup table, and its name."""
+    table = _lookup_table(source)
+    code, _, kinds = _columns(table, "a `fuel_type`")
+    if not kinds:
+        raise InputError(
+            f"{table.name} has spread factors, and this model needs fuel types. Add a column "
+            "`fuel_type` with names such as C-2, GR2 or FM1."
+        )
+    columns = [
+        [
+            standard_name(name, numbered=_numbered(table, kind))
+            for name in table.text(kind, blank="")
+        ]
+        for kind in kinds
+    ]
+    types: dict[int, str] = {}
+    for row, (number, *names) in enumerate(zip(table.numbers(code), *columns, strict=True)):
+        if number % 1:
+            raise table.error(row, code, "a code is a whole number.")
+        name = next(filter(None, names), None)
+        if name and types.setdefault(int(number), name) != name:
+            raise table.error(row, code, f"code {number:.0f} has two fuel types. Keep one.")
+    return types, table.name
+
+
+def _lookup_table(source: Path | TableFile) -> Table:
+    if isinstance(source, Path):
+        source = TableFile.model_construct(file=source)
+    return read_table(any_encoding(source))
+
+
+def _numbered(table: Table, column: int) -> bool:
+    """Whether a bare number in this column is that of a US fuel model."""
+    return plain(table.columns[column - 1]) in map(plain, _US_MODEL)
 
 
 def _factors(fuels: Fuels) -> tuple[dict[int, float], str]:
     """The factor of each code, and where to add one."""
-    if isinstance(fuels, Path):
-        fuels = TableFile.model_construct(file=fuels)
-    if isinstance(fuels, TableFile):
-        table = read_table(any_encoding(fuels))
+    if isinstance(fuels, Path | TableFile):
+        table = _lookup_table(fuels)
         return _read_lookup(table), f"Give them a `factor` in {table.name}"
     factors = code_set(fuels) if isinstance(fuels, str) else fuels
     return factors, "Give every code of the map under `fuels`"
@@ -93,7 +139,8 @@ def _unstated(vegetation: Raster, codes: list[int]) -> CodeSet:
     return "wang"
 
 
-def _suggest_set(codes: set[int]) -> str:
+def suggest_set(codes: set[int]) -> str:
+    """A sentence that names the standard set with all these codes, if there is one."""
     for name, whose in (("anderson", "Anderson's"), ("scott-burgan", "Scott and Burgan's")):
         # Canada's FBP maps also begin at 1, and have 101 to 105 for ground that cannot burn.
         if codes <= set(code_set(name)) and not min(codes) <= 13 < 101 <= max(codes):
@@ -103,10 +150,10 @@ def _suggest_set(codes: set[int]) -> str:
 
 def _read_lookup(table: Table) -> dict[int, float]:
     """A table of codes, each with a `factor` or else a fuel type that implies one."""
-    code, factor, kinds = _columns(table)
+    code, factor, kinds = _columns(table, "a `factor` or a `fuel_type`")
     values = table.numbers(factor, blank=np.nan) if factor else np.full(len(table), np.nan)
     for kind in kinds:
-        numbered = plain(table.columns[kind - 1]) in map(plain, _US_MODEL)
+        numbered = _numbered(table, kind)
         implied = [implied_factor(name, numbered=numbered) for name in table.text(kind, blank="")]
         values = np.where(np.isnan(values), implied, values)
     factors: dict[int, float] = {}
@@ -118,7 +165,7 @@ def _read_lookup(table: Table) -> dict[int, float]:
     return factors
 
 
-def _columns(table: Table) -> tuple[int, int | None, list[int]]:
+def _columns(table: Table, needed: str) -> tuple[int, int | None, list[int]]:
     """The positions of the codes, of the factors, and of the columns that may name fuel types."""
     if table.columns == ("", ""):
         return (1, 2, []) if table.has_numbers(2) else (1, None, [2])
@@ -131,11 +178,11 @@ def _columns(table: Table) -> tuple[int, int | None, list[int]]:
     if code is None:
         raise InputError(
             f"{table.name} has no column of the map's codes, as whole numbers. Head it `code`, "
-            "and give each code a `factor` or a `fuel_type`."
+            f"and give each code {needed}."
         )
     if not (factor or kinds):
         raise InputError(
             f'{table.name} has its codes in the column "{table.columns[code - 1]}", but nothing '
-            "says how they burn. Add a column `factor`, or head the fuels' names `fuel_type`."
+            f"says how they burn. Give each code {needed}, in a column with that heading."
         )
     return code, factor, kinds

@@ -195,7 +195,7 @@ def _as_pair(value: Any) -> Any:
     return [part.item() if isinstance(part, np.generic) else part for part in value]
 
 
-def _as_lookup(value: Any) -> Any:
+def as_lookup(value: Any) -> Any:
     """A Series by code as a lookup table."""
     if not is_frame(value) or is_dataframe(value):
         return value
@@ -261,7 +261,7 @@ Fuels = Annotated[
     | Annotated[TableFile, Tag("options")]
     | Annotated[dict[int, NonNegative], Tag("inline")],
     Discriminator(_fuels_form),
-    BeforeValidator(_as_lookup),
+    BeforeValidator(as_lookup),
 ]
 """The spread factor of each vegetation code, a lookup table, or the name of a standard set."""
 

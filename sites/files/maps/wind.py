@@ -3,7 +3,7 @@
 from sites.files.maps.sources import WindUnit
 from sites.warnings import warn
 
-_METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
+METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
 _GALE = 17.2  # m/s; force 8
 
 
@@ -15,4 +15,4 @@ def metres_per_second(speed: float, unit: WindUnit | None) -> float:
             '`wind_unit` to "km/h", "mph" or "knots" if that is its unit, or "m/s" to confirm.',
             *(speed, 3.6 * speed),
         )
-    return speed * _METRES_PER_SECOND[unit or "m/s"]
+    return speed * METRES_PER_SECOND[unit or "m/s"]

@@ -1,0 +1,163 @@
+"""Weather from a table: Cell2Fire's, a station's or a forecast's, or a FARSITE stream."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError
+from sites.calendar import Calendar
+from sites.files.maps.wind import METRES_PER_SECOND, metres_per_second
+from sites.files.tables.notes import is_units
+from sites.files.tables.numerals import is_number
+from sites.files.tables.reader import Table, load_sheet, table_in
+from sites.files.tables.shared import SharedTable
+from sites.files.tables.sheets import Row, Sheet
+from sites.files.tables.text import decode, quoted, read_bytes
+from sites.files.weather.headings import Heading, find_columns, quantity_of
+from sites.files.weather.series import Weather, WindHeight
+from sites.files.weather.sources import LIMITS, MOISTURES, WeatherFile, named_moistures
+from sites.files.weather.times import row_hours
+
+_TOP = 100  # rows within which the headings must come
+_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+_BEARINGS = {point: 22.5 * n for n, point in enumerate(_COMPASS.split())}
+_STREAM = ("year", "month", "day", "time", "temp {}", "rh", "rain {}", "wind {} {}", "wd", "cloud")
+_STREAM_UNITS = {"english": ("F", "in", "20ft", "mph"), "metric": ("C", "mm", "10m", "km/h")}
+
+
+def read_file(
+    source: WeatherFile, calendar: Calendar | None, step_hours: float, opens: float
+) -> Weather:
+    """Read the rows that `where` chooses. See `read_weather`."""
+    table, units = _table(source)
+    if source.where:
+        wanted = {table.column(name): values for name, values in source.where.items()}
+        table = table.with_rows(
+            [table.sheet.rows[row] for row in SharedTable(table, []).rows(wanted)]
+        )
+    columns = find_columns(table, source.columns, units)
+    for name in ("wind_speed", "wind_from"):
+        if name not in columns:
+            raise InputError(
+                f"{table.name} has no column for `{name}` among {quoted(table.columns)}. Head it "
+                f'so, or name it with `columns = {{ {name} = "…" }}` beside `file`.'
+            )
+    hours, origin = row_hours(table, columns, source, calendar, step_hours, opens)
+
+    values = {"wind_speed": _wind_speeds(table, columns["wind_speed"], source)}
+    values["wind_from"] = _bearings(table, columns["wind_from"], values["wind_speed"])
+    if "moisture" in columns and source.moisture is None:
+        values |= _scenarios(table, columns["moisture"].column)
+    for name in LIMITS:
+        if name in columns and name not in values and not all(table.missing(columns[name].column)):
+            values[name] = _checked(table, name, columns[name])
+    stated = {"ffmc": source.ffmc, "bui": source.bui, **source.moistures()}
+    values |= {name: np.full(len(table), v) for name, v in stated.items() if v is not None}
+
+    usual: WindHeight = "20 ft" if columns["wind_speed"].height == "20ft" else "10 m"
+    height: WindHeight = "midflame" if source.midflame else source.wind_height or usual
+    return Weather(table.name, hours, values, height, origin)
+
+
+def _table(source: WeatherFile) -> tuple[Table, list[str]]:
+    """The table, and the row of units under its headings if it has one."""
+    if isinstance(source.file, Path) and (stream := _stream(source.file, source.encoding)):
+        return stream, []
+    sheet = load_sheet(source)
+    rows = [row for row in sheet.rows if any(row.cells)]
+    known = [[cell for cell in row.cells if cell and quantity_of(cell)] for row in rows[:_TOP]]
+    top = max(range(len(known)), key=lambda row: len(known[row]), default=0)
+    named = [*source.columns.values(), *source.where] or (known[top] if known else [])
+    table = table_in(sheet, source, named, totals=True)
+    below = rows[top + 1 :]
+    return table, below[0].cells if below and is_units(below[0], below[1:]) else []
+
+
+def _stream(path: Path, encoding: str | None) -> Table | None:
+    """The rows of a FARSITE weather stream (.wxs), under headings that give their units."""
+    data = read_bytes(path)
+    if path.suffix.lower() != ".wxs" and b"RAWS_" not in data[:1000].upper():
+        return None
+    text = decode(data, path.name, encoding, takes_options=True)
+    system = re.search(r"RAWS_UNITS:\s*(english|metric)", text, re.IGNORECASE)
+    if system is None:
+        raise InputError(
+            f'{path.name} does not give its units. Add "RAWS_UNITS: English" or "RAWS_UNITS: '
+            'Metric" at its top.'
+        )
+    headings = "\n".join(_STREAM).format(*_STREAM_UNITS[system[1].lower()]).split("\n")
+    lines = [Row(n, line.replace(",", " ").split()) for n, line in enumerate(text.splitlines(), 1)]
+    rows = [row for row in lines if row.cells and is_number(row.cells[0])]
+    if not rows:
+        raise InputError(f"{path.name} has no rows of weather. Check that it is the right file.")
+    for row in rows:
+        if len(row.cells) != len(headings):
+            raise InputError(
+                f"{path.name}, line {row.line} has {len(row.cells)} values. A row has ten: year, "
+                "month, day, time, temperature, humidity, rain, wind speed, direction and cloud."
+            )
+    rows = [Row(line, [*cells[:3], cells[3].zfill(4), *cells[4:]]) for line, cells in rows]
+    return Table(Sheet(path.name, rows, " ", "."), tuple(headings))
+
+
+def _wind_speeds(table: Table, heading: Heading, source: WeatherFile) -> Floats:
+    title = table.columns[heading.column - 1]
+    if source.wind_unit is not None:
+        stated = (METRES_PER_SECOND[source.wind_unit], 0.0)
+        if heading.conversion not in (None, stated) and not heading.is_implied:
+            raise InputError(
+                f'{table.name} has the heading "{title}", but `wind_unit` is '
+                f'"{source.wind_unit}". Remove `wind_unit`, or correct the heading.'
+            )
+        heading = heading._replace(conversion=stated)
+    elif heading.conversion is None and title != "wind_speed":  # which is in m/s, as the key is
+        raise InputError(
+            f'{table.name} does not give the unit of "{title}". Head it "{title} (km/h)", say, or '
+            'set `wind_unit` beside `file` to "m/s", "km/h", "mph" or "knots".'
+        )
+    speeds = _checked(table, "wind_speed", heading)
+    if heading.conversion is None:
+        metres_per_second(speeds.max(), None)  # which warns of a gale
+    return speeds
+
+
+def _bearings(table: Table, heading: Heading, speeds: Floats) -> Floats:
+    """Degrees or points of the compass. A calm needs neither."""
+    index, rows = heading.column - 1, []
+    for row, speed in zip(table.sheet.rows, speeds, strict=True):
+        cell = row.cells[index]
+        if cell.upper() in _BEARINGS:
+            cell = f"{_BEARINGS[cell.upper()]:g}".replace(".", table.sheet.decimal or ".")
+        cell = cell if speed or is_number(cell) else "0"
+        rows.append(Row(row.line, [*row.cells[:index], cell, *row.cells[index + 1 :]]))
+    return _checked(table.with_rows(rows), "wind_from", heading)
+
+
+def _scenarios(table: Table, column: int) -> dict[str, Floats]:
+    """The moistures of a column of Scott and Burgan's scenarios, in which 2 stands for D2L2."""
+    moistures = []
+    for row, cell in enumerate(table.text(column)):
+        try:
+            moistures.append(named_moistures(f"D{cell}L{cell}" if cell.isdecimal() else cell))
+        except ValueError as error:
+            raise table.error(row, column, f"{error}. Give `moisture` beside `file`.") from None
+    return dict(zip(MOISTURES, np.array(moistures).T, strict=True))
+
+
+def _checked(table: Table, name: str, heading: Heading) -> Floats:
+    factor, offset = heading.conversion or (1, 0)
+    written = table.numbers(heading.column, blank=0.0 if name == "rain" else None)
+    values = factor * written + offset
+    least, most, unit = LIMITS[name]
+    for row in np.flatnonzero((values < least) | (values > most))[:1].tolist():
+        raise table.error(
+            row,
+            heading.column,
+            f"{written[row]:g} is not possible for `{name}`, which runs from {least} to "
+            f"{most}{unit}. Correct it, or give the column's unit in its heading.",
+        )
+    if name == "humidity" and 0 < values.max() <= 1:
+        raise table.error(0, heading.column, "these are fractions. Give the humidity in percent.")
+    return values

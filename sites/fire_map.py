@@ -1,0 +1,77 @@
+"""The further contract of a fire in real units, whose results can be laid over a map."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+from coordinator.arrays import Bools, Floats, Ints
+from sites.files.maps.grids import Raster
+from sites.simulation import Simulation, State
+
+
+@dataclass(frozen=True)
+class Line:
+    """A stretch of fireline.
+
+    Attributes:
+        cells: Its flat indices, in order along the line. Shape (cells,).
+        status: `"built"`, `"ordered"` for the work that starts now, or `"planned"` for later work.
+        hours: When each cell was or is to be finished, from step 0 of the run. NaN if that is not
+            known. Shape (cells,).
+    """
+
+    cells: Ints
+    status: Literal["built", "ordered", "planned"]
+    hours: Floats
+
+
+@dataclass(frozen=True)
+class FireMap:
+    """A fire on its ground. Maps have the shape of `raster`. Hours count from step 0 of the run.
+
+    Attributes:
+        raster: The vegetation, whose grid all maps share.
+        elevation: Heights in metres, or None for flat ground.
+        burnable: The cells that can burn.
+        homes: The cells with homes.
+        sides: A cell's width and height, in metres.
+        step_hours: The length of a step.
+        opened: When the site opened.
+        now: The time of the state.
+        arrival: When fire reached each cell, and NaN where it has not.
+        probability: Each cell's chance of having burnt by the end of the forecast, if there is one.
+        forecast: The median arrival over the forecast's rollouts, if there is one. NaN where most
+            of them do not burn.
+        lines: The line that is built, ordered and planned.
+    """
+
+    raster: Raster
+    elevation: Floats | None
+    burnable: Bools
+    homes: Bools
+    sides: tuple[float, float]
+    step_hours: float
+    opened: float
+    now: float
+    arrival: Floats
+    probability: Floats | None = None
+    forecast: Floats | None = None
+    lines: tuple[Line, ...] = ()
+
+
+class MappedSimulation(Simulation):
+    """A simulation whose results include maps for a GIS."""
+
+    @abstractmethod
+    def fire_map(self, state: State, ahead: Floats | None, keys: Ints) -> FireMap:
+        """The fire in this state, and what may become of it.
+
+        Args:
+            state: The site's present state.
+            ahead: What is expected to work in each step ahead, in the site's own units, or None
+                for no forecast. Shape (steps, resources).
+            keys: The key of each rollout of the forecast. They are never the ground's own.
+
+        Returns:
+            The maps and the lines.
+        """

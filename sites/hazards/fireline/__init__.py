@@ -1,0 +1,1 @@
+"""A fire in real units, and crews that build line."""

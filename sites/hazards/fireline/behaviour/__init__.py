@@ -1,0 +1,1 @@
+"""How fast and how hot a fire burns, by fuel, weather and slope."""

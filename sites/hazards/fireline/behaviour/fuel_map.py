@@ -1,0 +1,96 @@
+"""The standard fuel type of each cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coordinator.errors import InputError
+from sites.files.maps.fuel_types import NON_FUEL, code_set, standard_name
+from sites.files.maps.fuels import fuel_codes, no_data_marks, read_fuel_types, suggest_set
+from sites.files.maps.grids import Raster
+from sites.files.tables.text import listed
+from sites.hazards.fireline.behaviour.fbp import is_fbp
+from sites.hazards.fireline.behaviour.settings import FireEnvironment, FuelTypes
+from sites.warnings import warn
+
+_EXAMPLES = 'such as "C-2", "M-1 (25 PC)", "GR2" or "FM1"'
+
+
+@dataclass(frozen=True)
+class FuelMap:
+    """A map of fuels, which are all of one system."""
+
+    index: NDArray[np.int16]  # (rows, columns), into `names`; -1 where nothing can burn
+    names: tuple[str, ...]  # of the fuels on the map
+    types: dict[int, str]  # the name of each code that `fuels` explains, on the map or not
+
+    def find(self, key: str | int) -> list[int]:
+        """The indices that a fuel's name or a code of the map stands for.
+
+        "M-1" stands for every mixture with that type in its name. A fuel that is not on the map
+        has no index. What is no fuel at all is an `InputError`.
+        """
+        text = str(key).strip()
+        is_code = text.lstrip("-").isdecimal()
+        wanted = self.types.get(int(text)) if is_code else standard_name(text)
+        if wanted is None:
+            raise InputError(
+                f'"{key}" is neither a standard fuel type nor a code under `fuels`. The map has '
+                f"{listed(self.names, 20)}."
+            )
+        return [
+            index
+            for index, name in enumerate(self.names)
+            if wanted in ((name,) if is_code else _families(name))
+        ]
+
+
+def read_fuels(vegetation: Raster, settings: FireEnvironment) -> FuelMap:
+    """The fuel of each cell of a map of codes."""
+    codes, position = fuel_codes(vegetation)
+    types, remedy = _types(settings.fuels)
+    marks = no_data_marks(codes, types)
+    if missing := sorted(set(codes) - set(types) - marks):
+        raise InputError(
+            f"{vegetation.name} has fuel code{'s' * (len(missing) > 1)} {listed(missing, 40)} with "
+            f'no standard fuel type. {remedy}, {_EXAMPLES}, or "{NON_FUEL}".'
+            + (suggest_set(set(codes) - marks) if isinstance(settings.fuels, str) else "")
+        )
+    if marks:
+        warn(
+            "%s has the code %s, which has no fuel type and was taken as no data. Name it as "
+            "`no_data` beside `file`, or give it a type under `fuels`.",
+            *(vegetation.name, listed(sorted(marks))),
+        )
+    on_map = [types.get(code, NON_FUEL) for code in codes]
+    names = tuple(name for name in dict.fromkeys(on_map) if name != NON_FUEL)
+    if not names:
+        raise InputError(f"nothing in {vegetation.name} can burn. Check the map, and `fuels`.")
+    if other := [name for name in names if is_fbp(name) != is_fbp(names[0])]:
+        raise InputError(
+            f"{vegetation.name} has both {names[0]} and {other[0]}. Canada's FBP types and the US "
+            "fuel models take different weather, so give `fuels` the types of one system."
+        )
+    indices = [-1 if name == NON_FUEL else names.index(name) for name in (*on_map, NON_FUEL)]
+    return FuelMap(np.array(indices, dtype=np.int16)[position], names, types)
+
+
+def _types(fuels: FuelTypes) -> tuple[dict[int, str], str]:
+    """The standard name of each code, and where to add one."""
+    if not isinstance(fuels, str | dict):
+        types, table = read_fuel_types(fuels)
+        return types, f"Give each a `fuel_type` in {table}"
+    given = {code: str(code) for code in code_set(fuels)} if isinstance(fuels, str) else fuels
+    types = {}
+    for code, text in given.items():
+        if (name := standard_name(text, numbered=True)) is None:
+            raise InputError(f'`fuels`: "{text}" is no standard fuel type. Give one {_EXAMPLES}.')
+        types[code] = name
+    return types, "Give every code of the map a type under `fuels`"
+
+
+def _families(name: str) -> set[str]:
+    """The names that take in this fuel, as "M-2" and "M-1/M-2" take in "M-1/M-2 (25 PC)"."""
+    pair, space, share = name.partition(" ")
+    return {part + ending for part in (pair, *pair.split("/")) for ending in ("", space + share)}
