@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordinator.arrays import Array, Floats
-from sites.compiled import kernel
+from coordinator.arrays import Array, Bools, Floats
+from sites.compiled import in_place_kernel
 from sites.hazards.epidemic.model import (
     FRONT,
     HOME,
@@ -17,6 +17,8 @@ from sites.hazards.epidemic.model import (
     is_open,
 )
 from sites.hazards.epidemic.town import Town
+
+_FEW = 2_048  # people near the infection, whose contacts fit the processor's cache in any order
 
 
 class Exposure(NamedTuple):
@@ -32,60 +34,84 @@ class Exposure(NamedTuple):
     reach: Floats  # the chance of that, or of catching it from someone whom they infect
     onward: Floats  # how many more people they would infect
     stake: Floats  # the deaths expected among themselves and those people
+    caught: Floats  # (people,) `direct` by person during a survey, and otherwise zero
+    listed: Bools  # (people,) who awaits their row's figures; nobody, between surveys
 
     @classmethod
     def blank(cls, people: int) -> "Exposure":
-        return cls(np.zeros(people, np.uint32), np.zeros(people, np.uint32), *np.zeros((4, people)))
+        listing = np.zeros(people + 1, np.uint32)  # with room to write one who is not kept
+        direct, reach, onward, stake, caught = np.zeros((5, people))
+        row, listed = np.zeros(people, np.uint32), np.zeros(people, bool)
+        return cls(listing, row, direct, reach, onward, stake, caught, listed)
 
 
-@kernel
+@in_place_kernel
 def passing(hazard: float, steps: float) -> float:
     """Roughly, the chance that a contact transmits during an illness of this mean length."""
     return hazard * steps / (1 + hazard * steps)
 
 
-@kernel
+@in_place_kernel
 def survey(town: Town, outbreak: Outbreak, exposure: Exposure) -> int:
     """Fill `exposure` for the susceptible within two contacts. Returns how many they are.
 
     Where infection comes from outside, they are all the susceptible, and it is taken to keep
     coming for as long as an illness lasts.
     """
-    people, row, direct, reach, onward, stake = exposure
-    status, group = outbreak.status, town.group
-    home, infectious = outbreak.mixing[HOME], outbreak.mixing[INFECTIOUS]
-    everyone, near = is_open(town.importation, infectious), 0
-    for k in range(len(status) if everyone else outbreak.sizes[FRONT]):
-        person = np.uint32(k) if everyone else outbreak.front[k]
-        if status[person] == SUSCEPTIBLE and (everyone or outbreak.pressure[person] > 0):
-            people[near], row[person] = person, near
-            near += 1
+    people, row, caught = exposure.people, exposure.row, exposure.caught
+    status, everyone = outbreak.status, is_open(town.importation, outbreak.mixing[INFECTIOUS])
+    # Contacts are stored by person, so many people are visited far sooner in that order.
+    in_order = everyone or outbreak.sizes[FRONT] > max(_FEW, len(status) // 32)
+    near = 0
+    for k in range(len(status) if in_order else outbreak.sizes[FRONT]):
+        person = np.uint32(k) if in_order else outbreak.front[k]
+        people[near], row[person] = person, near
+        near += (status[person] == SUSCEPTIBLE) & (everyone | (outbreak.pressure[person] > 0))
 
+    count = _first_contacts(town, outbreak, exposure, near)
+    home, group = outbreak.mixing[HOME], town.group
+    for visit in range(len(status) if in_order else count):
+        person = np.uint32(visit) if in_order else people[visit]
+        if not exposure.listed[person]:
+            continue
+        spared, cases, deaths = 1 - caught[person], 0.0, town.fatality[group[person], 0]
+        steps = town.remaining[group[person], 0]
+        for contact in range(np.uint64(town.starts[person]), np.uint64(town.starts[person + 1])):
+            # Without a branch, which could not be predicted: the others count for exactly nothing.
+            other, hazard = town.neighbour[contact], home * town.hazard[contact]
+            spared *= 1 - caught[other] * passing(hazard, town.remaining[group[other], 0])
+            infects = (1 - caught[other]) * passing(hazard, steps) * (status[other] == SUSCEPTIBLE)
+            cases += infects
+            deaths += infects * town.fatality[group[other], 0]
+        k = row[person]
+        exposure.direct[k], exposure.reach[k] = caught[person], 1 - spared
+        exposure.onward[k], exposure.stake[k] = cases, deaths
+        exposure.listed[person] = False
+    for k in range(near):
+        caught[people[k]] = 0.0
+    return count
+
+
+@in_place_kernel
+def _first_contacts(town: Town, outbreak: Outbreak, exposure: Exposure, near: int) -> int:
+    """Set `caught` for the first `near` people, and list their susceptible contacts behind them."""
+    people, listed, status = exposure.people, exposure.listed, outbreak.status
+    home, infectious = outbreak.mixing[HOME], outbreak.mixing[INFECTIOUS]
+    for k in range(near):
+        listed[people[k]] = True
     count = near
     for k in range(near):
-        total = 0.0
-        for contact in range(town.starts[people[k]], town.starts[people[k] + 1]):
+        person, total = people[k], 0.0
+        for contact in range(np.uint64(town.starts[person]), np.uint64(town.starts[person + 1])):
             other = town.neighbour[contact]
-            if status[other] == INFECTED:
-                total += town.hazard[contact] * town.remaining[group[other], outbreak.days[other]]
-            elif status[other] == SUSCEPTIBLE and (
-                row[other] >= count or people[row[other]] != other
-            ):
-                people[count], row[other], direct[count] = other, count, 0.0
-                count += 1
-        outside = infectious * town.strength[people[k]] + town.importation
-        direct[k] = -math.expm1(-home * total - outside * town.illness)
-
-    for k in range(count):
-        person = people[k]
-        spared, cases, deaths = 1 - direct[k], 0.0, town.fatality[group[person], 0]
-        for contact in range(town.starts[person], town.starts[person + 1]):
-            other, hazard = town.neighbour[contact], home * town.hazard[contact]
-            if status[other] == SUSCEPTIBLE:
-                caught = direct[row[other]] if everyone or outbreak.pressure[other] > 0 else 0.0
-                spared *= 1 - caught * passing(hazard, town.remaining[group[other], 0])
-                infects = (1 - caught) * passing(hazard, town.remaining[group[person], 0])
-                cases += infects
-                deaths += infects * town.fatality[group[other], 0]
-        reach[k], onward[k], stake[k] = 1 - spared, cases, deaths
+            steps = town.remaining[town.group[other], np.uint32(outbreak.days[other])]
+            total += town.hazard[contact] * steps * (status[other] == INFECTED)
+            joins = (status[other] == SUSCEPTIBLE) & (not listed[other])
+            people[count] = other
+            listed[other] |= joins
+            count += joins
+        outside = infectious * town.strength[person] + town.importation
+        exposure.caught[person] = -math.expm1(-home * total - outside * town.illness)
+    for k in range(near, count):
+        exposure.row[people[k]] = k
     return count

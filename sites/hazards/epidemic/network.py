@@ -61,7 +61,7 @@ def describe(
     town: Town, outbreak: Outbreak, exposure: Exposure, count: int, doses: int, left: int
 ) -> Array:
     """The inputs (count, INPUTS) of the people surveyed, with `left` of this step's doses left."""
-    people, row, direct, reach, onward, stake = exposure
+    people, row, direct, reach, onward, stake, _, _ = exposure
     inputs = np.zeros((count, INPUTS), np.float32)
     home, infectious = outbreak.mixing[HOME], outbreak.mixing[INFECTIOUS]
     unit, near = town.worst, 0
