@@ -140,11 +140,7 @@ class SiteAgent:
     @property
     def prepares(self) -> bool:
         """Whether its solver wants to hear what it can expect."""
-        kind = type(self.simulation)
-        return kind.prepare_steps is not Simulation.prepare_steps or (
-            issubclass(kind, MixingSimulation)
-            and kind.prepare_among is not MixingSimulation.prepare_among
-        )
+        return self.simulation._num_ics_prepares()
 
     def prepare(self, view: View, expected: Floats) -> State:
         """The state once its solver has heard what is expected to work in each step ahead."""

@@ -124,6 +124,10 @@ class MixingSimulation(Simulation):
         """
         return self.prepare_steps(state, expected)
 
+    def _num_ics_prepares(self) -> bool:
+        among_others = type(self).prepare_among is not MixingSimulation.prepare_among
+        return among_others or super()._num_ics_prepares()
+
     def forecast_among(
         self, state: State, schedules: Floats, keys: Ints, discount: float, outside: Outside
     ) -> Forecast:
@@ -194,6 +198,7 @@ class Among(Simulation):
         self._site, self._outside = site, outside
         self.stochastic, self.whole = site.stochastic, site.whole
         self.schedule_budget = site.schedule_budget
+        self.stops_sampling_early = site.stops_sampling_early
 
     def start(self, key: int) -> State:
         return self._site.start(key)
@@ -235,24 +240,20 @@ class _StepByStep:
     discount: float
 
     def forecast(self, state: State, schedules: Floats, keys: Ints) -> Forecast:
-        def played(start: State, some: Floats) -> tuple[Floats, Floats, Floats]:
-            return play(
-                (start, 0),
-                some,
-                keys,
-                self.discount,
-                step=self._step,
-                pending=lambda future: self.site.pending_loss(future[0]),
-                copy=lambda future: (copied(future[0]), future[1]),
-            )
+        def prepare(future: tuple[State, int], expected: Floats) -> tuple[State, int]:
+            return self.site.prepare_among(future[0], expected, self.outside), 0
 
-        kind = type(self.site)
-        hooks = kind.prepare_steps, kind.prepare_among
-        if hooks == (Simulation.prepare_steps, MixingSimulation.prepare_among):
-            return Forecast(*played(state, schedules))
-        starts = (self.site.prepare_among(copied(state), s, self.outside) for s in schedules)
-        parts = (played(start, each[None]) for start, each in zip(starts, schedules, strict=True))
-        return Forecast(*map(np.concatenate, zip(*parts, strict=True)))
+        parts = play(
+            (state, 0),
+            schedules,
+            keys,
+            self.discount,
+            step=self._step,
+            pending=lambda future: self.site.pending_loss(future[0]),
+            copy=lambda future: (copied(future[0]), future[1]),
+            prepare=prepare if self.site._num_ics_prepares() else None,
+        )
+        return Forecast(*parts)
 
     def follow(self, state: State, working: Floats, keys: Ints) -> tuple[Floats, float]:
         """The means over the keys of the infectious shares (steps, groups) and of the loss."""

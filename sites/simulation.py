@@ -126,11 +126,15 @@ class Simulation(ABC):
         whole: False by default. Set it to True if only whole units can be used.
         schedule_budget: How many schedules may be simulated in one market. Set it for a model
             whose rollouts are very slow. By default it is None, and the search decides.
+        stops_sampling_early: False by default. Set it to True if rollouts are slow, so that
+            look-ahead [stops](market.md#stopping-early) once more of them would not change the
+            award, unless the scenario sets `sampling.stop`. It must not depend on the clock.
     """
 
     stochastic: bool = True
     whole: bool = False
     schedule_budget: int | None = None
+    stops_sampling_early: bool = False
 
     @abstractmethod
     def start(self, key: int) -> State:
@@ -262,7 +266,6 @@ class Simulation(ABC):
         Returns:
             The loss, the pending loss and the spending of each schedule in each rollout.
         """
-        prepares = type(self).prepare_steps is not Simulation.prepare_steps
         parts = play(
             state,
             schedules,
@@ -271,7 +274,7 @@ class Simulation(ABC):
             step=self.step,
             pending=self.pending_loss,
             copy=copied,
-            prepare=self.prepare_steps if prepares else None,
+            prepare=self.prepare_steps if self._num_ics_prepares() else None,
         )
         return Forecast(*parts)
 
@@ -315,6 +318,10 @@ class Simulation(ABC):
             The state from which the period's steps are taken. By default it is unchanged.
         """
         return state
+
+    def _num_ics_prepares(self) -> bool:
+        """Whether its solver wants to hear what it can expect."""
+        return type(self).prepare_steps is not Simulation.prepare_steps
 
     def counts(self, state: State) -> dict[str, float]:
         """Figures to record at each step, such as the number of people in each state.

@@ -156,7 +156,7 @@ def _of_schedules(simulation: Simulation, state: State, award: Floats) -> Iterat
     except InputError:  # a site may take constant bids only, and tells a scenario so itself
         return
     stepped = Simulation.forecast_schedules(simulation, state, schedules, keys, _DISCOUNT)
-    prepares = type(simulation).prepare_steps is not Simulation.prepare_steps
+    prepares = simulation._num_ics_prepares()
     steps = "`prepare_steps` and `step`" if prepares else "`step`"
     later = _loss_later(simulation, state, schedules, keys)
     yield from _compared("`forecast_schedules`", given, steps, stepped, schedules, later)
