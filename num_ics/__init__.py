@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from num_ics.engine.allocators.custom import Allocator, Situation
     from num_ics.report.page import write_report
     from num_ics.report.workbook import write_workbook
+    from num_ics.results.fires.writing import write_maps
     from num_ics.results.kinds import Market, Plan, Run
     from num_ics.results.loading import load_result
     from num_ics.results.study import Study
@@ -46,6 +47,7 @@ _NAMES = {
     "num_ics.engine.allocators.custom": ["Allocator", "Situation"],
     "num_ics.report.page": ["write_report"],
     "num_ics.report.workbook": ["write_workbook"],
+    "num_ics.results.fires.writing": ["write_maps"],
     "num_ics.results.loading": ["load_result"],
     "num_ics.results.kinds": ["Market", "Plan", "Run"],
     "num_ics.results.study": ["Study"],
@@ -96,6 +98,7 @@ __all__ = [
     "run",
     "study",
     "train",
+    "write_maps",
     "write_report",
     "write_workbook",
 ]

@@ -18,6 +18,7 @@ from sites.bidding.sampling import Sampler
 from sites.bidding.schedules.search import ScheduleSearch
 from sites.bidding.schedules.terms import ScheduleTerms
 from sites.bidding.stated import StatedSite
+from sites.fire_map import FireMap, MappedSimulation
 from sites.keys import derive, fold
 from sites.mixing import Among, Exchange, MixingSimulation, Outside
 from sites.simulation import Picture, Quote, Simulation, State, copied
@@ -190,6 +191,18 @@ class SiteAgent:
             warn('site "%s" could not be drawn: %r', self.name, error)
             return None
 
+    def fire_map(self, state: State) -> FireMap:
+        """The ground of a fire in real units."""
+        return self._mapped.fire_map(copied(state), None, np.zeros(0, np.int64))
+
+    def forecast_map(self, view: View, expected: Floats) -> FireMap:
+        """The same, with what becomes of it if this much works in each step ahead."""
+        ahead, working = self._look_ahead(view, map), expected[: view.outlook.left] * self.rate
+        fire = self._mapped.fire_map(copied(view.state), working, ahead.keys(range(ahead.rollouts)))
+        return replace(
+            fire, span=fire.span or (fire.now, fire.now + len(working) * fire.step_hours)
+        )
+
     def act(
         self, state: State, moment: Moment, working: Floats, outside: Outside | None = None
     ) -> Outcome:
@@ -210,6 +223,11 @@ class SiteAgent:
                     f"`step` spent {spending[t].tolist()} of an award of {budget.tolist()}"
                 )
         return Outcome(self._checked(state), self.need(state), losses, counts, spending / self.rate)
+
+    @property
+    def _mapped(self) -> MappedSimulation:
+        assert isinstance(self.simulation, MappedSimulation)
+        return self.simulation
 
     @property
     def _mixing(self) -> MixingSimulation:

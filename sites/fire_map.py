@@ -4,6 +4,8 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from coordinator.arrays import Bools, Floats, Ints
 from sites.files.maps.grids import Raster
 from sites.simulation import Simulation, State
@@ -24,6 +26,19 @@ class Line:
     status: Literal["built", "ordered", "planned"]
     hours: Floats
 
+    def stretches(self, columns: int) -> list[Floats]:
+        """Its unbroken parts on a map so wide, as the (column, row) of each cell. Shape (n, 2).
+
+        A lone cell is a stroke across that cell.
+        """
+        points = np.column_stack(np.divmod(self.cells, columns)[::-1]).astype(float)
+        breaks = np.flatnonzero(np.abs(np.diff(points, axis=0)).max(axis=1) > 1) + 1
+        stroke = np.array([[-0.5, 0], [0.5, 0]])
+        return [
+            part if np.ptp(part, axis=0).any() else part[0] + stroke
+            for part in np.split(points, breaks)
+        ]
+
 
 @dataclass(frozen=True)
 class FireMap:
@@ -43,6 +58,7 @@ class FireMap:
         forecast: The median arrival over the forecast's rollouts, if there is one. NaN where most
             of them do not burn.
         lines: The line that is built, ordered and planned.
+        span: When the forecast was made, and when it ends. A simulation may leave it out.
     """
 
     raster: Raster
@@ -57,6 +73,7 @@ class FireMap:
     probability: Floats | None = None
     forecast: Floats | None = None
     lines: tuple[Line, ...] = ()
+    span: tuple[float, float] | None = None
 
 
 class MappedSimulation(Simulation):

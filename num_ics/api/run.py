@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from num_ics.api.progress import showing
-from num_ics.engine import checkpoint
+from num_ics.engine import checkpoint, fires
 from num_ics.engine.allocators.choice import check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
@@ -14,6 +14,7 @@ from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.engine.state import RunState
 from num_ics.market.explanation import explain
+from num_ics.results.fires.storage import first_forecasts, read_fires, write_fires
 from num_ics.results.folder import Folder
 from num_ics.results.kinds import Plan, Run
 from num_ics.results.publishing import Out, claim, publish, record_of
@@ -22,6 +23,7 @@ from num_ics.results.storage import orders_table, write_csv, write_part
 from num_ics.results.tables import Ledger, Tables
 from num_ics.scenario.loading import Source, load_seeded
 from num_ics.scenario.setup import Setup
+from sites.fire_map import FireMap
 from sites.settings import Progress
 from sites.simulation import Picture
 
@@ -72,17 +74,22 @@ def run(
     record = run_record("run", setup, allocator)
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
         state, ledger = checkpoint.load(folder if resume else None, setup)
+        first: dict[str, FireMap] = {}
+        for period in range(ledger.periods):
+            first |= read_fires(folder, first_forecasts(period)) if folder else {}
         if state is None or state.step < setup.scenario.steps:
             with showing(progress) as (whole, part), choice.backend(setup) as sites:
                 horizon = RollingHorizon(Dispatcher(setup, sites, progress=part), allocator)
                 try:
-                    state = _roll(horizon, state or horizon.begin(), ledger, folder, whole)
+                    state = _roll(horizon, state or horizon.begin(), ledger, first, folder, whole)
                 except Exception:
                     with suppress(OSError):  # a full disk may be what stopped the run
                         publish(Run(ledger.tables(), record), folder, report=False)
                     raise
         tables = ledger.tables()
-        result = Run(tables, record, pictures_of(setup, state, tables))
+        result = Run(
+            tables, record, pictures_of(setup, state, tables), fires.so_far(setup, state, first)
+        )
         publish(result, folder)
     return result
 
@@ -141,7 +148,9 @@ def prepare(scenario: Source, seed: int | None, allocator: str | Allocator) -> S
 
 def run_record(kind: str, setup: Setup, allocator: str | Allocator) -> dict[str, Any]:
     name = name_of(allocator)
-    return record_of(kind, setup.scenario, {name: allocator}, setup.warnings, allocator=name)
+    record = record_of(kind, setup.scenario, {name: allocator}, setup.warnings, allocator=name)
+    mapped = [setup.sites[site] for site in fires.mapped_sites(setup)]
+    return record | {"fires": mapped} if mapped else record
 
 
 def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any]) -> Plan:
@@ -160,7 +169,8 @@ def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any
         agent = setup.agents[site]
         if after := agent.picture(outcome.state):
             pictures[agent.name] = replace(pictures[agent.name], marks=after.marks)
-    return Plan(tables, record, sites, pictures)
+    maps = fires.present(setup, state, horizon.forecasts(state, decision))
+    return Plan(tables, record, sites, pictures, maps)
 
 
 def pictures_of(setup: Setup, state: RunState, tables: Tables) -> dict[str, Picture]:
@@ -179,20 +189,28 @@ def _roll(
     horizon: RollingHorizon,
     state: RunState,
     ledger: Ledger,
+    first: dict[str, FireMap],
     folder: Folder | None,
     bar: Progress,
 ) -> RunState:
-    """Advance to the end. Each period is added to the ledger, and saved, as it finishes."""
+    """Advance to the end. Each period is added to the ledger, and saved, as it finishes.
+
+    `first` gains each fire's forecast at its first market.
+    """
     steps = horizon.setup.scenario.steps
     if folder:
         write_csv(folder, "allocations", ledger.tables()["allocations"])
     while state.step < steps:
         bar("Steps", state.step, steps)
-        state, period = horizon.advance(state)
+        state, decision = horizon.decide(state)
+        first |= (opened := horizon.forecasts(state, decision, first))
+        state, period = horizon.follow(state, decision)
         tables = period_tables(*period, explain(period.decision))
         ledger.add(tables)
         if folder:
             write_part(folder, ledger.periods - 1, tables)
+            if opened:
+                write_fires(folder, opened, first_forecasts(ledger.periods - 1))
             checkpoint.save(folder, state, ledger.periods)
             write_csv(folder, "allocations", tables["allocations"], append=True)
     return state

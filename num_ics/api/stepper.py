@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from coordinator.errors import InputError, suggest
 from num_ics.api.run import pictures_of, plan_from, prepare, run_record
+from num_ics.engine import fires
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
 from num_ics.engine.dispatch import Dispatcher
@@ -19,6 +20,7 @@ from num_ics.results.tables import Ledger
 from num_ics.scenario.loading import Source
 from num_ics.scenario.messages import at, explain
 from num_ics.scenario.site import observation
+from sites.fire_map import FireMap
 from sites.simulation import State, copied
 
 
@@ -61,6 +63,7 @@ class Stepper:
         self._setup = prepare(scenario, seed, allocator)
         self._begun = run_record("run", self._setup, allocator)
         self._ledger = Ledger()
+        self._first_forecasts: dict[str, FireMap] = {}
         with ExitStack() as stack:
             sites = stack.enter_context(choice.backend(self._setup))
             self._horizon = RollingHorizon(Dispatcher(self._setup, sites), allocator)
@@ -145,9 +148,12 @@ class Stepper:
             SiteError: If a site or the cluster fails for good.
         """
         self._check_unfinished()
-        state, period = self._horizon.advance(self._state)
+        state, decision = self._horizon.decide(self._state)
+        opened = self._horizon.forecasts(state, decision, self._first_forecasts)
+        state, period = self._horizon.follow(state, decision)
         tables = period_tables(*period, explanation.explain(period.decision))
         self._ledger.add(tables)
+        self._first_forecasts |= opened
         self._state = state
         return Market(tables, self._record | {"kind": "market"})
 
@@ -158,7 +164,8 @@ class Stepper:
             Their tables, as `run` would give them.
         """
         tables = self._ledger.tables()
-        return Run(tables, self._record, pictures_of(self._setup, self._state, tables))
+        maps = fires.so_far(self._setup, self._state, self._first_forecasts)
+        return Run(tables, self._record, pictures_of(self._setup, self._state, tables), maps)
 
     @property
     def _record(self) -> dict[str, Any]:

@@ -25,6 +25,7 @@ _LABELS = {
     "prepare": "Acting",
     "infectious": "Acting",
     "orders": "Writing orders",
+    "forecast_map": "Mapping fires",
     "act": "Acting",
 }
 

@@ -1,6 +1,6 @@
 """The rolling horizon: share the supply, let the sites act, and do it again."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from num_ics.engine.allocators.choice import allocator_for
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend import Calls
 from num_ics.engine.dispatch import Dispatcher
+from num_ics.engine.fires import forecasts, mapped_sites
 from num_ics.engine.logistics import Logistics
 from num_ics.engine.mixing import Mixing, later
 from num_ics.engine.state import RunState
@@ -20,6 +21,7 @@ from num_ics.market.movements import Movements
 from num_ics.market.terms import Terms
 from num_ics.scenario.messages import at
 from sites.agent import Outcome
+from sites.fire_map import FireMap
 
 
 class Period(NamedTuple):
@@ -46,7 +48,10 @@ class RollingHorizon:
 
     def advance(self, state: RunState) -> tuple[RunState, Period]:
         """One period: share the supply, and let every site act on the ground with what it has."""
-        state, decision = self.decide(state)
+        return self.follow(*self.decide(state))
+
+    def follow(self, state: RunState, decision: Decision) -> tuple[RunState, Period]:
+        """The rest of a period, once `decide` has given this state and decision."""
         working = self._logistics.working(state, decision.amounts)
         outcomes = self.act(state, working, self.setup.open_sites(state.step))
 
@@ -113,6 +118,16 @@ class RollingHorizon:
 
     def _expected(self, state: RunState, decision: Decision) -> Floats:
         return self._logistics.expected(state, decision.amounts, decision.remaining(0)[0])
+
+    def forecasts(
+        self, state: RunState, decision: Decision, known: Container[str] = ()
+    ) -> dict[str, FireMap]:
+        """What the decision would make of each open fire in real units, but for those `known`."""
+        open_fires = set(mapped_sites(self.setup)).intersection(self.setup.open_sites(state.step))
+        sites = [site for site in sorted(open_fires) if self.setup.sites[site] not in known]
+        if not sites:
+            return {}
+        return forecasts(self._dispatcher, state, self._expected(state, decision), sites)
 
     def first_step(self, state: RunState, decision: Decision) -> Floats:
         """What could work at once under the decision. Shape (1, sites, resources)."""

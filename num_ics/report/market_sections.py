@@ -45,7 +45,9 @@ def sections(result: Market | Run) -> Iterator[Section]:
         yield _orders(result)
     if isinstance(result, Run) and len(result.losses):
         yield _losses(result)
-    if isinstance(result, Plan | Run) and result.pictures:
+    if isinstance(result, Plan | Run) and result.fires:
+        yield _fires(result)
+    if isinstance(result, Plan | Run) and result.pictures.keys() - result.fires.keys():
         yield _ground(result)
     if len(result.explanations):
         yield _reasons(result)
@@ -140,8 +142,26 @@ def _losses(run: Run) -> Section:
     return Section("Losses", text, [Chart.of(plots.losses(run), "Loss at each site")], tables)
 
 
+def _fires(result: Plan | Run) -> Section:
+    shown, charts = _leaders(result, list(result.fires)), []
+    for site in shown:
+        fire = result.fires[site]
+        cell = fire.sides[0] * fire.sides[1] / 1e4  # hectares
+        burnt = cell * np.count_nonzero(fire.burnable & ~np.isnan(fire.arrival))
+        detail = f"{number(burnt)} ha burnt by hour {fire.now:g}"
+        if isinstance(result, Plan) and fire.probability is not None and fire.span:
+            expected = cell * fire.probability[fire.burnable].sum()
+            detail += f", and {number(expected)} ha expected by hour {fire.span[1]:g}"
+        charts.append(Chart.of(plots.picture(result, site), site, detail))
+    text = "Each fire at the end, and when it reached each place."
+    if isinstance(result, Plan):
+        text = "Each fire now, and its chance of spreading if the plan is followed."
+    text += " The axes count rows and columns."
+    return Section("Fires", text + _of_all(shown, result), charts)
+
+
 def _ground(result: Plan | Run) -> Section:
-    shown = _leaders(result, list(result.pictures))
+    shown = _leaders(result, [site for site in result.pictures if site not in result.fires])
     text = "Each site as it is now." if isinstance(result, Plan) else "Each site at the end."
     charts = [Chart.of(plots.picture(result, s), s, result.pictures[s].title) for s in shown]
     return Section("On the ground", text + _of_all(shown, result), charts, small=True)

@@ -5,7 +5,7 @@ import json
 import logging
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -18,6 +18,7 @@ from coordinator.arrays import Array
 from coordinator.errors import InputError
 from num_ics.results.changes import changes
 from num_ics.results.dates import calendar_of
+from num_ics.results.fires.names import GROUND, file_names
 from num_ics.results.provenance import digest, files_in
 from num_ics.results.record import is_in_time
 from num_ics.results.tables import TABLES, TIME_TABLES
@@ -28,6 +29,7 @@ logger = logging.getLogger(__name__)
 
 FORMAT = 2
 RECORD, PARTS, CHECKPOINT, PICTURES = "result.json", "parts", "checkpoint.npz", "pictures.npz"
+FIRES = "fires.npz"
 _BESIDE_TABLES = (CHECKPOINT, PICTURES, "report.html", "tables.xlsx", PARTS, RECORD)
 
 
@@ -144,8 +146,11 @@ class Folder:
         names = dict.fromkeys([*replaceable, *_files_of(record)])
         found = [self.path / name for name in names if (self.path / name).exists()]
         inputs = files_in(dict(record)).keys()
+        ours = {self.path / name for name in replaceable}
+        if record.get("fires") and (self.path / GROUND).is_file():
+            found.append(self.path / GROUND)
         for path in found:
-            if path.name not in replaceable or (path.is_file() and digest(path) in inputs):
+            if path not in ours or (path.is_file() and digest(path) in inputs):
                 raise InputError(f"{path} is yours, and would be replaced. Choose another folder.")
         if found and not overwrite:
             resume = "go on with --resume, " if record["kind"] in ("run", "study") else ""
@@ -170,6 +175,9 @@ class Folder:
                 shutil.rmtree(path)
             else:
                 path.unlink()
+        if any(path.parent == self.path / GROUND for path in doomed):
+            with suppress(OSError):  # it stays if the user keeps files there
+                (self.path / GROUND).rmdir()
         self.write_json(RECORD, {"format": FORMAT, **record})
         (self.path / PARTS).mkdir(exist_ok=True)
 
@@ -177,4 +185,7 @@ class Folder:
 def _files_of(record: Mapping[str, Any]) -> list[str]:
     """What a result may write. Beside one that has no stock, a stock.csv is the user's own."""
     absent = {} if record["kind"] != "study" and is_in_time(record) else TIME_TABLES
-    return [*(f"{name}.csv" for name in TABLES if name not in absent), *_BESIDE_TABLES]
+    tables = [f"{name}.csv" for name in TABLES if name not in absent]
+    fires = file_names(record.get("fires", ())).values()
+    maps = [f"{GROUND}/{name}" for files in fires for name in files]
+    return [*tables, *maps, *[FIRES] * bool(maps), *_BESIDE_TABLES]

@@ -11,6 +11,7 @@ from num_ics.results.record import is_in_time
 from num_ics.results.tables import TABLES, TIME_TABLES, Tables
 
 if TYPE_CHECKING:
+    from sites.fire_map import FireMap
     from sites.simulation import Picture
 
 _BY_STEP = ("transit", "stock")  # the other tables of time have rows for each market
@@ -163,10 +164,13 @@ class Plan(Market):
     Attributes:
         sites: For each site by name: `nodes`, `edges`, `actions`, and what its solver adds.
         pictures: The present ground of up to 24 sites by name, marked where resources will work.
+        fires: The [maps](results.md#maps-for-a-gis) of each `fireline` site by name, with their
+            forecast.
     """
 
     sites: Mapping[str, dict[str, Any]] = field(default_factory=dict)
     pictures: Mapping[str, "Picture"] = field(default_factory=dict)
+    fires: Mapping[str, "FireMap"] = field(default_factory=dict)
 
     orders = TableAttribute()
 
@@ -191,9 +195,12 @@ class Run(_Markets):
         record: How it was made: the title, the resolved scenario with its seed and hashes, and
             versions.
         pictures: The last state of the ground at up to 24 sites that lost most, by name.
+        fires: The [maps](results.md#maps-for-a-gis) of each `fireline` site by name, with the
+            forecast of its first market.
     """
 
     pictures: Mapping[str, "Picture"] = field(default_factory=dict)
+    fires: Mapping[str, "FireMap"] = field(default_factory=dict)
 
     losses = TableAttribute()
     counts = TableAttribute()

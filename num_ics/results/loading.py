@@ -2,6 +2,7 @@
 
 from os import PathLike
 
+from num_ics.results.fires.storage import read_fires
 from num_ics.results.folder import Folder
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.storage import (
@@ -31,9 +32,11 @@ def load_result(folder: str | PathLike[str]) -> Market | Plan | Run | Study:
     if record["kind"] == "study":
         return Study.of(read_trials(stored), record)
     if record["kind"] == "run":
-        return Run(read_ledger(stored).tables(), record, read_pictures(stored))
+        return Run(read_ledger(stored).tables(), record, read_pictures(stored), read_fires(stored))
     tables, details = read_part(stored, 0)
     if record["kind"] == "market":
         return Market(tables, record)
     orders = {"orders": orders_table(details["sites"])}
-    return Plan(tables | orders, record, details["sites"], read_pictures(stored))
+    return Plan(
+        tables | orders, record, details["sites"], read_pictures(stored), read_fires(stored)
+    )

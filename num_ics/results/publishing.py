@@ -6,6 +6,9 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from coordinator.errors import InputError
+from num_ics.results.fires.names import GROUND
+from num_ics.results.fires.storage import write_fires
+from num_ics.results.fires.writing import map_files
 from num_ics.results.folder import Folder
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.provenance import Description, versions
@@ -66,7 +69,7 @@ def claim(
 
 
 def publish(result: Market | Run | Study, folder: Folder | None, *, report: bool = True) -> None:
-    """Write the tables that have rows, and the report."""
+    """Write the tables that have rows, the maps, and the report."""
     if folder is None:
         return
     if isinstance(result, Market):
@@ -76,6 +79,12 @@ def publish(result: Market | Run | Study, folder: Folder | None, *, report: bool
     for name, frame in result.tables.items():
         if len(frame) or name == "orders":
             write_csv(folder, name, frame)
+    if isinstance(result, Plan | Run) and result.fires:
+        write_fires(folder, result.fires)
+        (folder.path / GROUND).mkdir(exist_ok=True)
+        for name, content in map_files(result):
+            with folder.writing(f"{GROUND}/{name}") as file:
+                file.write(content)
     if report:
         from num_ics.report.page import write_report  # Matplotlib is slow to import
 

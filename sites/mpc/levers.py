@@ -74,14 +74,19 @@ class Levers:
         """The cut of each term when the levers are pulled this far."""
         return np.append(pulls, 0.0)[self.owner]
 
-    def describe(self, process: Process, lever: int) -> dict[str, Any]:
-        """A lever's control and place, in the user's identifiers."""
-        control = self.controls[np.searchsorted(self.ends, lever, side="right") - 1]
-        term, describe = int(self.lead[lever]), process.places.describe
-        if term >= process.edges:
-            return {"control": control} | describe(term - process.edges)
-        source, target = int(process.sources[term]), int(process.targets[term])
-        return {"control": control} | describe(source, "from_") | describe(target, "to_")
+    def describe(self, process: Process, levers: Ints) -> list[dict[str, Any]]:
+        """Each lever's control and place, in the user's identifiers."""
+        terms, describe = self.lead[levers], process.places.describe
+        edges = terms[terms < process.edges]
+        nodes = iter(describe(terms[terms >= process.edges] - process.edges))
+        sources = iter(describe(process.sources[edges], "from_"))
+        targets = iter(describe(process.targets[edges], "to_"))
+        controls = np.searchsorted(self.ends, levers, side="right") - 1
+        return [
+            {"control": self.controls[control]}
+            | (next(nodes) if term >= process.edges else next(sources) | next(targets))
+            for control, term in zip(controls.tolist(), terms.tolist(), strict=True)
+        ]
 
 
 def _depth(process: Process, spread_floor: Any, max_recovery: Any) -> Floats:

@@ -104,10 +104,10 @@ class Plan:
         """
         treated, lead = self.after(stage), self._levers.lead
         effort, rates = self._effort[stage, lead], np.r_[treated.rates, treated.recovery][lead]
+        levers = np.argsort(-effort, kind="stable")[: np.count_nonzero(effort)]
         return [
-            self._levers.describe(treated, lever)
-            | {"effort": float(effort[lever]), "rate": float(rates[lever])}
-            for lever in np.argsort(-effort, kind="stable")[: np.count_nonzero(effort)].tolist()
+            place | {"effort": float(effort[lever]), "rate": float(rates[lever])}
+            for lever, place in zip(levers, self._levers.describe(treated, levers), strict=True)
         ]
 
     @cached_property

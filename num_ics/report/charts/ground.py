@@ -14,6 +14,7 @@ from scipy import sparse
 from coordinator.arrays import Floats, Ints
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, choose, styled
+from num_ics.report.charts.fire import fire_chart
 from num_ics.results.kinds import Plan, Run
 from sites.simulation import Picture
 
@@ -27,15 +28,19 @@ def picture(result: Plan | Run, site: str | None = None) -> Figure:
 
     Args:
         result: A plan or a run.
-        site: The name of a site in its `pictures`. By default it is the first.
+        site: The name of a site in its `pictures` or its `fires`. By default it is the first.
 
     Returns:
-        A figure that marks where resources are at work.
+        A figure that marks where resources are at work. A `fireline` site is drawn over its
+        terrain: for a plan with its chance of burning, and for a run with the fire's arrival.
 
     Raises:
         InputError: If the result has nothing of that kind to draw.
     """
-    ground = result.pictures[choose("picture of a site", site, result.pictures)]
+    site = choose("picture of a site", site, {**result.pictures, **result.fires})
+    if site in result.fires:
+        return fire_chart(result.fires[site], ahead=isinstance(result, Plan))
+    ground = result.pictures[site]
     rows, columns = np.atleast_2d(ground.values).shape
     aspect = rows / columns if ground.edges is None else 1
     chart = canvas.figure(0.7 + 2.4 * float(np.clip(aspect, 0.5, 1)), canvas.SMALL)

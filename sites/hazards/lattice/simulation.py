@@ -9,6 +9,7 @@ from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
 from sites.files.maps.no_data import doubt_no_data
+from sites.files.maps.places import places
 from sites.files.maps.reader import Raster, read_raster
 from sites.files.maps.terrain import Ground, observed_fire
 from sites.hazards.compiled_site import CompiledSite
@@ -116,12 +117,9 @@ class LatticeSite(CompiledSite):
     def orders(self, state: State, award: Floats, key: int) -> dict[str, Any]:
         fire = arrange(state["cells"])
         trees = fire.burning[self._choose(fire, self._crews(award)[0], key)]
-        actions = []
-        for tree in sorted(trees.tolist()):
-            row, column = tree // fire.width - 1, tree % fire.width - 1
-            place = dict(zip("xy", self.cost.coordinates(row, column) or (), strict=False))
-            actions.append({"row": row, "column": column, **place})
         rows, columns = state["cells"].shape
+        row, column = np.divmod(np.sort(trees), fire.width)  # with the border
+        actions = places(self.cost, (row - 1) * columns + column - 1)
         orders = {"nodes": rows * columns, "edges": 2 * rows * columns - rows - columns}
         if self.value_function is None:
             return {**orders, "actions": actions}

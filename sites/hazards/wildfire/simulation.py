@@ -9,6 +9,7 @@ import numpy as np
 from coordinator.arrays import Array, Floats, Ints
 from sites.adapters.mesa_memory import release
 from sites.compiled import kernel
+from sites.files.maps.places import places
 from sites.files.maps.sources import WindUnit
 from sites.files.maps.terrain import observed_fire
 from sites.files.maps.wind import metres_per_second
@@ -129,12 +130,14 @@ class WildfireSite(CompiledSite):
         _, fire = self.arrange(state, len(routes))
         muster(land, fire, len(routes))
         burning, actions = set(np.flatnonzero(fire.status == BURNING).tolist()), []
-        for crew, route in enumerate(routes):
-            for move, cell in enumerate([int(fire.crews[crew]), *route]):
+        walks = [[int(fire.crews[crew]), *route] for crew, route in enumerate(routes)]
+        described = iter(self._describe([cell for walk in walks for cell in walk]))
+        for crew, walk in enumerate(walks):
+            for move, cell in enumerate(walk):
                 puts_out = move > 0 and cell in burning
                 if puts_out:
                     burning.remove(cell)
-                place = self._describe(cell)
+                place = next(described)
                 actions.append({"crew": crew + 1, "move": move, **place, "puts_out": puts_out})
         burnable = np.pad(state["cells"] != BARE, 1)
         edges = sum(np.sum(burnable & np.roll(burnable, way, (0, 1))) for way in DIRECTIONS)
@@ -198,10 +201,10 @@ class WildfireSite(CompiledSite):
         release(forest)
         return forest.status, np.array([crew.place for crew in forest.crews], np.int64)
 
-    def _describe(self, cell: int) -> dict[str, float]:
-        row, column = self.landscape.places(np.array(cell)).tolist()
-        point = self.landscape.ground.raster.coordinates(row, column)
-        return {"row": row, "column": column, **dict(zip("xy", point or (), strict=False))}
+    def _describe(self, cells: list[int]) -> list[dict[str, float]]:
+        raster = self.landscape.ground.raster
+        rows, columns = self.landscape.places(np.array(cells, np.int64)).T
+        return places(raster, rows * raster.values.shape[1] + columns)
 
 
 def build_site(model: Wildfire, solver: SolverSettings, context: SiteContext) -> WildfireSite:

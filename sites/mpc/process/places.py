@@ -10,8 +10,9 @@ from typing import Any, cast
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from coordinator.arrays import Floats
+from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError, suggest
+from sites.files.maps.places import places
 from sites.files.maps.sources import (
     Layer,
     Location,
@@ -85,12 +86,9 @@ class Cells:
             ) from None
         return int(self.ground.cells([location], key)[0])
 
-    def describe(self, node: int, prefix: str = "") -> dict[str, Any]:
-        row, column = divmod(node, self.shape[1])
-        fields: dict[str, Any] = {"row": row, "column": column}
-        if point := self.ground.raster.coordinates(row, column):
-            fields |= {"x": point[0], "y": point[1]}
-        return {prefix + name: value for name, value in fields.items()}
+    def describe(self, nodes: Ints, prefix: str = "") -> list[dict[str, Any]]:
+        found = places(self.ground.raster, nodes)
+        return [{prefix + name: value for name, value in place.items()} for place in found]
 
     def name(self, node: int) -> str:
         return f"cell {list(divmod(node, self.shape[1]))}"
@@ -146,8 +144,8 @@ class Names:
             raise InputError(f"`{key}`: the graph has no node {place!r}. {remedy}")
         return self._index[place]
 
-    def describe(self, node: int, prefix: str = "") -> dict[str, Any]:
-        return {prefix + "node": self.names[node]}
+    def describe(self, nodes: Ints, prefix: str = "") -> list[dict[str, Any]]:
+        return [{prefix + "node": self.names[node]} for node in nodes.tolist()]
 
     def name(self, node: int) -> str:
         return f"node {self.names[node]!r}"

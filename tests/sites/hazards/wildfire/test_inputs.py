@@ -110,6 +110,16 @@ def test_rasters_give_the_fire_and_the_orders_coordinates(fire, tmp_path):
         observe(site, state, burnt=tmp_path / "fuel.asc")
 
 
+def test_orders_have_latitude_and_longitude_on_a_map_with_a_system(fire, tmp_path):
+    # In UTM zone 11, an easting of 500 km is the meridian of 117° W.
+    header = "ncols 2\nnrows 1\nxllcorner 499950\nyllcorner -50\ncellsize 100\n"
+    (tmp_path / "fuel.asc").write_text(header + "2 2\n")
+    (tmp_path / "fuel.prj").write_text("EPSG:32611")
+    site = fire(vegetation=tmp_path / "fuel.asc", outbreak=[(0, 0)])
+    first = site.orders(site.start(0), np.ones(1), 0)["actions"][0]
+    assert (first["latitude"], first["longitude"]) == pytest.approx((0, -117), abs=1e-6)
+
+
 def test_crews_save_real_terrain(fire, reference_data):
     folder = reference_data / "cell2fire-sub40x40"
     site = fire(
