@@ -20,6 +20,7 @@ ESRI_HEADER = re.compile(
     re.IGNORECASE,
 )
 
+DEGREES = "EPSG:4326"
 EARTH_RADIUS = 6_378_137  # metres; a sphere is within 0.7% of the ellipsoid in any direction
 _ECCENTRICITY_SQUARED = 0.00669438
 
@@ -41,6 +42,25 @@ class Frame(NamedTuple):
         """The west, south, east and north edges of a map with these rows and columns."""
         south, east = self.north - shape[0] * self.height, self.west + shape[1] * self.width
         return self.west, south, east, self.north
+
+    def span(self, shape: tuple[int, ...]) -> str:
+        """Its edges, for a message."""
+        west, south, east, north = self.bounds(shape)
+        return f"spans x = {west:.10g} to {east:.10g} and y = {south:.10g} to {north:.10g}"
+
+    def points(self, cells: Floats) -> Floats:
+        """The x and y (n, 2) of places given as columns and rows from the north-west corner."""
+        return np.asarray((self.west, self.north) + cells * (self.width, -self.height))
+
+    @property
+    def fits_degrees(self) -> bool:
+        """No fire is mapped in cells under 20 cm that also lie within the range of degrees."""
+        return self.width < 0.2 and abs(self.west) <= 360 and abs(self.north) <= 90
+
+    @property
+    def system(self) -> str | None:
+        """Its coordinate system, as stated or as its numbers show."""
+        return self.crs or (DEGREES if self.fits_degrees else None)
 
 
 class Footprint(NamedTuple):
@@ -99,6 +119,11 @@ class Raster:
             return None
         west, north, width, height, _ = self.frame
         return float(west + (column + 0.5) * width), float(north - (row + 0.5) * height)
+
+
+def state_crs(name: str) -> str:
+    """The end of a remedy for a file whose coordinate system is unknown or wrong."""
+    return f'state the system of {name} beside `file`, as in `crs = "EPSG:32611"`.'
 
 
 def check_shape(rows: int, columns: int, name: str) -> None:

@@ -1,12 +1,13 @@
 """From a map of heights, in any unit and with gaps, to metres in every cell."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from coordinator.arrays import Bools, Floats
-from coordinator.errors import InputError
+from sites.files.maps.alignment import interpolated, lines_up
+from sites.files.maps.gaps import filled
 from sites.files.maps.grids import Raster
 from sites.files.maps.no_data import doubt_no_data
 from sites.files.maps.sources import HeightFile, Layer
@@ -24,11 +25,22 @@ _UNITS = {
 }
 _LOWEST, _HIGHEST = -500.0, 8900.0  # metres; all land lies between
 _FAR = 300.0  # metres
-_REACH = 3  # cells; how far from data a gap is filled
 
 
-def heights_in_metres(layer: Layer, raster: Raster, needed: Bools, cell_size: float) -> Floats:
-    """A height for each cell of the `raster` read from `layer`; 0 in gaps that are not `needed`."""
+def heights_in_metres(
+    layer: Layer, raster: Raster, grid: Raster, needed: Bools, cell_size: float
+) -> Floats:
+    """The `raster` read from `layer`, in each cell of `grid`; 0 in gaps that are not `needed`."""
+    if lines_up(raster, grid):
+        heights = _checked(layer, raster, needed, cell_size)
+    else:  # marks of no data must go first, or they would be blended into their neighbours
+        heights = _checked(layer, raster, np.ones(raster.values.shape, bool), cell_size)
+        heights = interpolated(replace(raster, values=heights), grid)
+    return filled(heights, needed, raster.name, "height")
+
+
+def _checked(layer: Layer, raster: Raster, needed: Bools, cell_size: float) -> Floats:
+    """In metres, and with NaN for heights that no land has."""
     unit = layer.unit if isinstance(layer, HeightFile) else None
     metres = _metres_per_unit(raster, unit)
     heights = raster.values * metres
@@ -47,7 +59,7 @@ def heights_in_metres(layer: Layer, raster: Raster, needed: Bools, cell_size: fl
             '`elevation = { file = "%s", unit = "ft" }`; `unit = "m"` confirms metres.',
             *(raster.name, highest, raster.name),
         )
-    return _filled(heights, needed, raster.name)
+    return heights
 
 
 def _impossible(heights: Floats, needed: Bools) -> Bools:
@@ -81,28 +93,3 @@ def _metres_per_unit(raster: Raster, stated: str | None) -> float:
             *(raster.name, reason, "metres" if metres == 1 else "feet", raster.name),
         )
     return metres
-
-
-def _filled(heights: Floats, needed: Bools, name: str) -> Floats:
-    """Close small gaps from their edges inwards, each cell with the mean of its neighbours."""
-    gaps = np.argwhere(np.isnan(heights) & needed)
-    if not len(gaps):
-        return np.nan_to_num(heights)
-    if 2 * len(gaps) < np.count_nonzero(needed):
-        for _ in range(_REACH):
-            missing = np.isnan(heights)
-            total = uniform_filter(np.nan_to_num(heights), 3, mode="constant")
-            share = uniform_filter((~missing).astype(float), 3, mode="constant")
-            np.divide(total, share, out=heights, where=missing & (share > 0.05))
-    if np.isnan(heights[needed]).any():
-        raise InputError(
-            f"{name} has no data in {len(gaps):,} cell(s) that can burn, the first being "
-            f"{gaps[0].tolist()}, and that is too wide a gap to fill from its edges. Use heights "
-            "that cover the map, or mark these cells as no data in the vegetation too."
-        )
-    warn(
-        "%s has no height in %d cell(s) that can burn, the first being %s. They were filled from "
-        "their neighbours; fill them in the file to choose the heights yourself.",
-        *(name, len(gaps), gaps[0].tolist()),
-    )
-    return np.nan_to_num(heights)

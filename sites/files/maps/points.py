@@ -1,18 +1,18 @@
 """From places as users write them, in a list or a table, to the cells of a map."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
-from sites.files.maps.grids import Raster
-from sites.files.maps.reader import any_encoding
-from sites.files.maps.sources import Location, Point, point_headings
+from sites.files.maps.attributes import with_value
+from sites.files.maps.grids import DEGREES, Raster, state_crs
+from sites.files.maps.sources import Location, MapFile, Point, point_headings
 from sites.files.tables.numerals import is_number
-from sites.files.tables.reader import Table, read_table
-from sites.files.tables.sources import TableFile
+from sites.files.tables.reader import Table
 from sites.warnings import warn
 
 _OFF = -1  # the index of a point that is not on the map
@@ -23,9 +23,30 @@ def find_cells(grid: Raster, places: Sequence[Location], key: str) -> Ints:
     return np.array([_find(grid, place, key) for place in places], dtype=np.int64)
 
 
-def read_points(grid: Raster, source: TableFile, headings: Sequence[str], key: str) -> Floats:
+def point_marks(grid: Raster, table: Table, source: MapFile, key: str) -> Floats:
     """A table of points as a layer: 0 where there is none, and otherwise 1 or the point's value."""
-    table = read_table(any_encoding(source), headings)
+    if source.field is not None or source.value is not None:
+        return np.nan_to_num(point_values(grid, table, source, key, add=False))
+    cells = _locate(grid, table, source, key)
+    layer = np.zeros(grid.values.shape)
+    np.maximum.at(layer.reshape(-1), cells[cells != _OFF], _weights(table, key)[cells != _OFF])
+    return layer
+
+
+def point_values(grid: Raster, table: Table, source: MapFile, key: str, *, add: bool) -> Floats:
+    """The sum of the points' values in each cell; or without `add` the highest, or NaN."""
+    if source.per == "hectare":
+        raise InputError(f"`{key}`: {table.name} holds points, which have no area. Remove `per`.")
+    cells, source = _locate(grid, table, source, key), with_value(source, table.columns, key)
+    table = table.with_rows(list(compress(table.sheet.rows, cells != _OFF)))
+    values = table.numbers(source.field, blank=source.value) if source.field else source.value
+    layer = np.full(grid.values.shape, 0.0 if add else np.nan)
+    (np.add if add else np.fmax).at(layer.reshape(-1), cells[cells != _OFF], np.asarray(values))
+    return layer
+
+
+def _locate(grid: Raster, table: Table, source: MapFile, key: str) -> Ints:
+    """The flat index of each row's cell. Some may be off the map, but not all."""
     ways = point_headings(table.columns)
     way = next((way for way in ways if _can_use(grid, way)), None)
     if way is None:
@@ -34,12 +55,20 @@ def read_points(grid: Raster, source: TableFile, headings: Sequence[str], key: s
     if way in ("cell", "number"):
         for row, axis in np.argwhere(columns % 1)[:1].tolist():
             raise table.error(row, ways[way][axis], "cells are counted in whole numbers.")
-    cells = _index(grid, way, columns)
-    if way == "map" and (cells == _OFF).all() and _can_use(grid, "degrees"):
-        cells = _index(grid, "degrees", columns)  # a GIS calls them X and Y too
+    if source.crs and way in ("degrees", "map"):
+        cells = _index_in(grid, columns, source.crs, table.name)
+    else:
+        cells = _index(grid, way, columns)
+    if (cells == _OFF).all() and _can_use(grid, "degrees") and not source.crs:
+        if way == "map":  # a GIS calls longitude and latitude X and Y too
+            cells = _index(grid, "degrees", columns)
+        elif way == "degrees" and ((cells := _index(grid, way, columns[:, ::-1])) != _OFF).any():
+            warn("`%s`: %s was read with its latitude and longitude swapped.", key, table.name)
     off = np.flatnonzero(cells == _OFF)
     if len(off) == len(cells) or (len(off) and way in ("cell", "number")):
-        raise table.error(off[0], ways[way][0], f"this point is off the map. {_extent(grid, way)}")
+        others = ", as are all the others" * (len(off) == len(cells) > 1)
+        problem = f"this point is off the map{others}. {_extent(grid, way)}"
+        raise table.error(off[0], ways[way][0], problem)
     if len(off):
         warn(
             "`%s`: %d of the %d points in %s are off the map and were left out, the first on "
@@ -52,9 +81,7 @@ def read_points(grid: Raster, source: TableFile, headings: Sequence[str], key: s
             "Keep the rows of one year.",
             *(key, table.name),
         )
-    layer = np.zeros(grid.values.shape)
-    np.maximum.at(layer.reshape(-1), cells[cells != _OFF], _weights(table, key)[cells != _OFF])
-    return layer
+    return cells
 
 
 def _weights(table: Table, key: str) -> Floats:
@@ -117,20 +144,37 @@ def _can_use(grid: Raster, way: str) -> bool:
 
 def _index(grid: Raster, way: str, points: Floats) -> Ints:
     """The flat index of each row of `points`, whose columns are those of `POINT_HEADINGS`."""
-    (rows, columns), frame = grid.values.shape, grid.frame
+    columns, frame = grid.values.shape[1], grid.frame
     if way == "number":  # Cell2Fire counts from 1, row by row
         row, column = np.divmod(points[:, 0] - 1, columns)
     elif way == "cell" or frame is None:
         row, column = points.T
+    elif way == "degrees" and frame.crs:
+        return _index_in(grid, points, DEGREES, "")
     else:
-        if way == "degrees" and frame.crs:
-            from sites.files.maps.projections import DEGREES, reproject  # slow to import
-
-            on_earth = (np.abs(points) <= (360, 90)).all(axis=1)
-            points = np.where(np.reshape(on_earth, (-1, 1)), points, np.nan)
-            points[on_earth] = reproject(points[on_earth], DEGREES, frame.crs)
         row = np.floor((frame.north - points[:, 1]) / frame.height)
         column = np.floor((points[:, 0] - frame.west) / frame.width)
+    return _flat(grid, row, column)
+
+
+def _index_in(grid: Raster, points: Floats, crs: str, name: str) -> Ints:
+    """As `_index`, for points in another system. Far ones, which it may not reach, are skipped."""
+    from sites.files.maps import projections  # rasterio is slow to import
+
+    if grid.frame is None or grid.frame.system is None:
+        raise InputError(f"{name} has a `crs`, {_unlocated(grid)}")
+    crs = projections.read_crs(crs, f"the `crs` of {name}")
+    if projections.is_geographic(crs):
+        points = points - np.outer(points[:, 0] > 180, (360, 0))
+    low, high = np.reshape(projections.extent_in(grid.frame, grid.values.shape, crs, 0.1), (2, 2))
+    near = ((points >= low) & (points <= high)).all(axis=1)
+    places = np.full(points.shape, np.nan)
+    places[near] = np.floor(projections.to_cells(points[near], crs, grid.frame))
+    return _flat(grid, places[:, 1], places[:, 0])
+
+
+def _flat(grid: Raster, row: Floats, column: Floats) -> Ints:
+    rows, columns = grid.values.shape
     inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
     return np.where(inside, row * columns + column, _OFF).astype(np.int64)
 
@@ -138,9 +182,8 @@ def _index(grid: Raster, way: str, points: Floats) -> Ints:
 def _unlocated(grid: Raster) -> str:
     if grid.frame is None:
         return f"but {grid.name} has none. Give each cell's row and column, or use a GeoTIFF."
-    return (
-        f"but {grid.name} has no coordinate system. Give the map's own x and y; or, for an ASCII "
-        "grid, put a .prj file of the same name beside it that holds its code, as in EPSG:32611."
+    return f"but {grid.name} has no coordinate system. Give the map's own x and y, or " + state_crs(
+        grid.name
     )
 
 
@@ -153,11 +196,9 @@ def _extent(grid: Raster, way: str) -> str:
             "Cells are [row, column], from [0, 0] in the north-west "
             f"to [{rows - 1}, {columns - 1}]."
         )
-    west, south, east, north = frame.bounds((rows, columns))
     if way == "degrees" and frame.crs:
-        from sites.files.maps.projections import DEGREES, reproject
+        from sites.files.maps.projections import place_name
 
-        middle = np.array([[west + east, south + north]]) / 2
-        longitude, latitude = reproject(middle, frame.crs, DEGREES)[0]
-        return f"Its centre is at latitude {latitude:.5f} and longitude {longitude:.5f}."
-    return f"It spans x = {west:.10g} to {east:.10g} and y = {south:.10g} to {north:.10g}."
+        centre = frame.points(np.array([[columns, rows]]) / 2)[0]
+        return f"Its centre is at {place_name(centre, frame.crs)}."
+    return f"It {frame.span((rows, columns))}."

@@ -11,24 +11,47 @@ import rasterio
 from rasterio import warp
 from rasterio.crs import CRS
 from rasterio.errors import CRSError
+from rasterio.transform import Affine
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
+from sites.files.maps.grids import DEGREES as DEGREES
 from sites.files.maps.grids import EARTH_RADIUS, Footprint, Frame
-
-DEGREES = "EPSG:4326"
 
 _TRUE_TO_SCALE = 0.01  # UTM and national grids stretch less, and keep their stated cell size
 _TRUE_NORTH = 1.0  # degrees; no wind is known better
+_ANY_PLANE = 'LOCAL_CS["plane",UNIT["metre",1]]'
 _ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 
 
 def read_prj(text: str, name: str) -> str:
     """The WKT of a .prj file, which holds WKT, an EPSG code or ArcInfo's keywords."""
+    if crs := _parsed(text):
+        return crs
+    raise InputError(
+        f"{name} holds no coordinate system that can be read. Write its code there, as in "
+        "EPSG:32611; for a map in metres, it is enough to remove the file."
+    )
+
+
+def read_crs(text: str, name: str) -> str:
+    """The WKT of a system that is given by its code or as WKT. `name` says where it was given."""
+    if crs := _parsed(text.strip()):
+        return crs
+    raise InputError(
+        f'{name} is "{text[:60]}", which is no known coordinate system. Give its code beside '
+        '`file`, as in `crs = "EPSG:32611"`, or its WKT.'
+    )
+
+
+def _parsed(text: str) -> str | None:
+    """GDAL's general parser is avoided, because it also takes a file's name or a web address."""
     try:
         with rasterio.Env():  # keeps GDAL's own messages off the terminal
-            if code := re.fullmatch(r"EPSG:(\d+)", text, re.IGNORECASE):
+            if code := re.fullmatch(r"(?:EPSG: ?)?(\d+)", text, re.IGNORECASE):
                 return str(CRS.from_epsg(int(code[1])).to_wkt())
+            if re.fullmatch(r"ESRI:\d+|OGC:CRS84", text, re.IGNORECASE):
+                return str(CRS.from_authority(*text.upper().split(":")).to_wkt())
             if not re.match(r"projection\s", text, re.IGNORECASE):
                 return str(CRS.from_wkt(text).to_wkt())
             # rasterio reaches GDAL's reader of keywords only through a grid beside them.
@@ -42,10 +65,11 @@ def read_prj(text: str, name: str) -> str:
                     return str(grid.crs.to_wkt())
     except (CRSError, OverflowError):
         pass
-    raise InputError(
-        f"{name} holds no coordinate system that can be read. Write its code there, as in "
-        "EPSG:32611; for a map in metres, it is enough to remove the file."
-    )
+    return None
+
+
+def is_geographic(crs: str | None) -> bool:
+    return crs is not None and bool(CRS.from_user_input(crs).is_geographic)
 
 
 def measure(frame: Frame, shape: tuple[int, ...]) -> Footprint | None:
@@ -95,11 +119,57 @@ def same_system(frame: Frame, shape: tuple[int, ...], crs: str) -> bool:
     return bool(np.abs(reproject(corners, frame.crs, crs) - corners).max() < frame.width / 2)
 
 
-def label(crs: str) -> str:
-    """The system as GDAL's commands take it."""
-    system = CRS.from_user_input(crs)
-    code = system.to_epsg()
-    return f"EPSG:{code}" if code else f'"{system.to_proj4()}"'
+def extent_in(
+    frame: Frame, shape: tuple[int, ...], crs: str | None, margin: float = 0.0
+) -> tuple[float, float, float, float]:
+    """The west, south, east and north of a map in another system, or with None in its own.
+
+    `margin` widens it on each side by that share of its size. NaN if the system cannot reach it.
+    """
+    steps = np.linspace(-margin, 1 + margin, 21)
+    points = frame.points(np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) * shape[::-1])
+    if crs is not None:
+        points = reproject(points, frame.system, crs)
+        if is_geographic(crs):
+            points[:, 0] -= 360 * (points[:, 0] > 180)
+    return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
+
+
+def to_cells(points: Floats, crs: str | None, frame: Frame) -> Floats:
+    """Points (n, 2) as columns and rows from a map's corner. With no `crs` they are in its own."""
+    if crs is not None and len(points):
+        points = reproject(points, crs, frame.system)
+        if is_geographic(frame.system):  # a map's longitudes may run past 180
+            points[:, 0] += 360 * (points[:, 0] < frame.west - 180)
+    return np.asarray((points - (frame.west, frame.north)) / (frame.width, -frame.height))
+
+
+def place_name(point: Floats, crs: str | None) -> str:
+    """A point for a message: in latitude and longitude, if its system gives them."""
+    longitude, latitude = reproject(point[None], crs, DEGREES)[0] if crs else (math.nan,) * 2
+    if math.isnan(latitude):
+        return f"x = {point[0]:.10g} and y = {point[1]:.10g}"
+    return f"latitude {latitude:.5f} and longitude {longitude:.5f}"
+
+
+def warped(
+    values: Floats, own: Frame, target: Frame, shape: tuple[int, ...], method: str
+) -> Floats:
+    """Values (…, rows, columns) on another grid. Frames with no system share one."""
+    result = np.full((*values.shape[:-2], *shape), np.nan)
+    with rasterio.Env():
+        warp.reproject(
+            values,
+            result,
+            src_transform=Affine(own.width, 0, own.west, 0, -own.height, own.north),
+            dst_transform=Affine(target.width, 0, target.west, 0, -target.height, target.north),
+            src_crs=own.crs or _ANY_PLANE,
+            dst_crs=target.crs or _ANY_PLANE,
+            src_nodata=np.nan,
+            dst_nodata=np.nan,
+            resampling=warp.Resampling[method],
+        )
+    return result
 
 
 def height_unit(crs: str) -> float | None:

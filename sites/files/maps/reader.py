@@ -1,14 +1,19 @@
-"""The one reader of maps: CSV and Excel grids, ESRI ASCII grids and GeoTIFF."""
+"""The one reader of maps: rasters, vector files and tables of points, plain or zipped."""
 
 import math
 import re
-import shlex
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from coordinator.errors import InputError
+from sites.files.maps.alignment import window
+from sites.files.maps.archives import is_archive, unpacked
+from sites.files.maps.attributes import chosen
+from sites.files.maps.geo_objects import GEOJSON_TYPES, GeoCopy
 from sites.files.maps.grids import (
     ESRI_HEADER,
     Footprint,
@@ -18,56 +23,85 @@ from sites.files.maps.grids import (
     read_esri,
     read_grid,
 )
-from sites.files.maps.sources import Layer, MapFile, point_headings, sidecars
-from sites.files.tables.reader import load_sheet
+from sites.files.maps.sources import Layer, MapFile, as_file, point_headings, sidecars
+from sites.files.maps.vectors.features import Features
+from sites.files.tables.reader import Table, load_sheet, read_table
 from sites.files.tables.sheets import Sheet, split
 from sites.files.tables.sources import TableFile
 from sites.files.tables.text import decode, is_utf8, read_bytes
+from sites.limits import MAX_CELLS
+from sites.warnings import warn
 
-__all__ = ["PointTableError", "Raster", "any_encoding", "read_aligned", "read_raster"]
+__all__ = ["Raster", "any_encoding", "read_map", "read_raster"]
 
+Map = Raster | Features | Table
+
+_HEAD = 4096  # bytes within which a format shows itself
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_VECTOR = re.compile(
-    rb"\0\0\x27\x0a|SQLite format 3\0.{52}GP|fgb\x03"  # shapefile, GeoPackage, FlatGeobuf
-    rb'|.{0,2000}(<kml|<gpx|"type"\s*:\s*"(Feature|Multi|Polygon|Point|LineString))',
-    re.DOTALL,
+_ZIP = b"PK\x03\x04"
+_LCP = re.compile(rb"([\x14\x15]\0\0\0){2}")  # whether it has crown fuels, and ground fuels
+_SHAPEFILE = b"\0\0\x27\x0a"
+_GEOPACKAGE = re.compile(rb"SQLite format 3\0.{52}GP", re.DOTALL)
+_GEOJSON = re.compile(rf'"type"\s*:\s*"({"|".join(GEOJSON_TYPES)})"')
+_KML = re.compile(r"<(\w+:)?(kml|Placemark)[\s>]")
+_OTHER_VECTORS = re.compile(
+    rb'fgb\x03|\s*[<{].*(<gpx|<OGRVRT|opengis.net/gml|"esriGeometry|"Topology")', re.DOTALL
 )
-_OTHER_RASTERS = (".lcp", ".img", ".nc", ".jp2", ".bil", ".flt", ".adf", ".hgt", ".dem", ".grd")
-
-
-class PointTableError(InputError):
-    """A table of points stands where a map was expected. Some keys take either."""
-
-    headings: list[str]
+_OTHER_RASTERS = (".img", ".nc", ".jp2", ".bil", ".flt", ".adf", ".hgt", ".dem", ".grd")
 
 
 def read_raster(layer: Layer, key: str, like: Raster | None = None) -> Raster:
-    """Read the layer that the settings hold under `key`. A file's content decides its format.
+    """Read a layer that must be a raster. See `read_map`."""
+    found = read_map(layer, key, like, rasters_first=True)
+    if not isinstance(found, Raster):
+        kind = "a table of points" if isinstance(found, Table) else "vector data"
+        raise InputError(
+            f"{found.name} is {kind}, and `{key}` needs a map. Give a raster, or a grid with a "
+            "number for each cell."
+        )
+    return found
 
-    `like` is the site's own grid, which only serves to word a remedy.
+
+def read_map(
+    layer: Layer,
+    key: str,
+    like: Raster | None = None,
+    *,
+    whole: bool = False,
+    rasters_first: bool = False,
+) -> Map:
+    """Read what the settings hold under `key`. A file's content decides its format.
+
+    Args:
+        layer: The setting.
+        key: Its name.
+        like: The site's own grid. Of a GeoTIFF on another, only the part over it is read.
+        whole: Reads all of such a file, unless it is too large.
+        rasters_first: Prefers the rasters in an archive to its vector files.
     """
-    if isinstance(layer, Path):
-        layer = MapFile.model_construct(file=layer)
-    if isinstance(layer, MapFile):
-        raster = _read_file(layer, key, like)
+    if (source := as_file(layer)) is None:
+        return _checked(Raster(blank_no_data(np.array(layer, dtype=float)), f"`{key}`"))
+    path = source.file
+    if isinstance(path, Path) and _head(path).startswith(_ZIP) and is_archive(path):
+        with unpacked(path, source.member, rasters_first=rasters_first) as member:
+            if not _head(member).startswith(_ZIP) or not is_archive(member):
+                found = _read_file(source.model_copy(update={"file": member}), key, like, whole)
+            else:  # a KMZ within a download; nothing deeper is opened
+                with unpacked(member, None, rasters_first=rasters_first) as inner:
+                    found = _read_file(source.model_copy(update={"file": inner}), key, like, whole)
     else:
-        raster = Raster(blank_no_data(np.array(layer, dtype=float)), f"`{key}`")
-    if np.isnan(raster.values).all():
-        raise InputError(
-            f"{raster.name} has no data in any cell. Check its extent and no-data value."
-        )
-    return replace(raster, footprint=_footprint(raster))
-
-
-def read_aligned(layer: Layer, key: str, like: Raster) -> Raster:
-    """Read a layer that must cover the same cells as another."""
-    raster = read_raster(layer, key, like)
-    if difference := _difference(raster, like):
-        raise InputError(
-            f"{raster.name} does not line up with {like.name}: {difference}. "
-            + _how_to_align(raster, like, smooth=key == "elevation")
-        )
-    return raster
+        _refuse(source, "no zip archive", "member")
+        found = _read_file(source, key, like, whole)
+    if isinstance(found, Raster):
+        _refuse(source, "a raster", "layer", "where", "field", "value", "per")
+        if source.crs and found.frame is None:
+            raise InputError(
+                f"{found.name} has no corner and no cell size, so `crs` cannot place it. Use a "
+                "GeoTIFF or an ESRI ASCII grid."
+            )
+        return _checked(found)
+    _refuse(source, "no raster", "band", "no_data")
+    return _kept_rows(found, source) if isinstance(found, Table) else _kept(found, source)
 
 
 def any_encoding(source: TableFile, data: bytes | None = None) -> TableFile:
@@ -79,59 +113,166 @@ def any_encoding(source: TableFile, data: bytes | None = None) -> TableFile:
     return source
 
 
-def _read_file(source: MapFile, key: str, like: Raster | None) -> Raster:
-    path, name = source.file, source.file.name
-    if not isinstance(path, Path):
-        return _from_sheet(load_sheet(source), source, key)
-    data = read_bytes(path)
-    if data.startswith(_TIFF):
-        from sites.files.maps.geotiff import read_geotiff  # rasterio is slow to import
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(_HEAD)
+    except OSError:
+        return read_bytes(path)  # which words the error
 
-        return read_geotiff(data, name, source.band, source.no_data)
-    if _VECTOR.match(data) or path.suffix.lower() == ".kmz":
-        raise InputError(f"{name} is a vector file, and only rasters are read. {_burn(name, like)}")
-    if path.suffix.lower() in _OTHER_RASTERS and b"\0" in data[:1000]:
+
+def _refuse(source: MapFile, kind: str, *options: str) -> None:
+    """An option that does nothing is more likely a mistake about the file."""
+    for option in options:
+        if getattr(source, option) is not None:
+            raise InputError(f"{source.file.name} is {kind}, so it takes no `{option}`. Remove it.")
+
+
+def _read_file(source: MapFile, key: str, like: Raster | None, whole: bool) -> Map:
+    path, name = source.file, source.file.name
+    if isinstance(path, GeoCopy):
+        from sites.files.maps.vectors.geojson import read_geojson  # shapely is slow to import
+
+        _refuse(source, "GeoJSON", "layer")
+        return read_geojson(path.text, name, _parse_crs(source.crs or path.crs, name))
+    if not isinstance(path, Path):
+        return _from_sheet(load_sheet(source), source)
+    head, crs = _head(path), _parse_crs(source.crs, name)
+    if head.startswith(_TIFF) or _LCP.match(head):
+        from sites.files.maps.geotiff import read_band  # rasterio is slow to import
+
+        if is_lcp := not head.startswith(_TIFF):
+            crs = crs or _read_prj(path)[0]
+        return read_band(path, source, key, crs, partial(_crop, name, like, whole), is_lcp=is_lcp)
+    if head.startswith(_SHAPEFILE):
+        from sites.files.maps.vectors.binary import read_shapefile
+
+        _refuse(source, "a shapefile", "layer")
+        return read_shapefile(path, crs or _read_prj(path)[0], source.encoding)
+    if _GEOPACKAGE.match(head):
+        from sites.files.maps.vectors.binary import read_geopackage
+
+        return read_geopackage(path, source.layer, crs)
+    _refuse_format(path, head)
+    if head.startswith(_ZIP):
+        return _from_sheet(load_sheet(source), source)
+    return _read_text(path, source, crs)
+
+
+def _refuse_format(path: Path, head: bytes) -> None:
+    if _OTHER_VECTORS.match(head):
         raise InputError(
-            f"{name} is a raster in a format that is not read. Convert it to GeoTIFF: "
-            f"gdal_translate {shlex.quote(name)} {shlex.quote(path.stem)}.tif"
+            f"{path.name} is a vector file in a format that is not read. Export it as GeoJSON, a "
+            "GeoPackage, a shapefile or KML."
         )
-    if source.band not in (None, 1):
-        raise InputError(f"{name} is no GeoTIFF, so it has only one band. Remove `band`.")
-    options = any_encoding(source, data)
-    if data.startswith(b"PK\x03\x04"):
-        return _from_sheet(load_sheet(options), source, key)
-    text = decode(data, name, options.encoding)
+    if path.suffix.lower() in _OTHER_RASTERS and b"\0" in head[:1000]:
+        raise InputError(
+            f"{path.name} is a raster in a format that is not read. Convert it to GeoTIFF in a GIS."
+        )
+    if path.suffix.lower() in (".dbf", ".prj", ".cpg") and path.with_suffix(".shp").is_file():
+        raise InputError(f"{path.name} is part of a shapefile. Give {path.stem}.shp instead.")
+
+
+def _read_text(path: Path, source: MapFile, crs: str | None) -> Map:
+    data, name = read_bytes(path), path.name
+    text = decode(data, name, any_encoding(source, data).encoding)
+    start = text[:_HEAD].lstrip()[:1]
+    is_geojson, is_kml = start in "{[" and _GEOJSON.search(text), start == "<" and _KML.search(text)
+    if is_geojson or is_kml:
+        from sites.files.maps.vectors import geojson, kml
+
+        if source.where and not is_utf8(data):  # then its words matter
+            declared = re.match(r"""<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", text, re.IGNORECASE)
+            encoding = source.encoding or (declared[1] if declared else None)
+            text = decode(data, name, encoding, takes_options=True)
+        if is_kml:
+            return kml.read_kml(text, name, source.layer, crs)
+        _refuse(source, "GeoJSON", "layer")
+        return geojson.read_geojson(text, name, crs)
     if not ESRI_HEADER.match(text):
         sheet = split(text, name, source.separator, source.decimal)
-        return _from_sheet(replace(sheet, takes_options=True), source, key)
-    raster = _read_located(text, path)
-    return replace(raster, values=blank_no_data(raster.values, source.no_data))
+        return _from_sheet(replace(sheet, takes_options=True), source)
+    _check_one_band(source)
+    crs, unit = (crs, None) if crs else _read_prj(path)
+    raster = read_esri(text, name, crs)
+    return replace(raster, values=blank_no_data(raster.values, source.no_data), unit=unit)
 
 
-def _from_sheet(sheet: Sheet, source: MapFile, key: str) -> Raster:
+def _from_sheet(sheet: Sheet, source: MapFile) -> Raster | Table:
     for row in sheet.rows[:100]:
         if len(row.cells) < 1000 and (ways := point_headings(row.cells)):
-            error = PointTableError(
-                f"{sheet.name} is a table of points, and `{key}` needs a map. Give a raster, or a "
-                "grid with a number for each cell."
-            )
-            error.headings = next(iter(ways.values()))
-            raise error
+            _refuse(source, "a table", "layer")
+            options = source if source.where else any_encoding(source)
+            return read_table(options, next(iter(ways.values())))
+    _check_one_band(source)
     return Raster(blank_no_data(read_grid(sheet, source.header), source.no_data), sheet.name)
 
 
-def _read_located(text: str, path: Path) -> Raster:
-    """An ESRI ASCII grid, in the system of its .prj file."""
+def _check_one_band(source: MapFile) -> None:
+    if source.band not in (None, 1):
+        raise InputError(f"{source.file.name} is no GeoTIFF, so it has one band. Remove `band`.")
+
+
+def _parse_crs(stated: str | None, name: str) -> str | None:
+    if stated is None:
+        return None
+    from sites.files.maps.projections import read_crs
+
+    return read_crs(stated, f"the `crs` of {name}")
+
+
+def _read_prj(path: Path) -> tuple[str | None, str | None]:
+    """The coordinate system in the .prj file beside a map, and the unit of heights there."""
     for file in sidecars(path):
+        if file.suffix.lower() != ".prj":
+            continue
         data = read_bytes(file)
         encoding = any_encoding(TableFile.model_construct(file=file), data).encoding
         if prj := decode(data, file.name, encoding).strip():
             from sites.files.maps.projections import read_prj
 
             unit = re.search(r"^Zunits\s+(?!NO\b)(\S+)", prj, re.IGNORECASE | re.MULTILINE)
-            raster = read_esri(text, path.name, read_prj(prj, file.name))
-            return replace(raster, unit=unit[1] if unit else None)
-    return read_esri(text, path.name, None)
+            return read_prj(prj, file.name), unit[1] if unit else None
+    return None, None
+
+
+def _crop(
+    name: str, like: Raster | None, whole: bool, frame: Frame, shape: tuple[int, int]
+) -> tuple[slice, slice] | None:
+    if like is None or like.frame is None or shape == like.values.shape:
+        return None
+    return None if whole and math.prod(shape) <= MAX_CELLS else window(frame, shape, name, like)
+
+
+def _kept(features: Features, source: MapFile) -> Features:
+    """The features that `where` chooses, and that have a shape."""
+    if source.where and len(features):
+        features = features.only(
+            chosen(features.fields, len(features), source.where, features.name)
+        )
+    is_drawn = np.array([bool(shape) for shape in features.shapes], bool)
+    if not is_drawn.all():
+        warn(
+            "%s has %d feature(s) with no shape, the first being feature %d. They were left out.",
+            *(features.name, (~is_drawn).sum(), features.numbers[~is_drawn][0]),
+        )
+    return features.only(is_drawn)
+
+
+def _kept_rows(table: Table, source: MapFile) -> Table:
+    if not source.where:
+        return table
+    fields = {name: table.cells(column) for column, name in enumerate(table.columns, 1) if name}
+    kept = chosen(fields, len(table), source.where, table.name)
+    return table.with_rows(list(compress(table.sheet.rows, kept)))
+
+
+def _checked(raster: Raster) -> Raster:
+    if np.isnan(raster.values).all():
+        raise InputError(
+            f"{raster.name} has no data in any cell. Check its extent and no-data value."
+        )
+    return replace(raster, footprint=_footprint(raster))
 
 
 def _footprint(raster: Raster) -> Footprint | None:
@@ -142,8 +283,7 @@ def _footprint(raster: Raster) -> Footprint | None:
         from sites.files.maps.projections import measure
 
         footprint = measure(frame, raster.values.shape)
-    # No fire is mapped in cells under 20 cm that also lie within the range of degrees.
-    elif frame.width < 0.2 and abs(frame.west) <= 360 and abs(frame.north) <= 90:
+    elif frame.fits_degrees:
         footprint = None
     if footprint is None:
         return None
@@ -151,64 +291,3 @@ def _footprint(raster: Raster) -> Footprint | None:
         is_stated = footprint.width == footprint.nominal
         return footprint._replace(height=footprint.width) if is_stated else footprint
     return footprint
-
-
-def _difference(raster: Raster, like: Raster) -> str | None:
-    shape, a, b = raster.values.shape, raster.frame, like.frame
-    if shape != like.values.shape:
-        return "it has {} rows of {} cells against {} of {}".format(*shape, *like.values.shape)
-    if a is None or b is None:
-        return None
-    if a.crs and b.crs and a.crs != b.crs:
-        from sites.files.maps.projections import same_system
-
-        if not same_system(a, shape, b.crs):
-            return "their coordinate systems differ"
-    slack = 0.05 * b.width  # for coordinates that were rounded when saved
-    if max(abs(a.width - b.width), abs(a.height - b.height)) * max(shape) > slack:
-        return f"its cells measure {a.width:.10g} against {b.width:.10g}"
-    if max(abs(a.west - b.west), abs(a.north - b.north)) > slack:
-        return (
-            f"its north-west corner is ({a.west:.10g}, {a.north:.10g}) "
-            f"against ({b.west:.10g}, {b.north:.10g})"
-        )
-    return None
-
-
-def _how_to_align(raster: Raster, like: Raster, *, smooth: bool) -> str:
-    if raster.frame is None or like.frame is None:
-        remedy = "Give both the same rows and columns."
-        if raster.values.shape[1] <= 2 and raster.frame is None:
-            remedy += " A table of points needs headings: row,column or x,y or latitude,longitude."
-        return remedy
-    system = _system(like.frame) if raster.frame.crs else ""
-    return (
-        f"Resample it, and name aligned.tif instead: gdalwarp {system}{_extent(like, like.frame)} "
-        f"-r {'bilinear' if smooth else 'near'} -ot Float32 -dstnodata -9999 "
-        f"{shlex.quote(raster.name)} aligned.tif"
-    )
-
-
-def _burn(name: str, like: Raster | None) -> str:
-    """How to turn a vector file into a layer."""
-    if like is None or like.frame is None:
-        return "Turn it into a GeoTIFF on the site's grid, with gdal_rasterize or a GIS."
-    return (
-        "Rasterise it, and name area.tif instead (for values, put -a FIELD in place of -burn 1): "
-        f"ogr2ogr {_system(like.frame)}area.gpkg {shlex.quote(name)} && "
-        f"gdal_rasterize -burn 1 {_extent(like, like.frame)} area.gpkg area.tif"
-    )
-
-
-def _system(frame: Frame) -> str:
-    if frame.crs is None:
-        return ""
-    from sites.files.maps.projections import label
-
-    return f"-t_srs {label(frame.crs)} "
-
-
-def _extent(like: Raster, frame: Frame) -> str:
-    rows, columns = like.values.shape
-    edges = " ".join(f"{edge:.12g}" for edge in frame.bounds(like.values.shape))
-    return f"-te {edges} -ts {columns} {rows}"

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from datetime import date
 from numbers import Integral, Real
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, InstanceOf, Tag, model_validator
 
 from coordinator.arrays import Floats
+from sites.files.maps.geo_objects import GeoCopy, is_geo, written_crs
 from sites.files.tables.frames import is_frame
 from sites.files.tables.headers import plain
-from sites.files.tables.sources import TableFile
+from sites.files.tables.sources import TableData, TableFile
 from sites.limits import MAX_CELLS
 from sites.settings import Count, DataFile, NonNegative, Number, Positive, Settings
 
@@ -33,9 +35,15 @@ POINT_HEADINGS = {
 """The ways in which a table may locate its points, each with the plain names of its columns."""
 
 
+def sidecar_suffixes(path: PurePath) -> tuple[str, ...]:
+    """The endings of the files beside a map that can change how it is read."""
+    return (".prj", ".shx", ".dbf", ".cpg") if path.suffix.lower() == ".shp" else (".prj",)
+
+
 def sidecars(path: Path) -> list[Path]:
-    """The existing files beside a map that can change how it is read: its .prj, in either case."""
-    return [file for file in map(path.with_suffix, (".prj", ".PRJ")) if file.is_file()][:1]
+    """Those of a map's sidecars that exist, each in either case."""
+    cases = [map(path.with_suffix, (suffix, suffix.upper())) for suffix in sidecar_suffixes(path)]
+    return [file for files in cases for file in list(filter(Path.is_file, files))[:1]]
 
 
 def point_headings(headings: Iterable[Any]) -> dict[str, list[str]]:
@@ -50,15 +58,87 @@ def point_headings(headings: Iterable[Any]) -> dict[str, list[str]]:
     return {way: columns for way, columns in ways.items() if all(columns)}
 
 
+def _attribute(value: Any) -> str:
+    """As text, which is how attributes are compared."""
+    if not isinstance(value, str | Real | date):
+        raise ValueError(f"an attribute is text, a number or a date, not {value!r}")
+    return str(value)
+
+
+Attribute = Annotated[str, BeforeValidator(_attribute)]
+
+
+class Between(Settings):
+    """A range of numbers or of dates, with both its ends."""
+
+    min: Attribute | None = None
+    """The lowest. Default: no limit."""
+    max: Attribute | None = None
+    """The highest. Default: no limit."""
+
+
+Condition = Annotated[
+    Annotated[Between, Tag("options")]
+    | Annotated[
+        tuple[Attribute, ...],
+        BeforeValidator(lambda v: v if isinstance(v, list | tuple | set) else (v,)),
+        Field(min_length=1),
+        Tag("list"),
+    ],
+    Discriminator(lambda value: "options" if isinstance(value, Mapping | Between) else "list"),
+]
+"""What an attribute must be: one value, any of a list, or within a range."""
+
+_MapData = Annotated[
+    Annotated[TableData, Tag("path")]
+    | Annotated[InstanceOf[GeoCopy], BeforeValidator(GeoCopy.of), Tag("inline")],
+    Discriminator(lambda value: "inline" if is_geo(value) else "path"),
+]
+
+
 class MapFile(TableFile):
     """A map's file, with the options that settle what the file itself leaves open."""
 
+    file: _MapData  # type: ignore[assignment]
+    """The path. A script may also give a DataFrame, or [shapes](maps.md#vector-files)."""
     band: Annotated[int, Field(strict=True, ge=1)] | str | None = None
-    """A GeoTIFF's band, by its number from 1 or its description. A landscape file has heights in
-    band 1 and fuel models in band 4. Default: the only one.
+    """A raster's band, by its number from 1 or its description. Default: the only one, or a
+    landscape file's heights or fuel models.
     """
     no_data: Number | None = None
     """A value that marks no data, where the file does not declare it."""
+    crs: Annotated[str, BeforeValidator(written_crs)] | None = None
+    """The coordinate system, as a code such as `"EPSG:32611"` or as WKT. Default: the file's."""
+    member: str | None = None
+    """The file to read in a zip archive. Default: the only map in it."""
+    layer: str | None = None
+    """A GeoPackage's layer, or a KML file's folder. Default: the only layer, or all folders."""
+    where: dict[str, Condition] | None = None
+    """The [features or rows to keep](maps.md#choosing-features), by their attributes. Default: all.
+    """
+    field: str | None = None
+    """The attribute or column that holds each feature's [value](maps.md#values-from-features)."""
+    value: NonNegative | None = None
+    """The value of every feature; with `field`, of those where that is empty."""
+    per: Literal["feature", "hectare"] | None = None
+    """For `cost`: whether a value is that of a whole `"feature"`, or of a `"hectare"` of a polygon.
+    Default: `"feature"`.
+    """
+    background: (
+        Annotated[
+            Annotated[NonNegative, Tag("number")] | Annotated[DataFile, Tag("path")],
+            Discriminator(lambda value: "path" if isinstance(value, str | Path) else "number"),
+        ]
+        | None
+    ) = None
+    """The value of the ground itself, or of a raster's gaps: a number or a raster's path, in the
+    key's own unit. Default: 0 under features for `cost`, and otherwise none.
+    """
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_shapes(cls, value: Any) -> Any:
+        return {"file": value} if is_geo(value) else value
 
 
 class HeightFile(MapFile):
@@ -135,7 +215,9 @@ def _grid(rows: Any) -> list[list[float | None]]:
 
 
 def has_options(value: Any) -> bool:
-    """Whether this names a file together with its options."""
+    """Whether this names a file together with its options, or holds shapes in a file's place."""
+    if is_geo(value) or (isinstance(value, Mapping) and is_geo(value.get("file"))):
+        return True
     if isinstance(value, Mapping):  # a graph may have a node that is called "file"
         return "file" in value and not isinstance(value["file"], Real | Mapping)
     return isinstance(value, TableFile)
@@ -143,7 +225,7 @@ def has_options(value: Any) -> bool:
 
 def lists_places(value: Any) -> bool:
     """Whether this is a list of places. Pairs of floats in [0, 1] are a map two cells wide."""
-    if not isinstance(value, list | tuple | set):
+    if not isinstance(value, list | tuple | set) or is_geo(value):
         return False
     rows = [row for row in value if isinstance(row, list | tuple)]
     parts = [part for row in rows for part in row]
@@ -156,10 +238,22 @@ def lists_places(value: Any) -> bool:
     return not is_map
 
 
+def as_file(layer: Any) -> MapFile | None:
+    """A layer's file with its options, which a bare path leaves at their defaults."""
+    if isinstance(layer, Path):
+        return MapFile.model_construct(file=layer)
+    return layer if isinstance(layer, MapFile) else None
+
+
 def _layer_form(value: Any) -> str:
     if isinstance(value, str | Path):
         return "path"
     return "options" if has_options(value) else "inline"
+
+
+def _values_form(value: Any) -> str:
+    is_points = is_dataframe(value) and point_headings(value.columns)
+    return "options" if is_points else _layer_form(value)
 
 
 def _location_form(value: Any) -> str:
@@ -172,7 +266,7 @@ def _location_form(value: Any) -> str:
 
 def _area_form(value: Any) -> str:
     if is_dataframe(value):
-        return "options" if point_headings(value.columns) else "inline"
+        return _values_form(value)
     is_map = isinstance(value, list | tuple | np.ndarray) and not lists_places(value)
     form = _layer_form(value)
     return "list" if form == "inline" and not is_map else form
@@ -226,11 +320,13 @@ _Inline = Annotated[Grid, Tag("inline")]
 Layer = Annotated[_Path | _Options | _Inline, Discriminator(_layer_form)]
 """A map: a raster file, or its rows from north to south as nested lists, array or DataFrame."""
 
+_Values = Annotated[_Path | _Options | _Inline, Discriminator(_values_form)]
+
 PerCell = Annotated[
-    Annotated[NonNegative, Tag("number")] | Annotated[Layer, Tag("layer")],
+    Annotated[NonNegative, Tag("number")] | Annotated[_Values, Tag("layer")],
     Discriminator(lambda value: "number" if isinstance(value, int | float) else "layer"),
 ]
-"""One number for all cells, or a map."""
+"""One number for all cells, a map, or features or points with values."""
 
 Heights = Annotated[
     _Path | Annotated[HeightFile, Tag("options")] | _Inline, Discriminator(_layer_form)
@@ -253,7 +349,7 @@ Area = Annotated[
     Discriminator(_area_form),
     BeforeValidator(_as_lists),
 ]
-"""A list of places, a table of points, or a map that is 1 in them and elsewhere 0 or no data."""
+"""A list of places, shapes, a table of points, or a map that is 1 in them and elsewhere not."""
 
 Fuels = Annotated[
     Annotated[CodeSet, Tag("name")]

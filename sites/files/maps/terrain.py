@@ -3,19 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats, Ints
+from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
+from sites.files.maps.alignment import lines_up
 from sites.files.maps.fuels import spread_factors
 from sites.files.maps.grids import footprint_in_degrees
 from sites.files.maps.heights import heights_in_metres
-from sites.files.maps.no_data import doubt_no_data
-from sites.files.maps.points import find_cells, read_points
-from sites.files.maps.reader import PointTableError, Raster, read_aligned, read_raster
+from sites.files.maps.layers import read_marks, read_values
+from sites.files.maps.points import find_cells
+from sites.files.maps.reader import Raster, read_raster
 from sites.files.maps.sources import Area, Heights, Layer, Location, MapFile, Terrain, lists_places
 from sites.warnings import warn
 
@@ -53,33 +53,24 @@ class Ground:
         missing: float | None = None,
         per_hectare: bool = False,
     ) -> Floats:
-        """A finite value for each cell, from one number or from a layer that lines up.
+        """A finite value for each cell, from one number, a raster, or features with values.
 
-        No data becomes `missing`. Without that it is 0, and allowed only where nothing can burn.
-        With `per_hectare`, a number, a raster and the result all give the value of a hectare.
+        No data becomes `missing`. Without that, small gaps are filled where the ground can burn,
+        and elsewhere it is 0. A `cost` is the value of a cell, or with `per_hectare` of a hectare:
+        so are a number, a raster and the result. Its total is kept in resampling.
         """
         if isinstance(layer, int | float):
             return np.full(self.factor.shape, float(layer))
-        raster = read_aligned(layer, key, self.raster)
-        if missing is not None:
-            return np.nan_to_num(raster.values, nan=missing)
-        doubt_no_data(layer, raster, self.factor > 0)
-        return _complete(raster, self.factor > 0)
+        hectares = math.prod(self.sides) / 10_000 if self.sides else None
+        return read_values(layer, key, self.raster, self.factor > 0, hectares, per_hectare, missing)
 
     def cells(self, places: Sequence[Location], key: str) -> Ints:
         """The flat indices of these places, in their order."""
         return find_cells(self.raster, places, key)
 
     def marks(self, source: Layer, key: str) -> Floats:
-        """A value for each cell from a table of points, or from a map that may be an outline."""
-        if isinstance(source, Path):
-            source = MapFile.model_construct(file=source)
-        try:
-            raster = read_aligned(source, key, self.raster)
-        except PointTableError as table:
-            return read_points(self.raster, cast(MapFile, source), table.headings, key)
-        is_outline = np.isin(raster.values[~np.isnan(raster.values)], (0, 1)).all()
-        return np.nan_to_num(raster.values) if is_outline else _complete(raster, self.factor > 0)
+        """A value for each cell from shapes, a table of points, or a map that may be an outline."""
+        return read_marks(source, key, self.raster, self.factor > 0)
 
     def area(self, area: Area, key: str) -> Ints:
         """The flat indices of an area."""
@@ -150,17 +141,19 @@ def ground_of(
     """
     if relief is None:
         return Ground(vegetation, factor, None, _sides(vegetation, cell_size, square))
-    elevation = read_aligned(relief, "elevation", vegetation)
-    # The layers share one grid, and either may be the one that says where it lies.
-    located = max(vegetation, elevation, key=_how_located)
+    elevation = read_raster(relief, "elevation", vegetation)
+    # Where the layers share one grid, either may be the one that says where it lies.
+    located = vegetation
+    if lines_up(elevation, vegetation):
+        located = max(vegetation, elevation, key=_how_located)
     sides = _sides(located, cell_size, square)
     if sides is None:
         raise InputError(
             f"slopes need the size of a cell, which {elevation.name} does not give. "
             "Set `cell_size`, in metres."
         )
+    heights = heights_in_metres(relief, elevation, vegetation, factor > 0, max(sides))
     vegetation = replace(vegetation, frame=located.frame, footprint=located.footprint)
-    heights = heights_in_metres(relief, elevation, factor > 0, max(sides))
     return Ground(vegetation, factor, heights, sides)
 
 
@@ -212,13 +205,3 @@ def _sides(raster: Raster, stated: float | None, square: bool) -> tuple[float, f
             raise InputError(f"{problem}. Remove `cell_size`.")
         warn("%s on the ground, and that size was used. Remove `cell_size`.", problem)
     return cell.width, cell.height
-
-
-def _complete(raster: Raster, needed: Bools) -> Floats:
-    gaps = np.argwhere(np.isnan(raster.values) & needed)
-    if len(gaps):
-        raise InputError(
-            f"{raster.name} has no data in {len(gaps):,} cell(s) that can burn, the first being "
-            f"{gaps[0].tolist()}. Fill the gaps, or mark them as no data in the vegetation too."
-        )
-    return np.nan_to_num(raster.values)

@@ -10,7 +10,7 @@ _UNPACK = "Unpack it, and give the file inside"
 _SAVE = "Open it in a spreadsheet program and save it as .xlsx or CSV"
 _EXPORT = "Export a table from it as CSV, or a map as GeoTIFF"
 _ORIGINAL = "Give the data that it shows: a table as CSV, or a map as GeoTIFF"
-_FEATURES = "Export its attributes as CSV for a table, or rasterise it to GeoTIFF for a map"
+_FEATURES = "Export its attributes as CSV for a table"
 
 _BINARY = {
     rb"\x1f\x8b": f"compressed with gzip. {_UNPACK}",

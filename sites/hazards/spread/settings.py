@@ -56,7 +56,7 @@ def _form(value: Any) -> str:
 
 
 def _marks_form(value: Any) -> str:
-    if not isinstance(value, list | tuple):
+    if not isinstance(value, list | tuple) or has_options(value):
         return "values"
     if not any(isinstance(row, _LOCATION) for row in value):
         return "names"

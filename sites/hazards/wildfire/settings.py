@@ -51,15 +51,15 @@ class Wildfire(ModelSettings, Terrain):
     size: tuple[Side, Side] | None = None
     """The rows and columns of a generated map, which the seed and the site's name decide."""
     outbreak: Area | None = None
-    """The [area](maps.md#places) that burns at the start: a list of cells, a table of points, or a
-    map that is 1 in it. A real map needs it; write `[]` if the fire comes under `observed`.
-    Default: on a generated map, the 21 burnable cells nearest the centre, or a tenth of a smaller
-    map.
+    """The [area](maps.md#places) that burns at the start: a list of cells, a perimeter, a table
+    of points, or a map that is 1 in it. A real map needs it; write `[]` if the fire comes under
+    `observed`. Default: on a generated map, the 21 burnable cells nearest the centre, or a tenth of
+    a smaller map.
     """
     density: PerCell = 1.0
     """The paper's 1 + d, a factor on the chance of ignition: a number or a map."""
     cost: PerCell = 1.0
-    """The value of a cell: a number or a map."""
+    """The value of a cell: a number, a map, or [features](maps.md#values-from-features)."""
     ignite: Probability = 0.3
     """The paper's κ: the chance per step of igniting the next cell of flat, calm grassland."""
     burnout: Probability = 0.1

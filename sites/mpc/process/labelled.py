@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sites.files.maps.geo_objects import is_geo
 from sites.files.maps.sources import is_dataframe, point_headings
 from sites.files.tables.frames import is_frame
 
@@ -11,6 +12,8 @@ def by_label(value: Any, *, edges: bool = True) -> Any:
 
     With `edges`, an index of two levels is a source and a target.
     """
+    if is_geo(value):  # a GeoDataFrame or a GeoSeries
+        return value
     is_column = is_dataframe(value) and len(value.columns) == 1 and _has_headings(value)
     if is_column and not has_records(value):
         value = value.iloc[:, 0]

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError, suggest
+from sites.files.maps.geo_objects import is_geo
 from sites.files.maps.places import places
 from sites.files.maps.sources import (
     Layer,
@@ -167,6 +168,8 @@ class Names:
         return self.values(given, key, 0.0)
 
     def _read(self, source: Path | TableFile) -> dict[Hashable, float]:
+        if is_geo(getattr(source, "file", None)):
+            raise InputError("shapes need a map, and this is a graph. Give a table of its nodes.")
         table = read_table(source, [1, 2])
         if len(table.columns) != 2:
             raise InputError(f"{table.name} must have two columns: the node, and its value.")

@@ -42,7 +42,7 @@ def database(application=0):
 
 
 FORMATS = {
-    "zip archive. Unpack": zipped("a.csv"),
+    "is a zip archive": zipped("a.pdf"),
     "OpenDocument": zipped("mimetype", "content.xml"),
     "xlsb": zipped("[Content_Types].xml", "xl/workbook.bin"),
     "Word": zipped("[Content_Types].xml", "word/document.xml"),

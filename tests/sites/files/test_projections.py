@@ -6,7 +6,8 @@ from rasterio import warp
 from rasterio.crs import CRS
 
 from coordinator.errors import InputError
-from sites.files.maps.reader import read_aligned, read_raster
+from sites.files.maps.alignment import lines_up
+from sites.files.maps.reader import read_raster
 from sites.files.maps.sources import Terrain, sidecars
 from sites.files.maps.terrain import read_terrain
 
@@ -53,14 +54,16 @@ def test_one_system_in_two_dialects(save, geotiff, crs, prj, longitude, latitude
         save(ascii_grid(transform), "dialect"),
     )
     for first, second in ((tiff, grid), (grid, tiff)):
-        assert read_aligned(second, "cost", read_raster(first, "vegetation")).cell_size == 30
+        raster = read_raster(second, "cost")
+        assert lines_up(raster, read_raster(first, "vegetation"))
+        assert raster.cell_size == 30
 
 
 def test_another_datum_is_another_system(save, geotiff):
     transform = around("EPSG:25832", 9, 50)
     like = read_raster(save(geotiff(GRASS, transform, "EPSG:25832"), "a.tif"), "vegetation")
-    with pytest.raises(InputError, match="systems differ"):  # ED50 lies 200 m away
-        read_aligned(save(geotiff(GRASS, transform, "EPSG:23032"), "b.tif"), "cost", like)
+    other = read_raster(save(geotiff(GRASS, transform, "EPSG:23032"), "b.tif"), "cost")
+    assert not lines_up(other, like)  # ED50 lies 200 m away
 
 
 def test_a_prj_is_found_in_upper_case_and_named_when_unreadable(save):

@@ -1,4 +1,3 @@
-import re
 import struct
 
 import numpy as np
@@ -9,7 +8,8 @@ from numpy.testing import assert_array_equal
 from rasterio.crs import CRS
 
 from coordinator.errors import InputError
-from sites.files.maps.reader import read_aligned, read_raster
+from sites.files.maps.alignment import lines_up
+from sites.files.maps.reader import read_raster
 from sites.files.maps.sources import MapFile
 
 VALUES = np.array([[1.5, 2, np.nan], [4, 500.25, 6]])
@@ -128,26 +128,19 @@ def test_a_file_that_refers_to_another_is_not_followed(save, geotiff):
         read_raster(save(virtual, "map.tif"), "cost")
 
 
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"values": VALUES.T}, "3 rows of 2 cells against 2 of 3"),
-        ({"transform": (30, 0, 500_015, 0, -30, 4e6)}, "corner"),
-        ({"transform": (25, 0, 500_000, 0, -25, 4e6)}, "cells measure 25 against 30"),
-        ({"crs": "EPSG:32612"}, "coordinate systems"),
-    ],
-)
-def test_layers_must_line_up(save, geotiff, changes, message):
+def test_a_grid_with_no_coordinates_must_line_up(save, geotiff):
     like = read_raster(save(geotiff(VALUES), "a.tif"), "vegetation")
-    with pytest.raises(InputError, match=f"b.tif does not line up with a.tif.*{message}"):
-        read_aligned(save(geotiff(**{"values": VALUES, **changes}), "b.tif"), "cost", like)
+    with pytest.raises(InputError, match=r"line up with a.tif: it has 3 rows of 2 cells against 2"):
+        lines_up(read_raster(VALUES.T, "cost", like), like)
 
 
 def test_layers_in_different_formats_can_line_up(save, geotiff):
     like = read_raster(save(geotiff(VALUES), "a.tif"), "vegetation")
     save(CRS.from_epsg(32611).to_wkt(version="WKT1_ESRI"), "located.prj")
     for layer in (save(ESRI, "located.asc"), VALUES.tolist()):
-        assert_array_equal(read_aligned(layer, "cost", like).values, VALUES)
+        raster = read_raster(layer, "cost", like)
+        assert lines_up(raster, like)
+        assert_array_equal(raster.values, VALUES)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +164,7 @@ def test_rows_may_be_wrapped(save, length):
 def test_a_band_is_chosen_by_number_or_description(save, geotiff):
     path = save(geotiff(np.arange(8.0).reshape(8, 1, 1)), "land.tif")
     with pytest.raises(InputError, match=r'file = "land.tif", band = 1.*fuel models in band 4'):
-        read_raster(path, "vegetation")
+        read_raster(path, "cost")
     with rasterio.open(path, "r+") as tiff:
         tiff.set_band_description(4, "Fuel")
     for band in (4, "fuel"):
@@ -180,36 +173,16 @@ def test_a_band_is_chosen_by_number_or_description(save, geotiff):
         read_raster(MapFile(file=path, band=9), "vegetation")
 
 
-def extent(message):
-    """The transform and shape that the -te and -ts of a GDAL command ask for."""
-    found = re.search(r"-te (\S+) (\S+) (\S+) (\S+) -ts (\d+) (\d+)", message)
-    west, south, east, north, columns, rows = map(float, found.groups())
-    transform = (east - west) / columns, 0, west, 0, (south - north) / rows, north
-    return transform, (int(rows), int(columns))
-
-
-def test_the_commands_in_messages_ask_for_the_sites_grid(save, geotiff):
-    like = read_raster(save(geotiff(VALUES), "a.tif"), "vegetation")
-    for content, name, message in [
-        (geotiff(np.ones((6, 9)), (10, 0, 500_000, 0, -10, 4e6)), "b.tif", "gdalwarp.*bilinear"),
-        ('{\n "type": "FeatureCollection", "features": []}', "b.json", "vector.*gdal_rasterize"),
-        ('<?xml version="1.0"?>\n<kml></kml>', "b.kml", "vector.*gdal_rasterize"),
-        (b"\0\0\x27\x0a" + bytes(96), "b.shp", "vector.*gdal_rasterize"),
-        (b"SQLite format 3\0" + bytes(52) + b"GPKG", "b.gpkg", "vector.*gdal_rasterize"),
-    ]:
-        with pytest.raises(InputError, match=message) as error:
-            read_aligned(save(content, name), "elevation", like)
-        transform, shape = extent(str(error.value))
-        crs = re.search(r"-t_srs (\S+)", str(error.value))[1]
-        made = save(geotiff(np.ones(shape), transform, crs), "made.tif")
-        assert read_aligned(made, "elevation", like).frame == like.frame
-
-
 @pytest.mark.parametrize(
     ("content", "name", "message"),
     [
         ("x,y,z\n1,2,3\n4,5,6\n", "xyz.csv", "table of points, and `cost` needs a map"),
-        (b"\x15\0\0\0\x14\0\0\0", "land.lcp", "Convert it to GeoTIFF"),
+        (b"EHFA_HEADER_TAG\0", "land.img", "Convert it to GeoTIFF"),
+        (
+            '{"type": "Point", "coordinates": [1, 2]}',
+            "a.json",
+            "vector data, and `cost` needs a map",
+        ),
     ],
 )
 def test_a_sound_file_of_another_kind_is_named(save, content, name, message):

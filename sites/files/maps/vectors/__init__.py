@@ -1,0 +1,1 @@
+"""Points, lines and polygons: their formats, and the cells that they mark."""
