@@ -48,6 +48,7 @@ nav:
       - calendar.md
       - files.md
       - many-sites.md
+      - seasons.md
       - published-tables.md
       - graphs.md
       - maps.md

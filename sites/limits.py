@@ -9,6 +9,7 @@ MAX_SAMPLES = 5_000  # amounts on one site's curve of one resource
 MAX_BUNDLE_SAMPLES = 1_500  # on a curve of several: the fit compares every pair
 MAX_TABLE_CELLS = 50_000_000  # in one table
 MAX_SITES = 100_000  # in one scenario
+MAX_INCIDENTS = 10_000  # that one template is expected to give in a run
 MAX_STEPS = 1_000_000  # in a run, a period or a horizon
 MAX_AMOUNTS = 200  # that a site tries in one survey
 MAX_ROLLOUTS = 100_000  # for each amount, in one pass

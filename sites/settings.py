@@ -19,6 +19,7 @@ Progress = Callable[[str, int, int], None]
 """Hears of long work: its label, the parts done, and the parts in all."""
 
 _folder: ContextVar[Path] = ContextVar("folder")
+_located: ContextVar[dict[Path, Path]] = ContextVar("located")
 
 
 @contextmanager
@@ -31,10 +32,21 @@ def relative_to(folder: Path) -> Iterator[None]:
         _folder.reset(token)
 
 
+@contextmanager
+def noting_files() -> Iterator[dict[Path, Path]]:
+    """The absolute path of each file, as settings that are validated inside this block name it."""
+    token = _located.set(found := dict[Path, Path]())
+    try:
+        yield found
+    finally:
+        _located.reset(token)
+
+
 def _locate(path: Path) -> Path:
     found = (_folder.get(Path()) / path.expanduser()).resolve()
     if not found.is_file():
         raise ValueError(f"there is no file {found}. Paths are relative to the scenario's file")
+    _located.get({})[path] = found
     return found
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 from num_ics.api.progress import showing
@@ -11,7 +12,7 @@ from num_ics.engine.allocators.choice import check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
 from num_ics.engine.dispatch import Dispatcher
-from num_ics.engine.rolling_horizon import RollingHorizon
+from num_ics.engine.rolling_horizon import Period, RollingHorizon
 from num_ics.engine.state import RunState
 from num_ics.market.explanation import explain
 from num_ics.results.fires.storage import first_forecasts, read_fires, write_fires
@@ -20,7 +21,7 @@ from num_ics.results.kinds import Plan, Run
 from num_ics.results.publishing import Out, claim, publish, record_of
 from num_ics.results.recording import market_tables, period_tables
 from num_ics.results.storage import orders_table, write_csv, write_part
-from num_ics.results.tables import Ledger, Tables
+from num_ics.results.tables import Ledger, Tables, table
 from num_ics.scenario.loading import Source, load_seeded
 from num_ics.scenario.setup import Setup
 from sites.fire_map import FireMap
@@ -143,13 +144,14 @@ def plan(
 def prepare(scenario: Source, seed: int | None, allocator: str | Allocator) -> Setup:
     setup = Setup(load_seeded(scenario, seed))
     check_allocator(allocator, setup)
-    return setup
+    return setup.of_run(0)
 
 
 def run_record(kind: str, setup: Setup, allocator: str | Allocator) -> dict[str, Any]:
     name = name_of(allocator)
-    record = record_of(kind, setup.scenario, {name: allocator}, setup.warnings, allocator=name)
-    mapped = [setup.sites[site] for site in fires.mapped_sites(setup)]
+    record = record_of(kind, setup.stated, {name: allocator}, setup.warnings, allocator=name)
+    known = setup.known(0 if kind == "plan" else setup.scenario.steps)
+    mapped = [setup.sites[site] for site in fires.mapped_sites(setup) if known[site]]
     return record | {"fires": mapped} if mapped else record
 
 
@@ -160,6 +162,7 @@ def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any
     sites = {setup.sites[site]: orders for site, orders in answers.items()}
     explanation = explain(decision, redraw_seed=setup.scenario.seed)
     tables = market_tables(decision, explanation, horizon.movements(state, decision))
+    tables = as_known(tables, setup, state.step, since=0)
     tables["orders"] = orders_table(sites)
 
     # The ground as it is now, marked where resources will be at work once the orders are followed.
@@ -173,10 +176,26 @@ def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any
     return Plan(tables, record, sites, pictures, maps)
 
 
+def tables_of(period: Period, setup: Setup) -> Tables:
+    tables, step = period_tables(*period, explain(period.decision)), period.decision.step
+    return as_known(tables, setup, step, since=step)
+
+
+def as_known(tables: Tables, setup: Setup, step: int, since: int) -> Tables:
+    """With the draws of sites that opened from `since` to `step`, and no incident that is ahead."""
+    if not (setup.draws or setup.has_templates):
+        return tables
+    known = list(compress(setup.sites, setup.known(step)))
+    for name in ("allocations", "transit"):  # the others have only sites that are or were open
+        tables[name] = tables[name][tables[name]["site"].isin(known)].reset_index(drop=True)
+    return tables | {"draws": table("draws", (d for d in setup.draws if since <= d.step <= step))}
+
+
 def pictures_of(setup: Setup, state: RunState, tables: Tables) -> dict[str, Picture]:
     """The ground of the sites that lost most or, before any loss, of those that gain most."""
-    table, column = ("losses", "loss") if len(tables["losses"]) else ("explanations", "gain")
-    leading = tables[table].groupby("site", sort=False)[column].sum().nlargest(_MOST_PICTURES).index
+    source, column = ("losses", "loss") if len(tables["losses"]) else ("explanations", "gain")
+    totals = tables[source].groupby("site", sort=False)[column].sum()
+    leading = totals.nlargest(_MOST_PICTURES).index
     pictures = {
         setup.sites[site]: setup.agents[site].picture(state)
         for site, state in sorted(state.sites.items())
@@ -205,7 +224,7 @@ def _roll(
         state, decision = horizon.decide(state)
         first |= (opened := horizon.forecasts(state, decision, first))
         state, period = horizon.follow(state, decision)
-        tables = period_tables(*period, explain(period.decision))
+        tables = tables_of(period, horizon.setup)
         ledger.add(tables)
         if folder:
             write_part(folder, ledger.periods - 1, tables)

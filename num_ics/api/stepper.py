@@ -2,20 +2,19 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from itertools import compress
 from typing import Any, Self
 
 from pydantic import ValidationError
 
 from coordinator.errors import InputError, suggest
-from num_ics.api.run import pictures_of, plan_from, prepare, run_record
+from num_ics.api.run import pictures_of, plan_from, prepare, run_record, tables_of
 from num_ics.engine import fires
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.rolling_horizon import RollingHorizon
-from num_ics.market import explanation
 from num_ics.results.kinds import Market, Plan, Run
-from num_ics.results.recording import period_tables
 from num_ics.results.tables import Ledger
 from num_ics.scenario.loading import Source
 from num_ics.scenario.messages import at, explain
@@ -151,7 +150,7 @@ class Stepper:
         state, decision = self._horizon.decide(self._state)
         opened = self._horizon.forecasts(state, decision, self._first_forecasts)
         state, period = self._horizon.follow(state, decision)
-        tables = period_tables(*period, explanation.explain(period.decision))
+        tables = tables_of(period, self._setup)
         self._ledger.add(tables)
         self._first_forecasts |= opened
         self._state = state
@@ -172,8 +171,9 @@ class Stepper:
         return self._begun | {"warnings": list(self._setup.warnings)}  # observations may add some
 
     def _index(self, site: str) -> int:
-        if site not in self._setup.sites:
-            raise InputError(f'no site is named "{site}". {suggest(site, self._setup.sites)}')
+        known = list(compress(self._setup.sites, self._setup.known(self.step)))
+        if site not in known:
+            raise InputError(f'no site is named "{site}". {suggest(site, known)}')
         index = self._setup.sites.index(site)
         if index not in self._state.sites:
             raise InputError(f'site "{site}" has not started yet. Advance to its `start` first.')

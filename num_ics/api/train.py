@@ -7,9 +7,10 @@ import pandas as pd
 
 from coordinator.errors import InputError, suggest
 from num_ics.api.progress import showing
+from num_ics.scenario.agents import context
 from num_ics.scenario.loading import Source, load_seeded
 from num_ics.scenario.messages import at
-from num_ics.scenario.setup import context
+from num_ics.scenario.season.uncertain import central
 from sites.hazards.registry import hazard
 from sites.limits import MAX_RUNS
 from sites.settings import ModelSettings
@@ -68,7 +69,7 @@ def train(
         if site not in sites:
             raise InputError(f'no site is named "{site}". {suggest(site, sites)}')
         with at(f'site "{site}"'), showing(progress) as (bar, _):
-            model = sites[site].model
+            model = central(sites[site].model)
             learn = hazard(model.kind).train if isinstance(model, ModelSettings) else None
             if learn is None:
                 raise InputError(

@@ -37,7 +37,8 @@ class Logistics:
         """The market now. All of a stock may be drawn, in equal parts over the period's steps."""
         terms = self._setup.terms(state.step, state.held)
         if not self._setup.in_time:
-            return terms
+            may_be_short = self._setup.has_templates and self._setup.has_floors
+            return self._within(terms, state, ahead=0) if may_be_short else terms
         top = self._top(state.stock, state.step, self._setup.next_market(state.step))
         return self._within(replace(terms, top=top), state, ahead=0)
 
@@ -61,8 +62,8 @@ class Logistics:
         awards = np.repeat(amounts[None], len(lengths), axis=0)
         if self._stocked.any():
             arriving = np.diff(self._supplies.total(edges).sum(axis=1), axis=0) / lengths[:, None]
-            weights = np.where(amounts.any(axis=0), amounts, 1)
-            shares = arriving[1:, None] * weights / weights.sum(axis=0)
+            weights = np.where(amounts.any(axis=0), amounts, setup.known(state.step)[:, None])
+            shares = arriving[1:, None] * weights / weights.sum(axis=0).clip(1e-300)
             awards[1:] = np.where(self._stocked, shares, amounts)
         awards = np.repeat(awards, lengths, axis=0)
         for site, plan in plans.items():

@@ -35,6 +35,7 @@ class RollingHorizon:
 
     def __init__(self, dispatcher: Dispatcher, allocator: str | Allocator = "market") -> None:
         self.setup, self._dispatcher = dispatcher.setup, dispatcher
+        assert self.setup.season is None, "it takes the setup of one run, from `of_run`"
         self._logistics = Logistics(self.setup)
         self._allocator = allocator_for(allocator, dispatcher, self._logistics)
         self._is_market = allocator == "market"
@@ -52,7 +53,8 @@ class RollingHorizon:
 
     def follow(self, state: RunState, decision: Decision) -> tuple[RunState, Period]:
         """The rest of a period, once `decide` has given this state and decision."""
-        working = self._logistics.working(state, decision.amounts)
+        steps = self.setup.period_end(state.step) - state.step
+        working = self._logistics.working(state, decision.amounts)[:steps]
         outcomes = self.act(state, working, self.setup.open_sites(state.step))
 
         needs, spent = np.zeros_like(state.needs), np.zeros_like(working)

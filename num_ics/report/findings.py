@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from num_ics.report import study_findings, time_findings
+from num_ics.report.season_findings import of_draws
 from num_ics.report.wording import (
     MOST,
     Finding,
@@ -28,11 +29,11 @@ def findings(result: Result) -> list[Finding]:
     if isinstance(result, Study):
         return list(study_findings.findings(result))
     if isinstance(result, Run):
-        return [*_of_run(result), *time_findings.of_limits(result)]
+        return [*_of_run(result), *time_findings.of_limits(result), *of_draws(result)]
     if not isinstance(result, Market):
         return []
     awards = time_findings.of_market if is_in_time(result.record) else _of_market
-    return [*awards(result), *time_findings.of_limits(result)]
+    return [*awards(result), *time_findings.of_limits(result), *of_draws(result)]
 
 
 def cautions(result: Result) -> list[str]:

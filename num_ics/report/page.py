@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 import matplotlib.style
 
-from num_ics.report import market_sections, study_sections
+from num_ics.report import market_sections, seasons, study_sections
 from num_ics.report.charts.awards import period_edges
 from num_ics.report.findings import cautions, findings
 from num_ics.report.text import legible
@@ -36,9 +36,9 @@ def write_report(result: Market | Run | Study, path: str | PathLike[str]) -> Non
     """
     with matplotlib.style.context(["default", _SVG]):  # whatever the user's own style is
         if isinstance(result, Study):
-            sections = list(study_sections.sections(result))
+            sections = [*study_sections.sections(result), *seasons.study_sections(result)]
         else:
-            sections = list(market_sections.sections(result))
+            sections = [*market_sections.sections(result), *seasons.run_sections(result)]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("num_ics.report", "."),
         autoescape=True,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from num_ics.report.season_findings import of_sensitivity
 from num_ics.report.wording import (
     MOST,
     Finding,
@@ -46,6 +47,7 @@ def findings(study: Study) -> Iterator[Finding]:
             for row in study.summary.to_dict("records")
         ]
         yield Finding("What is lost on average?", f"{listing(parts)}.")
+    yield from of_sensitivity(study, lambda row: _where(study, row))
 
 
 def _interval(row: dict[Any, Any], stem: str, sign: int = 1) -> str:

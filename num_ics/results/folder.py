@@ -20,7 +20,7 @@ from num_ics.results.changes import changes
 from num_ics.results.dates import calendar_of
 from num_ics.results.fires.names import GROUND, file_names
 from num_ics.results.provenance import digest, files_in
-from num_ics.results.record import is_in_time
+from num_ics.results.record import is_drawn, is_in_time
 from num_ics.results.tables import TABLES, TIME_TABLES
 from sites.calendar import Calendar
 from sites.files.atomic import replacing
@@ -184,7 +184,8 @@ class Folder:
 
 def _files_of(record: Mapping[str, Any]) -> list[str]:
     """What a result may write. Beside one that has no stock, a stock.csv is the user's own."""
-    absent = {} if record["kind"] != "study" and is_in_time(record) else TIME_TABLES
+    absent = [] if record["kind"] != "study" and is_in_time(record) else [*TIME_TABLES]
+    absent += [] if is_drawn(record) else ["draws", "sensitivity"]
     tables = [f"{name}.csv" for name in TABLES if name not in absent]
     fires = file_names(record.get("fires", ())).values()
     maps = [f"{GROUND}/{name}" for files in fires for name in files]

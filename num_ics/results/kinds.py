@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Never
 import pandas as pd
 
 from num_ics.results.dates import calendar_of, with_dates, with_iso_dates
-from num_ics.results.record import is_in_time
+from num_ics.results.record import is_drawn, is_in_time
 from num_ics.results.tables import TABLES, TIME_TABLES, Tables
 
 if TYPE_CHECKING:
@@ -71,6 +71,7 @@ class _Markets(Result):
     shipments = TableAttribute()
     transit = TableAttribute()
     stock = TableAttribute()
+    draws = TableAttribute()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tables", with_dates(self.tables, calendar_of(self.record)))
@@ -101,6 +102,7 @@ class _Markets(Result):
 
     def _steps(self) -> dict[str, list[dict[str, Any]]]:
         names = [name for name in self._time_tables() if name in _BY_STEP]
+        names += ["draws"] * is_drawn(self.record)
         return {name: records(self.tables[name]) for name in names}
 
     def _time_tables(self) -> list[str]:

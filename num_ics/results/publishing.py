@@ -40,6 +40,7 @@ def record_of(
         "title": title(scenario.source) if scenario.source else untitled(len(scenario.sites)),
         "seed": scenario.seed,
         "whole": [name for name, resource in scenario.resources.items() if resource.whole],
+        **({"drawn": True} if any(site.varies for site in scenario.sites) else {}),
         **details,
         "parameters": description.of_allocators(allocators),
         "warnings": list(dict.fromkeys([*of_tables, *warnings])),

@@ -12,6 +12,11 @@ def stocks_in(record: Record) -> list[str]:
     return [name for name, keys in resources.items() if keys.get("deliveries") is not None]
 
 
+def is_drawn(record: Record) -> bool:
+    """Whether the scenario has uncertain keys or templates, and so the tables of its draws."""
+    return bool(record.get("drawn"))
+
+
 def is_in_time(record: Record) -> bool:
     """Whether the scenario has stock, travel or schedule bids, and so the tables for them."""
     scenario = record.get("scenario")

@@ -3,7 +3,7 @@
 import json
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -57,6 +57,7 @@ class Trial(NamedTuple):
 
     losses: dict[str, float]  # by site
     stale: int  # bids
+    draws: Sequence[Sequence[Any]] = ()  # the rows of that table
 
 
 def write_trial(folder: Folder, job: tuple[int, int], trial: Trial) -> None:

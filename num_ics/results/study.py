@@ -12,6 +12,8 @@ import pandas as pd
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
 from num_ics.results.kinds import Result, TableAttribute, records
+from num_ics.results.record import is_drawn
+from num_ics.results.seasons import season_tables
 from num_ics.results.storage import Trial
 from num_ics.results.tables import STUDY_TABLES
 from sites.intervals import Estimate, share_bound, worst_tenth
@@ -38,6 +40,8 @@ class Study(Result):
     site_losses = TableAttribute()
     differences = TableAttribute()
     unit_values = TableAttribute()
+    sensitivity = TableAttribute()
+    draws = TableAttribute()
 
     @classmethod
     def of(cls, trials: Mapping[tuple[int, int], Trial], record: Mapping[str, Any]) -> "Study":
@@ -77,7 +81,8 @@ class Study(Result):
             "site_losses": site_losses,
             "runs": runs,
         }
-        return cls({name: _frame(name, rows, cases[0]) for name, rows in tables.items()}, record)
+        frames = {name: _frame(name, rows, cases[0]) for name, rows in tables.items()}
+        return cls(frames | season_tables(cases, done, trials, losses), record)
 
     @property
     def factors(self) -> list[str]:
@@ -154,7 +159,7 @@ class Study(Result):
             The rows of `summary`, `differences` and `unit_values`, the least supply if there is a
             target, and the warnings. What is not known is None. See [JSON](commands.md#json).
         """
-        names = ("summary", "differences", "unit_values")
+        names = ["summary", "differences", "unit_values"] + ["sensitivity"] * is_drawn(self.record)
         answer: dict[str, Any] = {name: records(self.tables[name]) for name in names}
         for row in answer["summary"]:
             row["loss_ci"] = [row.pop("loss_low"), row.pop("loss_high")]

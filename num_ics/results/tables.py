@@ -232,7 +232,24 @@ TIME_TABLES = {
 }
 """Only a scenario with stock, travel or schedule bids has rows in these."""
 
-PERIOD_TABLES = MARKET_TABLES | TIME_TABLES
+SEASON_TABLES = {
+    "draws": Table(
+        "What was drawn, if the scenario has [uncertain keys or incidents that arise](seasons.md). "
+        "There is a row for each run, site and drawn key, and one with the key `start` for each "
+        "incident. In a study it starts with a column for each varied path.",
+        run=(int, "The run's number, which is 0 outside a study."),
+        step=(int, "The step at which the site opens, and from which the value is known."),
+        site=_SITE,
+        template=(str, "For an incident that arose, its template's name. Otherwise it is blank."),
+        key=(str, "The drawn key, such as `model.r0`. A place has a `.row` and a `.column`."),
+        input=(str, "The draw's `shared` name, or else the site or its template and the key."),
+        quantile=(float, "The share of the input's draws that are lower. A place has none."),
+        value=(float, "The number or, for a choice among other things, its place in the list."),
+        text=(str, "What was chosen, if it is no number."),
+    ),
+}
+
+PERIOD_TABLES = MARKET_TABLES | TIME_TABLES | SEASON_TABLES
 """The tables that each period adds rows to, and that are stored."""
 
 COLUMNS: dict[str, dict[str, type]] = {
@@ -287,6 +304,17 @@ STUDY_TABLES = {
         value_low=(float, "The low end of the value's 95% interval."),
         value_high=(float, "The high end of that interval."),
         verdict=(str, "Whether more supply `helps`, `harms` or is `within noise`."),
+    ),
+    "sensitivity": Table(
+        "[Which uncertain inputs move the loss most](seasons.md#what-moves-the-loss). There is a "
+        "row for each case and input, from 20 runs on.",
+        input=(str, "An `input` of `draws`, or a template's number of `.incidents`."),
+        share=(float, "The share of the variance of a run's loss that it explains by itself."),
+        share_low=(float, "The low end of the share's 95% interval."),
+        share_high=(float, "The high end of that interval."),
+        loss_if_low=(float, "The mean loss of the runs in which it is in its lowest third."),
+        loss_if_high=(float, "The same for its highest third."),
+        verdict=(str, "Whether it `matters`, or is `within noise`."),
     ),
 }
 """Each also starts with the columns of a case."""

@@ -43,6 +43,16 @@ def check_names(
                     check(key, name, resources, "resource")
 
 
+def check_templates(sites: Sequence[Site]) -> None:
+    """No site has a name that an incident could get."""
+    templates = {site.name for site in sites if site.arises is not None}
+    for site in sites if templates else ():
+        if (stem := site.name.rpartition("@")[0]) in templates:
+            raise InputError(
+                f'site "{site.name}": the incidents of "{stem}" get names like this. Rename it.'
+            )
+
+
 def check_mixing(mixing: Mixing | None, sites: Sequence[Site]) -> None:
     """Shares that are written in the scenario are among its sites, and come to at most 1."""
     names = dict.fromkeys(site.name for site in sites)

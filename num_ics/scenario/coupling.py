@@ -69,5 +69,15 @@ def coupling_of(scenario: Scenario, agents: Sequence[SiteAgent]) -> Coupling | N
     """Reads any file of flows. None if no site makes contacts elsewhere."""
     if not scenario.mixing:
         return None
-    shares = mixing_shares(scenario, [agent.simulation.num_ics_population() for agent in agents])
+    templates = [index for index, site in enumerate(scenario.sites) if site.arises is not None]
+    people = [agent.simulation.num_ics_population() for agent in agents]
+    for index in templates:
+        people[index] = None  # so that a table of flows need not name it
+    shares = mixing_shares(scenario, people)
+    flows = shares.sum(axis=0) + shares.sum(axis=1)
+    for index in (index for index in templates if flows[index]):
+        raise InputError(
+            f'key `mixing`: site "{agents[index].name}" is a template, and incidents that arise at '
+            "random do not mix. Leave it out, or give it a `start` in place of `arises`."
+        )
     return Coupling(shares, agents) if shares.nnz else None

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, InitErrorDetails
 
 from coordinator.errors import InputError
 
@@ -32,7 +32,7 @@ def explain(
     # A key that takes several forms fails once for each. Only the closest miss is of interest.
     found: dict[Location, ErrorDetails] = {}
     covered = set[Location]()
-    for problem in sorted(error.errors(), key=lambda p: p["type"].endswith(("_type", "_of"))):
+    for problem in _closest_first(error):
         if (path := _path(problem, given)) not in covered:
             found[path] = problem
             covered.update(path[:length] for length in range(len(path) + 1))
@@ -46,6 +46,27 @@ def explain(
     if len(lines) > _MOST:
         lines[_MOST:] = [f"… and {len(lines) - _MOST} more."]
     return InputError("\n".join(lines))
+
+
+def problems(error: ValidationError, given: Any) -> Iterator[tuple[Location, str]]:
+    """The path and the cause of each problem, with the closest misses first."""
+    return ((_path(problem, given), _cause(problem)) for problem in _closest_first(error))
+
+
+def problem_at(path: Location, cause: str) -> ValidationError:
+    """For a validator to raise about a key inside its own."""
+    context = {"error": ValueError(cause)}
+    problem = InitErrorDetails(type="value_error", loc=path, input=None, ctx=context)
+    return ValidationError.from_exception_data("keys", [problem])
+
+
+def key_of(path: Sequence[int | str]) -> str:
+    """Such as `model.size[0]`."""
+    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
+
+
+def _closest_first(error: ValidationError) -> list[ErrorDetails]:
+    return sorted(error.errors(), key=lambda p: p["type"].endswith(("_type", "_of")))
 
 
 def _path(problem: ErrorDetails, given: Any) -> Location:
@@ -70,14 +91,16 @@ def _place(path: Sequence[int | str], given: Mapping[str, Any], origin: str | No
         parts.append(f"{str(path[0])[:-1]} {label}" + (f" ({origin})" if origin else ""))
         path = path[2:]
     if path:
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
-        parts.append(f"key `{key.lstrip('.')}`")
+        parts.append(f"key `{key_of(path)}`")
     return ", ".join(parts)
 
 
 def _cause(problem: ErrorDetails) -> str:
     if problem["type"] == "missing":
         return "it is missing. Add it."
+    draw = problem["input"].get("draw") if isinstance(problem["input"], Mapping) else None
+    if isinstance(draw, str) and (problem["type"] != "value_error" or "`draw`" in problem["msg"]):
+        return "it cannot be drawn. Draws go in a site's `model`, `weight` and `arises`."
     message = problem["msg"]
     if problem["type"] == "value_error":
         message = message.removeprefix("Value error, ")

@@ -16,6 +16,7 @@ from num_ics.scenario.each.blocks import expanded
 from num_ics.scenario.messages import at, explain
 from num_ics.scenario.options import Faults, MarketRules, Sampling
 from num_ics.scenario.resources import Region, Resource
+from num_ics.scenario.season.uncertain import central
 from num_ics.scenario.site import Site
 from num_ics.scenario.timing import check_last_date, in_steps
 from num_ics.scenario.values import Mixing, Name, Steps
@@ -94,6 +95,7 @@ class Scenario(Settings):
         self._written, self._warnings = merged(written, made.written), made.warnings
         self._tables = made.tables
         checks.check_names(self.resources, self.sites, self.regions)
+        checks.check_templates(self.sites)
         checks.check_mixing(self.mixing, self.sites)
         checks.check_deliveries(self.resources, self.regions)
         checks.check_lead_times(self.resources, self.sites, self.horizon)
@@ -125,7 +127,8 @@ class Scenario(Settings):
     @property
     def plugins(self) -> dict[str, str]:
         """The version of each package that adds a kind of site which is used here."""
-        used = {site.model.kind for site in self.sites if isinstance(site.model, ModelSettings)}
+        models = (central(site.model) for site in self.sites)
+        used = {model.kind for model in models if isinstance(model, ModelSettings)}
         return {name: v for kind in sorted(used) for name, v in package_of(kind).items()}
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":

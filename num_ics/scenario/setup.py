@@ -1,8 +1,10 @@
 """A scenario made ready to run: its sites built, and its limits as arrays."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from copy import copy
+from itertools import compress
 
 import numpy as np
 
@@ -10,22 +12,21 @@ from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import InputError
 from coordinator.prices.subgradient import Subgradient
 from num_ics.market.terms import Terms
+from num_ics.scenario.agents import agent_of
 from num_ics.scenario.by_resource import amounts_of, each_resource
 from num_ics.scenario.cell_sizes import check_cell_sizes
 from num_ics.scenario.coupling import coupling_of
 from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Scenario
+from num_ics.scenario.season.season import Drawn, Season
+from num_ics.scenario.season.uncertain import central
 from num_ics.scenario.site import Site
-from num_ics.scenario.supply_keys import read_supplies
+from num_ics.scenario.supply_keys import for_sites, read_supplies
 from sites.agent import SiteAgent
 from sites.bidding.amounts import fits_a_grid
 from sites.bidding.lookahead import Outlook
-from sites.hazards.registry import build
-from sites.keys import derive
-from sites.settings import SiteContext
-from sites.simulation import Simulation
 from sites.travel import Transit
-from sites.warnings import noting
+from sites.warnings import holding_back, noting
 
 _MOST_PERIODS = 64  # in a plan; beyond that, distant periods are joined
 _SEARCHED = 4  # resources at one site
@@ -34,51 +35,63 @@ _SEARCHED = 4  # resources at one site
 class Setup:
     """Reads every file and checks every limit, so that bad input is refused before long work.
 
-    Give the `agents` of a setup with the same sites to avoid building them again.
+    Give a setup that is `like` it, with the same sites, to avoid building them again. What is
+    played is the setup that `of_run` gives.
+
+    Attributes:
+        stated: The scenario as the user gave it.
+        scenario: The same, but in the setup of a run it has that run's sites.
+        season: What makes each run's sites, if they differ and no run has been chosen yet.
+        origins: For each site, its own place among the stated sites, or that of its template.
+        draws: What was drawn for the run.
     """
 
-    def __init__(self, scenario: Scenario, agents: Sequence[SiteAgent] = ()) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Scenario, like: "Setup | None" = None) -> None:
+        self.stated = self.scenario = scenario
         self.warnings: list[str] = []  # about the input
         self.resources = tuple(scenario.resources)
-        self.sites = tuple(site.name for site in scenario.sites)
         self.whole = np.array([resource.whole for resource in scenario.resources.values()])
-        self.uses = tuple(tuple(map(self.resources.index, site.uses)) for site in scenario.sites)
-        self._starts = np.array([site.start for site in scenario.sites])
-        self._ends = np.array([site.end or np.inf for site in scenario.sites])
-
-        shape = (len(self.sites), len(self.resources))
-        self._floors, self._caps, self.shares = np.zeros(shape), np.zeros(shape), np.zeros(shape)
         self.move_cost = np.array([r.move_cost for r in scenario.resources.values()])
         self.stay = np.array([r.least_stay for r in scenario.resources.values()])
-        self.lead = np.zeros(shape, dtype=np.int64)
+        varies = any(site.varies for site in scenario.sites)
+        self.season: Season | None = like.season if like else Season(scenario) if varies else None
+        self.origins, self.draws = list(range(len(scenario.sites))), list[Drawn]()
         with at(scenario.source):
             with noting(self.warnings):
                 self.supplies = read_supplies(scenario)
-            self.agents: list[SiteAgent] = []
-            for index, site in enumerate(scenario.sites):
-                with at(f'site "{site.name}"'), self.noting(site.name):
-                    self.agents.append(agents[index] if agents else self._agent(site))
-                    self._read_limits(index, site)
-            self._stated = {n: a.stated for n, a in enumerate(self.agents) if a.stated}
+            self.agents: list[SiteAgent] = list(like.agents) if like else []
+            self._read_sites()
             with noting(self.warnings):
                 check_cell_sizes(self.agents)
                 self.coupling = coupling_of(scenario, self.agents)
-
-            self.has_floors = bool(self._floors.any() or self._stated)
-            self.in_time = bool(self.supplies.stocked.any() or self.lead.any() or self.stay.any())
             self.searches_bundles = self._searches_bundles()
+            self._check_floors()
 
-            # A change of supply or of incidents calls a market at once.
-            self._events = self.supplies.changes(scenario.period) | {
-                step for site in scenario.sites for step in (site.start, site.end or 0)
-            }
-            events = {step for step in self._events if step < scenario.steps}
-            for step in sorted(events) if self.has_floors else ():
-                with at(f"at step {step}" if step else ""):
-                    self.terms(step).check_floors()
-        self._events |= self.supplies.last_chances(scenario.steps, self.lead)
-        self.markets = self._markets_before(scenario.steps)
+    def of_run(self, run: int) -> "Setup":
+        """With the values that this run draws, and the incidents that arise in it."""
+        if self.season is None:
+            return self
+        with at(self.scenario.source), at(f"in run {run}" if run else ""):
+            cast, setup = self.season.cast(run, self.agents), copy(self)
+            setup.scenario = self.scenario.model_copy(update={"sites": cast.sites})
+            setup.season, setup.agents, setup.origins = None, cast.agents, cast.origins
+            setup.draws, setup.warnings = cast.draws, [*self.warnings]
+            setup.warnings += (each for each in cast.warnings if each not in self.warnings)
+            setup.supplies = for_sites(self.supplies, setup.scenario)
+            setup._read_sites()
+            if self.scenario.mixing:  # whose shares and groups may follow from what is drawn
+                own = len(self.sites)
+                keys = {"sites": cast.sites[:own], "mixing": self.season.mixing}
+                with holding_back([]):
+                    scenario = self.scenario.model_copy(update=keys)
+                    setup.coupling = coupling_of(scenario, cast.agents[:own])
+        return setup
+
+    def check_draws(self) -> None:
+        """Before many runs, refuse a draw that some run could not be built with."""
+        if self.season:
+            with at(self.scenario.source):
+                self.season.check_extremes(self.warnings)
 
     def noting(self, site: str) -> AbstractContextManager[None]:
         """Keep what is warned of inside the block, as said of this site."""
@@ -95,7 +108,8 @@ class Setup:
     def warm_ups(self) -> set[int]:
         """One site of each built-in model and solver: between them, they need every kernel."""
         sites = enumerate(self.scenario.sites)
-        return set({(s.model.kind, s.solver.kind): i for i, s in sites if s.solver}.values())
+        kinds = {(central(s.model).kind, s.solver.kind): i for i, s in sites if s.solver}
+        return set(kinds.values())
 
     def warm_up(self) -> None:
         for site in self.warm_ups():
@@ -109,9 +123,18 @@ class Setup:
         left = end and end - step
         return Outlook(scenario.horizon, scenario.discount, scenario.sampling.rollouts, left)
 
+    def known(self, step: int) -> Bools:
+        """Whether a market at this step knows of each site: no template, and no later incident."""
+        return np.asarray(~self._is_template & ~(self._is_incident & (self._starts > step)))
+
     def next_market(self, step: int) -> int:
-        later = bisect_right(self.markets, step)
-        return self.markets[later] if later < len(self.markets) else self.scenario.steps
+        """As far as is known at this step. An incident that arises may cut the period short."""
+        ends = (end for start, end in self._incidents if end and start <= step < end)
+        return min([self._after(self._certain_markets, step), *ends])
+
+    def period_end(self, step: int) -> int:
+        """When the next market is held in fact, which no decision may depend on."""
+        return self._after(self.markets, step)
 
     def periods(self, step: int, *, scheduled: bool) -> Ints:
         """The steps at which the periods of a market's horizon begin, and at which it ends."""
@@ -121,7 +144,7 @@ class Setup:
         stop = min(stop, max(self.scenario.steps, self.scenario.horizon))
         starts = [
             (number, start)
-            for number, start in enumerate(self._markets_before(stop))
+            for number, start in enumerate(self._markets_before(stop, step))
             if start >= step
         ]
         stride = 1
@@ -164,14 +187,20 @@ class Setup:
             lead=self.lead if self.in_time or self.scenario.bids == "schedule" else None,
             stocked=self.supplies.stocked,
             lent=self.supplies.lent(step),
-        ).with_least({site: samples for site, samples in self._stated.items() if is_open[site]})
+        ).with_least({site: samples for site, samples in self._samples.items() if is_open[site]})
 
     def _is_open(self, step: int) -> Bools:
         return np.asarray((self._starts <= step) & (step < self._ends))
 
-    def _markets_before(self, stop: int) -> list[int]:
-        events = (step for step in self._events | {self.scenario.steps} if step < stop)
+    def _markets_before(self, stop: int, seen_at: int) -> list[int]:
+        """With those that are called by incidents which have arisen by the step `seen_at`."""
+        arisen = {step or 0 for times in self._incidents if times[0] <= seen_at for step in times}
+        events = (step for step in self._events | arisen | {self.scenario.steps} if step < stop)
         return sorted({*range(0, stop, self.scenario.period), *events})
+
+    def _after(self, markets: list[int], step: int) -> int:
+        later = bisect_right(markets, step)
+        return markets[later] if later < len(markets) else self.scenario.steps
 
     def _searches_bundles(self) -> bool:
         """Whether constant bids are found by the search, because a grid of bundles is too large."""
@@ -186,22 +215,49 @@ class Setup:
             )
         return False
 
-    def _agent(self, site: Site) -> SiteAgent:
-        whole = np.array([self.scenario.resources[name].whole for name in site.uses])
-        rate = np.array(each_resource("rate", site.rate, site.uses, 1.0))
-        simulation = site.model
-        if not isinstance(simulation, Simulation):
-            simulation = build(site.model, site.solver, context(self.scenario, site))
-        for name, is_whole, units in zip(site.uses, whole, rate, strict=True):
-            if simulation.whole and not is_whole:
-                raise InputError(f"it uses whole units. Set `whole = true` in [resources.{name}].")
-            if simulation.whole and units % 1:
-                raise InputError("key `rate`: the site uses whole units. Give a whole number.")
-        if site.observed:
-            with at("key `observed`"):
-                simulation.observe(simulation.start(0), site.observed)
-        budget = self.scenario.sampling.schedules
-        return SiteAgent(site.name, simulation, site.weight, site.priority, rate, whole, budget)
+    def _read_sites(self) -> None:
+        """Their limits, and the markets that they call. Any that has no agent yet is built."""
+        scenario, sites = self.scenario, self.scenario.sites
+        self.sites = tuple(site.name for site in sites)
+        self.uses = tuple(tuple(map(self.resources.index, site.uses)) for site in sites)
+        # A template never opens. It keeps its place, as all know what kind of incident may come.
+        self._is_template = np.array([site.arises is not None for site in sites])
+        self._is_incident = np.arange(len(sites)) != self.origins
+        self._starts = np.where(self._is_template, np.inf, [site.start for site in sites])
+        self._ends = np.array([site.end or np.inf for site in sites])
+        self.has_templates = bool(self._is_template.any())
+
+        shape = (len(self.sites), len(self.resources))
+        self._floors, self._caps, self.shares = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        self.lead = np.zeros(shape, dtype=np.int64)
+        for index, site in enumerate(sites):
+            with at(f'site "{site.name}"'), self.noting(site.name):
+                if index == len(self.agents):
+                    season = self.season if site.varies else None
+                    self.agents.append(season.central(site) if season else agent_of(scenario, site))
+                self._read_limits(index, site)
+        self._samples = {n: a.stated for n, a in enumerate(self.agents) if a.stated}
+        self.has_floors = bool(self._floors.any() or self._samples)
+        self.in_time = bool(self.supplies.stocked.any() or self.lead.any() or self.stay.any())
+
+        # A change of supply or of incidents calls a market at once.
+        certain = compress(sites, ~self._is_template & ~self._is_incident)
+        self._changes = self.supplies.changes(scenario.period) | {
+            step for site in certain for step in (site.start, site.end or 0)
+        }
+        self._events = self._changes | self.supplies.last_chances(scenario.steps, self.lead)
+        self._incidents = [(site.start, site.end) for site in compress(sites, self._is_incident)]
+        self.markets = self._markets_before(scenario.steps, scenario.steps)
+        self._certain_markets = self._markets_before(scenario.steps, -1)
+
+    def _check_floors(self) -> None:
+        """Those of incidents that arise cannot be promised, and give way if too many are open."""
+        events = {step for step in self._changes if step < self.scenario.steps}
+        for step in sorted(events | {0}) if self.has_floors else ():
+            with at(f"at step {step}" if step else ""):
+                self.terms(step).check_floors()
+        for site in np.flatnonzero(self._is_template & (self._floors > self._caps).any(axis=1)):
+            raise InputError(f'site "{self.sites[site]}": its floor is above its cap. Lower it.')
 
     def _read_limits(self, index: int, site: Site) -> None:
         if site.start >= self.scenario.steps:
@@ -222,19 +278,3 @@ class Setup:
         usual = [self.scenario.resources[name].lead_time for name in site.uses]
         self.lead[index, used] = np.where(np.isnan(own), usual, own)
         self.shares[index, used] = each_resource("share", site.share, site.uses, np.nan)
-
-
-def context(scenario: Scenario, site: Site) -> SiteContext:
-    return SiteContext(
-        key=derive(scenario.seed, site.name, "build"),
-        site=site.name,
-        uses=site.uses,
-        horizon=scenario.horizon,
-        steps=scenario.steps,
-        start=site.start,
-        end=site.end,
-        step_length=scenario.step_duration,
-        calendar=scenario.calendar,
-        discount=scenario.discount,
-        whole=tuple(scenario.resources[name].whole for name in site.uses),
-    )

@@ -5,16 +5,24 @@ from typing import Annotated, Any
 
 from pydantic import (
     Field,
+    TypeAdapter,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     field_validator,
 )
 
 from coordinator.errors import suggest
 from num_ics.scenario.changes import as_given
+from num_ics.scenario.season.arising import Arises
+from num_ics.scenario.season.distributions import is_draw
+from num_ics.scenario.season.uncertain import Uncertain, central, checked
 from num_ics.scenario.values import Amount, Delay, Factor, Name, Names, StepNumber, Steps
 from sites.hazards.registry import hazard, kinds
 from sites.settings import ModelSettings, NonNegative, Positive, Settings
 from sites.simulation import Simulation
+
+DRAWN_KEYS = ("model", "weight", "arises")
+_WEIGHT = TypeAdapter[float](Factor)
 
 
 class Site(Settings):
@@ -30,7 +38,8 @@ class Site(Settings):
     """A table with a `kind`: [`epidemic`](epidemic.md), [`wildfire`](wildfire.md),
     [`spread`](spread.md), [`lattice`](lattice.md), [`demand`](demand.md), [`seir`](seir.md),
     [`table`](scenario.md#the-table-model) or one that a plug-in adds. In Python it may also be a
-    [`Simulation` of your own](own-site.md).
+    [`Simulation` of your own](own-site.md). Any key in the table may be
+    [drawn anew in each run](seasons.md#uncertain-keys).
     """
     solver: Any = Field(default=None, validate_default=True)
     """A table with a `kind`; see [choosing a solver](solvers.md). Default: the model's first."""
@@ -75,20 +84,44 @@ class Site(Settings):
     """The step or date just before which it closes. Loss after its `end` does not count, and it
     does not bid for any. Default: never.
     """
+    arises: Arises | None = None
+    """Makes the site a template, whose [incidents arise at random](seasons.md#incidents) between
+    its `start` and its `end`. It is a rate for each step, or a table with a `rate`.
+    """
     requires: dict[str, Positive] = {}
     """The Ray resources that its actor holds, such as `{ GPU = 1, memory = 4e9 }`."""
+
+    @property
+    def varies(self) -> bool:
+        """Whether it differs from run to run, as a template does, or a site with a draw in it."""
+        drawn = (isinstance(getattr(self, key), Uncertain) for key in DRAWN_KEYS)
+        return self.arises is not None or any(drawn)
 
     @field_validator("model")
     @classmethod
     def _choose_model(cls, given: Any) -> Any:
         if isinstance(given, Simulation | ModelSettings):
             return given
-        return hazard(_kind(given, kinds)).settings.model_validate(given)
+        hazard(_kind(given, kinds))  # which no draw may choose
+        return checked(given, _model)
+
+    @field_validator("weight", mode="wrap")
+    @classmethod
+    def _draw_weight(cls, given: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        return checked(given, _weight) if is_draw(given) else check(given)
+
+    @field_validator("arises", mode="wrap")
+    @classmethod
+    def _draw_arises(cls, given: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        if given is None or isinstance(given, Arises):
+            return check(given)
+        is_table = isinstance(given, Mapping) and not is_draw(given)
+        return checked(given if is_table else {"rate": given}, _arises)
 
     @field_validator("solver")
     @classmethod
     def _choose_solver(cls, given: Any, info: ValidationInfo) -> Any:
-        model = info.data.get("model")
+        model = central(info.data.get("model"))
         if not isinstance(model, ModelSettings):
             if model is not None and given is not None:
                 raise ValueError("a Simulation of your own has its solver inside. Remove this key")
@@ -103,7 +136,8 @@ class Site(Settings):
     @field_validator("observed")
     @classmethod
     def _check_observed(cls, given: Any, info: ValidationInfo) -> Any:
-        return None if given is None else observation(info.data.get("model"), as_given(given))
+        model = central(info.data.get("model"))
+        return None if given is None else observation(model, as_given(given))
 
 
 def observation(model: Any, given: Any) -> dict[str, Any]:
@@ -115,6 +149,18 @@ def observation(model: Any, given: Any) -> dict[str, Any]:
     if model.observation is None:
         raise ValueError(f'a "{model.kind}" model takes no observations. Remove them')
     return dict(as_given(model.observation.model_validate(given)))
+
+
+def _model(given: Mapping[str, Any]) -> ModelSettings:
+    return hazard(given["kind"]).settings.model_validate(given)
+
+
+def _weight(given: Any) -> float:
+    return _WEIGHT.validate_python(given)
+
+
+def _arises(given: Any) -> Arises:
+    return Arises.model_validate(given)
 
 
 def _kind(given: Any, known: Callable[[], Iterable[str]]) -> str:

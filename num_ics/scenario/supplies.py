@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
@@ -69,6 +70,7 @@ class Supplies:
         shelf_life: Floats,
     ) -> None:
         self._top, self._whole, self.shelf_life = top, whole, shelf_life
+        self.caps = {tier.name: tier.cap for tier in top.walk()}
         self.stocked = shelf_life > 0
         self.tiers = [tier.name for tier in top.walk()]
         self._sources = {name: [[source] for source in own] for name, own in sources.items()}
@@ -81,6 +83,12 @@ class Supplies:
         self.arrivals = {s for own in sources.values() for each in own for s in each.deliveries}
         # Each market asks again about most of the steps in the last one's horizon.
         self._total, self._unlimited = _Recent(self._total_at), _Recent(self._unlimited_at)
+
+    def under(self, top: Tier) -> "Supplies":
+        """The same supplies, for the same tiers with other sites in them."""
+        other = copy(self)
+        other._top, other._unlimited = top, _Recent(other._unlimited_at)
+        return other
 
     def changes(self, period: int) -> set[int]:
         """The steps at which a rate changes, a delivery expires, or one arrives that cannot wait.

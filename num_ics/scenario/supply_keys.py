@@ -46,6 +46,11 @@ def read_supplies(scenario: Scenario) -> Supplies:
     return Supplies(_chain(scenario, caps), sources, lend, whole, np.array(lives, float))
 
 
+def for_sites(supplies: Supplies, scenario: Scenario) -> Supplies:
+    """The supplies of a scenario that differs from theirs in its sites alone."""
+    return supplies.under(_chain(scenario, supplies.caps))
+
+
 def _source(scenario: Scenario, prefix: str, resource: str, supply: Any, deliveries: Any) -> Source:
     rates = supply if isinstance(supply, Mapping) else {0: supply}
     with at(f"key `{prefix}supply`"):

@@ -30,11 +30,15 @@ class Hazard:
             that lack them.
         train: For a kind with a learned policy, the function behind `num_ics.train`. It is called
             as `train(model, key, out, steps, runs, progress)`, and returns a table of losses.
+        ground: For a kind on a map, so that [a place can be drawn](seasons.md#places) on it. It is
+            called as `ground(model, context)`, and returns an array of shape (rows, columns) that
+            is above zero where an incident can begin.
     """
 
     settings: type[ModelSettings]
     build: Callable[[Any, Any, SiteContext], Simulation]
     train: Callable[..., Any] | None = None
+    ground: Callable[[Any, SiteContext], Any] | None = None
 
 
 def kinds() -> list[str]:

@@ -31,8 +31,8 @@ def setups(
         chosen = dict(zip(factors, picks, strict=True))
         changes = {path: factors[path][pick] for path, pick in chosen.items()}
         variant = tuple(pick for path, pick in chosen.items() if not is_supply(path))
-        agents = built[variant].agents if variant in built else ()
-        built[variant] = Setup(base.changed(changes), agents)
+        built[variant] = Setup(base.changed(changes), built.get(variant))
+        built[variant].check_draws()
         yield changes, built[variant]
 
 

@@ -102,6 +102,7 @@ def study(
         else {"loss": float(target_loss), "share": float(target_share)},
         design={"cases": rows, "files": files},
     )
+    record |= {"drawn": True} if any(setup.season for setup, _ in cases) else {}  # as `vary` may
 
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
         trials = read_trials(folder) if folder and resume else {}

@@ -23,18 +23,19 @@ class Trials:
     def __call__(self, job: tuple[int, int]) -> Trial:
         """One run of one case. Its random keys hold the run's number, and nothing of the case."""
         (setup, allocator), run = self.cases[job[0]], job[1]
+        names, setup = setup.sites, setup.of_run(run)  # an incident counts under its template
         horizon = RollingHorizon(Dispatcher(setup, Local(setup), run), allocator)
-        losses, stale = np.zeros(len(setup.sites)), 0
+        losses, stale = np.zeros(len(names)), 0
         try:
             state = horizon.begin()
             while state.step < setup.scenario.steps:
                 state, period = horizon.advance(state)
                 stale += len(period.decision.stale)
                 for site, outcome in period.outcomes.items():
-                    losses[site] += sum(outcome.losses)
+                    losses[setup.origins[site]] += sum(outcome.losses)
         except SiteError as error:
             raise SiteError(f"in run {run} with {name_of(allocator)}, {error}") from error.__cause__
-        return Trial(dict(zip(setup.sites, losses.tolist(), strict=True)), stale)
+        return Trial(dict(zip(names, losses.tolist(), strict=True)), stale, setup.draws)
 
 
 def perform(

@@ -42,6 +42,21 @@ class DatedAmounts:
         """An error that names the table and the line of this row (from 0)."""
         return InputError(f"{self.name}, line {self.lines[row]}: {message}")
 
+    def levels(self, most: float, use: str) -> dict[float, float]:
+        """Amounts from 0 to `most` that each hold from their position on. `use` words an error."""
+        lines: dict[float, int] = {}
+        for row, (position, level) in enumerate(zip(self.positions, self.amounts, strict=True)):
+            if not 0 <= level <= most:
+                raise self.error(row, f"{level:g} cannot {use} from 0 to {most:,}.")
+            if position in lines:
+                raise self.error(
+                    row,
+                    f"it is for the same time as line {lines[position]}. Choose the rows with "
+                    "`where` beside `file`, or remove one.",
+                )
+            lines[position] = self.lines[row]
+        return dict(zip(self.positions.tolist(), self.amounts.tolist(), strict=True))
+
 
 def read_dated(
     source: DatedFile,

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from coordinator.errors import InputError, suggest
@@ -9,6 +10,7 @@ from sites.files.graphs.edge_lists import Measure, edges_in, headings_in, withou
 from sites.files.graphs.matrices import matrix_in
 from sites.files.graphs.networks import Network
 from sites.files.graphs.sources import GraphFile, GraphOrTable
+from sites.files.kept import read_once
 from sites.files.tables.headers import plain
 from sites.files.tables.reader import load_sheet, table_in
 from sites.warnings import warn
@@ -29,7 +31,8 @@ _GRAPHVIZ = re.compile(r"(strict\s+)?(di)?graph\b[^\n,;\[]*\s*\{\s")
 def read_graph(source: GraphFile, measure: Measure, key: str) -> Network:
     """The graph, with the values that `measure` picks. `key` names one that has no file."""
     try:
-        return _read_graph(source, measure, name_of(source, key))
+        read = partial(_read_graph, source, measure, name_of(source, key))
+        return read_once(source, repr(measure), read)
     except InputError as error:
         is_bare = isinstance(source.file, Path) and source.model_fields_set == {"file"}
         if not (is_bare and re.search(r"beside `file`|set `\w+ =", str(error), re.IGNORECASE)):

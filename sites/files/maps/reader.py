@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from coordinator.errors import InputError
+from sites.files.kept import read_once
 from sites.files.maps.alignment import window
 from sites.files.maps.archives import is_archive, unpacked
 from sites.files.maps.attributes import chosen
@@ -81,6 +82,14 @@ def read_map(
     """
     if (source := as_file(layer)) is None:
         return _checked(Raster(blank_no_data(np.array(layer, dtype=float)), f"`{key}`"))
+    purpose = key, like and (like.name, like.values.shape, like.frame), whole, rasters_first
+    read = partial(_read_source, source, key, like, whole, rasters_first)
+    return read_once(source, repr(purpose), read)
+
+
+def _read_source(
+    source: MapFile, key: str, like: Raster | None, whole: bool, rasters_first: bool
+) -> Map:
     path = source.file
     if isinstance(path, Path) and _head(path).startswith(_ZIP) and is_archive(path):
         with unpacked(path, source.member, rasters_first=rasters_first) as member:

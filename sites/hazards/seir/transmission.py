@@ -19,21 +19,7 @@ def read_transmission(settings: Seir, context: SiteContext) -> dict[float, float
         except InputError as error:
             raise InputError(f"key `model.transmission`: {error}") from None
     rows = read_dated(settings.transmission, context.calendar, site=context.site)
-    lines: dict[float, int] = {}
-    for row, (position, factor) in enumerate(zip(rows.positions, rows.amounts, strict=True)):
-        if not 0 <= factor <= MAX_FACTOR:
-            raise rows.error(
-                row,
-                f"{factor:g} cannot multiply transmission. Give a factor from 0 to {MAX_FACTOR}.",
-            )
-        if position in lines:
-            raise rows.error(
-                row,
-                f"it is for the same time as line {lines[position]}. Choose the rows with `where` "
-                "beside `file`, or remove one.",
-            )
-        lines[position] = rows.lines[row]
-    return dict(zip(rows.positions.tolist(), rows.amounts.tolist(), strict=True))
+    return rows.levels(MAX_FACTOR, "multiply transmission. Give a factor")
 
 
 def by_substep(factors: dict[float, float], start: int, substeps: int) -> tuple[Ints, Floats]:

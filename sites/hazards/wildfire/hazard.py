@@ -3,6 +3,7 @@
 from typing import Any
 
 from sites.hazards.registry import Hazard
+from sites.hazards.wildfire.landscape import unlit_ground
 from sites.hazards.wildfire.settings import Wildfire
 from sites.hazards.wildfire.simulation import build_site
 
@@ -13,4 +14,4 @@ def _train(*arguments: Any) -> Any:
     return train(*arguments)
 
 
-HAZARD = Hazard(Wildfire, build_site, _train)
+HAZARD = Hazard(Wildfire, build_site, _train, unlit_ground)

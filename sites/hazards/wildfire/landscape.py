@@ -17,6 +17,7 @@ from sites.files.maps.sources import Cell, Location, lists_places
 from sites.files.maps.terrain import Ground, read_terrain
 from sites.hazards.wildfire.model import BORDER, DIRECTIONS, NOWHERE, Land
 from sites.hazards.wildfire.settings import MAX_WILDFIRE_CELLS, Wildfire
+from sites.settings import SiteContext
 
 # A generated map, from wet to dry. With the default `fuels`, its mean factor is 1.
 _FOREST, _GRASSLAND, _DESERT, _WATER = 1, 2, 3, 5
@@ -94,6 +95,13 @@ def make_landscape(model: Wildfire, key: int) -> Landscape:
     return Landscape(
         ground, ground.burnable(ground.area(model.outbreak, "outbreak"), "outbreak"), still
     )
+
+
+def unlit_ground(model: Wildfire, context: SiteContext) -> Ground:
+    """`Hazard.ground`: the map as it is before an outbreak is placed on it."""
+    if model.size is None:
+        return read_terrain(model)
+    return _generate(model.model_copy(update={"outbreak": None}), model.size, context.key)
 
 
 def patches(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:

@@ -1,0 +1,69 @@
+"""In plain words, what a run drew and which draws move a study's loss."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from num_ics.report.wording import Finding, counted, listing, number
+from num_ics.results.kinds import Result, Run
+from num_ics.results.record import is_drawn
+from num_ics.results.sensitivity import FEWEST_RUNS
+from num_ics.results.study import Study
+
+_NAMED = 4  # inputs, in one sentence
+
+
+def of_draws(result: Result) -> Iterator[Finding]:
+    """Of a plan or a run."""
+    if not is_drawn(result.record):
+        return
+    draws, sentences = result.tables["draws"], []
+    if any(site.get("arises") for site in result.record["scenario"]["sites"]):
+        count = draws.query("template != ''")["site"].nunique()
+        arose = counted(count, "incident") if count else "No incident"
+        sentences.append(f"{arose} arose{'' if isinstance(result, Run) else ' so far'}.")
+    inputs = draws.query("template == ''").groupby("input", sort=False)
+    values = [_in_words(rows) for _, rows in inputs]
+    sentences += [f"It drew {listing(values)}."] if values else []
+    sentences.append("This is one of many possible seasons, and a study shows their range.")
+    yield Finding("What was drawn?", " ".join(sentences))
+
+
+def _in_words(rows: pd.DataFrame) -> str:
+    """One input, which may give several keys their own values."""
+    first = rows.iloc[0]
+    if rows["value"].nunique() > 1:
+        return f"{first['input']} higher than in {first['quantile']:.0%} of runs"
+    return f"{first['input']} = {first['text'] or number(first['value'])}"
+
+
+def of_sensitivity(study: Study, where: Callable[[dict[Any, Any]], str]) -> Iterator[Finding]:
+    """For the middle one of the first allocator's cases. `where` words a row's case."""
+    if not is_drawn(study.record):
+        return
+    question, rows = "What moves the loss most?", study.sensitivity
+    if rows.empty:
+        is_short = study.summary["runs"].min() < FEWEST_RUNS
+        few = f"It takes at least {FEWEST_RUNS} runs to say."
+        yield Finding(question, few if is_short else "Nothing: no draw changed the loss.")
+        return
+    name = "market" if (rows["allocator"] == "market").any() else rows["allocator"].iloc[0]
+    cases = rows[rows["allocator"] == name].groupby(study.factors, sort=False, dropna=False)
+    inputs = [case for _, case in cases][len(cases) // 2].to_dict("records")
+    clear = [row for row in inputs if row["verdict"] == "matters"]
+    case = f"With “{name}”{where(inputs[0])}"
+    if not clear:
+        answer = f"{case}, no input stands out from the noise. More runs may show one."
+        yield Finding(question, answer)
+        return
+    parts = [
+        f"{row['input']} {row['share']:.0%} ({row['share_low']:.0%} to {row['share_high']:.0%})"
+        for row in clear[:_NAMED]
+    ]
+    answer = f"{case}, the shares of its variance, with 95% intervals, are {listing(parts)}."
+    if len(clear) > 1 and clear[0]["share_low"] < clear[1]["share_high"]:
+        answer += " The intervals overlap, so the order is not certain."
+    if len(clear) > _NAMED:
+        answer += f" The report has {len(clear) - _NAMED:,} more."
+    yield Finding(question, answer)

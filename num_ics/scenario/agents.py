@@ -1,0 +1,49 @@
+"""From a site's keys to the agent that bids and acts for it."""
+
+import numpy as np
+
+from coordinator.errors import InputError
+from num_ics.scenario.by_resource import each_resource
+from num_ics.scenario.messages import at
+from num_ics.scenario.schema import Scenario
+from num_ics.scenario.site import Site
+from sites.agent import SiteAgent
+from sites.hazards.registry import build
+from sites.keys import derive
+from sites.settings import SiteContext
+from sites.simulation import Simulation
+
+
+def agent_of(scenario: Scenario, site: Site, name: str | None = None) -> SiteAgent:
+    """An incident has a `name` of its own, for its luck, and its template's map and rows."""
+    whole = np.array([scenario.resources[resource].whole for resource in site.uses])
+    rate = np.array(each_resource("rate", site.rate, site.uses, 1.0))
+    simulation = site.model
+    if not isinstance(simulation, Simulation):
+        simulation = build(site.model, site.solver, context(scenario, site))
+    for resource, is_whole, units in zip(site.uses, whole, rate, strict=True):
+        if simulation.whole and not is_whole:
+            raise InputError(f"it uses whole units. Set `whole = true` in [resources.{resource}].")
+        if simulation.whole and units % 1:
+            raise InputError("key `rate`: the site uses whole units. Give a whole number.")
+    if site.observed:
+        with at("key `observed`"):
+            simulation.observe(simulation.start(0), site.observed)
+    budget = scenario.sampling.schedules
+    return SiteAgent(name or site.name, simulation, site.weight, site.priority, rate, whole, budget)
+
+
+def context(scenario: Scenario, site: Site) -> SiteContext:
+    return SiteContext(
+        key=derive(scenario.seed, site.name, "build"),
+        site=site.name,
+        uses=site.uses,
+        horizon=scenario.horizon,
+        steps=scenario.steps,
+        start=site.start,
+        end=site.end,
+        step_length=scenario.step_duration,
+        calendar=scenario.calendar,
+        discount=scenario.discount,
+        whole=tuple(scenario.resources[name].whole for name in site.uses),
+    )

@@ -1,0 +1,1 @@
+"""What differs from run to run: uncertain keys, and incidents that arise at random."""

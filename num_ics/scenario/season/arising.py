@@ -1,0 +1,128 @@
+"""When the incidents of a template arise: a Poisson process whose rate changes over time."""
+
+import math
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError
+from num_ics.scenario.messages import at
+from sites.calendar import duration, in_words
+from sites.files.dated.inline import by_position, keyed_by_text
+from sites.files.dated.reader import read_dated
+from sites.files.dated.sources import DatedFile, names_a_table
+from sites.keys import fold, uniform
+from sites.limits import MAX_INCIDENTS, MAX_UNITS
+from sites.settings import NonNegative, Positive, Settings, SiteContext
+
+
+def _form(given: Any) -> str:
+    return "named" if names_a_table(given) else "keyed" if isinstance(given, Mapping) else "number"
+
+
+def _as_text(given: Any) -> Any:
+    return in_words(duration(given)) if isinstance(given, timedelta | np.timedelta64) else given
+
+
+def _is_a_length(text: str) -> str:
+    if not duration(text):
+        raise ValueError("it takes no time. Give a length above zero")
+    return text
+
+
+_Amount = Annotated[NonNegative, Field(le=1e30)]
+_Rate = Annotated[
+    Annotated[_Amount, Tag("number")]
+    | Annotated[dict[str, _Amount], BeforeValidator(keyed_by_text), Tag("keyed")]
+    | Annotated[DatedFile, Tag("named")],
+    Discriminator(_form),
+]
+_Length = Annotated[
+    Annotated[Annotated[Positive, Field(ge=1e-9, le=1e12)], Tag("steps")]
+    | Annotated[str, AfterValidator(_is_a_length), Tag("text")],
+    Discriminator(lambda given: "text" if isinstance(given, str) else "steps"),
+    BeforeValidator(_as_text),
+]
+
+
+class Arises(Settings):
+    """How often incidents like this site arise, and how long they last."""
+
+    rate: _Rate
+    """The mean number of new incidents in each step: a number, a table from the step or date at
+    which each rate begins, or a file of the same. Before the first entry it is 0.
+    """
+    per: _Length = 1
+    """The steps or the duration that `rate` is for, such as `"1 week"`."""
+    times: _Amount = 1.0
+    """Multiplies the rate throughout. Draw it to make some seasons busier than others."""
+    lasts: _Length | None = None
+    """The steps or the duration after which an incident closes, rounded up to whole steps.
+    Default: until the site's `end`, or that of the run.
+    """
+    most: Annotated[int, Field(strict=True, ge=1)] | None = None
+    """The most incidents in a run. Any later ones do not arise. Default: no limit."""
+
+
+def rates_of(arises: Arises, context: SiteContext) -> Floats:
+    """The mean number of incidents in each step of the run. Shape (steps,)."""
+    with at("key `arises.rate`"):
+        levels = {-math.inf: 0.0} | dict(sorted(_levels(arises, context).items()))
+    steps = np.arange(context.steps)
+    in_force = np.searchsorted([*levels], steps + 1e-9) - 1
+    with at("key `arises.per`"):
+        scale = arises.times / _in_steps(arises.per, context)
+    is_open = (steps >= context.start) & (steps < (context.end or np.inf))
+    rates = np.array([*levels.values()])[in_force] * scale * is_open
+    if min(rates.sum(), arises.most or np.inf) > MAX_INCIDENTS:
+        raise InputError(
+            f"key `arises`: a run can expect {rates.sum():,.0f} incidents, and {MAX_INCIDENTS:,} "
+            'is the most. Lower `rate`, or say what time it is for, as in per = "1 week".'
+        )
+    return np.asarray(rates)
+
+
+def arrivals(rates: Floats, key: int) -> Iterator[tuple[int, int]]:
+    """The step of each incident, and its number from 1 within that step.
+
+    Each step has its own endless line of candidates, at exponential gaps, and those within the rate
+    arise. So a higher rate keeps every incident of a lower one, and no step affects another.
+    """
+    for step in np.flatnonzero(rates).tolist():
+        line, number, reached = fold(key, step), 0, 0.0
+        while (reached := reached - math.log1p(-uniform(line, number))) < rates[step]:
+            number += 1
+            yield step, number
+
+
+def end_of(arises: Arises, start: int, context: SiteContext) -> int | None:
+    """The step just before which an incident closes, if it does."""
+    if arises.lasts is None:
+        return context.end
+    with at("key `arises.lasts`"):
+        end = start + max(math.ceil(_in_steps(arises.lasts, context) - 1e-9), 1)
+    return min(end, context.end or end)
+
+
+def _levels(arises: Arises, context: SiteContext) -> dict[float, float]:
+    if isinstance(arises.rate, Mapping):
+        return by_position(arises.rate, context.calendar)
+    if not isinstance(arises.rate, DatedFile):
+        return {0: arises.rate}
+    rows = read_dated(arises.rate, context.calendar, site=context.site)
+    return rows.levels(MAX_UNITS, "be a rate of incidents. Give a number")
+
+
+def _in_steps(length: float | str, context: SiteContext) -> float:
+    if not isinstance(length, str):
+        return length
+    if context.step_length is None:
+        raise InputError(
+            f'"{length}" is a length of time, and steps have no length. Add one at the top, as in '
+            'step_length = "1 day", or give a number of steps.'
+        )
+    return duration(length) / context.step_length

@@ -1,0 +1,50 @@
+"""Keeps what was read from large files, for sites that are built anew in every run."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from copy import deepcopy
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sites.files.tables.sources import TableFile
+from sites.warnings import holding_back, warn
+
+_Read = TypeVar("_Read")
+
+_MOST = 32  # files; the one that was used longest ago gives way
+
+_current: ContextVar["Kept | None"] = ContextVar("kept", default=None)
+
+
+class Kept:
+    """What has been read, with its warnings. Files are taken not to change while it lives."""
+
+    def __init__(self) -> None:
+        self.found: dict[tuple[str, str], tuple[Any, list[str]]] = {}
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Inside this block, `read_once` keeps its results here."""
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+
+def read_once(source: TableFile, purpose: str, read: Callable[[], _Read]) -> _Read:
+    """`read()` or, if results are kept, a copy of what it gave for this source and purpose."""
+    if (kept := _current.get()) is None or not isinstance(source.file, Path):
+        return read()
+    name = repr(source), purpose
+    if (entry := kept.found.pop(name, None)) is None:
+        with holding_back(warnings := list[str]()):
+            entry = read(), warnings
+    kept.found[name] = entry
+    if len(kept.found) > _MOST:
+        del kept.found[next(iter(kept.found))]
+    for warning in entry[1]:
+        warn(warning)
+    result: _Read = deepcopy(entry[0])
+    return result

@@ -1,0 +1,231 @@
+"""Incidents that arise at random, under every way of running a scenario."""
+
+import json
+from collections import Counter
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import num_ics
+from num_ics.report.findings import findings
+from num_ics.scenario.setup import Setup
+
+SIZE = {"draw": "uniform", "low": 1, "high": 4}
+TOWN = {"name": "town", "uses": "pumps", "model": {"kind": "demand", "demand": {0: 1.5, 9: 3}}}
+REGION = {"kind": "seir", "population": {"all": 1000}, "latent_days": 2, "infectious_days": 4}
+REGION |= {"r0": SIZE | {"shared": "r0"}, "loss": "infections", "infected": 10}
+OUTBREAK = {"uses": "pumps", "model": REGION, "solver": {"kind": "proportional"}}
+
+
+def starts(setup, run):
+    return [site.start for site in setup.of_run(run).scenario.sites[len(setup.sites) :]]
+
+
+def test_incidents_are_a_poisson_process_with_the_rate_of_each_date(floods):
+    rate = {date(2024, 12, 1): 7, date(2025, 1, 6): 0, date(2025, 1, 8): 2.8}
+    dated = {"start_date": "2025-01-01", "step_length": "1 day"}
+    window = {"start": 3, "end": date(2025, 1, 11)}
+    setup = Setup(floods(arises={"rate": rate, "per": "1 week"}, template=window, **dated))
+    runs = [starts(setup, run) for run in range(400)]
+    by_step = Counter(step for steps in runs for step in steps)
+    assert sorted(by_step) == [3, 4, 7, 8, 9]
+    expected = 400 * np.array([1, 1, 0.4, 0.4, 0.4])
+    misfit = ([by_step[step] for step in sorted(by_step)] - expected) ** 2 / expected
+    assert stats.chi2(5).sf(misfit.sum()) > 0.01
+    counts = np.bincount(np.minimum([*map(len, runs)], 7))
+    chances = np.diff([0, *stats.poisson(3.2).cdf(range(7)), 1])
+    assert stats.chisquare(counts, 400 * chances).pvalue > 0.01
+
+
+def test_a_higher_rate_or_a_longer_season_keeps_every_incident(floods):
+    base = floods(demand=SIZE)
+    for changes in ({"sites.flood.arises.rate": 0.9}, {"steps": 40}):
+        for run in range(3):
+            few, many = (
+                {(d.site, d.key, d.value) for d in Setup(each).of_run(run).draws}
+                for each in (base, base.changed(changes))
+            )
+            assert few < many
+
+
+def test_each_district_takes_its_rates_from_its_rows_of_a_file(floods, tmp_path):
+    (file := tmp_path / "rates.csv").write_text("name,step,rate\neast,0,2\neast,3,0\nwest,17,2\n")
+    template = {"name": "{name}", "each": file, "region": "{name}"}
+    keys = {"regions": [{"each": file, "supply": 50}], "pumps": {"supply": 0}}
+    scenario = floods(arises={"rate": file, "lasts": 2}, template=template, **keys)
+    run = num_ics.run(scenario, backend="local")
+    steps = run.draws.groupby("template")["step"]
+    assert steps.max()["east"] < 3
+    assert steps.min()["west"] >= 17
+    assert run.loss == 0  # as each is served by its own region
+
+
+def test_the_mean_loss_of_a_season_is_that_of_an_infinite_server_queue(floods):
+    """The incidents that are open in a step are Poisson, and each wants two of the three pumps."""
+    study = num_ics.study(floods(), runs=200, compare="need", backend="local")
+    short = np.maximum(2 * np.arange(40) - 3, 0)
+    exact = sum(stats.poisson(0.3 * min(t + 1, 4)).pmf(range(40)) @ short for t in range(20))
+    losses = study.runs["loss"]
+    assert abs(losses.mean() - exact) < 3 * losses.sem()
+    assert study.site_losses["site"].tolist() == ["flood"]
+    assert study.site_losses["loss_mean"].item() == pytest.approx(losses.mean())
+
+
+STOCK = {"deliveries": {0: 14, 8: 9, 11: 6}, "lead_time": 1, "shelf_life": 9}
+CREWS = {"supply": 3, "whole": True, "lead_time": 2, "least_stay": 2}
+MIXED = [OUTBREAK | {"name": "a"}, OUTBREAK | {"name": "b"}]
+FORESIGHT = {
+    "constant": ([TOWN], {"pumps": {"supply": 3, "whole": True}}),
+    "stock": ([TOWN], {"pumps": STOCK}),
+    "constant bids on a stock": ([TOWN], {"pumps": STOCK, "market": {"bids": "constant"}}),
+    "travel": ([TOWN], {"pumps": CREWS, "template": {"lead_time": 3}}),
+    "floors": ([TOWN], {"pumps": STOCK, "template": {"floor": 1}}),
+    "regions": (
+        [TOWN | {"region": "r"}],
+        {"regions": [{"name": "r", "supply": 1, "cap": 2}], "template": {"region": "r"}},
+    ),
+    "mixing": (MIXED, {"pumps": {"deliveries": {6: 90}}, "mixing": {"a": {"b": 0.1}}}),
+}
+
+
+@pytest.mark.parametrize("allocator", ["market", "equal"])
+@pytest.mark.parametrize("case", FORESIGHT)
+def test_nothing_before_an_incident_depends_on_it(floods, case, allocator):
+    others, keys = FORESIGHT[case]
+    arises = {"rate": {2: 0.4}, "lasts": 5}
+    scenario = floods(*others, demand=SIZE, arises=arises, steps=14, horizon=9, **keys)
+    steps = starts(Setup(scenario), 0)
+    count = next(n for n in range(1, len(steps)) if steps[n] % 5 and steps[n] > steps[n - 1])
+    whole = num_ics.run(scenario, allocator=allocator, backend="local")
+    for until, changes in ((steps[0], {"times": 0}), (steps[count], {"most": count})):
+        cut = scenario.changed({"sites.flood.arises": arises | changes})
+        with num_ics.Stepper(cut, allocator=allocator) as stepper:
+            while stepper.step < until:
+                stepper.advance()
+            without = stepper.result()
+        for name, table in whole.tables.items():
+            one, other = (
+                each[each["step"] < until].reset_index(drop=True)
+                for each in (table, without.tables[name])
+            )
+            pd.testing.assert_frame_equal(one, other, rtol=1e-9, obj=name)
+    assert {*steps} <= {*whole.markets["step"]}
+
+
+def test_a_stock_balances_when_incidents_cut_periods_short(floods):
+    run = num_ics.run(floods(TOWN, demand=SIZE, pumps=STOCK), backend="local")
+    flows, last = run.stock.sum(numeric_only=True), run.stock.iloc[-1]
+    assert flows["delivered"] == 29
+    left = last["on_road"] + last["in_store"]
+    assert flows["spent"] + flows["expired"] + left == pytest.approx(29)
+
+
+def test_floors_give_way_when_too_many_incidents_are_open(floods):
+    run = num_ics.run(floods(arises=1, template={"floor": 1}), backend="local")
+    last = run.allocations.query("step == step.max()")["amount"]
+    assert len(last) > 3
+    assert last.tolist() == pytest.approx([3 / len(last)] * len(last))
+    assert "floor" in {*run.notes["kind"]}
+
+
+@pytest.mark.parametrize("pumps", [{"supply": 3}, STOCK], ids=["supply", "stock"])
+def test_a_season_with_no_incident_loses_nothing(floods, pumps, tmp_path, assert_same):
+    scenario, local = floods(arises=0, pumps=pumps), {"backend": "local"}
+    run = num_ics.run(scenario, tmp_path / "run", **local)
+    plan = num_ics.plan(scenario, tmp_path / "plan")
+    study = num_ics.study(scenario, tmp_path / "study", runs=2, **local)
+    assert run.loss == 0
+    assert plan.allocations.empty
+    assert not study.runs["loss"].any()
+    assert "No incident arose" in dict(findings(run))["What was drawn?"]
+    for name, result in {"run": run, "plan": plan, "study": study}.items():
+        assert_same(result, num_ics.load_result(tmp_path / name))
+        assert json.dumps(result.to_dict(), allow_nan=False)
+
+
+def test_a_stepper_and_a_plan_show_the_run_and_nothing_ahead(floods, assert_same):
+    scenario = floods(TOWN, demand=SIZE, pumps=CREWS)
+    run = num_ics.run(scenario, backend="local")
+    late = run.draws.iloc[-1]
+    assert late["site"] not in json.dumps(num_ics.plan(scenario).to_dict())
+    with num_ics.Stepper(scenario) as stepper:
+        with pytest.raises(num_ics.InputError, match="no site is named"):
+            stepper.state(late["site"])
+        while stepper.step < late["step"]:
+            stepper.advance()
+        assert stepper.state(late["site"])
+        pd.testing.assert_frame_equal(stepper.plan().draws, run.draws)
+        while not stepper.finished:
+            stepper.advance()
+        assert_same(stepper.result(), run)
+
+
+def test_a_run_and_a_study_resume_to_the_same_season(floods, tmp_path, assert_same):
+    scenario, stops = floods(demand=SIZE, pumps=STOCK), {"_left": 1}
+
+    class Halting:
+        def __call__(self, situation):
+            if situation.step > 8 and stops.pop("_left", 0):
+                raise KeyboardInterrupt
+            return {site: {"pumps": 0} for site in situation.sites["site"]}
+
+    keys = {"allocator": Halting(), "backend": "local"}
+    with pytest.raises(KeyboardInterrupt):
+        num_ics.run(scenario, tmp_path / "run", **keys)
+    assert num_ics.load_result(tmp_path / "run").draws["step"].max() <= 8
+    resumed = num_ics.run(scenario, tmp_path / "run", resume=True, **keys)
+    assert_same(resumed, num_ics.run(scenario, **keys))
+
+    keys = {"compare": "need", "backend": "local", "resume": True}
+    num_ics.study(scenario, tmp_path / "study", runs=2, **keys)
+    longer = num_ics.study(scenario, tmp_path / "study", runs=4, **keys)
+    assert_same(longer, num_ics.study(scenario, tmp_path / "fresh", runs=4, **keys))
+    first = longer.draws.query("run == 0")
+    pd.testing.assert_frame_equal(first, resumed.draws)
+    with pytest.raises(num_ics.InputError, match=r"arises.rate` was 0.3 and is now 0.4"):
+        num_ics.study(
+            scenario.changed({"sites.flood.arises.rate": 0.4}), tmp_path / "study", runs=4, **keys
+        )
+
+
+def test_every_case_meets_the_same_seasons(floods):
+    """With no pumps, the loss is all the demand, whoever shares them out."""
+    vary = {"sites.flood.weight": [1, 2]}
+    keys = {"runs": 4, "supply": [0, 3], "compare": ["market", "need"], "backend": "local"}
+    study = num_ics.study(floods(demand=SIZE), vary=vary, **keys)
+    sizes = study.draws.query("key != 'start'")
+    wanted = sizes["value"] * np.minimum(4, 20 - sizes["step"]) * sizes["sites.flood.weight"]
+    wanted = wanted.groupby([sizes["sites.flood.weight"], sizes["run"]]).sum()
+    for _, runs in study.runs.query("supply == 0").groupby("allocator"):
+        assert runs["loss"].tolist() == pytest.approx(wanted.tolist())
+
+
+def test_ray_gives_the_same_season(floods, assert_same):
+    scenario = floods(*MIXED, demand=SIZE, steps=8, mixing={"a": {"b": 0.1}})
+    for work in (num_ics.run, lambda *a, **k: num_ics.study(*a, runs=2, compare="need", **k)):
+        assert_same(work(scenario, backend="ray"), work(scenario, backend="local"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"arises": -1}, r"key `arises`: -1 cannot be used"),
+        ({"arises": {"lasts": 3}}, r"key `arises.rate`: it is missing"),
+        ({"arises": {"rate": 1, "lasts": 0}}, r"key `arises.lasts`: 0 cannot"),
+        ({"arises": {"rate": 1, "per": "1 week"}}, r"key `arises.per`.*steps have no length"),
+        ({"arises": {"rate": 1, "lasts": "a month"}}, r"key `arises.lasts`.*no fixed length"),
+        ({"arises": {"rate": {"2025-01-01": 1}}}, r"key `arises.rate`.*is a date"),
+        ({"arises": SIZE | {"high": 700}}, r"can expect 14,000 incidents"),
+        ({"arises": SIZE | {"low": -1}}, r"it can draw -1"),
+        ({"template": {"floor": 2, "cap": 1}}, r"floor is above its cap"),
+        ({"mixing": {"flood": {"a": 0.1}}}, r'"flood" is a template'),
+        ({"template": {"name": "a"}}, r'2 are named "a"'),
+        ({"template": {"name": "b"}}, r'site "b@3": the incidents of "b" get names like this'),
+    ],
+)
+def test_a_wrong_template_is_refused(floods, keys, message):
+    with pytest.raises(num_ics.InputError, match=message):
+        Setup(floods(OUTBREAK | {"name": "a"}, TOWN | {"name": "b@3"}, **keys))
