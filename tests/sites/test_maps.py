@@ -202,10 +202,10 @@ def test_a_gale_with_no_unit_draws_a_warning(caplog, kind):
 
 
 @on_terrain
-def test_wind_over_time_is_refused_and_a_shift_can_be_observed(kind):
+def test_an_observed_wind_is_one_number(kind):
     model = {"vegetation": GRASS, "outbreak": [[0, 0]]}
-    with pytest.raises(InputError, match="under `observed`"):
-        scenario(kind, wind_speed={0: 3, 6: 10}, **model)
+    with pytest.raises(InputError, match="goes in the site's `model`"):
+        scenario(kind, {"wind_speed": {0: 3, 6: 10}}, **model)
     _, state = begin(kind, {"wind_speed": 10, "wind_from": 180}, wind_speed=3, **model)
     assert state["wind"].tolist() == [10, 180]
 

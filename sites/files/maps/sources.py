@@ -11,6 +11,8 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, InstanceOf, Tag, model_validator
 
 from coordinator.arrays import Floats
+from coordinator.errors import InputError
+from sites.files.dated.inline import keyed_by_text
 from sites.files.maps.geo_objects import GeoCopy, is_geo, written_crs
 from sites.files.tables.frames import is_frame
 from sites.files.tables.headers import plain
@@ -300,8 +302,8 @@ def as_lookup(value: Any) -> Any:
 def _steady(value: Any) -> Any:
     if isinstance(value, Mapping | list | tuple):
         raise ValueError(
-            "the wind is one number, which holds until another is observed. Give the first; when "
-            "it shifts, give the new one under `observed` or to `Stepper.observe`"
+            "this wind is one number. A wind that shifts goes in the site's `model`, by step or "
+            "date, as in { 0 = 3, 6 = 10 }"
         )
     if isinstance(value, str):
         raise ValueError(
@@ -309,6 +311,17 @@ def _steady(value: Any) -> Any:
             "model's `wind_unit`"
         )
     return value
+
+
+def _by_step_or_date(value: Any) -> Any:
+    try:
+        return keyed_by_text(value)
+    except InputError as error:
+        raise ValueError(str(error).removesuffix(".")) from None
+
+
+def _wind_form(value: Any) -> str:
+    return "inline" if isinstance(value, Mapping) else "number"
 
 
 Grid = Annotated[tuple[tuple[float | None, ...], ...], BeforeValidator(_grid)]
@@ -363,6 +376,17 @@ Fuels = Annotated[
 
 WindSpeed = Annotated[NonNegative, BeforeValidator(_steady)]
 Bearing = Annotated[float, Field(strict=True, ge=0, le=360), BeforeValidator(_steady)]
+_Table = BeforeValidator(_by_step_or_date)
+WindSpeeds = Annotated[
+    Annotated[WindSpeed, Tag("number")]
+    | Annotated[dict[str, WindSpeed], Field(min_length=1), _Table, Tag("inline")],
+    Discriminator(_wind_form),
+]
+Bearings = Annotated[
+    Annotated[Bearing, Tag("number")]
+    | Annotated[dict[str, Bearing], Field(min_length=1), _Table, Tag("inline")],
+    Discriminator(_wind_form),
+]
 WindUnit = Literal["m/s", "km/h", "mph", "knots"]
 
 
@@ -384,10 +408,14 @@ class Terrain(Settings):
     """The side of a cell, in metres. It is needed only for slopes, where no layer gives it.
     Default: the map's own.
     """
-    wind_speed: WindSpeed = 0.0
-    """The speed of the wind, in `wind_unit`."""
-    wind_from: Bearing = 0.0
-    """The compass bearing that the wind comes from, in degrees from true north."""
+    wind_speed: WindSpeeds = 0.0
+    """The speed of the wind, in `wind_unit`: one number, or [by step or
+    date](maps.md#wind-that-shifts), as in `{ 0 = 3, 6 = 10 }`.
+    """
+    wind_from: Bearings = 0.0
+    """The compass bearing that the wind comes from, in degrees from true north: one number, or by
+    step or date.
+    """
     wind_unit: WindUnit | None = None
     """`"m/s"`, `"km/h"`, `"mph"` or `"knots"`, for observed speeds too. Without it, a speed of 17.2
     or more draws a warning, since in m/s that is a gale. Default: m/s.

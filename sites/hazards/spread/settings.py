@@ -165,8 +165,8 @@ class SpreadObservation(Settings):
     `{ node = place, effort = 1 }`. Default: unchanged.
     """
     wind_speed: WindSpeed = 0.0
-    """Today's wind speed, in the model's `wind_unit`. It holds until another is observed. A default
-    `alpha` follows the wind. Default: unchanged.
+    """Today's wind speed, in the model's `wind_unit`. It holds until the next shift or
+    observation. A default `alpha` follows the wind. Default: unchanged.
     """
     wind_from: Bearing = 0.0
     """The compass bearing that today's wind comes from, in degrees. Default: unchanged."""

@@ -10,6 +10,7 @@ from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError, SolverError
 from sites.files.maps.sources import Terrain
 from sites.files.maps.wind import metres_per_second
+from sites.files.maps.wind_shifts import next_wind, opening_wind, winds_ahead
 from sites.hazards.spread.settings import Mpc, Spread, Treatment
 from sites.mpc.levers import Levers
 from sites.mpc.planner import Planner
@@ -22,7 +23,7 @@ from sites.mpc.process.spectrum import discount
 from sites.mpc.threshold import least_stabilising_effort, steps_to_stabilise
 from sites.rollouts import play
 from sites.settings import SiteContext, SolverSettings
-from sites.simulation import Forecast, Picture, Simulation, State, Step
+from sites.simulation import Forecast, Picture, Simulation, State, Step, copied
 
 LOOK_AHEAD_GAP = 1e-3  # moves a bid by under 1%, and halves the time
 MAX_VACCINATION_EDGES = 20_000  # for K, which then takes a conic solve
@@ -35,6 +36,9 @@ class _Future(NamedTuple):
     x: Floats
     process: Process  # with the cuts so far
     planner: Planner | None
+    cuts: Floats
+    shifts: Mapping[int, State]  # the `wind` and `alpha` that begin after so many steps
+    steps: int = 0  # taken so far
 
 
 class SpreadSite(Simulation):
@@ -50,12 +54,10 @@ class SpreadSite(Simulation):
                 f"a spreading process cannot use {resources} resources like this. Name one in "
                 '`uses`, or two with the `mpc` solver and `controls = ["spread", "recovery"]`.'
             )
-        self._process = _process(model)
+        self._wind = opening_wind(model, context)
+        self._process = _process(model, *self._wind["wind"].tolist())
         self._outbreak = self._process.outbreak(model.outbreak)
         self._wind_unit = model.wind_unit
-        # The process has already voiced any doubt about the unit.
-        speed = metres_per_second(model.wind_speed, model.wind_unit or "m/s")
-        self._wind = np.array([speed, model.wind_from])
         places = self._process.places
         self.cell_size = places.ground.cell_size if isinstance(places, Cells) else None  # metres
         self.cell_cost = model.cost if isinstance(model.cost, float) else None  # if all are alike
@@ -63,10 +65,20 @@ class SpreadSite(Simulation):
         self.schedule_budget = MPC_SCHEDULES if mpc else None
         self._stated_alpha = mpc.alpha if mpc else None
         self._bids_bound = mpc is not None and mpc.bid == "bound"
+        if self._bids_bound and "shifts" in self._wind:
+            raise InputError(
+                '`bid = "bound"` holds for one wind that lasts for all time. Give `wind_speed` and '
+                "`wind_from` as numbers, or remove `bid`."
+            )
+        for after, wind in winds_ahead(self._wind, context.steps + context.horizon):
+            try:
+                self._in_wind(wind)
+            except InputError as error:
+                raise InputError(f"in the wind of step {context.start + after}: {error}") from None
 
     def start(self, key: int) -> State:
         cuts = np.zeros_like(self._process.terms)
-        state = {"outbreak": self._outbreak.copy(), "cuts": cuts, "wind": self._wind.copy()}
+        state = {"outbreak": self._outbreak.copy(), "cuts": cuts, **copied(self._wind)}
         if self._planner:
             alpha, guess = np.array(self._planner.alpha), self._planner.guess.copy()
             state |= {"alpha": alpha, "guess": guess, "gap": np.array(0.0)}
@@ -80,8 +92,10 @@ class SpreadSite(Simulation):
             planner, spent = planner.after(solution.pulls), problem.spending(solution.pulls)[0]
             gap = np.array(solution.gap)
             state = state | {"cuts": planner.cuts, "guess": planner.guess, "gap": gap}
-        process = self._treated(state)
-        return Step(state | {"outbreak": process.advance(x)}, process.loss(x), spent)
+        process, changes = self._treated(state), next_wind(state)
+        if "wind" in changes:
+            changes |= self._in_wind(changes["wind"])
+        return Step(state | changes | {"outbreak": process.advance(x)}, process.loss(x), spent)
 
     def need(self, state: State) -> float:
         return float(state["outbreak"].sum())
@@ -98,12 +112,14 @@ class SpreadSite(Simulation):
         else:
             if planner:
                 planner = replace(planner, tolerance=max(planner.tolerance, LOOK_AHEAD_GAP))
+            ahead = winds_ahead(state, schedules.shape[1])
+            shifts = {after: self._in_wind(wind) for after, wind in ahead}
             parts = play(
-                _Future(x, self._treated(state), planner),
+                _Future(x, self._treated(state), planner, state["cuts"], shifts),
                 schedules if planner else np.zeros(schedules.shape),  # which is played once
                 np.zeros(1, np.int64),
                 discount,
-                step=_step_ahead,
+                step=self._step_ahead,
                 pending=lambda future: _pending(future.process, future.x),
                 copy=lambda future: future,
             )
@@ -151,11 +167,7 @@ class SpreadSite(Simulation):
             speed, bearing = state["wind"]
             if "wind_speed" in observed:
                 speed = metres_per_second(observed["wind_speed"], self._wind_unit)
-            state["wind"] = np.array([speed, observed.get("wind_from", bearing)])
-            check_step(process := self._untreated(state))
-            if self._planner:
-                outward = self._planner.wiring.outward
-                state["alpha"] = np.array(discount(process, outward, self._stated_alpha))
+            state |= self._in_wind(np.array([speed, observed.get("wind_from", bearing)]))
         return state
 
     def picture(self, state: State) -> Picture:
@@ -170,9 +182,34 @@ class SpreadSite(Simulation):
         edges = np.column_stack([process.sources, process.targets])
         return Picture("Probability of infection", x, edges=edges, marks=marks)
 
+    def _in_wind(self, wind: Floats) -> State:
+        """The parts of a state that follow the wind. Refuses one that `dt` or `alpha` forbid."""
+        parts = {"wind": wind}
+        check_step(process := self._untreated(parts))
+        if self._planner:
+            outward = self._planner.wiring.outward
+            parts["alpha"] = np.array(discount(process, outward, self._stated_alpha))
+        return parts
+
+    def _step_ahead(
+        self, future: _Future, award: Floats, key: int
+    ) -> tuple[_Future, float, Floats]:
+        (x, process, planner, cuts, shifts, steps), spent = future, np.zeros(len(award))
+        if planner and award.any():
+            problem = _problem(planner, x, award)
+            pulls = _certified(planner, problem).pulls
+            planner, spent = planner.after(pulls), problem.spending(pulls)[0]
+            process, cuts = planner.process, planner.cuts
+        after, loss = process.advance(x), process.loss(x)
+        if shift := shifts.get(steps + 1):
+            untreated = self._untreated(shift)
+            process = untreated.after(cuts)
+            planner = planner and replace(planner, untreated=untreated, alpha=float(shift["alpha"]))
+        return _Future(after, process, planner, cuts, shifts, steps + 1), loss, spent
+
     def _untreated(self, state: State) -> Process:
         places = self._process.places
-        if isinstance(places, Cells) and (state["wind"] != self._wind).any():
+        if isinstance(places, Cells) and (state["wind"] != self._wind["wind"]).any():
             return in_wind(self._process, places.ground, *state["wind"])
         return self._process
 
@@ -205,10 +242,12 @@ class SpreadSite(Simulation):
         return np.minimum(effort, 100.0)  # e⁻¹⁰⁰ of a rate is none, yet it has a logarithm
 
 
-def _process(model: Spread) -> Process:
+def _process(model: Spread, speed: float, bearing: float) -> Process:
     shared = {key: getattr(model, key) for key in ("cost", "recovery", "recovery_limit", "dt")}
     if model.graph is None:
-        return landscape(**{key: getattr(model, key) for key in Terrain.model_fields}, **shared)
+        terrain = {key: getattr(model, key) for key in Terrain.model_fields}
+        terrain |= {"wind_speed": speed, "wind_from": bearing, "wind_unit": "m/s"}
+        return landscape(**terrain, **shared)
     return network(model.graph, directed=model.directed, spread_rate=model.spread_rate, **shared)
 
 
@@ -241,16 +280,6 @@ def _problem(planner: Planner, x: Floats, award: Floats) -> Problem:
 def _pending(process: Process, x: Floats) -> float:
     """What is alight costs C·x at every step until it recovers, even if it spreads no more."""
     return process.loss(x / (process.dt * process.recovery))
-
-
-def _step_ahead(future: _Future, award: Floats, key: int) -> tuple[_Future, float, Floats]:
-    (x, process, planner), spent = future, np.zeros(len(award))
-    if planner and award.any():
-        problem = _problem(planner, x, award)
-        pulls = _certified(planner, problem).pulls
-        planner, spent = planner.after(pulls), problem.spending(pulls)[0]
-        process = planner.process
-    return _Future(process.advance(x), process, planner), process.loss(x), spent
 
 
 def _bounds(planner: Planner, x: Floats, schedules: Floats) -> tuple[Floats, Floats, Floats]:

@@ -11,6 +11,7 @@ from numba.typed import List
 from coordinator.arrays import Array, Bools, Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
+from sites.files.maps.wind_shifts import first_wind
 from sites.hazards.wildfire.model import (
     BURNING,
     CREWS,
@@ -128,7 +129,10 @@ class CrewEnv(SingleEnv):
     """
 
     def __init__(self, *, crews: int = 4, landscape: int = 0, **model: Any) -> None:
-        site = build_site(Wildfire(**model), SolverSettings(kind="none"), SiteContext(landscape))
+        settings = Wildfire(**model)
+        if first_wind(settings):
+            raise ValueError("an episode has one wind. Give its speed and bearing as numbers.")
+        site = build_site(settings, SolverSettings(kind="none"), SiteContext(landscape))
         super().__init__(Firefights([site], [crews]))
 
 

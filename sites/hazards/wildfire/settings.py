@@ -36,8 +36,8 @@ class WildfireObservation(Settings):
     crews: Annotated[tuple[Location, ...], Field(max_length=MAX_CREWS)] = ()
     """The cell of each crew, from crew 1. Default: unchanged."""
     wind_speed: WindSpeed = 0.0
-    """Today's wind speed, in the model's `wind_unit`. It holds until another is observed.
-    Default: unchanged.
+    """Today's wind speed, in the model's `wind_unit`. It holds until the next shift or
+    observation. Default: unchanged.
     """
     wind_from: Bearing = 0.0
     """The compass bearing that today's wind comes from, in degrees. Default: unchanged."""

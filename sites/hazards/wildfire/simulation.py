@@ -13,6 +13,7 @@ from sites.files.maps.places import places
 from sites.files.maps.sources import WindUnit
 from sites.files.maps.terrain import observed_fire
 from sites.files.maps.wind import metres_per_second
+from sites.files.maps.wind_shifts import Wind, next_wind, opening_wind, winds_ahead
 from sites.hazards.compiled_site import CompiledSite
 from sites.hazards.wildfire.landscape import Landscape, make_landscape
 from sites.hazards.wildfire.model import (
@@ -40,7 +41,7 @@ from sites.hazards.wildfire.settings import MAX_CREWS, Wildfire
 from sites.keys import fold
 from sites.learning.weights import Ppo
 from sites.settings import SiteContext, SolverSettings
-from sites.simulation import Picture, State, Step, whole_units
+from sites.simulation import Picture, State, Step, copied, whole_units
 
 _SPREAD, _LOTS = range(2)  # the purposes of a step's draws
 _LEGEND = (
@@ -54,11 +55,14 @@ _LEGEND = (
 
 @dataclass(frozen=True, eq=False)
 class WildfireSite(CompiledSite):
-    """The state is the map `cells`, the `crews` (row, column) and the `wind` (m/s, bearing)."""
+    """The state is the map `cells`, the `crews` (row, column) and the `wind` (m/s, bearing).
+
+    If the wind is forecast to shift, it also has the `shifts` that are still to come.
+    """
 
     landscape: Landscape
     policy: Policy
-    wind: tuple[float, float]  # at the start
+    wind: Wind  # at the start
     engine: str
     wind_unit: WindUnit | None = None  # of observed speeds
     cell_cost: float | None = None  # if it is the same for all
@@ -73,7 +77,7 @@ class WildfireSite(CompiledSite):
     def start(self, key: int) -> State:
         cells = np.where(self.landscape.ground.factor > 0, HEALTHY, BARE).astype(np.int8)
         cells.flat[self.landscape.outbreak] = BURNING
-        return {"cells": cells, "crews": np.zeros((0, 2), np.int64), "wind": np.array(self.wind)}
+        return {"cells": cells, "crews": np.zeros((0, 2), np.int64), **copied(dict(self.wind))}
 
     def step(self, state: State, award: Floats, key: int) -> Step:
         land, fire, routes = self._route(state, award, key)
@@ -84,7 +88,7 @@ class WildfireSite(CompiledSite):
             status, crews = fire.status, fire.crews[: len(routes)]
         cells = self.landscape.crop(status).copy()
         loss = self.landscape.cost[(state["cells"] == HEALTHY) & (cells != HEALTHY)].sum()
-        after = {**state, "cells": cells, "crews": self.landscape.places(crews)}
+        after = {**state, "cells": cells, "crews": self.landscape.places(crews)} | next_wind(state)
         return Step(after, float(loss), np.array([len(crews)], float))
 
     def need(self, state: State) -> float:
@@ -107,6 +111,7 @@ class WildfireSite(CompiledSite):
         land, fire = self.arrange(state, crews.max(initial=0))
         losses, pending = _rollouts(
             land,
+            self._shifts(state, steps),
             self.arrange(state, 0)[1],
             fire,
             make_routing(land, fire),
@@ -167,7 +172,7 @@ class WildfireSite(CompiledSite):
         if "wind_speed" in observed:
             speed = metres_per_second(observed["wind_speed"], self.wind_unit)
         wind = speed, observed.get("wind_from", bearing)
-        return {"cells": cells, "crews": crews, "wind": np.array(wind, float)}
+        return state | {"cells": cells, "crews": crews, "wind": np.array(wind, float)}
 
     def picture(self, state: State) -> Picture:
         marks = state["crews"][:, 0] * state["cells"].shape[1] + state["crews"][:, 1]
@@ -181,6 +186,13 @@ class WildfireSite(CompiledSite):
     def healthy_cost(self, state: State) -> float:
         """All that can still be lost."""
         return float(self.landscape.cost.sum(where=state["cells"] == HEALTHY))
+
+    def _shifts(self, state: State, steps: int) -> Floats:
+        """The steps until each shift, and its `wind` and `upwind`. Shape (n, 11)."""
+        lands = [
+            (at, self.landscape.land(*wind.tolist())) for at, wind in winds_ahead(state, steps)
+        ]
+        return np.reshape([(at, *land.wind, *land.upwind) for at, land in lands], (-1, 11))
 
     def _route(self, state: State, award: Floats, key: int) -> tuple[Land, Fire, list[list[int]]]:
         """The fire after the crews' work, and the cells that each crew entered."""
@@ -214,7 +226,7 @@ def build_site(model: Wildfire, solver: SolverSettings, context: SiteContext) ->
         policy = Policy.learned(FORMAT.load(solver.weights or SHIPPED))
     else:
         policy = Policy.rule(solver.kind)
-    wind = metres_per_second(model.wind_speed, model.wind_unit), float(model.wind_from)
+    wind = opening_wind(model, context)
     landscape = make_landscape(model, context.key)
     return WildfireSite(
         landscape,
@@ -239,8 +251,16 @@ def _turnover(before: int, after: int) -> list[str]:
 
 
 @kernel
+def _in_wind(land: Land, shift: Floats) -> Land:
+    wind = shift[1], shift[2], shift[3], shift[4], shift[5], shift[6], shift[7], shift[8]
+    upwind = shift[9], shift[10]
+    return Land(land.width, land.calm, wind, upwind, land.cost, land.burnout, land.speed, land.base)
+
+
+@kernel
 def _rollouts(
-    land: Land,
+    present: Land,
+    shifts: Floats,
     start: Fire,
     fire: Fire,
     routing: Routing,
@@ -258,7 +278,7 @@ def _rollouts(
     last = crews.shape[1] - 1
     for row in range(len(crews)):
         for column in range(len(keys)):
-            left, factor = healthy_cost, 1.0
+            land, shifted, left, factor = present, 0, healthy_cost, 1.0
             for t in range(steps):
                 key, award = fold(keys[column], t), crews[row, min(t, last)]
                 work(land, fire, routing, kind, network, award, fold(key, _LOTS))
@@ -269,6 +289,8 @@ def _rollouts(
                 losses[row, column] += factor * loss
                 left -= loss
                 factor *= discount
+                if shifted < len(shifts) and shifts[shifted, 0] == t + 1:
+                    land, shifted = _in_wind(land, shifts[shifted]), shifted + 1
                 if routing.clock[TARGETS] == 0:  # what still burns can ignite nothing
                     break
             pending[row, column] = expected_loss(land, fire, left)

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from coordinator.errors import InputError
+from sites.files.maps.wind_shifts import first_wind
 from sites.hazards.wildfire.environment import SUMMARY, Firefights
 from sites.hazards.wildfire.evaluation import CREW_COUNTS, evaluate
 from sites.hazards.wildfire.landscape import patches
@@ -28,6 +29,7 @@ from sites.hazards.wildfire.simulation import WildfireSite, build_site
 from sites.keys import derive
 from sites.learning import ppo
 from sites.settings import Progress, SiteContext, SolverSettings
+from sites.warnings import warn
 
 RECIPE = ppo.Recipe(
     steps=8_000_000,
@@ -73,6 +75,9 @@ def train(
     model: Wildfire, key: int, out: Path, steps: int | None, runs: int, progress: Progress
 ) -> pd.DataFrame:
     """`Hazard.train`. In its table, `untrained` is the network that PPO started from."""
+    if steady := first_wind(model):
+        warn("Training takes the wind as steady, so the forecast's shifts were left out.")
+        model = model.model_copy(update=steady)
     episodes = Firefights(_training_sites(model, key), CREW_COUNTS)
     recipe = RECIPE if steps is None else replace(RECIPE, steps=steps)
     start, final = ppo.train(
@@ -104,7 +109,7 @@ def _training_sites(model: Wildfire, key: int) -> list[WildfireSite]:
         varied = {
             "crew_speed": speed,
             "ignite": model.ignite * speed / model.crew_speed * 1.25 ** rng.uniform(-1, 1),
-            "wind_speed": rng.choice([site.wind[0], rng.uniform(0, 10)]),
+            "wind_speed": rng.choice([state["wind"][0], rng.uniform(0, 10)]),
             "wind_unit": "m/s",
             "wind_from": rng.uniform(0, 360),
         }

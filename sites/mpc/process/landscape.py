@@ -70,6 +70,11 @@ def landscape(
             wind_from=wind_from,
             wind_unit=wind_unit,
         )
+    if isinstance(terrain.wind_speed, dict) or isinstance(terrain.wind_from, dict):
+        raise InputError(
+            "a process has one wind. Give `wind_speed` and `wind_from` as numbers, or use a "
+            "`spread` site, whose wind may shift."
+        )
     ground = read_terrain(terrain)
     if ground.factor.size > MAX_SPREAD_CELLS:
         raise InputError(
