@@ -1,6 +1,7 @@
 """Which column of a weather table holds what, and in which unit."""
 
 import re
+from itertools import zip_longest
 from typing import NamedTuple
 
 from coordinator.errors import InputError, suggest
@@ -10,36 +11,36 @@ from sites.files.tables.reader import Table
 from sites.files.weather.sources import MOISTURES
 
 _FM = "(?:fm|mc|m|dfm|(?:dead)?(?:fuel)?moisture)"
-# Plain headings, without their heights and units. Of two that a table has, the earlier is used.
+# Patterns of plain headings, without heights and units. Of two in a table, the earlier is used.
 _NAMES = {
-    "date": "datetime|dateandtime|timestamp|validtime|valid|date|hourly|daily|fecha|datum",
-    "time": "time|hhmm|hora",
-    "year": "year|yr|yyyy",
-    "month": "month|mth|mon|mo",
-    "day": "day|dy",
-    "hour": "hour|hours|hr|elapsed|elapsedtime|elapsedhours",
-    "minute": "minute|min",
+    "date": "datetime dateandtime timestamp validtime valid date hourly daily fecha datum",
+    "time": "time hhmm hora",
+    "year": "year yr yyyy",
+    "month": "month mth mon mo",
+    "day": "day dy",
+    "hour": "hours? hr elapsed(?:time)?",
+    "minute": "minutes? min",
     "step": "step",
-    "wind_speed": "windspeed|windspd|wspd|ws|wind|speed|windvelocity|sknt",
-    "wind_from": "windfrom|winddirection|winddir|wdir|wd|direction|dir|drct|windfromdirection",
-    "temperature": "temperature|airtemperature|airtemp|temp|tmp|t",
-    "humidity": "humidity|relativehumidity|relhum|rh|relh",
-    "rain": "rain|rainfall|precipitation|precip|precipamount|prec|prcp|apcp|hrlypcp",
-    "ffmc": "hffmc|hourlyffmc|ffmc|finefuelmoisturecode",
-    "bui": "bui|buildupindex",
-    "dmc": "dmc|duffmoisturecode",
-    "dc": "dc|droughtcode",
+    "wind_speed": "windspeed windspd wspd ws wind speed windvelocity sknt",
+    "wind_from": "windfrom(?:direction)? winddirection winddir wdir wd direction dir drct",
+    "temperature": "(?:air)?temperature (?:air)?temp tmp t",
+    "humidity": "(?:relative)?humidity relhum rh relh",
+    "rain": "rain rainfall precipitation precip(?:amount)? prec prcp apcp hrlypcp",
+    "ffmc": "hffmc hourlyffmc ffmc finefuelmoisturecode",
+    "bui": "bui buildupindex",
+    "dmc": "dmc duffmoisturecode",
+    "dc": "dc droughtcode",
     **{
-        name: f"{_FM}{size}(?:h|hr|hour)?|{size}(?:h|hr|hour){_FM}?"
+        name: f"{_FM}{size}(?:h|hr|hour)? {size}(?:h|hr|hour){_FM}?"
         for name, size in zip(MOISTURES, (1, 10, 100), strict=False)
     },
-    "moisture_herb": f"{_FM}?(?:live)?herb(?:aceous)?{_FM}?|{_FM}lh",
-    "moisture_woody": f"{_FM}?(?:live)?woody?{_FM}?|{_FM}lw",
-    "moisture": "moisturescenario|firescenario",
-    "series": "scenario|instance|station|stationid|stationname|member|id",
+    "moisture_herb": f"{_FM}?(?:live)?herb(?:aceous)?{_FM}? {_FM}lh",
+    "moisture_woody": f"{_FM}?(?:live)?woody?{_FM}? {_FM}lw",
+    "moisture": "moisturescenario firescenario",
+    "series": "scenario instance station(?:id)? stationname member id",
 }
-_HEIGHT = "(?:at)?(?P<height>10m|20ft|2m)?"
-_TIME_NOTES = "utc|gmt|lst|ldt|local|localtime|h|hours"
+_HEIGHT = "10m|20ft|2m"
+_TIME_NOTES = "utc|gmt|lst|ldt|local|localtime|iso8601|h|hours|hhmm"
 
 _SPEEDS = {
     "m/s": "ms|mps|ms1|msec|met(?:re|er)spersecond",
@@ -60,6 +61,7 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
     **{name: {"pct|percent": (1, 0)} for name in ("humidity", *MOISTURES)},
     **{name: {_TIME_NOTES: (1, 0)} for name in ("date", "time", "hour")},
 }
+_MEASURED = ("wind_speed", "temperature", "rain")
 _IMPLIED = {"ws": "kmh", "sknt": "knots"}  # WS is the name in Cell2Fire and the Canadian system
 
 
@@ -75,6 +77,8 @@ class Heading(NamedTuple):
 
 def quantity_of(heading: str) -> str | None:
     """What a column with this heading holds."""
+    if not any(map(str.isalpha, heading)):  # as most cells are numbers
+        return None
     return next((name for name in _NAMES if _match(name, heading, 1)), None)
 
 
@@ -82,17 +86,20 @@ def find_columns(
     table: Table, stated: dict[str, str | int], units: list[str]
 ) -> dict[str, Heading]:
     """The column of each quantity in the table. `units` is the row under its headings, if any."""
-    for name in stated.keys() - _NAMES.keys():
+    for name in sorted(stated.keys() - _NAMES.keys()):
         raise InputError(f"`columns`: `{name}` is not read from weather. {suggest(name, _NAMES)}")
-    padded = [*units, *[""] * len(table.columns)]
-    headings = [f"{text} {unit}" for text, unit in zip(table.columns, padded, strict=False)]
+    # The row of units may hold anything under a date or a code.
+    headings = [
+        f"{text} {unit}" if quantity_of(text) in (*_MEASURED, None) else text
+        for text, unit in zip_longest(table.columns, units, fillvalue="")
+    ]
     named = {name: table.column(column) for name, column in stated.items()}
     found = {name: _stated(name, headings[column - 1], column) for name, column in named.items()}
-    for name in _NAMES.keys() - named.keys():
+    for name in (name for name in _NAMES if name not in named):
         matches = sorted(
             match
             for column in table.others(*named.values())
-            if (match := _match(name, headings[column - 1], column) or _bare(name, table, column))
+            if (match := _match(name, headings[column - 1], column))
         )
         if len(matches) > 1 and matches[0][0] == matches[1][0]:
             one, other = (table.columns[heading.column - 1] for _, heading in matches[:2])
@@ -105,29 +112,18 @@ def find_columns(
     return found
 
 
-def _bare(name: str, table: Table, column: int) -> tuple[int, Heading] | None:
-    """A match without the row of units, whose entry for a date may be a pattern such as hh:mm."""
-    return (
-        None
-        if name in ("wind_speed", "temperature", "rain")
-        else _match(name, table.columns[column - 1], column)
-    )
-
-
 def _match(name: str, heading: str, column: int) -> tuple[int, Heading] | None:
     """The rank of the name that this heading has for the quantity, and what else it says."""
-    units = "|".join(_UNITS.get(name, ()))
-    for rank, word in enumerate(
-        _NAMES[name].replace("|", "\n").split("\n") if "(" not in _NAMES[name] else [_NAMES[name]]
-    ):
-        pattern = f"(?:{word}){_HEIGHT}(?:in)??(?P<unit>{units})?"
-        text = re.sub(r"^(10m|20ft|2m)(.*?)(%s)?$" % (units or "$"), r"\2\1\3", plain(heading))
-        if match := re.fullmatch(pattern, text):
-            unit = match["unit"] or _IMPLIED.get(word, "")
-            conversion = _conversion(name, unit)
-            return rank, Heading(
-                column, conversion, not match["unit"], match["height"], unit in ("utc", "gmt")
+    before, units = f"(?P<before>{_HEIGHT})?", "|".join(_UNITS.get(name, ()))
+    after = f"(?:at)?(?P<after>{_HEIGHT})?(?:in)??(?P<unit>{units})?"
+    for rank, word in enumerate(_NAMES[name].split()):
+        if match := re.fullmatch(before + word + after, plain(heading)):
+            unit, height = (
+                match["unit"] or _IMPLIED.get(word, ""),
+                match["before"] or match["after"],
             )
+            conversion, is_utc = _conversion(name, unit), unit in ("utc", "gmt")
+            return rank, Heading(column, conversion, not match["unit"], height, is_utc)
     return None
 
 

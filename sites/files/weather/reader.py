@@ -4,13 +4,13 @@ from pathlib import Path
 
 from sites.calendar import Calendar
 from sites.files.weather.inline import read_rows
-from sites.files.weather.series import Weather
+from sites.files.weather.series import Weather, Window
 from sites.files.weather.sources import WeatherFile, WeatherSource, WeatherState
 from sites.files.weather.tables import read_file
 
 
 def read_weather(
-    source: WeatherSource, calendar: Calendar | None, step_hours: float, opens: float = 0.0
+    source: WeatherSource, calendar: Calendar | None, step_hours: float, window: Window
 ) -> Weather:
     """Read the weather, and place its rows among the steps.
 
@@ -18,12 +18,12 @@ def read_weather(
         source: The weather, as settings hold it.
         calendar: What places dates. Without it, step 0 is the first row.
         step_hours: The length of a step.
-        opens: The hour from which it is needed, which may settle the order of day and month.
+        window: When it is needed. A table's rows at other times may have gaps and blanks.
     """
     if isinstance(source, Path):
         source = WeatherFile.model_construct(file=source)
     if isinstance(source, WeatherFile):
-        return read_file(source, calendar, step_hours, opens)
+        return read_file(source, calendar, step_hours, window)
     return read_rows(
         (source,) if isinstance(source, WeatherState) else source, calendar, step_hours
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,14 @@ from coordinator.errors import InputError
 WindHeight = Literal["10 m", "20 ft", "midflame"]
 
 _SECOND = 1 / 3600
+
+
+class Window(NamedTuple):
+    """When a site needs weather, in hours from step 0."""
+
+    opens: float
+    closes: float  # the weather must last until then
+    reach: float  # and look-ahead uses it until then, if it goes so far
 
 
 @dataclass(frozen=True)
@@ -27,8 +35,9 @@ class Weather:
     def __len__(self) -> int:
         return len(self.hours) - 1
 
-    def covering(self, opens: float, closes: float, reach: float) -> slice:
-        """The rows from hour `opens` to hour `reach`. They must last at least until `closes`."""
+    def covering(self, window: Window) -> slice:
+        """The rows within this window. It is an error if they begin too late or end too soon."""
+        opens, closes, reach = window
         begins, ends = self.hours[[0, -1]].tolist()
         if begins > opens + _SECOND:
             raise InputError(

@@ -147,7 +147,10 @@ class WeatherState(WindOptions):
 
 
 class WeatherFile(TableFile, WindOptions):
-    """A table of weather, with the options that settle what it leaves open."""
+    """A table of weather, with the options that settle what it leaves open.
+
+    An `ffmc`, a `bui` or a `moisture` that is given here replaces the table's own.
+    """
 
     columns: dict[str, Column] = {}
     """The column of each [quantity](fire-behaviour.md#tables) whose heading is not recognised, as

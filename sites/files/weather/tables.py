@@ -1,26 +1,29 @@
 """Weather from a table: Cell2Fire's, a station's or a forecast's, or a FARSITE stream."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from coordinator.arrays import Floats
+from coordinator.arrays import Bools, Floats
 from coordinator.errors import InputError
 from sites.calendar import Calendar
 from sites.files.maps.wind import METRES_PER_SECOND, metres_per_second
 from sites.files.tables.notes import is_units
-from sites.files.tables.numerals import is_number
+from sites.files.tables.numerals import NO_DATA, is_number
 from sites.files.tables.reader import Table, load_sheet, table_in
 from sites.files.tables.shared import SharedTable
 from sites.files.tables.sheets import Row, Sheet
 from sites.files.tables.text import decode, quoted, read_bytes
 from sites.files.weather.headings import Heading, find_columns, quantity_of
-from sites.files.weather.series import Weather, WindHeight
+from sites.files.weather.series import Weather, WindHeight, Window
 from sites.files.weather.sources import LIMITS, MOISTURES, WeatherFile, named_moistures
-from sites.files.weather.times import row_hours
+from sites.files.weather.times import LONGEST_GAP, check_gaps, gaps, row_hours
+from sites.warnings import warn
 
 _TOP = 100  # rows within which the headings must come
+_EARLIER = 72  # hours of weather before the fire, from which a derived moisture starts
 _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 _BEARINGS = {point: 22.5 * n for n, point in enumerate(_COMPASS.split())}
 _STREAM = ("year", "month", "day", "time", "temp {}", "rh", "rain {}", "wind {} {}", "wd", "cloud")
@@ -28,7 +31,7 @@ _STREAM_UNITS = {"english": ("F", "in", "20ft", "mph"), "metric": ("C", "mm", "1
 
 
 def read_file(
-    source: WeatherFile, calendar: Calendar | None, step_hours: float, opens: float
+    source: WeatherFile, calendar: Calendar | None, step_hours: float, window: Window
 ) -> Weather:
     """Read the rows that `where` chooses. See `read_weather`."""
     table, units = _table(source)
@@ -44,21 +47,54 @@ def read_file(
                 f"{table.name} has no column for `{name}` among {quoted(table.columns)}. Head it "
                 f'so, or name it with `columns = {{ {name} = "…" }}` beside `file`.'
             )
-    hours, origin = row_hours(table, columns, source, calendar, step_hours, opens)
+    hours, origin = row_hours(table, columns, source, calendar, step_hours, window.opens)
+    usual: WindHeight = "20 ft" if columns["wind_speed"].height == "20ft" else "10 m"
+    height: WindHeight = "midflame" if source.midflame else source.wind_height or usual
+    times = Weather(table.name, hours, {}, height, origin)
+    rows = _rows_to_read(table, columns, times, window)
+    values = _values(table.with_rows(table.sheet.rows[rows]), columns, source)
+    return replace(times, hours=hours[rows.start : rows.stop + 1], values=values)
 
+
+def _rows_to_read(
+    table: Table, columns: dict[str, Heading], times: Weather, window: Window
+) -> slice:
+    """Those that the run needs, and those around them that are of use and have no blank or gap."""
+    needed = times.covering(window._replace(reach=window.closes))
+    check_gaps(table, times.hours, needed)
+    is_unfit = gaps(times.hours) > LONGEST_GAP
+    is_unfit |= (times.hours[1:] <= window.opens - _EARLIER) | (times.hours[:-1] >= window.reach)
+    for name in columns.keys() & LIMITS.keys() - {"rain", "wind_from"}:
+        blanks = _blanks(table, columns[name])
+        is_unfit |= blanks & ~blanks[needed].all()
+    unfit = np.flatnonzero(is_unfit)
+    first = unfit[unfit < needed.start].max(initial=-1) + 1
+    return slice(int(first), int(unfit[unfit >= needed.stop].min(initial=len(table))))
+
+
+def _blanks(table: Table, heading: Heading) -> Bools:
+    return np.array([cell.lower() in NO_DATA for cell in table.cells(heading.column)])
+
+
+def _values(table: Table, columns: dict[str, Heading], source: WeatherFile) -> dict[str, Floats]:
+    """Each quantity that the table has, or that is stated in its place."""
     values = {"wind_speed": _wind_speeds(table, columns["wind_speed"], source)}
     values["wind_from"] = _bearings(table, columns["wind_from"], values["wind_speed"])
     if "moisture" in columns and source.moisture is None:
         values |= _scenarios(table, columns["moisture"].column)
-    for name in LIMITS:
-        if name in columns and name not in values and not all(table.missing(columns[name].column)):
-            values[name] = _checked(table, name, columns[name])
     stated = {"ffmc": source.ffmc, "bui": source.bui, **source.moistures()}
     values |= {name: np.full(len(table), v) for name, v in stated.items() if v is not None}
-
-    usual: WindHeight = "20 ft" if columns["wind_speed"].height == "20ft" else "10 m"
-    height: WindHeight = "midflame" if source.midflame else source.wind_height or usual
-    return Weather(table.name, hours, values, height, origin)
+    for name in LIMITS:
+        if name in columns and name not in values and not _blanks(table, columns[name]).all():
+            values[name] = _checked(table, name, columns[name])
+    is_american = columns["wind_speed"].conversion == (METRES_PER_SECOND["mph"], 0)
+    if "temperature" in values and is_american and columns["temperature"].conversion is None:
+        warn(
+            '%s has wind in mph, but its temperature was read in °C. Head it "Temp (F)" or '
+            '"Temp (C)".',
+            table.name,
+        )
+    return values
 
 
 def _table(source: WeatherFile) -> tuple[Table, list[str]]:
@@ -69,7 +105,10 @@ def _table(source: WeatherFile) -> tuple[Table, list[str]]:
     rows = [row for row in sheet.rows if any(row.cells)]
     known = [[cell for cell in row.cells if cell and quantity_of(cell)] for row in rows[:_TOP]]
     top = max(range(len(known)), key=lambda row: len(known[row]), default=0)
-    named = [*source.columns.values(), *source.where] or (known[top] if known else [])
+    stated = [
+        column for column in (*source.columns.values(), *source.where) if isinstance(column, str)
+    ]
+    named = stated or (known[top] if known else [])
     table = table_in(sheet, source, named, totals=True)
     below = rows[top + 1 :]
     return table, below[0].cells if below and is_units(below[0], below[1:]) else []
@@ -112,7 +151,9 @@ def _wind_speeds(table: Table, heading: Heading, source: WeatherFile) -> Floats:
                 f'"{source.wind_unit}". Remove `wind_unit`, or correct the heading.'
             )
         heading = heading._replace(conversion=stated)
-    elif heading.conversion is None and title != "wind_speed":  # which is in m/s, as the key is
+    elif (
+        heading.conversion is None and title.lower() != "wind_speed"
+    ):  # which is in m/s, as the key is
         raise InputError(
             f'{table.name} does not give the unit of "{title}". Head it "{title} (km/h)", say, or '
             'set `wind_unit` beside `file` to "m/s", "km/h", "mph" or "knots".'

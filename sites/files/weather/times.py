@@ -15,8 +15,11 @@ from sites.files.weather.headings import Heading
 from sites.files.weather.sources import WeatherFile
 from sites.warnings import warn
 
+LONGEST_GAP = 6
+"""The hours for which a row may stand in for missing ones."""
+
 _HOUR = timedelta(hours=1)
-_LONGEST_GAP = 6  # hours for which a row may stand in for missing ones
+_CELL2FIRE = {"datetime", "WS", "WD"}
 _CLOCK = re.compile(r"(\d\d?):?(\d\d)(?::(\d\d))? ?([ap]m)?", re.IGNORECASE)
 
 
@@ -51,7 +54,34 @@ def row_hours(
         starts = _undated(table, at, origin)
     else:
         starts = np.zeros(len(table))
-    return _with_end(table, starts, source.interval, at.get("series")), origin
+    _check_one_series(table, starts, at.get("series"))
+    interval = source.interval or _assumed_interval(table, starts, calendar is not None)
+    if interval is not None:
+        return starts[0] + np.arange(len(table) + 1) * (duration(interval) / _HOUR), origin
+    lengths = np.diff(starts)
+    last = lengths[-2] if gaps(starts)[-1] else lengths[-1]
+    return np.append(starts, starts[-1] + last), origin
+
+
+def gaps(hours: Floats) -> Floats:
+    """The hours for which each row lasts if others seem to be missing after it, and otherwise 0.
+
+    A forecast may go on in longer rows, so a gap is a row that outlasts both of its neighbours.
+    """
+    lengths = np.diff(hours)
+    around = np.pad(lengths, 1, mode="reflect")
+    return np.where(lengths > 1.5 * np.maximum(around[:-2], around[2:]), lengths, 0)
+
+
+def check_gaps(table: Table, hours: Floats, rows: slice) -> None:
+    """Warn of the longest gap in these rows, or refuse it if it is too long to bridge."""
+    lengths = gaps(hours)
+    row = rows.start + int(lengths[rows].argmax())
+    gap = f"{table.name} has {lengths[row]:g} hours from line {table.lines[row]} to the next row"
+    if lengths[row] > LONGEST_GAP:
+        raise InputError(f"{gap}. Fill the gap, since fire goes on burning in it.")
+    if lengths[row]:
+        warn("%s, and that line's weather holds meanwhile. If rows are missing, add them.", gap)
 
 
 def _dates(table: Table, at: dict[str, int], date_format: str | None) -> list[list[datetime]]:
@@ -95,7 +125,7 @@ def _undated(table: Table, at: dict[str, int], origin: datetime | None) -> Float
     """Times of day, which may pass midnight, or else a count of hours from step 0."""
     column = at.get("time") or at["hour"]
     is_clock = any(":" in cell or re.fullmatch(r"0\d{3}", cell) for cell in table.cells(column))
-    is_clock |= "time" in at and table.numbers(column).min() >= 100 if not is_clock else True
+    is_clock = is_clock or ("time" in at and table.numbers(column).min() >= 100)
     hours = _clock(table, at) if is_clock else table.numbers(column)
     if hours.max() <= 24:
         hours = hours + 24 * np.cumsum(np.diff(hours, prepend=hours[0]) <= -12)
@@ -108,61 +138,50 @@ def _placed(
     table: Table, readings: list[list[datetime]], origin: datetime | None, opens: float
 ) -> tuple[Floats, datetime | None]:
     """The rows' hours from step 0, and its date. The rows or the run settle a doubtful order."""
+    if len({when.tzinfo is None for when in readings[0]}) > 1:
+        raise InputError(f"{table.name} gives only some times a zone. Give all one, or none.")
     try:
-        hours = [
-            np.array([hours_from(origin or min(r[0], r[-1]), when) for when in r]) for r in readings
-        ]
-    except (InputError, TypeError) as error:
-        problem = (
-            error
-            if isinstance(error, InputError)
-            else "only some times have a zone. Give all one, or none."
-        )
-        raise InputError(f"{table.name}: {problem}") from None
+        hours = [np.array([hours_from(origin or r[0], when) for when in r]) for r in readings]
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None
     # Rows that run from 6 August into the 7th do not leap from 8 June to 8 July.
     shortest = min(np.ptp(starts) for starts in hours)
     likely = [n for n, starts in enumerate(hours) if np.ptp(starts) == shortest]
     if origin is None:
-        dates = readings[likely[0]]
-        return hours[likely[0]], min(dates[0], dates[-1]) if len(likely) == 1 else None
+        return hours[likely[0]], readings[likely[0]][0] if len(likely) == 1 else None
     return min((hours[n] for n in likely), key=lambda starts: np.abs(starts - opens).min()), origin
 
 
-def _with_end(table: Table, starts: Floats, interval: str | None, series: int | None) -> Floats:
-    """The starts, checked, and then the end of the last row."""
-    lengths = np.diff(starts)
-    names = list(dict.fromkeys(table.cells(series))) if series else []
-    if series and 1 < len(names) < len(table) and (lengths <= 0).any():
+def _check_one_series(table: Table, starts: Floats, column: int | None) -> None:
+    names = list(dict.fromkeys(table.cells(column))) if column else []
+    if column and 1 < len(names) < len(table) and (np.diff(starts) <= 0).any():
         raise InputError(
             f"{table.name} holds the weather of {listed(names, 5)}. Choose one with "
-            f'`where = {{ "{table.columns[series - 1]}" = "{names[0]}" }}` beside `file`.'
+            f'`where = {{ "{table.columns[column - 1]}" = "{names[0]}" }}` beside `file`.'
         )
-    if interval is not None or not lengths.any():
-        if interval is None and len(table) > 1:
-            warn(
-                "%s does not give its rows different times, so each was taken to last an hour. "
-                'Confirm or change that with `interval = "1 hour"` beside `file`.',
-                table.name,
-            )
-        return np.asarray(
-            starts[0] + np.arange(len(table) + 1) * (duration(interval or "1 h") / _HOUR)
-        )
-    lines = table.lines
-    for row in np.flatnonzero(lengths <= 0)[:1].tolist():
-        problem = "is earlier than" if lengths[row] else "has the same time as"
+
+
+def _assumed_interval(table: Table, starts: Floats, has_calendar: bool) -> str | None:
+    """An hour, if the rows' times are no guide. None if they are in order."""
+    lengths, lines = np.diff(starts), table.lines
+    if not len(lengths):
+        return "1 hour"
+    # Cell2Fire never reads its files' times, so they are often careless.
+    is_hourly = not has_calendar and _CELL2FIRE.issubset(table.columns[1:])
+    is_hourly &= table.columns[0] in ("Scenario", "Instance")
+    odd = np.flatnonzero((lengths <= 0) | (is_hourly & (gaps(starts) > LONGEST_GAP)))
+    if not len(odd):
+        return None
+    row = int(odd[0])
+    how = {-1: "is earlier than", 0: "has the same time as", 1: f"is {lengths[row]:g} hours after"}
+    problem = f"{table.name}, line {lines[row + 1]} {how[np.sign(lengths[row])]} line {lines[row]}"
+    remedy = 'set `interval = "1 hour"` beside `file`'
+    if not lengths.any():
+        problem = f"{table.name} does not give its rows different times"
+    elif not is_hourly:
         raise InputError(
-            f"{table.name}, line {lines[row + 1]} {problem} line {lines[row]}. Give one row for "
-            "each time, in order; or, if the rows are evenly spaced whatever their times say, set "
-            '`interval = "1 hour"` beside `file`.'
+            f"{problem}. Give one row for each time, in order; or, if the rows are evenly spaced "
+            f"whatever their times say, {remedy}."
         )
-    # A forecast may go on in longer rows, so a gap is a row that outlasts both of its neighbours.
-    around = np.pad(lengths, 1, mode="reflect")
-    gaps = np.flatnonzero(lengths > 1.5 * np.maximum(around[:-2], around[2:]))
-    if len(gaps):
-        row = int(gaps[lengths[gaps].argmax()])
-        gap = f"{table.name} has {lengths[row]:g} hours from line {lines[row]} to the next row"
-        if lengths[row] > _LONGEST_GAP:
-            raise InputError(f"{gap}. Fill the gap, since fire goes on burning in it.")
-        warn("%s, and that line's weather holds meanwhile. If rows are missing, add them.", gap)
-    last = lengths[-2] if len(lengths) - 1 in gaps else lengths[-1]
-    return np.append(starts, starts[-1] + last)
+    warn("%s, so each row was taken to last an hour. To confirm that, %s.", problem, remedy)
+    return "1 hour"

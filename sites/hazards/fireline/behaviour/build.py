@@ -10,7 +10,7 @@ from coordinator.errors import InputError
 from sites.files.maps.places import places
 from sites.files.maps.terrain import Ground
 from sites.files.weather.reader import read_weather
-from sites.files.weather.series import Weather
+from sites.files.weather.series import Weather, Window
 from sites.files.weather.sources import WeatherSource
 from sites.hazards.fireline.behaviour import fbp, rothermel
 from sites.hazards.fireline.behaviour.curves import Curves
@@ -60,10 +60,11 @@ def read_conditions(
         raise InputError('weather needs a clock. Add `step_length`, such as "1 hour", at the top.')
     step_hours = context.step_length / timedelta(hours=1)
     source = settings.weather if weather is None else weather
-    whole = read_weather(source, context.calendar, step_hours, context.start * step_hours)
     last = context.steps if context.end is None else min(context.steps, context.end)
-    steps = np.array([context.start, last, context.steps + context.horizon])
-    rows = whole.covering(*(step_hours * steps).tolist())
+    steps = context.start, last, context.steps + context.horizon
+    window = Window(*(step_hours * step for step in steps))
+    whole = read_weather(source, context.calendar, step_hours, window)
+    rows = whole.covering(window)
 
     is_canadian = fbp.is_fbp(fuel_map.names[0])
     _doubt_keys(settings, is_canadian)
@@ -78,9 +79,10 @@ def read_conditions(
         )
     else:
         wind_speed *= _TO_20_FEET[whole.wind_height] / _TO_20_FEET["10 m"]
-        season = _season(ground, settings, whole, context.start * step_hours)
+        season = _season(ground, settings, whole, window.opens)
         curves = fbp.tabulate(fuel_map.names, states, season)
     hours = whole.hours[rows.start : rows.stop + 1].copy()
+    hours[0] = min(hours[0], window.opens)  # which may differ by a rounding error
     wind_from = whole.values["wind_from"][rows].copy()
     return Conditions(hours, wind_speed, wind_from, dryness.ravel().astype(np.int64), curves)
 

@@ -19,6 +19,7 @@ Singles = NDArray[np.float32]
 _NODES, _SLOPE_NODES = 64, 32  # intervals; three nodes give a parabola
 _STRONGEST = 50.0  # m/s; a stronger wind counts as this
 _SLOWEST = 1e-6  # m/h
+_TINY = 1e-100  # in place of a length of zero
 
 PUSHES = np.linspace(0, 1, _NODES + 1) ** 2
 """The pushes of a curve, as shares of its greatest. They are closest where the curves bend most."""
@@ -27,13 +28,17 @@ WINDS = _STRONGEST * PUSHES
 SLOPES = np.linspace(0, 1, _SLOPE_NODES + 1)
 """The slopes at which theirs is, as shares of the steepest."""
 
+# Where each curve begins in a row of `fire`. Unsigned indices spare numba a test of their sign.
+_HEAD, _BACK, _FLANK, _INTENSITY = np.arange(4, dtype=np.uint64) * np.uint64(len(PUSHES))
+_ONE = np.uint64(1)
+
 
 class Curves(NamedTuple):
     """Fire behaviour by dryness and fuel. A push of 1 is the greatest that has any effect."""
 
     wind: Singles  # (dryness, fuels, WINDS): the wind's push
     slope: Singles  # (dryness, fuels, SLOPES): the slope's push
-    fire: Singles  # (dryness, fuels, PUSHES, 4): head, back and flank in m/h, and kW/m
+    fire: Singles  # (dryness, fuels, 4 × PUSHES): head, back and flank in m/h, and then kW/m
     steepest: float  # rise over run; a steeper slope counts as this
 
 
@@ -42,18 +47,26 @@ def fire_curves(
 ) -> Singles:
     """`Curves.fire`, from rates in m/h with `PUSHES` on their last axis."""
     flank = (head + back) / (2 * length_to_breadth)
-    fire = np.maximum(np.stack([head, back, flank, intensity], axis=-1), _SLOWEST)
-    fire[head[..., -1] <= _SLOWEST] = 0
-    return fire.astype(np.float32)
+    burns = head[..., -1:] > _SLOWEST
+    fire = (burns * np.maximum(curve, _SLOWEST) for curve in (head, back, flank, intensity))
+    return np.concatenate(list(fire), axis=-1, dtype=np.float32)
 
 
 @in_place_kernel
-def _parabola(position: float, last: int) -> tuple[int, float, float, float]:
-    """The first of the three nodes nearest to a position, and the weight of each."""
-    position = min(position, last)
-    middle = min(max(int(position + 0.5), 1), last - 1)
-    off = position - middle
-    return middle - 1, 0.5 * off * (off - 1), 1 - off * off, 0.5 * off * (off + 1)
+def _locate(position: float, last: float) -> tuple[np.uint64, float]:
+    """The nearest node with a neighbour on each side, and the distance from that node."""
+    position = position if position < last else last
+    middle = position if position > 1 else 1.0
+    middle = np.floor((middle if middle < last - 1 else last - 1) + 0.5)
+    return np.uint64(np.int32(middle)), position - middle
+
+
+@in_place_kernel
+def _read(row: Singles, middle: np.uint64, off: float) -> float:
+    """The parabola through an entry and its neighbours, at this distance from it."""
+    before, here, after = float(row[middle - _ONE]), float(row[middle]), float(row[middle + _ONE])
+    half = 0.5 * off
+    return (1 - off * off) * here + half * (off - 1) * before + half * (off + 1) * after
 
 
 @in_place_kernel
@@ -84,35 +97,22 @@ def ellipse(
         otherwise all positive; the east and north parts of the head's unit vector; and Byram's
         intensity at the head, in kW/m.
     """
-    # Unsigned indices spare numba its check for negative ones.
-    state, kind, one, two = np.uint64(dryness), np.uint64(fuel), np.uint64(1), np.uint64(2)
-    wind, slope, fire = curves.wind, curves.slope, curves.fire
+    at = np.uint64(dryness), np.uint64(fuel)
+    node, off = _locate(math.sqrt(abs(wind_speed) * (_NODES**2 / _STRONGEST)), _NODES)
+    by_wind = _read(curves.wind[at], node, off)
+    steepness = math.sqrt(slope_east * slope_east + slope_north * slope_north) + _TINY
+    node, off = _locate(steepness * (_SLOPE_NODES / curves.steepest), _SLOPE_NODES)
+    by_slope = _read(curves.slope[at], node, off) * (1 / steepness)
+    # Near zero a parabola may dip below it.
+    by_wind, by_slope = by_wind if by_wind > 0 else 0.0, by_slope if by_slope > 0 else 0.0
 
-    node, a, b, c = _parabola(math.sqrt(max(wind_speed, 0) * (_NODES**2 / _STRONGEST)), _NODES)
-    at = np.uint64(node)
-    push = a * wind[state, kind, at] + b * wind[state, kind, at + one]
-    push = max(push + c * wind[state, kind, at + two], 0.0)
-    east, north = push * wind_east, push * wind_north
-
-    steepness = math.sqrt(slope_east * slope_east + slope_north * slope_north)
-    if steepness > 0:
-        node, a, b, c = _parabola(steepness * (_SLOPE_NODES / curves.steepest), _SLOPE_NODES)
-        at = np.uint64(node)
-        push = a * slope[state, kind, at] + b * slope[state, kind, at + one]
-        push = max(push + c * slope[state, kind, at + two], 0.0) * (1 / steepness)
-        east, north = east + push * slope_east, north + push * slope_north
-
+    east = by_wind * wind_east + by_slope * slope_east
+    north = by_wind * wind_north + by_slope * slope_north
+    north = north if abs(east) + abs(north) > _TINY else _TINY
     push = math.sqrt(east * east + north * north)
-    east, north = (east / push, north / push) if push > 0 else (0.0, 1.0)
-    node, a, b, c = _parabola(_NODES * math.sqrt(push), _NODES)
-    at = np.uint64(node)
-    low, middle, high = (
-        fire[state, kind, at],
-        fire[state, kind, at + one],
-        fire[state, kind, at + two],
-    )
-    head = a * low[0] + b * middle[0] + c * high[0]
-    back = a * low[1] + b * middle[1] + c * high[1]
-    flank = a * low[2] + b * middle[2] + c * high[2]
-    intensity = a * low[3] + b * middle[3] + c * high[3]
-    return head, back, flank, east, north, max(intensity, 0.0)
+    node, off = _locate(_NODES * math.sqrt(push), _NODES)
+    row = curves.fire[at]
+    head, back = _read(row, _HEAD + node, off), _read(row, _BACK + node, off)
+    flank, intensity = _read(row, _FLANK + node, off), _read(row, _INTENSITY + node, off)
+    back, flank = back if back < head else head, flank if flank < head else head
+    return head, back, flank, east * (1 / push), north * (1 / push), abs(intensity)

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinator.arrays import Floats
-from sites.hazards.fireline.behaviour.curves import PUSHES, SLOPES, WINDS, Curves, fire_curves
+from sites.hazards.fireline.behaviour.curves import (
+    PUSHES,
+    SLOPES,
+    WINDS,
+    Curves,
+    Singles,
+    fire_curves,
+)
 
 _GREATEST = 128.0  # km/h of net effective wind, by which the rates have long levelled off
 _STEEPEST = 0.7  # the system's own limit
@@ -52,7 +59,9 @@ def _fuel_type(fuel: str, green: bool) -> tuple[str, float]:
     return name, float(re.sub(r"\D", "", share) or usual)
 
 
-def _curves(types: list[tuple[str, float]], codes: Floats, season: Season) -> tuple[Any, Any]:
+def _curves(
+    types: list[tuple[str, float]], codes: Floats, season: Season
+) -> tuple[Floats, Singles]:
     wind = _GREATEST * PUSHES
     head, back, intensity = _predict(types, codes, season, wind, 0.0, ["hros", "bros", "hfi"])
     (slope,) = _predict(types, codes, season, 0.0, 100 * _STEEPEST * SLOPES, ["wse"])

@@ -10,7 +10,14 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from sites.files.maps.fuel_types import us_models
-from sites.hazards.fireline.behaviour.curves import PUSHES, SLOPES, WINDS, Curves, fire_curves
+from sites.hazards.fireline.behaviour.curves import (
+    PUSHES,
+    SLOPES,
+    WINDS,
+    Curves,
+    Singles,
+    fire_curves,
+)
 
 _FOOT = 0.3048  # m
 _TON_PER_ACRE = 2000 / 43560  # lb/ft²
@@ -57,7 +64,7 @@ def unsheltered(fuel: str) -> float:
     return float(1.83 / np.log((20 + 0.36 * depth) / (0.13 * depth)))
 
 
-def _curves(fuel: str, moisture: Floats, to_midflame: float) -> tuple[Floats, Floats, Floats]:
+def _curves(fuel: str, moisture: Floats, to_midflame: float) -> tuple[Floats, Floats, Singles]:
     calm = _calm_fire(fuel, moisture)
     fineness, reaction = calm.fineness[:, None], calm.reaction[:, None]
     # φw = scale · U^power, for a midflame wind U in ft/min
@@ -77,7 +84,7 @@ def _curves(fuel: str, moisture: Floats, to_midflame: float) -> tuple[Floats, Fl
     residence = 384 / fineness  # minutes
     intensity = _BTU_PER_FOOT_SECOND * reaction * residence * head / 60
     fire = fire_curves(60 * _FOOT * head, 60 * _FOOT * back, length_to_breadth, intensity)
-    return wind / greatest, slope / greatest, fire.astype(float)
+    return wind / greatest, slope / greatest, fire
 
 
 def _calm_fire(fuel: str, moistures: Floats) -> _Fire:
