@@ -7,12 +7,13 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sites.files.tables.sources import TableFile
+from pydantic import BaseModel
+
 from sites.warnings import holding_back, warn
 
 _Read = TypeVar("_Read")
 
-_MOST = 32  # files; the one that was used longest ago gives way
+_MOST = 32  # results; the one that was used longest ago gives way
 
 _current: ContextVar["Kept | None"] = ContextVar("kept", default=None)
 
@@ -21,7 +22,7 @@ class Kept:
     """What has been read, with its warnings. Files are taken not to change while it lives."""
 
     def __init__(self) -> None:
-        self.found: dict[tuple[str, str], tuple[Any, list[str]]] = {}
+        self.found: dict[str, tuple[Any, list[str]]] = {}
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -33,11 +34,11 @@ class Kept:
             _current.reset(token)
 
 
-def read_once(source: TableFile, purpose: str, read: Callable[[], _Read]) -> _Read:
-    """`read()` or, if results are kept, a copy of what it gave for this source and purpose."""
-    if (kept := _current.get()) is None or not isinstance(source.file, Path):
+def read_once(read: Callable[[], _Read], *decided_by: object) -> _Read:
+    """`read()` or, if results are kept, a copy of what it gave for the same settings."""
+    if (kept := _current.get()) is None or not _is_plain(decided_by):
         return read()
-    name = repr(source), purpose
+    name = repr(decided_by)
     if (entry := kept.found.pop(name, None)) is None:
         with holding_back(warnings := list[str]()):
             entry = read(), warnings
@@ -48,3 +49,12 @@ def read_once(source: TableFile, purpose: str, read: Callable[[], _Read]) -> _Re
         warn(warning)
     result: _Read = deepcopy(entry[0])
     return result
+
+
+def _is_plain(value: object) -> bool:
+    """Whether its `repr` is short and tells it from all others, as a frame's does not."""
+    if isinstance(value, BaseModel | dict):
+        value = tuple(dict(value).items())
+    if isinstance(value, tuple | list):
+        return len(value) <= 256 and all(map(_is_plain, value))
+    return value is None or isinstance(value, str | int | float | Path)

@@ -7,8 +7,8 @@ import pytest
 
 import num_ics
 from num_ics.results.provenance import describe
+from num_ics.scenario.agents import context
 from num_ics.scenario.deliveries import deliveries_by_step
-from num_ics.scenario.setup import context
 from sites.warnings import noting
 
 MODEL = {"kind": "table", "amounts": [0, 5], "utility": [0, 1]}

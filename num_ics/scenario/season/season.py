@@ -20,6 +20,7 @@ from num_ics.scenario.season import files
 from num_ics.scenario.season.arising import Arises, arrivals, end_of, rates_of
 from num_ics.scenario.season.distributions import EDGE, Choice, Place
 from num_ics.scenario.season.places import place_on
+from num_ics.scenario.season.sharing import sharing
 from num_ics.scenario.season.uncertain import Cells, Input, Pick, Uncertain, shown
 from num_ics.scenario.site import DRAWN_KEYS, Site
 from sites.agent import SiteAgent
@@ -134,11 +135,12 @@ class Season:
     ) -> Iterator[tuple[Site, SiteAgent, list[Drawn]]]:
         rates = rates_of(arises, context(self._scenario, template))
         key, shares = derive(self._scenario.seed, run, template.name, "arises"), rates.cumsum()
+        earlier = None
         for step, number in islice(arrivals(rates, key), arises.most):
             name = f"{template.name}@{step}" + f"#{number}" * (number > 1)
             drawn, picks = self._drawn(template, partial(self._quantile, run, template, name))
             site = self._opening(drawn, step)
-            agent = self._built(site, picks, name)
+            agent = earlier = sharing(self._built(site, picks, name), earlier)
             picks = [p for p in picks if p.path[0] != "arises" or p.path[:2] == _LASTS]
             quantile = float((shares[step] - rates[step] / 2) / shares[-1])
             start = "start", f"{template.name}.start", quantile, float(step), ""

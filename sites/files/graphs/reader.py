@@ -32,7 +32,7 @@ def read_graph(source: GraphFile, measure: Measure, key: str) -> Network:
     """The graph, with the values that `measure` picks. `key` names one that has no file."""
     try:
         read = partial(_read_graph, source, measure, name_of(source, key))
-        return read_once(source, repr(measure), read)
+        return read_once(read, source, key, repr(measure))
     except InputError as error:
         is_bare = isinstance(source.file, Path) and source.model_fields_set == {"file"}
         if not (is_bare and re.search(r"beside `file`|set `\w+ =", str(error), re.IGNORECASE)):

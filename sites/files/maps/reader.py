@@ -82,9 +82,9 @@ def read_map(
     """
     if (source := as_file(layer)) is None:
         return _checked(Raster(blank_no_data(np.array(layer, dtype=float)), f"`{key}`"))
-    purpose = key, like and (like.name, like.values.shape, like.frame), whole, rasters_first
+    grid = like and (like.name, like.values.shape, like.frame)
     read = partial(_read_source, source, key, like, whole, rasters_first)
-    return read_once(source, repr(purpose), read)
+    return read_once(read, source, key, grid, whole, rasters_first)
 
 
 def _read_source(

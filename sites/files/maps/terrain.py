@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
+from sites.files.kept import read_once
 from sites.files.maps.alignment import lines_up
 from sites.files.maps.fuels import spread_factors
 from sites.files.maps.grids import footprint_in_degrees
@@ -121,6 +123,11 @@ class Ground:
 
 def read_terrain(settings: Terrain) -> Ground:
     """Read the vegetation, and the elevation if there is one."""
+    layers = settings.vegetation, settings.elevation, settings.fuels, settings.cell_size
+    return read_once(partial(_read_terrain, settings), "terrain", *layers)
+
+
+def _read_terrain(settings: Terrain) -> Ground:
     if settings.vegetation is None:
         raise InputError("`vegetation` is missing. Give a map of fuel codes: a file or a grid.")
     vegetation = read_raster(settings.vegetation, "vegetation")

@@ -230,6 +230,17 @@ def test_incidents_on_a_generated_map_share_it_and_never_start_in_its_lakes(floo
     assert any(len({*fire.simulation.landscape.outbreak}) == 2 for fire in fires)
 
 
+def test_incidents_hold_a_large_map_once_and_keep_what_differs(floods):
+    model = {"kind": "wildfire", "size": [100, 100], "ignite": uniform(0.1, 0.3)}
+    keys = {"template": {"model": model}, "pumps": {"supply": 1, "whole": True}, "steps": 1}
+    season = Setup(floods(arises=5, **keys)).of_run(0)
+    one, other = (agent.simulation.landscape for agent in season.agents[-2:])
+    assert one.ground.factor is other.ground.factor
+    assert one.still.cost is other.still.cost
+    ratio = season.draws[-3].value / season.draws[-1].value
+    assert np.allclose(one.still.calm, ratio * other.still.calm)
+
+
 def test_a_place_needs_ground(forest, one_site):
     (forest / "chance.csv").write_text("1,1,0,0,0,0\n" * 4)
     changes = {"sites.fire.model.outbreak.likelihood": forest / "chance.csv"}
