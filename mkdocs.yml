@@ -61,6 +61,7 @@ nav:
       - epidemic.md
       - seir.md
       - mixing.md
+      - fireline.md
       - wildfire.md
       - The spread model: spread.md
       - The lattice model: lattice.md

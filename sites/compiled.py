@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,6 +34,19 @@ def kernel(function: F, *, makes_arrays: bool = True) -> F:
 def in_place_kernel(function: F) -> F:
     """A `kernel` that makes and returns no array, so need not count references to its arguments."""
     return kernel(function, makes_arrays=False)
+
+
+def inner_kernel(function: F, *, inline: bool = False) -> F:
+    """An `in_place_kernel` that only kernels call. It has no entry from Python, which for large
+    arguments takes longer to compile than the function does.
+    """
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return register_jitable(forceinline=inline, **options)(function)
+
+
+def inlined(function: F) -> F:
+    """A small `inner_kernel` that is copied into its callers, to save passing its arguments."""
+    return inner_kernel(function, inline=True)
 
 
 class _Cache(FunctionCache):

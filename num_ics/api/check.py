@@ -29,6 +29,7 @@ def check_simulation(
     award: float | Sequence[float] = 2,
     *,
     solver: Mapping[str, Any] | None = None,
+    step_length: str | None = None,
 ) -> None:
     """Try a site for the faults that would make its bids wrong, or stop it on a cluster.
 
@@ -39,6 +40,7 @@ def check_simulation(
         award: A usual award for one step, in the site's own units. Give a list for a site that
             uses several resources.
         solver: The site's `solver` table, if `simulation` is a `model` table.
+        step_length: The length of a step, such as "1 hour", for a `model` table that needs one.
 
     Raises:
         InputError: With a line for each fault. The site may ignore its key, change itself, draw
@@ -48,9 +50,8 @@ def check_simulation(
     usual = np.array(award, float, ndmin=1)
     resources = {f"resource {r}": {"supply": 0, "whole": True} for r in range(len(usual))}
     site = {"name": "checked", "uses": list(resources), "model": simulation, "solver": solver}
-    (agent,) = Setup(
-        Scenario(steps=1, period=1, horizon=1, resources=resources, sites=[site])
-    ).agents
+    clock = {"steps": 1, "period": 1, "horizon": 1, "step_length": step_length}
+    (agent,) = Setup(Scenario(**clock, resources=resources, sites=[site])).agents
     try:
         faults = list(_faults(agent, usual))
     except ContractError as error:

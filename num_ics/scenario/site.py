@@ -36,6 +36,7 @@ class Site(Settings):
     """The name of a resource, or a list for a site whose utility depends on several together."""
     model: Any
     """A table with a `kind`: [`epidemic`](epidemic.md), [`wildfire`](wildfire.md),
+    [`fireline`](fireline.md),
     [`spread`](spread.md), [`lattice`](lattice.md), [`demand`](demand.md), [`seir`](seir.md),
     [`table`](scenario.md#the-table-model) or one that a plug-in adds. In Python it may also be a
     [`Simulation` of your own](own-site.md). Any key in the table may be

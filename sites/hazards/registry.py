@@ -13,7 +13,7 @@ from sites.simulation import Simulation
 GROUP = "num_ics.hazards"
 BUILT_IN = {
     kind: EntryPoint(kind, f"sites.hazards.{kind}.hazard:HAZARD", GROUP)
-    for kind in ("demand", "epidemic", "lattice", "seir", "spread", "table", "wildfire")
+    for kind in ("demand", "epidemic", "fireline", "lattice", "seir", "spread", "table", "wildfire")
 }
 
 

@@ -28,6 +28,19 @@ HAZARDS = {
         {"burning": [*FIRE, [0, 0]]},
         (4, 5),
     ),
+    "fireline": (
+        {
+            "vegetation": [[102] * 8] * 8,
+            "cell_size": 100,
+            "fuels": "scott-burgan",
+            "weather": {"wind_speed": 2, "wind_from": 300, "moisture": [6, 7, 8, 60, 90]},
+            "outbreak": FIRE,
+            "line_rate": 50,
+            "uncertainty": 0.1,
+        },
+        {"burning": [*FIRE, [0, 0]]},
+        (4, 5),
+    ),
     "lattice": (
         {"size": [8, 8], "fire_size": 2, "persist": 0.7, "ignite": 0.25},
         {"burning": [*FIRE, [0, 0]]},
@@ -75,6 +88,7 @@ def scenario(kind, keys, horizon=STEPS):
     return num_ics.Scenario(
         steps=keys.get("start", 0) + STEPS,
         period=1000,
+        step_length="1 hour" if kind == "fireline" else None,
         horizon=horizon,
         sampling={"rollouts": 128, "refinements": 0},
         resources={"units": {"supply": 2, "whole": True}},

@@ -195,6 +195,13 @@ def test_each_schedule_is_forecast_after_its_own_preparation():
 MODELS = {
     "demand": {"demand": [3, 5, 8, 8, 4, 1]},
     "epidemic": {"population": {"adult": 60, "elderly": 30}, "infected": 8},
+    "fireline": {
+        "vegetation": [[102] * 30] * 20,
+        "cell_size": 50,
+        "fuels": "scott-burgan",
+        "weather": {"wind_speed": 3, "wind_from": 280, "moisture": [6, 7, 8, 60, 90]},
+        "outbreak": [[10, 4], [10, 5], [10, 6]],
+    },
     "lattice": {"size": [12, 12]},
     "seir": {
         "population": {"0-59": 900, "60+": 300},
@@ -216,7 +223,10 @@ def test_every_built_in_kind_passes_with_every_solver():
     for kind, model in MODELS.items():
         for solver in hazard(kind).settings.solvers:
             keys = {"groups": ["60+"]} if solver == "priority" else {}
-            num_ics.check_simulation({"kind": kind} | model, solver={"kind": solver} | keys)
+            clock = {"step_length": "1 hour"} if kind == "fireline" else {}
+            num_ics.check_simulation(
+                {"kind": kind} | model, solver={"kind": solver} | keys, **clock
+            )
 
 
 def test_a_mesa_model_passes():

@@ -1,0 +1,141 @@
+"""A site's maps, fuels and weather, read and arranged for the kernels."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+from scipy import ndimage
+
+from coordinator.arrays import Array, Bools, Floats, Ints
+from coordinator.errors import InputError
+from sites.files.maps.reader import read_raster
+from sites.files.maps.terrain import Ground, ground_of
+from sites.files.tables.text import listed
+from sites.hazards.fireline.behaviour.build import FuelMap, read_conditions, read_fuels
+from sites.hazards.fireline.model import GROUND, NOWHERE, Land
+from sites.hazards.fireline.rays import REACH, make_rays
+from sites.hazards.fireline.settings import Fireline
+from sites.settings import SiteContext
+
+_HECTARE = 1e4  # square metres
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """The kernels' map has a border that no ray crosses. States and results have none."""
+
+    ground: Ground
+    fuels: FuelMap
+    land: Land
+
+    @property
+    def hectares(self) -> float:
+        """Of one cell."""
+        return self.land.side**2 / _HECTARE
+
+    @property
+    def homes(self) -> Bools:
+        """The cells that have value though they cannot burn."""
+        ground = self.land.ground.reshape(-1, self.land.width)[REACH:-REACH, REACH:-REACH]
+        return np.asarray((ground["fuel"] < 0) & (ground["value"] > 0))
+
+    def bordered(self, cells: Ints) -> Ints:
+        """The kernels' indices for flat indices of the map. `NOWHERE` stays so."""
+        rows, columns = np.divmod(cells.astype(np.int64), self.land.width - 2 * REACH)
+        found = (rows + REACH) * self.land.width + columns + REACH
+        return np.where(cells == NOWHERE, NOWHERE, found)
+
+    def plain(self, cells: Ints) -> Ints:
+        """The reverse of `bordered`."""
+        rows, columns = np.divmod(cells, self.land.width)
+        found = (rows - REACH) * (self.land.width - 2 * REACH) + columns - REACH
+        return np.where(cells == NOWHERE, NOWHERE, found)
+
+
+def read_landscape(model: Fireline, context: SiteContext) -> Landscape:
+    if context.step_length is None:
+        raise InputError(
+            "a `fireline` runs in real time. Add `step_length` at the top of the scenario, as in "
+            'step_length = "1 hour".'
+        )
+    vegetation = read_raster(model.vegetation, "vegetation")
+    fuels = read_fuels(vegetation, model)
+    burnable = (fuels.index >= 0).astype(float)
+    ground = ground_of(vegetation, burnable, model.elevation, model.cell_size, square=False)
+    if ground.sides is None:
+        raise InputError(
+            f"{vegetation.name} does not give the size of its cells. Set `cell_size`, in metres."
+        )
+    width, side = burnable.shape[1] + 2 * REACH, math.sqrt(math.prod(ground.sides))
+    land = Land(
+        width=width,
+        side=side,
+        ground=_records(ground, fuels, _hectare_values(ground, model) * side**2 / _HECTARE),
+        rays=make_rays(width, ground.sides),
+        conditions=read_conditions(fuels, ground, model, context),
+        north=float(ground.on_grid(1, 0)),
+        step_hours=context.step_length / timedelta(hours=1),
+        rate_factor=float(model.rate_factor),
+        pace=_pace(fuels, model.line_rate),
+        hottest=(model.flame_limit / 0.0775) ** (1 / 0.46),  # Byram's flame length, turned round
+    )
+    return Landscape(ground, fuels, land)
+
+
+def _records(ground: Ground, fuels: FuelMap, value: Floats) -> Array:
+    records = np.zeros(np.add(value.shape, 2 * REACH), GROUND)
+    records["fuel"] = -1
+    inner = records[REACH:-REACH, REACH:-REACH]
+    inner["fuel"], inner["value"] = fuels.index, value
+    inner["beside_home"] = ndimage.binary_dilation((fuels.index < 0) & (value > 0))
+    if ground.elevation is not None:
+        inner["slope_east"], inner["slope_north"] = _gradient(ground)
+    return records.ravel()
+
+
+def _hectare_values(ground: Ground, model: Fireline) -> Floats:
+    """Ground that cannot burn has value only where a map sets it apart, so a lake is no home."""
+    values, burns = ground.layer(model.cost, "cost", per_hectare=True), ground.factor > 0
+    for cell in np.argwhere((values < 0) | (values > 1e30))[:1].tolist():
+        raise InputError(f"`cost` is {values[*cell]:g} in cell {cell}. Use 0 to 1e30.")
+    usual, counts = np.unique(values[burns] if burns.any() else values, return_counts=True)
+    return np.where(burns | ~np.isclose(values, usual[counts.argmax()], atol=0), values, 0.0)
+
+
+def _gradient(ground: Ground) -> tuple[Floats, Floats]:
+    """The rise over the run towards the east and the north, by Horn's method as in a GIS."""
+    assert ground.elevation is not None
+    assert ground.sides is not None
+    heights = ground.elevation
+    unknown = (heights == 0) & (ground.factor == 0)  # as missing heights are left
+    if unknown.any() and not unknown.all():
+        nearest = ndimage.distance_transform_edt(
+            unknown, return_distances=False, return_indices=True
+        )
+        heights = heights[*nearest]
+    heights = np.pad(heights, 1, "reflect", reflect_type="odd")
+    east, south = (ndimage.sobel(heights, axis)[1:-1, 1:-1] / 8 for axis in (1, 0))
+    return east / ground.sides[0], -south / ground.sides[1]
+
+
+def _pace(fuels: FuelMap, line_rate: float | Mapping[str | int, float]) -> Floats:
+    """The crew-hours for a metre of line in each fuel."""
+    table = dict(line_rate) if isinstance(line_rate, Mapping) else {"default": line_rate}
+    default, rates = table.pop("default", math.nan), np.full(len(fuels.names), math.nan)
+    for key, rate in table.items():
+        try:
+            meant = fuels.find(int(key) if str(key).isdigit() else key)
+        except InputError as error:
+            raise InputError(f"`line_rate`: {error}") from None
+        for index in meant:
+            if rates[index] == rates[index] != rate:
+                raise InputError(f"`line_rate` has two rates for {fuels.names[index]}. Keep one.")
+            rates[index] = rate
+    rates[np.isnan(rates)] = default
+    if missing := [name for name, rate in zip(fuels.names, rates, strict=True) if rate != rate]:
+        raise InputError(
+            f"`line_rate` has no rate for {listed(missing)}. Add them, or a `default` for the rest."
+        )
+    return np.array([1 / rate if rate else math.inf for rate in rates])

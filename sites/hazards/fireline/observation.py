@@ -1,0 +1,88 @@
+"""Sets the fire to what is seen on the ground: at the outbreak, and in later observations."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coordinator.arrays import Ints
+from coordinator.errors import InputError
+from sites.files.maps.sources import Area
+from sites.hazards.fireline.chains import order_of_work
+from sites.hazards.fireline.incident import DIRECT_ATTACK, Incident
+from sites.hazards.fireline.landscape import Landscape
+from sites.hazards.fireline.model import BURNING, COLD, HOME_LOST, LINE
+from sites.warnings import warn
+
+
+def alight(landscape: Landscape, area: Area, key: str) -> Ints:
+    """The cells of an area that is said to burn, of which some must be able to."""
+    cells = landscape.ground.area(area, key)
+    bare = landscape.fuels.index.flat[cells] < 0
+    if bare.any():
+        first = list(divmod(int(cells[bare][0]), landscape.fuels.index.shape[1]))
+        if bare.all():
+            raise InputError(
+                f"`{key}`: cell {first} has no fuel, so no fire can start there. Cells are [row, "
+                "column] from [0, 0] in the north-west. Check the place, and `fuels`."
+            )
+        warn(
+            "`%s` has %d cell(s) with no fuel, the first being %s. The other %d burn.",
+            *(key, bare.sum(), first, (~bare).sum()),
+        )
+    return landscape.bordered(cells)
+
+
+def observed_fire(incident: Incident, observed: Mapping[str, Any]) -> Incident:
+    landscape = incident.landscape
+
+    def area(key: str) -> Ints:
+        return landscape.bordered(landscape.ground.area(observed[key], key))
+
+    burnt = area("burnt") if "burnt" in observed else incident.cells(BURNING, COLD, HOME_LOST)
+    burning = burnt if "burnt" in observed else incident.cells(BURNING)
+    if "burning" in observed:
+        burning = alight(landscape, observed["burning"], "burning")
+    line = area("line") if "line" in observed else incident.cells(LINE)
+    # A mapped line lies on the perimeter, and holds it. A line that was only simulated gives way.
+    if "line" not in observed:
+        line = np.setdiff1d(line, np.append(burnt, burning))
+    elif "burning" in observed:
+        line = np.setdiff1d(line, burning)
+    return with_fire(incident, burning, burnt, line)
+
+
+def with_fire(incident: Incident, burning: Ints, burnt: Ints, line: Ints) -> Incident:
+    """The incident with just this fire and line. What was so already keeps its time."""
+    land, before = incident.land, incident.start
+    line = np.unique(line[land.ground["fuel"][line] >= 0])
+    reached = np.setdiff1d(np.append(burning, burnt), line)
+    has_fuel = land.ground["fuel"][reached] >= 0
+    near = np.union1d(reached, reached[has_fuel, None] + land.rays.table["offset"][:4])
+    homes = near[(land.ground["fuel"][near] < 0) & (land.ground["value"][near] > 0)]
+    fire = reached[has_fuel]
+    cells = np.concatenate([fire, homes, line])
+    kinds = np.where(np.isin(fire, burning), BURNING, COLD), [HOME_LOST] * len(homes)
+    status = np.concatenate([*kinds, [LINE] * len(line)]).astype(np.int8)
+
+    hours = np.full(len(cells), incident.hours)
+    _, now, then = np.intersect1d(cells, before.changed, return_indices=True)
+    alike = (status[now] == LINE) == (before.status[then] == LINE)
+    hours[now[alike]] = before.hours[then[alike]]
+
+    sources = before.approached - land.rays.table["offset"][before.rays]
+    goes_on = np.isin(sources, cells[status == BURNING]) & ~np.isin(before.approached, cells)
+    metres = before.metres
+    if not np.array_equal(line, np.sort(incident.cells(LINE))):
+        metres = float(order_of_work(land, line, np.ones(len(line)))[1].sum())
+    start = before._replace(
+        changed=cells,
+        status=status,
+        hours=hours,
+        approached=before.approached[goes_on],
+        rays=before.rays[goes_on],
+        left=before.left[goes_on],
+        metres=metres,
+    )
+    return replace(incident, start=start, tactics=DIRECT_ATTACK)

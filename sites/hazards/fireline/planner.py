@@ -1,0 +1,115 @@
+"""The `simulate` solver: it chooses where to build by playing a few tactics through."""
+
+import hashlib
+import pickle
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from coordinator.arrays import Floats, Ints
+from sites.hazards.fireline.chains import order_of_work
+from sites.hazards.fireline.crews import AT_HEAD, AT_HEEL, BY_RULE
+from sites.hazards.fireline.cuts import threat_of
+from sites.hazards.fireline.incident import Incident
+from sites.hazards.fireline.landscape import Landscape
+from sites.hazards.fireline.model import BURNING, NOWHERE, Tactics
+from sites.hazards.fireline.rollouts import Rollouts
+
+# A line is tried if it is the best that the crews could finish with this margin. The last may
+# hold too, since each finished part delays the fire.
+_MARGINS = (1.6, 1.25, 1.0, 0.8, 0.55)
+_FINALISTS = 3
+_TIE = 1e-9  # the share of the loss for which less work is preferred
+
+
+class Candidate(NamedTuple):
+    """A line, with its cells in the order of work."""
+
+    cells: Ints
+    metres: Floats
+    work: Floats  # the crew-hours until each cell is finished
+    due: Floats  # the hours until fire may come to it
+
+
+class _Memo(NamedTuple):
+    """What has been worked out for one state. A market asks about it many times."""
+
+    name: bytes
+    lines: list[Candidate]
+    chosen: dict[bytes, Tactics]  # by schedule
+
+
+_memos: WeakKeyDictionary[Landscape, _Memo] = WeakKeyDictionary()
+
+
+def planned(incident: Incident, rollouts: Rollouts, crews: Ints, cases: Floats) -> Tactics:
+    """The tactics for so many crews in each step.
+
+    Args:
+        rollouts: Of the incident.
+        cases: The futures to plan for, as `Rollouts.play` takes them. The first is the forecast.
+    """
+    if not crews.any():
+        return incident.tactics
+    name = hashlib.blake2b(
+        pickle.dumps((incident.start, incident.tactics, incident.forecast, cases))
+    ).digest()
+    memo = _memos.get(incident.landscape)
+    if memo is None or memo.name != name:
+        lines = _candidate_lines(rollouts, incident.tactics, cases)
+        memo = _memos[incident.landscape] = _Memo(name, lines, {})
+    if (schedule := crews.tobytes()) not in memo.chosen:
+        memo.chosen[schedule] = _best_tactics(rollouts, incident.tactics, memo.lines, crews, cases)
+    return memo.chosen[schedule]
+
+
+def _candidate_lines(rollouts: Rollouts, tactics: Tactics, cases: Floats) -> list[Candidate]:
+    """Lines round the fire as it would run in these futures, with the least loss first."""
+    land, futures, idle = rollouts.land, [], np.zeros(cases.shape[1], np.int64)
+    for case in cases:
+        rollouts.play(tactics, idle, case[None])
+        cells, status, hours = rollouts.changes()
+        ahead = hours - rollouts.start.step * land.step_hours
+        futures.append((cells[status == BURNING], ahead[status == BURNING]))
+    if not any(len(cells) for cells, _ in futures):
+        return []
+    cuts = {cut.cells.tobytes(): cut for cut in threat_of(rollouts, futures).cuts()}
+    found = []
+    for cut in sorted(cuts.values(), key=lambda cut: cut.loss):
+        order, metres = order_of_work(land, cut.cells, cut.due)
+        pace = land.pace[land.ground["fuel"][cut.cells[order]]]
+        work = np.cumsum(np.where(np.isfinite(pace), metres * pace, 0))
+        if work.any():
+            found.append(Candidate(cut.cells[order], metres, work, cut.due[order]))
+    return found
+
+
+def _best_tactics(
+    rollouts: Rollouts, present: Tactics, lines: list[Candidate], crews: Ints, cases: Floats
+) -> Tactics:
+    """Going on as now, a new direct attack at either end, or one of the lines.
+
+    All are played in the first of `cases`, and the best few in the others too.
+    """
+    none, afresh = (np.zeros(0, np.int64), np.zeros(0)), (np.full(2, NOWHERE), np.zeros(2))
+    options = [present, *(Tactics(*none, *afresh, anchor) for anchor in (AT_HEEL, AT_HEAD))]
+    for line in _within_reach(lines, crews, rollouts.land.step_hours):
+        begun = np.array([present.work.sum(), 0.0])
+        options.append(Tactics(line.cells, line.metres, afresh[0], begun, BY_RULE))
+
+    def cost(tactics: Tactics, futures: Floats) -> float:
+        losses, worked = rollouts.play(tactics, crews, futures)
+        return float(losses.sum() * (1 + _TIE * worked.sum()) + _TIE * worked.sum())
+
+    costs = np.array([cost(tactics, cases[:1]) for tactics in options])
+    finalists = np.argsort(costs, kind="stable")[: _FINALISTS if len(cases) > 1 else 1]
+    return options[min(finalists, key=lambda n: costs[n] + cost(options[n], cases[1:]))]
+
+
+def _within_reach(lines: list[Candidate], crews: Ints, step_hours: float) -> list[Candidate]:
+    hours = step_hours * np.arange(len(crews) + 1)
+    done = step_hours * np.append(0, np.cumsum(crews, dtype=float))
+    margins = [(np.interp(line.due, hours, done) / line.work.clip(1e-9)).min() for line in lines]
+    firsts = (next((n for n, m in enumerate(margins) if m >= least), None) for least in _MARGINS)
+    return [lines[n] for n in dict.fromkeys(firsts) if n is not None]
