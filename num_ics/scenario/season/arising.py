@@ -61,8 +61,8 @@ class Arises(Settings):
     times: _Amount = 1.0
     """Multiplies the rate throughout. Draw it to make some seasons busier than others."""
     lasts: _Length | None = None
-    """The steps or the duration after which an incident closes, rounded up to whole steps.
-    Default: until the site's `end`, or that of the run.
+    """The steps or the duration after which an incident closes, to the nearest step and at least
+    one. Default: until the site's `end`, or that of the run.
     """
     most: Annotated[int, Field(strict=True, ge=1)] | None = None
     """The most incidents in a run. Any later ones do not arise. Default: no limit."""
@@ -81,7 +81,8 @@ def rates_of(arises: Arises, context: SiteContext) -> Floats:
     if min(rates.sum(), arises.most or np.inf) > MAX_INCIDENTS:
         raise InputError(
             f"key `arises`: a run can expect {rates.sum():,.0f} incidents, and {MAX_INCIDENTS:,} "
-            'is the most. Lower `rate`, or say what time it is for, as in per = "1 week".'
+            'is the most. Lower `rate`, say what time it is for, as in per = "1 week", or give '
+            "its draws a `high`."
         )
     return np.asarray(rates)
 
@@ -104,7 +105,7 @@ def end_of(arises: Arises, start: int, context: SiteContext) -> int | None:
     if arises.lasts is None:
         return context.end
     with at("key `arises.lasts`"):
-        end = start + max(math.ceil(_in_steps(arises.lasts, context) - 1e-9), 1)
+        end = start + max(math.floor(_in_steps(arises.lasts, context) + 0.5), 1)
     return min(end, context.end or end)
 
 

@@ -14,7 +14,7 @@ from sites.calendar import duration
 from sites.files.maps.sources import Layer
 from sites.files.tables.sources import Identifier
 from sites.limits import MAX_CELLS
-from sites.settings import NonNegative, Number, Positive, Settings
+from sites.settings import Count, NonNegative, Number, Positive, Settings
 
 EDGE = 1e-9
 """No quantile is nearer than this to 0 or 1, so every distribution has ends that can be checked."""
@@ -198,9 +198,19 @@ class Poisson(Numeric):
     """A count of independent events."""
 
     mean: Annotated[NonNegative, Field(le=1e9)]
-    """The mean count."""
+    """The mean count, before anything is cut off."""
+    low: Count | None = None
+    """No count is below this. Default: 0."""
+    high: Count | None = None
+    """No count is above this. Default: the one that is passed once in a thousand million draws."""
 
     def number(self, quantile: float) -> float:
+        return int(super().number(quantile))
+
+    def _inverse(self, quantile: float) -> float:
+        below = special.pdtr(self.low - 1, self.mean) if self.low else 0
+        within = 1 if self.high is None else special.pdtr(self.high, self.mean)
+        quantile = min(_among(quantile, below, within), 1 - 1e-15)
         if not self.mean:
             return 0
         count = max(math.ceil(float(special.pdtrik(quantile, self.mean))), 0)
@@ -290,6 +300,11 @@ def _cut_normal(quantile: float, mean: float, sd: float, low: float, high: float
     if low > mean:  # chances near 1 would lose their digits
         return -_cut_normal(1 - quantile, -mean, sd, -high, -low)
     below, within = special.ndtr([(low - mean) / sd, (high - mean) / sd]).tolist()
-    if within < EDGE:
+    return mean + sd * float(special.ndtri(_among(quantile, below, within)))
+
+
+def _among(quantile: float, below: float, within: float) -> float:
+    """The quantile of a whole distribution, from that of its part between these two."""
+    if within < EDGE or below > 1 - EDGE:
         raise ValueError("`low` and `high` cut off all its values. Widen them")
-    return mean + sd * float(special.ndtri(below + quantile * (within - below)))
+    return float(below + quantile * (within - below))

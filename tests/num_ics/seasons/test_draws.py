@@ -50,6 +50,10 @@ def models(scenario, runs, site=0):
         ),
         ({"draw": "poisson", "mean": 0.3}, stats.poisson(0.3)),
         ({"draw": "poisson", "mean": 4000}, stats.poisson(4000)),
+        (
+            uniform(1, 3, draw="poisson", mean=2),
+            stats.rv_discrete(values=([1, 2, 3], [3 / 8, 3 / 8, 2 / 8])),
+        ),
     ],
 )
 def test_each_distribution_has_scipys_quantiles(keys, known):
@@ -115,7 +119,7 @@ def test_a_draw_keeps_the_unit_that_it_is_written_in(one_site, floods):
         assert 1 < float(model.infected.removesuffix("%")) < 2
     arises = {"rate": 5, "lasts": uniform("12 hours", "3 days")}
     sites = Setup(floods(arises=arises, step_length="12 hours")).of_run(0).scenario.sites[1:]
-    assert {site.end - site.start for site in sites} == {2, 3, 4, 5, 6}
+    assert {site.end - site.start for site in sites} == {1, 2, 3, 4, 5, 6}
 
 
 def test_a_distribution_can_be_changed_and_each_run_keeps_its_quantile(one_site):
