@@ -60,15 +60,12 @@ def read_landscape(model: Fireline, context: SiteContext) -> Landscape:
             "a `fireline` runs in real time. Add `step_length` at the top of the scenario, as in "
             'step_length = "1 hour".'
         )
-    vegetation = read_raster(model.vegetation, "vegetation")
-    fuels = read_fuels(vegetation, model)
-    burnable = (fuels.index >= 0).astype(float)
-    ground = ground_of(vegetation, burnable, model.elevation, model.cell_size, square=False)
+    ground, fuels = read_ground(model)
     if ground.sides is None:
         raise InputError(
-            f"{vegetation.name} does not give the size of its cells. Set `cell_size`, in metres."
+            f"{ground.raster.name} does not give the size of its cells. Set `cell_size`, in metres."
         )
-    width, side = burnable.shape[1] + 2 * REACH, math.sqrt(math.prod(ground.sides))
+    width, side = ground.factor.shape[1] + 2 * REACH, math.sqrt(math.prod(ground.sides))
     land = Land(
         width=width,
         side=side,
@@ -82,6 +79,13 @@ def read_landscape(model: Fireline, context: SiteContext) -> Landscape:
         hottest=(model.flame_limit / 0.0775) ** (1 / 0.46),  # Byram's flame length, turned round
     )
     return Landscape(ground, fuels, land)
+
+
+def read_ground(model: Fireline) -> tuple[Ground, FuelMap]:
+    vegetation = read_raster(model.vegetation, "vegetation")
+    fuels = read_fuels(vegetation, model)
+    burnable = (fuels.index >= 0).astype(float)
+    return ground_of(vegetation, burnable, model.elevation, model.cell_size, square=False), fuels
 
 
 def _records(ground: Ground, fuels: FuelMap, value: Floats) -> Array:
