@@ -52,6 +52,7 @@ nav:
       - published-tables.md
       - graphs.md
       - maps.md
+      - studies.md
       - commands.md
       - api.md
       - results.md

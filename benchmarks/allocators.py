@@ -18,7 +18,7 @@ for title, scenario, target in [
     study = num_ics.study(scenario, runs=RUNS)
     print(f"{title}, {RUNS} runs (target: {target})")
     for row in study.summary.itertuples():
-        print(f"  {row.allocator}: {row.loss_mean:.1f} ± {row.loss_high - row.loss_mean:.1f}")
+        print(f"  {row.allocator}: {row.loss_mean:.1f} ({row.loss_low:.1f} to {row.loss_high:.1f})")
     for row in study.differences.itertuples():
-        interval = f"{row.difference:+.1f} ± {row.difference_high - row.difference:.1f}"
+        interval = f"{row.difference:+.1f}, {row.difference_low:+.1f} to {row.difference_high:+.1f}"
         print(f"  market / {row.against}: {row.ratio:.3f} ({interval}, {row.verdict})")

@@ -7,10 +7,17 @@ from num_ics.report.charts.awards import allocations, losses, prices
 from num_ics.report.charts.bids import convergence, samples
 from num_ics.report.charts.ground import picture
 from num_ics.report.charts.in_time import price_path, schedules, stock, transit
-from num_ics.report.charts.studies import differences, loss_against_supply, unit_values
+from num_ics.report.charts.studies import (
+    burdens,
+    differences,
+    loss_against_supply,
+    total_costs,
+    unit_values,
+)
 
 __all__ = [
     "allocations",
+    "burdens",
     "convergence",
     "differences",
     "loss_against_supply",
@@ -21,6 +28,7 @@ __all__ = [
     "samples",
     "schedules",
     "stock",
+    "total_costs",
     "transit",
     "unit_values",
 ]

@@ -19,11 +19,11 @@ from num_ics.cli.flags import (
     Resume,
     Scenario,
     Seed,
+    by_resource,
     check_folder,
     present,
     quiet_stdout,
     resumable,
-    supply_levels,
 )
 from num_ics.cli.study import study
 
@@ -119,7 +119,7 @@ def allocate(
 ) -> None:
     """Hold one market on utility samples from any outside model."""
     check_folder(out, excel)
-    levels = supply_levels(supply)
+    levels = by_resource("--supply", supply, float)
     if any(len(amounts) > 1 for amounts in levels.values()):
         raise InputError(
             f"--supply {','.join(supply)} has several amounts of one resource. "

@@ -55,7 +55,7 @@ def evaluation(table: pd.DataFrame, out: Path, as_json: bool) -> None:
     else:
         shown = table[["solver", "amount", "loss_mean", "difference"]]
         shown = shown.set_axis(["solver", "amount", "mean loss", "more than ppo"], axis=1)
-        shown["±"] = table["difference_high"] - table["difference"]
+        shown["95% interval"] = study_display.intervals(table, "difference")
         _console().print(_table(shown, most=len(shown)))
         print(f'\nUse it with: solver = {{ kind = "ppo", weights = {json.dumps(str(out))} }}')
 

@@ -2,10 +2,10 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 from typer import Argument, Option
 
@@ -14,6 +14,8 @@ from coordinator.errors import InputError
 
 if TYPE_CHECKING:
     from num_ics import Market, Run, Study
+
+Value = TypeVar("Value")
 
 Scenario = Annotated[str, Argument(help="A TOML file, or a bundled example such as demo.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the tables and the report.")]
@@ -31,23 +33,25 @@ Excel = Annotated[bool, Option("--excel", help="Also write the tables as tables.
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 
-def supply_levels(flags: list[str]) -> dict[str, list[float]]:
-    """The amounts in flags such as 2,4 or crews=2,4,doses=6. Those with no name go under ""."""
-    levels: dict[str, list[float]] = {}
+def by_resource(
+    name: str, flags: list[str], read: Callable[[str], Value], forms: str = "4, or NAME=4"
+) -> dict[str, list[Value]]:
+    """The values in flags such as 2,4 or crews=2,4,doses=6. Those with no resource go under ""."""
+    values: dict[str, list[Value]] = {}
     for flag in flags:
-        name = ""
+        resource = ""
         for part in flag.split(","):
             named, _, text = part.rpartition("=")
-            name = named.strip() or name
+            resource = named.strip() or resource
             try:
-                levels.setdefault(name, []).append(float(text))
+                values.setdefault(resource, []).append(read(text))
             except ValueError:
                 raise InputError(
-                    f'--supply {flag}: "{text}" is not a number. Write 4, or NAME=4.'
+                    f'{name} {flag}: "{text}" is not a number. Write {forms}.'
                 ) from None
-    if "" in levels and len(levels) > 1:
-        raise InputError("--supply names some resources and not others. Write each as NAME=VALUE.")
-    return levels
+    if "" in values and len(values) > 1:
+        raise InputError(f"{name} names some resources and not others. Write each as NAME=VALUE.")
+    return values
 
 
 def check_folder(out: Path | None, excel: bool) -> None:

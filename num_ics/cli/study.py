@@ -1,10 +1,14 @@
 """The `study` subcommand and its flags."""
 
-from typing import Annotated
+import re
+import tomllib
+from collections.abc import Iterator
+from typing import Annotated, Any
 
 from typer import Option
 
 import num_ics
+from coordinator.errors import InputError
 from num_ics.cli.flags import (
     Address,
     Backend,
@@ -15,27 +19,48 @@ from num_ics.cli.flags import (
     Resume,
     Scenario,
     Seed,
+    by_resource,
     present,
     quiet_stdout,
     resumable,
-    supply_levels,
 )
+
+_QUOTED_OR_MARK = re.compile(r""""(?:[^"\\]|\\.)*"|(?<!\w)'[^']*'|[\[\]{},]""")
 
 
 def study(
     scenario: Scenario,
     out: Out,
-    runs: Annotated[int, Option(metavar="N", help="How many disasters each case meets.")],
+    runs: Annotated[
+        int | None,
+        Option(metavar="N", help="How many disasters each case meets; with --precision, the most."),
+    ] = None,
     supply: Annotated[
-        list[str] | None, Option(metavar="LEVELS", help="2,4,6 or NAME=2,4,6.")
+        list[str] | None,
+        Option(metavar="LEVELS", help="2,4,6 or 0.5x,1x,2x or search; NAME= may go in front."),
     ] = None,
     compare: Annotated[
         str, Option(help="Some of market, equal, need, population and fixed.")
     ] = "market,equal,need",
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="PATH=VALUES", help="Any key, as in 'sites.*.weight=1,2'. Repeat for more."),
+    ] = None,
+    precision: Annotated[
+        str | None,
+        Option(metavar="WITHIN", help="Add runs until all is known to this loss, or to 5%."),
+    ] = None,
     target_loss: Annotated[
-        float | None, Option(help="Find the least supply that keeps within it.")
+        float | None, Option(help="Find the least supply that keeps a run's loss within it.")
     ] = None,
     target_share: Annotated[float, Option(help="The share of runs that must do so.")] = 0.9,
+    target_mean: Annotated[
+        float | None, Option(help="Find the least supply that keeps the mean loss within it.")
+    ] = None,
+    unit_cost: Annotated[
+        list[str] | None,
+        Option(metavar="COST", help="Find the least loss plus cost. 40, or NAME=40."),
+    ] = None,
     seed: Seed = None,
     backend: Backend = None,
     address: Address = None,
@@ -44,8 +69,10 @@ def study(
     excel: Excel = False,
     json: Json = False,
 ) -> None:
-    """Compare supply levels and allocators in paired runs."""
-    levels = supply_levels(supply or [])
+    """Compare supply levels and allocators in paired runs, or search for a supply."""
+    levels = by_resource("--supply", supply or [], _level, "4, NAME=4, 0.5x or search")
+    costs: Any = by_resource("--unit-cost", unit_cost or [], float)
+    varied = _varied(vary or [])
     with quiet_stdout(), resumable():
         result = num_ics.study(
             scenario,
@@ -53,8 +80,12 @@ def study(
             runs=runs,
             supply=levels.get("", levels) or None,
             compare=[name.strip() for name in compare.split(",")],
+            vary=varied,
+            precision=precision,
             target_loss=target_loss,
             target_share=target_share,
+            target_mean=target_mean,
+            unit_cost=costs.get("", costs) or None,
             seed=seed,
             backend=backend,
             address=address,
@@ -62,3 +93,47 @@ def study(
             overwrite=overwrite,
         )
     present(result, out, excel, json)
+
+
+def _level(text: str) -> float | str:
+    level = text.strip().lower()
+    if level.endswith(("x", "×")):
+        return f"{float(level[:-1])}x"
+    return level if level == "search" else float(level)
+
+
+def _varied(flags: list[str]) -> dict[str, list[Any]]:
+    varied: dict[str, list[Any]] = {}
+    for flag in flags:
+        path, _, text = (part.strip() for part in flag.partition("="))
+        values = list(_split(text))
+        if not (path and all(values)):
+            raise InputError(
+                f"--vary {flag} lacks a path or a value. Write it as in --vary period=1,5."
+            )
+        varied.setdefault(path, []).extend(_value(flag, value) for value in values)
+    return varied
+
+
+def _split(text: str) -> Iterator[str]:
+    """At the commas that are outside any list, table or quotation."""
+    depth = start = 0
+    for found in _QUOTED_OR_MARK.finditer(text):
+        depth += (found[0] in "[{") - (found[0] in "]}")
+        if found[0] == "," and not depth:
+            yield text[start : found.start()].strip()
+            start = found.end()
+    yield text[start:].strip()
+
+
+def _value(flag: str, text: str) -> Any:
+    """As it would be in a scenario file, though plain words need no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if text[0] in "[{\"'":
+            raise InputError(
+                f"--vary {flag}: {text} is not valid TOML. Write it as in a scenario file, with "
+                "the whole flag in single quotes."
+            ) from None
+    return float(text) if re.fullmatch(r"-?(\.\d+|\d+\.)", text) else text

@@ -8,12 +8,16 @@ from matplotlib.figure import Figure
 
 from num_ics import plots
 from num_ics.report.blocks import Chart, PageTable, Section, span
+from num_ics.report.burden_findings import focus, rows_at
 from num_ics.report.charts.studies import Setting, settings, varied_factors, varied_resources
+from num_ics.report.study_wording import goal, lead, where
 from num_ics.report.text import exact
-from num_ics.report.wording import counted, number
+from num_ics.report.wording import counted, listing
+from num_ics.results.cases import scale_column
 from num_ics.results.study import Study
 
 _MOST_CHARTS = 6  # in a section
+_HEADINGS = {"supply": "Supply", "scale": "Multiple"}
 
 Columns = dict[str, "pd.Series[Any]"]
 View = tuple[str | None, Setting]  # the resource on the axis, and the other factors
@@ -25,11 +29,16 @@ def sections(study: Study) -> Iterator[Section]:
     yield _losses(study)
     if study.record["target"]:
         yield _target(study)
+    if len(study.total_costs):
+        yield _total_costs(study)
     if len(study.differences):
         yield _differences(study)
     if len(study.unit_values):
         yield _unit_values(study)
     yield _sites(study)
+    yield from _burdens(study)
+    if len(study.search_levels):
+        yield _search(study)
 
 
 def _losses(study: Study) -> Section:
@@ -52,25 +61,49 @@ def _losses(study: Study) -> Section:
 
 def _target(study: Study) -> Section:
     target, tables = study.record["target"], []
-    names = varied_resources(study) or list(study.supplies)[:1]
+    searched = [name for name in study.supplies if name == study.record["design"].get("search")]
+    names = searched or varied_resources(study) or list(study.supplies)[:1]
     has_levels = study.summary[study.supplies[names[0]]].notna().any()  # deliveries have none
     for name in names:
         rows = study.least_supply(**target, resource=name)
-        is_met = rows["met"] >= target["share"] - 1e-9
         columns = {"Allocator": rows["allocator"]}
         if has_levels:
             least = rows["least_supply"].map(exact).replace("nan", "as scheduled")
-            columns[f"Least supply of {name}"] = least.where(is_met, "none tried")
+            columns[f"Least supply of {name}"] = least.where(rows["enough"], "none tried")
+            columns |= {"Multiple": rows["least_scale"]} if "least_scale" in rows else {}
         else:
-            columns["Meets it"] = is_met
-        columns |= {"% of runs within it": 100 * rows["met"], "95% sure": rows["sure"]}
+            columns["Meets it"] = rows["enough"]
+        if target["share"] is None:
+            columns["Mean loss"] = rows["loss_mean"]
+        else:
+            columns["% of runs within it"] = 100 * rows["met"]
+        columns |= {"95% sure": rows["sure"], "Runs to be sure": rows["runs_needed"]}
+        columns["Least that is sure"] = rows["sure_supply"].map(exact, na_action="ignore")
         tables.append(_table(study, "runs", rows, columns))
-    goal = f"the loss within {number(target['loss'])} in {100 * target['share']:g}% of runs"
-    text = f"The target is to keep {goal}."
+    text = f"The target is to keep {goal(target)}."
     if has_levels:
-        text = f"The least supply tried that keeps {goal}."
-        text += " If none does, the share is that of the highest level."
+        text = f"The least supply tried that keeps {goal(target)}."
+        text += " If none does, the figures are those of the highest level."
     return Section("Meeting the target", text, tables=tables)
+
+
+def _total_costs(study: Study) -> Section:
+    rows = study.total_costs
+    columns = {
+        "Allocator": rows["allocator"],
+        "Cost": rows["cost"],
+        "Loss plus cost": rows["total"],
+        "Above the best": rows["excess"],
+        "95% interval": span(rows["excess_low"], rows["excess_high"]),
+        "Verdict": rows["verdict"],
+    }
+    prices = [f"{exact(price)} for {name}" for name, price in study.record["unit_cost"].items()]
+    text = (
+        f"The mean loss plus the cost of the supply, at a unit cost of {listing(prices)}. Each "
+        "level is compared, run by run, with the best for the same allocator."
+    )
+    charts = _charts(study, plots.total_costs, "Loss plus cost", _views(study))
+    return Section("The best supply", text, charts, [_table(study, "total_costs", rows, columns)])
 
 
 def _differences(study: Study) -> Section:
@@ -81,7 +114,9 @@ def _differences(study: Study) -> Section:
         "Difference": rows["difference"],
         "95% interval": span(rows["difference_low"], rows["difference_high"]),
         "Ratio": rows["ratio"],
+        "Its interval": span(rows["ratio_low"], rows["ratio_high"].fillna(float("inf"))),
         "Verdict": rows["verdict"],
+        "Runs to tell": rows["runs_needed"],
     }
     text = (
         f"The loss with “{first}” minus that with each other allocator, run by run. Below zero, "
@@ -103,6 +138,7 @@ def _unit_values(study: Study) -> Section:
         "Saved per unit": rows["value"],
         "95% interval": span(rows["value_low"], rows["value_high"]),
         "Verdict": rows["verdict"],
+        "Runs to tell": rows["runs_needed"],
     }
     text = "The loss that each added unit saves, from one supply level to the next."
     views = [view for view in _views(study) if view[0] in set(rows["resource"])]
@@ -125,6 +161,53 @@ def _sites(study: Study) -> Section:
     text = "The mean loss at each site, largest first. site_losses.csv has the intervals."
     table = _table(study, "site_losses", study.summary, columns)
     return Section("Where the loss falls", text, tables=[table])
+
+
+def _burdens(study: Study) -> Iterator[Section]:
+    """In the one setting that the findings speak of, if there are sites to tell apart."""
+    if study.site_losses["site"].nunique() < 2:
+        return
+    at, charts, tables = focus(study), [], []
+    burdens = rows_at(study.burdens, at).sort_values("burden", ascending=False, kind="stable")
+    for per, rows in burdens.groupby("per"):
+        title = f"Loss per {per}"
+        charts.append(Chart.of(plots.burdens(study, str(per)), title, "with 95% intervals"))
+        columns = {
+            "Site": rows["site"],
+            "Allocator": rows["allocator"],
+            "People" if per == "head" else "Hectares": rows["size"],
+            title: rows["burden"],
+            "95% interval": span(rows["burden_low"], rows["burden_high"]),
+            "Times the average": rows["relative"],
+        }
+        tables.append(PageTable.of(columns, "burdens.csv"))
+    text = f"The least loss in all need not be the fairest. These are the sites{where(study, at)}."
+    rows = rows_at(study.site_differences, at)
+    if len(rows := rows.sort_values("difference", ascending=False, kind="stable")):
+        columns = {
+            "Site": rows["site"],
+            "Against": rows["against"],
+            "Difference": rows["difference"],
+            "95% interval": span(rows["difference_low"], rows["difference_high"]),
+            "Verdict": rows["verdict"],
+        }
+        tables.append(PageTable.of(columns, "site_differences.csv"))
+        text += f" A difference above zero means that a site loses more with “{lead(study)}”."
+    if tables:
+        yield Section("Who bears the loss", text, charts, tables)
+
+
+def _search(study: Study) -> Section:
+    rows = study.search_levels
+    columns = {"Allocator": rows["allocator"], "Runs": rows["runs"], "Mean loss": rows["loss_mean"]}
+    if (study.record["target"] or {}).get("share"):
+        columns["% of runs within the target"] = 100 * rows["met"]
+    runs = counted(int(rows["runs"].sum()), "run")
+    text = (
+        f"The search made {runs} in {counted(len(rows), 'case')}. "
+        "Those with fewer runs only showed where to look, and are left out of the sections above."
+    )
+    return Section("The levels tried", text, tables=[_table(study, "search_levels", rows, columns)])
 
 
 def _views(study: Study) -> list[View]:
@@ -156,9 +239,10 @@ def _undrawn(study: Study) -> str:
 
 def _table(study: Study, name: str, rows: pd.DataFrame, columns: Columns) -> PageTable:
     """The columns, after those of the factors that vary."""
-    factors = {
-        "Supply" if factor == "supply" else factor: rows[factor]
-        for factor in varied_factors(study)
-        if factor in rows
-    }
+    varied, factors = varied_factors(study), {}
+    if searched := study.record["design"].get("search"):
+        varied.append(study.supplies[searched])
+    for factor in (factor for factor in study.factors if factor in rows):
+        if factor in varied or factor in map(scale_column, varied):
+            factors[_HEADINGS.get(factor, factor)] = rows[factor]
     return PageTable.of(factors | columns, f"{name}.csv", unrounded=factors)

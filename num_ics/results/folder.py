@@ -27,7 +27,7 @@ from sites.files.atomic import replacing
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 2
+FORMAT = 3
 RECORD, PARTS, CHECKPOINT, PICTURES = "result.json", "parts", "checkpoint.npz", "pictures.npz"
 FIRES = "fires.npz"
 _BESIDE_TABLES = (CHECKPOINT, PICTURES, "report.html", "tables.xlsx", PARTS, RECORD)
@@ -68,7 +68,7 @@ class Folder:
             going_on = resume and (self.path / RECORD).exists()
             if going_on:
                 record = self._resumed(record)
-            doomed = [] if going_on else self._replaceable(record, overwrite)
+            doomed = self._dropped(record) if going_on else self._replaceable(record, overwrite)
             self.calendar = calendar_of(record)
             self._pending = partial(self._begin, record, doomed)
             yield
@@ -139,6 +139,16 @@ class Folder:
             earlier = [*earlier, stored["versions"]]
         return {**record, "earlier_versions": earlier} if earlier else record
 
+    def _dropped(self, record: Mapping[str, Any]) -> list[Path]:
+        """The tables that answered a question which is no longer asked."""
+        if record["kind"] != "study":
+            return []
+        before, now = set(_files_of(self.record())), set(_files_of(record))
+        for path in (self.path / name for name in sorted(now - before)):
+            if path.exists():
+                raise InputError(f"{path} is yours, and would be replaced. Move it elsewhere.")
+        return [self.path / name for name in before - now if (self.path / name).exists()]
+
     def _replaceable(self, record: Mapping[str, Any], overwrite: bool) -> list[Path]:
         """What is in the way, if all of it is an earlier result that may go."""
         earlier = self._earlier_record()
@@ -186,6 +196,9 @@ def _files_of(record: Mapping[str, Any]) -> list[str]:
     """What a result may write. Beside one that has no stock, a stock.csv is the user's own."""
     absent = [] if record["kind"] != "study" and is_in_time(record) else [*TIME_TABLES]
     absent += [] if is_drawn(record) else ["draws", "sensitivity"]
+    absent += [] if "intervals" in record else ["burdens", "site_differences"]
+    absent += [] if record.get("unit_cost") else ["total_costs"]
+    absent += [] if "search" in record.get("design", {}) else ["search_levels"]
     tables = [f"{name}.csv" for name in TABLES if name not in absent]
     fires = file_names(record.get("fires", ())).values()
     maps = [f"{GROUND}/{name}" for files in fires for name in files]

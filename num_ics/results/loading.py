@@ -7,6 +7,7 @@ from num_ics.results.folder import Folder
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.storage import (
     orders_table,
+    read_course,
     read_ledger,
     read_part,
     read_pictures,
@@ -30,7 +31,7 @@ def load_result(folder: str | PathLike[str]) -> Market | Plan | Run | Study:
     stored = Folder(folder)
     record = stored.record()
     if record["kind"] == "study":
-        return Study.of(read_trials(stored), record)
+        return Study.of(read_trials(stored), record, read_course(stored))
     if record["kind"] == "run":
         return Run(read_ledger(stored).tables(), record, read_pictures(stored), read_fires(stored))
     tables, details = read_part(stored, 0)

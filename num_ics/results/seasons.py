@@ -18,7 +18,8 @@ def season_tables(
     losses: Sequence[Floats],
 ) -> Tables:
     """`draws` and `sensitivity`, from these runs of each case and their losses."""
-    varied = [key for key in cases[0] if key.partition(".")[0] not in ("supply", "allocator")]
+    fixed = ("supply", "scale", "allocator")
+    varied = [key for key in cases[0] if key.partition(".")[0] not in fixed]
     draws, inputs, rows = [], dict[str, dict[str, Input]](), []
     for index, case in enumerate(cases):
         labels = {key: case[key] for key in varied}

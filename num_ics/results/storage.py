@@ -17,6 +17,7 @@ from num_ics.results.tables import COLUMNS, Ledger, Tables, table
 if TYPE_CHECKING:
     from sites.simulation import Picture
 
+_COURSE = f"{PARTS}/course.json"
 _FORMULA = re.compile(r"\s*([=@]|[+-](?![\d.]+$))")
 
 
@@ -58,6 +59,8 @@ class Trial(NamedTuple):
     losses: dict[str, float]  # by site
     stale: int  # bids
     draws: Sequence[Sequence[Any]] = ()  # the rows of that table
+    exact: bool = False  # whether nothing in it was left to chance
+    sizes: Mapping[str, Mapping[str, float]] | None = None  # "head" and "hectare", by site
 
 
 def write_trial(folder: Folder, job: tuple[int, int], trial: Trial) -> None:
@@ -74,6 +77,15 @@ def read_trials(folder: Folder) -> dict[tuple[int, int], Trial]:
         for name in names
         if name
     }
+
+
+def write_course(folder: Folder, course: Mapping[str, Any]) -> None:
+    """The cases and the numbers of runs that a study has chosen for itself."""
+    folder.write_json(_COURSE, course)
+
+
+def read_course(folder: Folder) -> dict[str, Any] | None:
+    return folder.read_json(_COURSE) if (folder.path / _COURSE).exists() else None
 
 
 def write_csv(folder: Folder, name: str, frame: pd.DataFrame, *, append: bool = False) -> None:

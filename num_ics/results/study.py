@@ -1,24 +1,34 @@
 """The result of `study`: tidy tables of paired runs, and the answers that they give."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
+from num_ics.results import study_tables
+from num_ics.results.cases import (
+    Labels,
+    Outcomes,
+    beside,
+    in_order,
+    losses_by_site,
+    scale_column,
+)
 from num_ics.results.kinds import Result, TableAttribute, records
+from num_ics.results.precision import Precision
 from num_ics.results.record import is_drawn
 from num_ics.results.seasons import season_tables
 from num_ics.results.storage import Trial
 from num_ics.results.tables import STUDY_TABLES
-from sites.intervals import Estimate, share_bound, worst_tenth
+from num_ics.results.targets import Target
+from sites.intervals import Estimate
 
-Case = dict[str, Any]  # the supply, the varied parameters and the allocator
+Trials = Mapping[tuple[int, int], Trial]
+_IF_ANY = ("burdens", "total_costs", "search_levels")  # in the JSON
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,8 +36,8 @@ class Study(Result):
     """The losses of paired runs, and what they say about allocators and supply.
 
     Each table is an attribute, and a DataFrame. It starts with the columns of a case: `supply`
-    (`supply.NAME` with several resources; blank if it changes over time), each varied path, and
-    `allocator`.
+    (`supply.NAME` with several resources; blank if it changes over time), its `scale` if it is a
+    multiple, each varied path, and `allocator`.
 
     Attributes:
         tables: Every table, by name.
@@ -40,16 +50,23 @@ class Study(Result):
     site_losses = TableAttribute()
     differences = TableAttribute()
     unit_values = TableAttribute()
+    burdens = TableAttribute()
+    site_differences = TableAttribute()
+    total_costs = TableAttribute()
+    search_levels = TableAttribute()
     sensitivity = TableAttribute()
     draws = TableAttribute()
 
     @classmethod
-    def of(cls, trials: Mapping[tuple[int, int], Trial], record: Mapping[str, Any]) -> "Study":
+    def of(
+        cls, trials: Trials, record: Mapping[str, Any], course: Mapping[str, Any] | None = None
+    ) -> "Study":
         """From the runs that every case has finished, so that all comparisons are paired.
 
         Args:
             trials: The losses of each finished run, by the numbers of its case and its run.
             record: The study's record.
+            course: The cases and runs that a search or a precision has led to, if there is either.
 
         Returns:
             The study. `load_result` gives the same from a folder.
@@ -57,32 +74,42 @@ class Study(Result):
         Raises:
             InputError: If no run is finished in every case.
         """
-        cases: list[Case] = record["design"]["cases"]
-        indices = range(len(cases))
-        done = [n for n in range(record["runs"]) if all((case, n) in trials for case in indices)]
+        design, columns = record["design"], _supply_columns(record)
+        course = course if "search" in design or record.get("precision") else None
+        cases: list[Labels] = (course or design)["cases"]
+        numbers, searched = list(range(len(cases))), []
+        if "search" in design:
+            tried = _tried(trials, course, design, columns[design["search"]])
+            searched = list(_search_levels(cases, tried, trials, record["target"]))
+            most = max(tried.values(), default=0)
+            numbers = [number for number, runs in tried.items() if runs == most]
+        else:
+            most = max(course["runs"]) if course else record["runs"]
+        done = [n for n in range(most) if all((case, n) in trials for case in numbers)]
         if not done:
             raise InputError("no run of this study is finished in every case. Resume it first.")
-        by_site = [pd.DataFrame([trials[case, n].losses for n in done]) for case in indices]
-        losses = [frame.to_numpy().sum(axis=1) for frame in by_site]
-        runs = [
-            cases[case] | {"run": n, "loss": loss, "stale_bids": trials[case, n].stale}
-            for case in indices
-            for n, loss in zip(done, losses[case], strict=True)
-        ]
-        site_losses = [
-            case | {"site": site} | Estimate.of(column.to_numpy()).columns("loss", "_mean")
-            for case, frame in zip(cases, by_site, strict=True)
-            for site, column in frame.items()
-        ]
+
+        cases = [cases[number] for number in numbers]
+        kept = {(i, n): trials[number, n] for i, number in enumerate(numbers) for n in done}
+        is_early = "intervals" not in record  # and so opens with the tables that it wrote
+        found = Outcomes(cases, [[trials[number, n] for n in done] for number in numbers], is_early)
+        by_site = study_tables.BySite(found)
+        prices = {columns[name]: price for name, price in record.get("unit_cost", {}).items()}
         tables = {
-            "summary": list(map(_summary, cases, losses)),
-            "differences": list(_differences(cases, losses)),
-            "unit_values": list(_unit_values(cases, losses, _supply_columns(record))),
-            "site_losses": site_losses,
-            "runs": runs,
+            "summary": study_tables.summary(found),
+            "differences": study_tables.differences(found),
+            "unit_values": study_tables.unit_values(found, columns),
+            "total_costs": study_tables.total_costs(found, prices),
+            "site_losses": by_site.losses(),
+            "burdens": by_site.burdens(),
+            "site_differences": () if is_early else by_site.differences(),
+            "search_levels": searched,
+            "runs": study_tables.runs(found, done),
         }
         frames = {name: _frame(name, rows, cases[0]) for name, rows in tables.items()}
-        return cls(frames | season_tables(cases, done, trials, losses), record)
+        record = {**record, "finished": course["finished"]} if course else record
+        drawing = cases if is_drawn(record) else cases[:1]  # one gives the empty tables
+        return cls(frames | season_tables(drawing, done, kept, found.losses), record)
 
     @property
     def factors(self) -> list[str]:
@@ -95,58 +122,78 @@ class Study(Result):
         return _supply_columns(self.record)
 
     def least_supply(
-        self, loss: float, share: float = 0.9, resource: str | None = None
+        self, loss: float, share: float | None = 0.9, resource: str | None = None
     ) -> pd.DataFrame:
         """The least supply tried that keeps the loss at or under `loss` in `share` of the runs.
 
         Args:
             loss: The most loss of a run that is acceptable.
-            share: The share of runs that must keep within it, above 0 and at most 1.
-            resource: Whose supply to look at. By default it is the first whose supply was varied.
+            share: The share of runs that must keep within it, above 0 and at most 1. With None, it
+                is the mean loss that must.
+            resource: Whose supply to look at. By default it is the one that was searched, or else
+                the first whose supply was varied.
 
         Returns:
             A row for each allocator and setting, with its `resource`. `least_supply` is blank if no
-            level does it. `met` is the share of runs that did, there or at the highest level, and
-            `sure` says whether there were enough runs for 95% confidence in `share`.
+            level does it, and `least_scale` is its multiple if levels are multiples. `met` is the
+            share of runs within `loss`, there or at the highest level, `loss_mean` is their mean,
+            and `enough` says whether that meets the target. `sure` says whether it does with 95%
+            confidence and, if not, `runs_needed` is about how many runs that would take.
+            `sure_supply` is the least level tried that is sure.
 
         Raises:
             InputError: If the target is not valid, or the resource is unknown.
         """
         self.check_target(loss, share)
         varied = [name for name, column in self.supplies.items() if self.runs[column].nunique() > 1]
-        resource = resource or (varied or list(self.supplies))[0]
+        usual = self.record["design"].get("search") or (varied or list(self.supplies))[0]
+        resource = resource or usual
         if resource not in self.supplies:
             raise InputError(
                 f'no resource is named "{resource}". {suggest(resource, self.supplies)}'
             )
-        column, rows = self.supplies[resource], []
-        others = [factor for factor in self.factors if factor != column]
-        for labels, runs in self.runs.groupby(others, sort=False, dropna=False):
-            met = (runs["loss"] <= loss).groupby(runs[column], dropna=False).agg(["sum", "size"])
-            enough = met[met["sum"] >= share * met["size"] - 1e-9]
-            hits, count = enough.iloc[0] if len(enough) else met.iloc[-1]
+        column, target, rows = self.supplies[resource], Target(loss, share), []
+        others, scale = beside(self.factors, column), scale_column(column)
+        losses = self.runs["loss"].to_numpy().reshape(len(self.summary), -1)
+        means = [Estimate(*row) for row in self.summary[_MEAN].to_numpy()]
+        for labels, group in self.summary.groupby(others, sort=False, dropna=False):
+            levels = group[column].sort_values(kind="stable")
+            enough = [case for case in levels.index if target.is_met(losses[case])]
+            sure = [case for case in enough if target.is_sure(losses[case], means[case])]
+            case = enough[0] if enough else levels.index[-1]
+            row = dict(zip(others, labels, strict=True)) | {"resource": resource}
+            row["least_supply"] = levels[case] if enough else np.nan
+            if scale in group:
+                row["least_scale"] = group[scale][case] if enough else np.nan
             rows.append(
-                dict(zip(others, labels, strict=True))
-                | {"resource": resource, "least_supply": enough.index[0] if len(enough) else np.nan}
-                | {
-                    "met": hits / count,
-                    "sure": bool(len(enough)) and share_bound(hits, count) >= share,
-                }
+                row
+                | {"met": target.share_met(losses[case]), "sure": case in sure}
+                | {"enough": bool(enough), "loss_mean": means[case].mean}
+                | {"runs_needed": target.runs_needed(losses[case], means[case])}
+                | {"sure_supply": levels[sure[0]] if sure else np.nan}
             )
-        return pd.DataFrame(rows)
+        if "search" not in self.record["design"]:
+            return pd.DataFrame(rows)
+        # The allocators' levels differ, and they come in the order in which they were given.
+        stated = [[case[key] for key in others] for case in self.record["design"]["cases"]]
+        settings = pd.DataFrame(stated, columns=others).drop_duplicates()
+        found = pd.DataFrame(rows)
+        return settings.astype(found[others].dtypes).merge(found)
 
     @staticmethod
-    def check_target(loss: float | None, share: float) -> None:
+    def check_target(loss: float | None, share: float | None) -> None:
         """Refuse a target that `least_supply` could not answer.
 
         Args:
             loss: The most loss of a run, or None for no target.
-            share: The share of runs that must keep within it.
+            share: The share of runs that must keep within it, or None if their mean must.
 
         Raises:
             InputError: Unless the loss is finite, and the share is above 0 and at most 1.
         """
-        if not 0 < share <= 1 or (loss is not None and not np.isfinite(loss)):
+        if share is None and loss is not None and not np.isfinite(loss):
+            raise InputError(f"a mean loss of {loss} is no target. Give a finite loss.")
+        if share is not None and not (0 < share <= 1 and (loss is None or np.isfinite(loss))):
             raise InputError(
                 f"a loss of {loss} in a share of {share} is no target. Give a finite loss, "
                 "and a share above 0 and at most 1, such as 0.9."
@@ -156,23 +203,44 @@ class Study(Result):
         """The result as `--json` prints it.
 
         Returns:
-            The rows of `summary`, `differences` and `unit_values`, the least supply if there is a
-            target, and the warnings. What is not known is None. See [JSON](commands.md#json).
+            The rows of `summary`, `differences` and `unit_values`, the answers to any further
+            questions, and the warnings. What is not known is None. See [JSON](commands.md#json).
         """
         names = ["summary", "differences", "unit_values"] + ["sensitivity"] * is_drawn(self.record)
+        names += [name for name in _IF_ANY if len(self.tables[name])]
         answer: dict[str, Any] = {name: records(self.tables[name]) for name in names}
         for row in answer["summary"]:
             row["loss_ci"] = [row.pop("loss_low"), row.pop("loss_high")]
         if len(self.supplies) > 1:
             for row in (row for rows in answer.values() for row in rows):
                 row["supply"] = {name: row.pop(column) for name, column in self.supplies.items()}
+        if costs := answer.get("total_costs"):
+            answer["best_supply"] = [row for row in costs if row["verdict"] == "best"]
         if target := self.record["target"]:
             answer["least_supply"] = records(self.least_supply(**target))
+        if precision := self.record.get("precision"):
+            answer["precision"] = precision | {"reached": imprecision(self) <= 1}
         return answer | {"warnings": self.warnings}
 
 
-def _frame(name: str, rows: list[Case], case: Case) -> pd.DataFrame:
-    frame = pd.DataFrame(rows or None, columns=[*case, *STUDY_TABLES[name].columns])
+_MEAN = ["loss_mean", "loss_low", "loss_high"]
+
+
+def imprecision(study: Study) -> float:
+    """How far the widest interval reaches, as a multiple of what the study's precision allows."""
+    precision = Precision(**study.record["precision"])
+    excesses = [precision.excess(Estimate(*row), row[0]) for row in study.summary[_MEAN].to_numpy()]
+    paired = study.differences
+    paired = paired.merge(study.summary, on=study.factors) if len(paired) else paired
+    for row in paired.to_dict("records"):
+        estimate = Estimate(row["difference"], row["difference_low"], row["difference_high"])
+        larger = max(abs(row["loss_mean"]), abs(row["loss_mean"] - row["difference"]))
+        excesses.append(precision.excess(estimate, larger))
+    return float(max(excesses))
+
+
+def _frame(name: str, rows: Iterable[Labels], case: Labels) -> pd.DataFrame:
+    frame = pd.DataFrame(list(rows) or None, columns=[*case, *STUDY_TABLES[name].columns])
     return frame.astype({key: float for key in case if key.partition(".")[0] == "supply"})
 
 
@@ -180,47 +248,21 @@ def _supply_columns(record: Mapping[str, Any]) -> dict[str, str]:
     return dict(zip(record["scenario"]["resources"], record["design"]["cases"][0], strict=False))
 
 
-def _summary(case: Case, losses: Floats) -> Case:
-    tail = {"loss_median": float(np.median(losses)), "loss_worst_tenth": worst_tenth(losses)}
-    return case | {"runs": len(losses)} | Estimate.of(losses).columns("loss", "_mean") | tail
+def _tried(
+    trials: Trials, course: Mapping[str, Any] | None, design: Mapping[str, Any], column: str
+) -> dict[int, int]:
+    """For each case of a search, in the order of the tables, how many first runs are finished."""
+    tried = {}
+    for case in in_order(course["cases"], design, column) if course else ():
+        jobs = ((case, n) for n in range(course["runs"][case] if course else 0))
+        tried[case] = len(list(takewhile(trials.__contains__, jobs)))
+    return {case: runs for case, runs in tried.items() if runs}
 
 
-def _series(cases: list[Case], factor: str) -> list[list[int]]:
-    """The groups of cases that differ in this factor alone."""
-    groups = defaultdict(list)
-    for index, case in enumerate(cases):
-        groups[repr([value for key, value in case.items() if key != factor])].append(index)
-    return list(groups.values())
-
-
-def _differences(cases: list[Case], losses: list[Floats]) -> Iterator[Case]:
-    """The market, or else the first allocator, against each of the others."""
-    for group in _series(cases, "allocator"):
-        first = next((case for case in group if cases[case]["allocator"] == "market"), group[0])
-        for other in group:
-            if other != first:
-                estimate, theirs = Estimate.of(losses[first] - losses[other]), losses[other].mean()
-                yield (
-                    cases[first]
-                    | {"against": cases[other]["allocator"]}
-                    | estimate.columns("difference")
-                    | {"ratio": losses[first].mean() / theirs if theirs else np.nan}
-                    | {"verdict": estimate.verdict("worse", "better")}
-                )
-
-
-def _unit_values(
-    cases: list[Case], losses: list[Floats], columns: dict[str, str]
-) -> Iterator[Case]:
-    """The loss that each unit saves, from one supply level to the next."""
-    for resource, column in columns.items():
-        for group in _series(cases, column):
-            for lower, upper in pairwise(group):
-                width = cases[upper][column] - cases[lower][column]
-                estimate = Estimate.of((losses[lower] - losses[upper]) / width)
-                yield (
-                    cases[lower]
-                    | {"resource": resource, "next_supply": cases[upper][column]}
-                    | estimate.columns("value")
-                    | {"verdict": estimate.verdict("helps", "harms")}
-                )
+def _search_levels(
+    cases: list[Labels], tried: Mapping[int, int], trials: Trials, target: Mapping[str, Any] | None
+) -> Iterable[Labels]:
+    for case, runs in tried.items():
+        losses = losses_by_site(trials[case, n] for n in range(runs)).to_numpy().sum(axis=1)
+        met = Target(**target).share_met(losses) if target else np.nan
+        yield cases[case] | {"runs": runs, "loss_mean": losses.mean(), "met": met}

@@ -270,6 +270,13 @@ _MEAN_LOSS = {
     "loss_low": (float, "The low end of the mean's 95% interval."),
     "loss_high": (float, "The high end of that interval."),
 }
+_DIFFERENCE = {
+    "difference": (float, "The mean loss of `allocator` minus that of `against`."),
+    "difference_low": (float, "The low end of the difference's 95% interval."),
+    "difference_high": (float, "The high end of that interval."),
+}
+_AGAINST = str, "The other allocator."
+_NEEDED = float, "If it is within noise, about how many runs would tell, were it as it looks."
 STUDY_TABLES = {
     "runs": Table(
         "The loss of every run. There is a row for each case and run.",
@@ -283,18 +290,24 @@ STUDY_TABLES = {
         **_MEAN_LOSS,
         loss_median=(float, "The median loss."),
         loss_worst_tenth=(float, "The mean loss of the worst tenth of the runs."),
+        missed_chance=(
+            float,
+            "A disaster with less than this chance in each run may well have been missed. It is 0 "
+            "if nothing is left to chance.",
+        ),
     ),
     "site_losses": Table(
         "Where the loss falls. There is a row for each case and site.", site=_SITE, **_MEAN_LOSS
     ),
     "differences": Table(
         "The market, or else the first allocator, compared with each of the others.",
-        against=(str, "The other allocator."),
-        difference=(float, "The mean loss of `allocator` minus that of `against`."),
-        difference_low=(float, "The low end of the difference's 95% interval."),
-        difference_high=(float, "The high end of that interval."),
+        against=_AGAINST,
+        **_DIFFERENCE,
         ratio=(float, "The mean loss of `allocator` over that of `against`."),
         verdict=(str, "How `allocator` does: `better`, `worse` or `within noise`."),
+        ratio_low=(float, "The low end of the ratio's 95% interval."),
+        ratio_high=(float, "The high end of that interval. It is blank if there is none."),
+        runs_needed=_NEEDED,
     ),
     "unit_values": Table(
         "What more supply is worth. There is a row for each case that has a higher level above it.",
@@ -304,6 +317,45 @@ STUDY_TABLES = {
         value_low=(float, "The low end of the value's 95% interval."),
         value_high=(float, "The high end of that interval."),
         verdict=(str, "Whether more supply `helps`, `harms` or is `within noise`."),
+        runs_needed=_NEEDED,
+    ),
+    "burdens": Table(
+        "The loss for each head or hectare. There is a row for each case and each site that says "
+        "how many it has.",
+        site=_SITE,
+        per=(str, "`head` or `hectare`."),
+        size=(float, "The site's people or hectares, as a mean over the runs."),
+        burden=(float, "Its mean loss over its size."),
+        burden_low=(float, "The low end of the burden's 95% interval."),
+        burden_high=(float, "The high end of that interval."),
+        relative=(float, "The burden over that of all these sites together."),
+    ),
+    "site_differences": Table(
+        "Who gains and who loses by the choice of allocator: `differences`, for each site.",
+        against=_AGAINST,
+        site=_SITE,
+        **_DIFFERENCE,
+        verdict=(str, "How the site fares under `allocator`: `better`, `worse` or `within noise`."),
+    ),
+    "total_costs": Table(
+        "The loss plus the cost of the supply, if there is a unit cost. There is a row for each "
+        "case.",
+        cost=(float, "The supply times its unit cost, over the resources that have one."),
+        total=(float, "The mean loss plus `cost`."),
+        total_low=(float, "The low end of the total's 95% interval."),
+        total_high=(float, "The high end of that interval."),
+        excess=(float, "The total less that of the best supply for this allocator and setting."),
+        excess_low=(float, "The low end of the excess's paired 95% interval; blank for the best."),
+        excess_high=(float, "The high end of that interval."),
+        verdict=(str, "Whether the supply is the `best`, `worse`, or `within noise` of the best."),
+        runs_needed=_NEEDED,
+    ),
+    "search_levels": Table(
+        "Every case that a search tried. The other tables have only those that were given all the "
+        "runs.",
+        runs=(int, "The number of runs that it was given."),
+        loss_mean=_MEAN_LOSS["loss_mean"],
+        met=(float, "The share of them within the target's loss, if there is a target."),
     ),
     "sensitivity": Table(
         "[Which uncertain inputs move the loss most](seasons.md#what-moves-the-loss). There is a "

@@ -72,8 +72,8 @@ class Site(Settings):
     model's, if that has any.
     """
     hectares: NonNegative | None = None
-    """Its land at risk, for a study's loss per hectare. Default: the ground that can burn, on a map
-    whose cell size is known.
+    """Its land at risk, for a study's loss per hectare. Default: its model's, if that is a fire on
+    a map whose cell size is known.
     """
     lead_time: Delay | dict[Name, Delay] = {}
     """The steps that a newly awarded unit takes to reach it: a number, or a table by resource.

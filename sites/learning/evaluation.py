@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coordinator.arrays import Floats
-from sites.intervals import Estimate
+from sites.intervals import Intervals
 from sites.settings import Progress
 
 Play = Callable[[range], Mapping[str, Floats]]
@@ -29,8 +29,10 @@ def compare(play: Play, amounts: Sequence[int], runs: int, progress: Progress) -
     losses = {solver: np.hstack([block[solver] for block in blocks]) for solver in blocks[0]}
     rows = []
     for row, amount in enumerate(amounts):
+        intervals = Intervals.among(loss[row] for loss in losses.values())
         for solver, loss in losses.items():
-            difference = Estimate.of(loss[row] - losses["ppo"][row])
+            difference = intervals.difference(loss[row], losses["ppo"][row])
+            difference = difference.within(0, 0) if solver == "ppo" else difference
             rows.append(
                 {"solver": solver, "amount": amount, "runs": runs, "loss_mean": loss[row].mean()}
                 | difference.columns("difference")

@@ -334,8 +334,10 @@ def stored(request, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("kind", ["run", "plan", "market", "study"])
+@pytest.mark.parametrize("kind", ["run", "plan", "market", "study", "search"])
 def test_a_stored_folder_opens_with_the_tables_that_were_written(stored, kind, tmp_path):
+    if kind == "search" and stored.name in ("format-1", "format-2"):
+        pytest.skip("searches came with format 3")
     result = num_ics.load_result(stored / kind)
     paths = list((stored / kind).glob("*.csv"))
     assert {path.stem for path in paths} == {name for name, t in result.tables.items() if len(t)}
@@ -369,3 +371,15 @@ def test_format_1_gains_what_it_lacked(kind):
     assert all(result.tables[name].empty for name in TIME_TABLES)
     assert set(result.markets["gap_covers"]) == {"curves"}
     assert not result.regions["lent"].any()
+
+
+def test_a_stored_study_goes_on_and_gains_todays_intervals(stored, tmp_path, no_report):
+    shutil.copytree(stored / "study", tmp_path / "out")
+    begun = num_ics.load_result(stored / "study")
+    levels = begun.summary["supply"].unique() if len(begun.unit_values) else None
+    asked = {"runs": 3, "supply": levels, "compare": ["market", "equal"], "backend": "local"}
+    resumed = num_ics.study(stored / "scenario.toml", tmp_path / "out", resume=True, **asked)
+    pd.testing.assert_frame_equal(resumed.runs.query("run < 2").reset_index(drop=True), begun.runs)
+    assert (resumed.summary["runs"] == 3).all()
+    assert len(resumed.site_differences)
+    assert num_ics.load_result(tmp_path / "out").to_dict() == resumed.to_dict()

@@ -29,8 +29,15 @@ def test_the_statistics_are_those_of_the_runs(leaks):
     summary, difference = result.summary.iloc[0], result.differences.iloc[0]
     assert summary["loss_median"] == pytest.approx(np.median(need))
     assert summary["loss_worst_tenth"] == pytest.approx(np.sort(need)[-2:].mean())
-    expected = stats.ttest_rel(need, equal).confidence_interval()
-    assert (difference["difference_low"], difference["difference_high"]) == pytest.approx(expected)
+    # Student's t on the side of the short tail, and a little further on that of the long one.
+    student = stats.ttest_rel(need, equal).confidence_interval()
+    beyond = [
+        student.low - difference["difference_low"],
+        difference["difference_high"] - student.high,
+    ]
+    short, long = beyond if stats.skew(need - equal) > 0 else beyond[::-1]
+    assert short == pytest.approx(0, abs=1e-12)
+    assert 0 < long < 0.25 * (student.high - student.low)
 
 
 def test_intervals_cover_the_true_mean_95_times_in_100(leaks):

@@ -2,53 +2,164 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import timedelta
 from itertools import product
-from numbers import Integral, Real
+from math import prod
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from coordinator.errors import InputError, suggest
-from num_ics.engine.allocators.choice import name_of
+from coordinator.errors import InputError
+from num_ics.api.study.questions import Multiple, Questions, is_supply, listed
+from num_ics.engine.allocators.choice import check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
+from num_ics.results.cases import Labels, column_of
 from num_ics.results.provenance import describe
+from num_ics.scenario.multiples import amount_of, is_one_number, multiplied
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.setup import Setup
 from sites.calendar import in_words, iso, plain_moment
 from sites.limits import MAX_CASES, MAX_RUNS
 
-Levels = Iterable[float]
+
+class Case(NamedTuple):
+    setup: Setup
+    allocator: str | Allocator
+    labels: Labels  # its columns in the tables
 
 
-def setups(
-    base: Scenario, factors: Mapping[str, list[Any]]
-) -> Iterator[tuple[dict[str, Any], Setup]]:
-    """Each combination of the factors. Sites are built again only if more than a supply changes."""
+@dataclass(frozen=True)
+class Setting:
+    """All of a case but its allocator."""
+
+    setup: Setup
+    times: Mapping[str, float]  # by resource, for those whose supply is a multiple
+    varied: Labels  # by path
+
+    @property
+    def labels(self) -> Labels:
+        """A supply that changes, or is delivered, is left blank unless it is a multiple."""
+        resources = self.setup.scenario.resources
+        labels: Labels = {}
+        for name, resource in resources.items():
+            amount = float(resource.supply) if isinstance(resource.supply, Real) else None
+            amount = amount_of(self.setup, name) if name in self.times else amount
+            labels[column_of("supply", name, resources)] = amount
+        scales = {column_of("scale", name, resources): times for name, times in self.times.items()}
+        return labels | scales | self.varied
+
+    def case(self, allocator: str | Allocator) -> Case:
+        return Case(self.setup, allocator, self.labels | {"allocator": name_of(allocator)})
+
+    def with_supply(self, name: str, level: float) -> "Setting":
+        """From one that has the scenario's own. The level is a multiple if that one's is."""
+        scenario, times = self.setup.scenario, self.times
+        if name in times:
+            scenario, times = multiplied(scenario, name, level), {**times, name: level}
+        else:
+            scenario = scenario.changed({f"resources.{name}.supply": level})
+        return Setting(Setup(scenario, self.setup), times, self.varied)
+
+
+def settings_of(
+    base: Scenario, asked: Questions, vary: Mapping[str, list[Any]], allocators: int
+) -> list[Setting]:
+    """In the order of the tables. A resource that is searched has the scenario's own supply."""
+    factors: dict[str, list[Any]] = {f"resources.{n}.supply": z for n, z in asked.levels.items()}
+    varied = dict(vary)
+    for path, values in vary.items():
+        labels = [repr(_label(value)) for value in values]
+        is_taken = path in factors or path == f"resources.{asked.searched}.supply"
+        if is_taken or not values or len(set(labels)) < len(labels):
+            raise InputError(f"`{path}` is varied twice, or not at all. List each value once.")
+        if is_supply(path) and all(isinstance(value, int | float) for value in values):
+            factors[path] = sorted(varied.pop(path))  # the same as giving them under `supply`
+    factors |= varied
+    check_size(prod(map(len, factors.values())) * allocators, 1)
+    settings = list(_combinations(base, factors, varied))
+    _check_distinct(settings)
+    name = asked.searched
+    if name and not all(is_one_number(each.setup.scenario, name) for each in settings):
+        return [Setting(each.setup, {**each.times, name: 1.0}, each.varied) for each in settings]
+    return settings
+
+
+def cases_of(settings: Iterable[Setting], allocators: Iterable[str | Allocator]) -> list[Case]:
+    cases = [setting.case(allocator) for setting, allocator in product(settings, allocators)]
+    for case in cases:
+        check_allocator(case.allocator, case.setup)
+    return cases
+
+
+def by_name(compare: str | Allocator | Sequence[str | Allocator]) -> dict[str, str | Allocator]:
+    allocators = [compare] if isinstance(compare, str) or callable(compare) else compare
+    named = {name_of(allocator): allocator for allocator in allocators}
+    if not named or len(named) < len(allocators):
+        raise InputError("`compare` is empty or has one name twice. List each allocator once.")
+    return named
+
+
+def values_of(vary: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
+    return {path: listed(given) for path, given in (vary or {}).items()}
+
+
+def check_size(cases: int, runs: int) -> None:
+    if cases > MAX_CASES or cases * runs > MAX_RUNS:
+        raise InputError(
+            f"{cases:,} cases{f' of {runs:,} runs each' * (runs > 1)} are too many. Keep to "
+            f"{MAX_CASES:,} cases and {MAX_RUNS:,} runs in all."
+        )
+
+
+def check_priced(settings: Iterable[Setting], unit_cost: Iterable[str]) -> None:
+    for setting, name in product(settings, unit_cost):
+        if setting.labels[column_of("supply", name, setting.setup.resources)] is None:
+            raise InputError(
+                f"the supply of {name} is no single number, so it cannot be given a cost as it is. "
+                f"Give it as multiples, such as --supply {name}=1x."
+            )
+
+
+def _combinations(
+    base: Scenario, factors: Mapping[str, list[Any]], varied: Iterable[str]
+) -> Iterator[Setting]:
+    """Sites are built again only if more than a supply changes."""
     built: dict[tuple[int, ...], Setup] = {}
     for picks in product(*(range(len(values)) for values in factors.values())):
         chosen = dict(zip(factors, picks, strict=True))
-        changes = {path: factors[path][pick] for path, pick in chosen.items()}
+        values = {path: factors[path][pick] for path, pick in chosen.items()}
+        changes = {path: value for path, value in values.items() if not isinstance(value, Multiple)}
+        times = {_resource(path): values[path].times for path in values if path not in changes}
         variant = tuple(pick for path, pick in chosen.items() if not is_supply(path))
-        built[variant] = Setup(base.changed(changes), built.get(variant))
-        built[variant].check_draws()
-        yield changes, built[variant]
+        scenario, warnings = base.changed(changes), []
+        if times:  # so that a fault in the supply as it is stated is named as such
+            built[variant] = Setup(scenario, built.get(variant))
+            warnings = built[variant].warnings
+        for name, factor in times.items():
+            scenario = multiplied(scenario, name, factor)
+        setup = built[variant] = Setup(scenario, built.get(variant))
+        setup.warnings += warnings
+        setup.check_draws()
+        yield Setting(setup, times, {path: _label(values[path]) for path in varied})
 
 
-def is_supply(path: str) -> bool:
-    return path.startswith("resources.") and path.endswith(".supply")
+def _check_distinct(settings: Iterable[Setting]) -> None:
+    """Two multiples may round to the same whole units, between which a unit has no value."""
+    seen: dict[str, Mapping[str, float]] = {}
+    for setting in (each for each in settings if each.times):
+        amounts = [v for key, v in setting.labels.items() if key.partition(".")[0] != "scale"]
+        earlier = seen.setdefault(repr(amounts), setting.times)
+        for name in (name for name, times in earlier.items() if times != setting.times[name]):
+            raise InputError(
+                f"{earlier[name]:g}x and {setting.times[name]:g}x both come to "
+                f"{amount_of(setting.setup, name):g} {name}. Give multiples that are further "
+                "apart, of a supply above 0."
+            )
 
 
-def labels_of(
-    scenario: Scenario, changes: Mapping[str, Any], vary: Iterable[str]
-) -> dict[str, Any]:
-    """A case's columns in the tables. A supply that changes, or is delivered, is left blank."""
-    labels: dict[str, Any] = {}
-    for name, resource in scenario.resources.items():
-        column = "supply" if len(scenario.resources) == 1 else f"supply.{name}"
-        labels[column] = float(resource.supply) if isinstance(resource.supply, Real) else None
-    return labels | {path: _label(changes[path]) for path in vary}
+def _resource(path: str) -> str:
+    return path.removeprefix("resources.").removesuffix(".supply")
 
 
 def _label(value: Any) -> Any:
@@ -58,67 +169,3 @@ def _label(value: Any) -> Any:
         return in_words(value)
     plain = str(value) if isinstance(value, Path) else describe(value)
     return json.dumps(plain) if isinstance(plain, list | dict) or plain is None else plain
-
-
-def by_name(compare: Sequence[str | Allocator]) -> dict[str, str | Allocator]:
-    named = {name_of(allocator): allocator for allocator in compare}
-    if not named or len(named) < len(compare):
-        raise InputError("`compare` is empty or has one name twice. List each allocator once.")
-    return named
-
-
-def levels_of(
-    base: Scenario, supply: Levels | Mapping[str, Levels] | None
-) -> dict[str, list[float]]:
-    if supply is None:
-        return {}
-    if not isinstance(supply, Mapping):
-        if len(base.resources) > 1:
-            raise InputError(
-                f"the scenario has several resources: {', '.join(base.resources)}. "
-                "Say which one the supply levels are for, as NAME=VALUE."
-            )
-        supply = {next(iter(base.resources)): supply}
-    for name in supply:
-        if name not in base.resources:
-            raise InputError(f'no resource is named "{name}". {suggest(name, base.resources)}')
-        if base.resources[name].deliveries is not None:
-            raise InputError(
-                f"{name} come as `deliveries`, so they have no supply per step to set. "
-                f"Vary `resources.{name}.deliveries` instead."
-            )
-    try:
-        levels = {name: sorted({float(z) for z in _listed(zs)}) for name, zs in supply.items()}
-    except (TypeError, ValueError):
-        levels = {}
-    if not levels or not all(levels.values()):
-        raise InputError(
-            f"the supply levels {supply} are not lists of numbers. Give some, such as 2,4,6."
-        )
-    return levels
-
-
-def values_of(vary: Mapping[str, Iterable[Any]], taken: Mapping[str, Any]) -> dict[str, list[Any]]:
-    values = {path: _listed(given) for path, given in vary.items()}
-    for path, listed in values.items():
-        labels = [repr(_label(value)) for value in listed]
-        if path in taken or not listed or len(set(labels)) < len(labels):
-            raise InputError(f"`{path}` is varied twice, or not at all. List each value once.")
-    return values
-
-
-def _listed(given: Any) -> list[Any]:
-    many = (
-        given if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
-    )
-    return [value.item() if isinstance(value, np.generic) else value for value in many]
-
-
-def check_size(cases: int, runs: int) -> None:
-    if not isinstance(runs, Integral) or runs < 1:
-        raise InputError(f"a study cannot have {runs!r} runs. Give a whole number, 1 or more.")
-    if cases > MAX_CASES or cases * runs > MAX_RUNS:
-        raise InputError(
-            f"{cases:,} cases of {runs:,} runs each are too many. Keep to {MAX_CASES:,} cases "
-            f"and {MAX_RUNS:,} runs in all."
-        )

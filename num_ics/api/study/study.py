@@ -1,33 +1,37 @@
 """`study`: paired runs over supply levels, allocators and any other parameter."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from math import prod
 from typing import Any
 
 from num_ics.api.progress import showing
 from num_ics.api.study import design
-from num_ics.api.study.design import Levels
-from num_ics.api.study.trials import Trials, perform
-from num_ics.engine.allocators.choice import check_allocator
+from num_ics.api.study.questions import Levels, Questions, target_of
+from num_ics.api.study.runner import Runner
+from num_ics.api.study.search import Search
+from num_ics.api.study.trials import is_exact, sizes_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
+from num_ics.results.cases import Outcomes
 from num_ics.results.provenance import Description, files_in
 from num_ics.results.publishing import Out, claim, publish, record_of
-from num_ics.results.storage import read_trials, write_trial
 from num_ics.results.study import Study
 from num_ics.scenario.loading import Source, load_seeded
+from num_ics.scenario.schema import Scenario
 
 
 def study(
     scenario: Source,
     out: Out = None,
     *,
-    runs: int,
+    runs: int | None = None,
     supply: Levels | Mapping[str, Levels] | None = None,
     compare: str | Allocator | Sequence[str | Allocator] = ("market", "equal", "need"),
     vary: Mapping[str, Iterable[Any]] | None = None,
+    precision: float | str | None = None,
     target_loss: float | None = None,
     target_share: float = 0.9,
+    target_mean: float | None = None,
+    unit_cost: float | Mapping[str, float] | None = None,
     seed: int | None = None,
     backend: str | None = None,
     address: str | None = None,
@@ -35,22 +39,37 @@ def study(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Study:
-    """Run every combination of `supply`, `vary` and `compare` on the same `runs` disasters.
+    """Run every combination of `supply`, `vary` and `compare` on the same disasters.
+
+    [Studies](studies.md) has an example of each question that it answers.
 
     Args:
         scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
             the name of a bundled example.
         out: The [folder](results.md#the-folder) for the tables and the report. By default nothing
             is written.
-        runs: The number of runs of each case. A study can be resumed with more runs than it had.
-        supply: The levels to try, in units per step. With several resources, give a list under each
-            one's name. By default only the scenario's own supply is tried.
+        runs: The number of runs of each case or, with `precision`, the most. By default it is 5,000
+            with `precision` and 200 in a search, and otherwise it is required. A study can be
+            resumed with more runs than it had.
+        supply: The levels to try: amounts in units per step, or multiples such as "0.5x" of the
+            scenario's rates, deliveries and regional supplies. "search" leaves the levels to the
+            study. With several resources, give these under each one's name. By default the supply
+            is searched if there is a `target_mean` or a `unit_cost`, and is otherwise the
+            scenario's own.
         compare: The allocators: any of "market", "equal", "need", "population" and "fixed", and
             `Allocator`s of your own.
         vary: A list of values under each path, in the paths of `Scenario.changed`. By default
             nothing else is varied.
+        precision: If given, runs are added until no 95% interval of a mean loss or a difference
+            reaches further than this from its estimate. It is a loss, or a share of the mean loss
+            such as "5%".
         target_loss: If given, the findings name the least supply that keeps a run's loss within it.
         target_share: The share of runs that must keep within `target_loss`.
+        target_mean: If given, the findings name the least supply that keeps the mean loss within
+            it.
+        unit_cost: What one unit of the `supply` column costs for a whole run, in the unit of the
+            loss: a number, or one under each resource's name. If given, the findings name the
+            supply with the least loss plus cost.
         seed: A seed in place of the scenario's own.
         backend: "ray", the default, or "local" for this process. Both give the same numbers.
         address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend
@@ -68,57 +87,66 @@ def study(
         SolverError: If a numerical solver gives no usable answer.
     """
     choice = BackendChoice.of(backend, address, default="ray")
-    base = load_seeded(scenario, seed)
-    allocators = design.by_name(
-        [compare] if isinstance(compare, str) or callable(compare) else compare
-    )
-    levels = design.levels_of(base, supply)
-    factors = {f"resources.{name}.supply": amounts for name, amounts in levels.items()}
-    varied = design.values_of(vary or {}, factors)
-    for path, values in list(varied.items()):
-        if design.is_supply(path) and all(isinstance(value, int | float) for value in values):
-            factors[path] = sorted(varied.pop(path))  # the same as giving them under `supply`
-    factors |= varied
-    design.check_size(prod(map(len, factors.values())) * len(allocators), runs)
-    Study.check_target(target_loss, target_share)
+    base, allocators = load_seeded(scenario, seed), design.by_name(compare)
+    varied, target = design.values_of(vary), target_of(target_loss, target_share, target_mean)
+    asked = Questions.of(base, supply, target, unit_cost, precision)
+    asked = asked.with_implied_search(base, varied)
+    asked.most_runs(runs, is_exact=False)  # refused now, if at all, before the sites are built
 
-    cases, rows, files, description = [], [], dict[str, str](), Description()
-    for changes, setup in design.setups(base, factors):
-        if varied:  # a varied value may name a file that the scenario does not
-            files |= files_in(description.of(setup.scenario))
-        for name, allocator in allocators.items():
-            check_allocator(allocator, setup)
-            cases.append((setup, allocator))
-            rows.append(design.labels_of(setup.scenario, changes, varied) | {"allocator": name})
+    settings = design.settings_of(base, asked, varied, len(allocators))
+    cases = design.cases_of(settings, allocators.values())
+    exact = all(is_exact(setting.setup) for setting in settings)
+    most = asked.most_runs(runs, exact)
+    design.check_size(len(cases), most)
+    design.check_priced(settings, asked.unit_cost)
+    for setting in settings:
+        sizes_of(setting.setup)
+    search = Search(settings, list(allocators.values()), asked) if asked.searched else None
+    record = _record(base, settings, cases, allocators, asked) | {"runs": most}
+
+    with claim(out, record, resume=resume, overwrite=overwrite) as folder:
+        listed = [] if search else [case.labels for case in cases]
+        is_adaptive = bool(search or asked.precision)
+        with (
+            showing(progress) as (bar, _),
+            Runner(choice, folder, resume, listed, is_adaptive, bar) as runner,
+        ):
+            for count in asked.precision.looks(most, exact) if asked.precision else [most]:
+                cases = search.cases(runner, count) if search else cases
+                trials = runner.outcomes(cases, count)
+                if asked.precision and count < most:
+                    found = Outcomes([case.labels for case in cases], trials)
+                    if asked.precision.is_settled(found):
+                        break
+        result = Study.of(runner.trials, record, runner.keep_course(is_finished=True))
+        publish(result, folder)
+    return result
+
+
+def _record(
+    base: Scenario,
+    settings: Sequence[design.Setting],
+    cases: Sequence[design.Case],
+    allocators: Mapping[str, str | Allocator],
+    asked: Questions,
+) -> dict[str, Any]:
+    """`design` holds what a study cannot be resumed without. The questions may change."""
+    files, description = dict[str, str](), Description()
+    for setting in settings:
+        if setting.varied:  # a varied value may name a file that the scenario does not
+            files |= files_in(description.of(setting.setup.scenario))
+    plan: dict[str, Any] = {"cases": [case.labels for case in cases], "files": files}
     record = record_of(
         "study",
         base,
         allocators,
-        [warning for setup, _ in cases for warning in setup.warnings],
+        [warning for setting in settings for warning in setting.setup.warnings],
         description,
-        runs=int(runs),
-        target=None
-        if target_loss is None
-        else {"loss": float(target_loss), "share": float(target_share)},
-        design={"cases": rows, "files": files},
+        target=asked.target,
+        unit_cost=asked.unit_cost,
+        precision=asked.precision and asked.precision._asdict(),
+        intervals="skewed",
+        design=plan | ({"search": asked.searched} if asked.searched else {}),
     )
-    record |= {"drawn": True} if any(setup.season for setup, _ in cases) else {}  # as `vary` may
-
-    with claim(out, record, resume=resume, overwrite=overwrite) as folder:
-        trials = read_trials(folder) if folder and resume else {}
-        # Run by run, so that a study which is cut short still has whole pairs.
-        jobs = [
-            (case, n) for n in range(runs) for case in range(len(cases)) if (case, n) not in trials
-        ]
-        with showing(progress) as (bar, _):
-            total = runs * len(cases)
-            finished = perform(Trials(cases), jobs, choice) if jobs else ()
-            bar("Runs", total - len(jobs), total)
-            for done, (job, trial) in enumerate(finished, total - len(jobs) + 1):
-                trials[job] = trial
-                if folder:
-                    write_trial(folder, job, trial)
-                bar("Runs", done, total)
-        result = Study.of(trials, record)
-        publish(result, folder)
-    return result
+    is_drawn = any(setting.setup.season for setting in settings)  # as `vary` may make it
+    return record | ({"drawn": True} if is_drawn else {})

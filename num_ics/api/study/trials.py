@@ -1,31 +1,34 @@
-"""Plays the runs of a study, here or on Ray."""
+"""Plays one run of one case."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
-from coordinator.errors import SiteError
+from coordinator.errors import InputError, SiteError
 from num_ics.engine.allocators.choice import name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend import Local
-from num_ics.engine.backend_choice import BackendChoice
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.results.storage import Trial
+from num_ics.scenario.messages import at
 from num_ics.scenario.setup import Setup
+
+_SIZES = {"head": ("residents", "num_ics_population"), "hectare": ("hectares", "num_ics_hectares")}
 
 
 @dataclass(frozen=True)
 class Trials:
-    cases: list[tuple[Setup, str | Allocator]]
+    cases: Mapping[int, tuple[Setup, str | Allocator]]  # by number
 
     def __call__(self, job: tuple[int, int]) -> Trial:
         """One run of one case. Its random keys hold the run's number, and nothing of the case."""
-        (setup, allocator), run = self.cases[job[0]], job[1]
-        names, setup = setup.sites, setup.of_run(run)  # an incident counts under its template
+        (stated, allocator), run = self.cases[job[0]], job[1]
+        setup = stated.of_run(run)
         horizon = RollingHorizon(Dispatcher(setup, Local(setup), run), allocator)
-        losses, stale = np.zeros(len(names)), 0
+        losses, stale = np.zeros(len(stated.sites)), 0  # an incident counts under its template
         try:
             state = horizon.begin()
             while state.step < setup.scenario.steps:
@@ -35,20 +38,30 @@ class Trials:
                     losses[setup.origins[site]] += sum(outcome.losses)
         except SiteError as error:
             raise SiteError(f"in run {run} with {name_of(allocator)}, {error}") from error.__cause__
-        return Trial(dict(zip(names, losses.tolist(), strict=True)), stale, setup.draws)
+        by_site = dict(zip(stated.sites, losses.tolist(), strict=True))
+        return Trial(by_site, stale, setup.draws, is_exact(stated), sizes_of(setup))
 
 
-def perform(
-    work: Trials, jobs: list[tuple[int, int]], choice: BackendChoice
-) -> Iterator[tuple[tuple[int, int], Trial]]:
-    first = work.cases[0][0]
-    first.warm_up()  # or on first use, every worker would compile the same kernels
-    with choice.enter():
-        if not choice.on_ray:
-            yield from zip(jobs, map(work, jobs), strict=True)
-            return
-        from num_ics.cluster.tasks import fan_out
+def is_exact(setup: Setup) -> bool:
+    """Whether the scenario leaves nothing to chance."""
+    return setup.season is None and not any(agent.simulation.stochastic for agent in setup.agents)
 
-        # A run's sites take turns in one worker, which so needs the most that any one asks for.
-        asked = (item for site in first.scenario.sites for item in site.requires.items())
-        yield from fan_out(work, jobs, dict(sorted(asked)), first.scenario)
+
+def sizes_of(setup: Setup) -> dict[str, dict[str, float]]:
+    """The heads and hectares of each site that says. A template has those of its incidents."""
+    sizes: dict[str, dict[str, float]] = {per: {} for per in _SIZES}
+    for site, agent, origin in zip(setup.scenario.sites, setup.agents, setup.origins, strict=True):
+        for per, (key, method) in _SIZES.items():
+            size = getattr(site, key)
+            size = getattr(agent.simulation, method)() if size is None else size
+            if size is None:
+                continue
+            if not (isinstance(size, Real) and 0 <= float(size) < np.inf):
+                with at(setup.scenario.source):
+                    raise InputError(
+                        f'site "{site.name}": `{method}` gives {size!r}. Return a number from 0, '
+                        "or None."
+                    )
+            name, counted = setup.sites[origin], 0.0 if site.arises else float(size)
+            sizes[per][name] = sizes[per].get(name, 0.0) + counted
+    return {per: by_site for per, by_site in sizes.items() if by_site}

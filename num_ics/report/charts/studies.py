@@ -10,14 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from coordinator.errors import InputError
+from num_ics.report.burden_findings import focus, rows_at
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, MARKERS, MUTED, choose, styled
 from num_ics.report.text import exact
+from num_ics.results.cases import beside, scale_column
 from num_ics.results.study import Study
 
 Setting = Mapping[str, Any]  # values of the factors that a chart holds fixed
 
 _MOST_ROWS = 20
+_MOST_SITES = 10
 
 
 @styled
@@ -39,7 +42,10 @@ def loss_against_supply(
         InputError: If the result has nothing of that kind to draw.
     """
     rows = _estimates(study.summary, "allocator", "loss_mean", "loss")
-    return _draw(study, rows, resource, at, "Mean loss")
+    chart, target = _draw(study, rows, resource, at, "Mean loss"), study.record["target"]
+    if target and target["share"] is None and chart.axes[0].get_ylabel():
+        chart.axes[0].axhline(target["loss"], color=MUTED, linewidth=0.8, linestyle="--")
+    return chart
 
 
 @styled
@@ -86,13 +92,77 @@ def unit_values(study: Study, resource: str | None = None, at: Setting | None = 
     return _draw(study, rows, resource, at, "Loss saved per unit")
 
 
+@styled
+def total_costs(study: Study, resource: str | None = None, at: Setting | None = None) -> Figure:
+    """Each allocator's mean loss plus the cost of the supply, at each level.
+
+    Args:
+        study: The result of a study that has a unit cost.
+        resource: Whose supply is on the axis. By default it is the first that was varied.
+        at: A value for each of the other factors, by its column. Against supply, they default to
+            their first.
+
+    Returns:
+        A figure of the totals, with 95% intervals.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
+    """
+    choose("unit cost", None, study.record.get("unit_cost", {}))
+    rows = _estimates(study.total_costs, "allocator", "total", "total")
+    return _draw(study, rows, resource, at, "Mean loss plus cost")
+
+
+@styled
+def burdens(study: Study, per: str | None = None, at: Setting | None = None) -> Figure:
+    """The loss for each head or hectare under each allocator, at the sites that bear most.
+
+    Args:
+        study: The result of a study.
+        per: "head" or "hectare". By default it is the first that the sites have.
+        at: A value for each factor, by its column. They default to those that the findings speak
+            of.
+
+    Returns:
+        A figure of the burdens, with 95% intervals.
+
+    Raises:
+        InputError: If the result has nothing of that kind to draw.
+    """
+    per = choose("measure of size", per, study.burdens["per"].unique())
+    for factor in at or {}:
+        choose("factor", factor, study.factors)
+    usual = focus(study)
+    fixed = {key: usual[key] for key in beside(usual, *(at or {}))}
+    rows = rows_at(study.burdens[study.burdens["per"] == per], fixed | dict(at or {}))
+    if rows.empty:
+        raise InputError(f"this study has nothing to draw at {at}. Fix fewer factors.")
+    heaviest = rows.groupby("site", sort=False)["burden"].max().nlargest(_MOST_SITES)
+    chart, ax = canvas.rows(list(heaviest.index), f"Loss per {per}")
+    chart.set_figheight(1.4 + 0.15 * max(len(heaviest) * (1 + rows["allocator"].nunique()), 6))
+    ax.axvline(0, color=MUTED, linewidth=0.8)
+    entries: list[tuple[Any, Artist]] = []
+    series = rows[rows["site"].isin(heaviest.index)].groupby("allocator", sort=False)
+    looks = _looks(study)
+    for place, (name, own) in enumerate(series):
+        shift = (place + 1) / (len(series) + 1) - 0.5
+        heights = heaviest.index.get_indexer(pd.Index(own["site"])) + shift
+        ax.hlines(heights, own["burden_low"], own["burden_high"], color=looks[name]["color"])
+        (points,) = ax.plot(own["burden"], heights, linestyle="", markersize=4.5, **looks[name])
+        entries.append((name, points))
+    if rows["site"].nunique() > len(heaviest):
+        canvas.note(ax, f"the first {len(heaviest)} of {rows['site'].nunique():,} sites")
+    canvas.legend(chart, entries)
+    return chart
+
+
 def varied_resources(study: Study) -> list[str]:
     return [name for name, column in study.supplies.items() if column in varied_factors(study)]
 
 
 def varied_factors(study: Study) -> list[str]:
     """The columns that tell cases apart, but for the allocator and a supply that is there twice."""
-    skipped = {"allocator"}
+    skipped = {"allocator", *map(scale_column, study.supplies.values())}
     for name, column in study.supplies.items():
         scheduled = study.summary[column].isna().any()
         skipped.add(column if scheduled else f"resources.{name}.supply")
@@ -122,14 +192,18 @@ def _draw(
         rows = rows[rows[factor] == choose(factor, value, study.summary[factor].unique())]
     if rows.empty:
         raise InputError(f"this study has nothing to draw at {fixed}. Fix fewer factors.")
-    allocators = list(study.summary["allocator"].unique())
-    looks = {
-        name: {"color": COLOURS[n % len(COLOURS)], "marker": MARKERS[(n + n // 8) % len(MARKERS)]}
-        for n, name in enumerate(allocators)
-    }
+    looks = _looks(study)
     if resource in varied:
         return _lines(study, rows, resource, looks, measure)
     return _cases(rows, [f for f in varied_factors(study) if f not in fixed], looks, measure)
+
+
+def _looks(study: Study) -> dict[Any, dict[str, Any]]:
+    allocators = dict.fromkeys(case["allocator"] for case in study.record["design"]["cases"])
+    return {
+        name: {"color": COLOURS[n % len(COLOURS)], "marker": MARKERS[(n + n // 8) % len(MARKERS)]}
+        for n, name in enumerate(allocators)
+    }
 
 
 def _lines(

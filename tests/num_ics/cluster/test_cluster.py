@@ -382,7 +382,7 @@ def test_a_study_ends_when_its_last_worker_is_dead(cluster, leaks, tmp_path, mon
 
     study = partial(num_ics.study, leaks(9, 4, noise=0.3), runs=30, compare="equal", progress=False)
     with monkeypatch.context() as patch:
-        patch.setattr("num_ics.api.study.study.write_trial", write_and_pull_the_plug)
+        patch.setattr("num_ics.api.study.runner.write_trial", write_and_pull_the_plug)
         with pytest.raises(num_ics.SiteError, match=r"lost its last node .* --resume"):
             study(tmp_path)
     assert len(list((tmp_path / PARTS).glob("*.json"))) == len(kept) > 0

@@ -17,9 +17,12 @@ def legend_of(figure):
 
 
 @pytest.mark.parametrize("name", plots.__all__)
-def test_each_plot_is_a_figure_and_leaves_the_settings_alone(name, run, study, stocked):
+def test_each_plot_is_a_figure_and_leaves_the_settings_alone(name, run, study, stocked, leaks):
     in_time = name in ("price_path", "schedules", "stock", "transit")
     of_study = name in ("differences", "loss_against_supply", "unit_values")
+    if name in ("burdens", "total_costs"):
+        sized, of_study = leaks().changed({"sites.*.hectares": 5}), True
+        study = num_ics.study(sized, runs=3, supply=[2, 4], unit_cost=1, backend="local")
     before = mpl.rcParams.copy()
     figure = getattr(plots, name)(study if of_study else stocked if in_time else run)
     figure.savefig(io.BytesIO(), format="png", dpi=40)

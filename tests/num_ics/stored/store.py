@@ -31,6 +31,8 @@ def store(folder):
         num_ics.run(scenario, folder / "run", **QUIET)
         num_ics.plan(scenario, folder / "plan", **QUIET)
         num_ics.study(scenario, folder / "study", runs=2, compare=["market", "equal"], **QUIET)
+        asked = {"supply": {"crews": "search"}, "target_mean": 1e9, "compare": "equal"}
+        num_ics.study(scenario, folder / "search", runs=2, **asked, **QUIET)
         num_ics.allocate(pd.DataFrame(SAMPLES), 2, folder / "market")
         with patch.object(checkpoint, "save", save_and_stop), suppress(KeyboardInterrupt):
             num_ics.run(scenario, folder / "cut-short", **QUIET)

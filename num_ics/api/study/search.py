@@ -1,0 +1,168 @@
+"""Chooses the supply levels of a study that was given none."""
+
+from collections.abc import Sequence
+from math import floor, log10
+
+from coordinator.arrays import Floats
+from coordinator.errors import InputError
+from num_ics.api.study.design import Case, Setting
+from num_ics.api.study.levels import Axis, cheapest, least
+from num_ics.api.study.questions import Questions
+from num_ics.api.study.runner import Runner
+from num_ics.api.study.trials import is_exact
+from num_ics.engine.allocators.choice import name_of
+from num_ics.engine.allocators.custom import Allocator
+from num_ics.results.cases import column_of, losses_by_site
+from num_ics.results.targets import Target
+from num_ics.scenario.multiples import amount_of
+from sites.intervals import Intervals
+from sites.limits import MAX_UNITS
+
+_REACH = 1024  # times the scenario's own supply, beyond which no level is tried
+_TOLERANCE, _EXACT_TOLERANCE = 0.01, 0.001  # of a level, with and without chance
+_SLACK = 0.05  # of the avoidable total, that a level which is not tried might save
+_PILOTS, _FEWEST = (16, 4), 4  # a pilot has the runs over one of these, if that leaves so many
+_MARGIN, _MARGINS = 0.1, 3  # the first step up to a level that is surely enough, and the tries
+
+
+class Line:
+    """One setting at any level of the resource. Levels that round to one supply are one setting."""
+
+    def __init__(self, own: Setting, resource: str) -> None:
+        self._own, self._resource = own, resource
+        self._column = column_of("supply", resource, own.setup.resources)
+        self._by_level: dict[float, Setting] = {}
+        self._by_amount: dict[float, Setting] = {}
+        self.is_exact = is_exact(own.setup)
+
+        amount, is_multiple = amount_of(own.setup, resource), resource in own.times
+        if is_multiple and not amount:
+            raise InputError(
+                f"the search tries multiples of the scenario's {resource}, and it has none within "
+                "the run. Give it some."
+            )
+        self.start = 1.0 if is_multiple else amount or 1.0
+        counts_units = own.setup.scenario.resources[resource].whole and not is_multiple
+        unit = 1.0 if counts_units else 10.0 ** floor(log10(self.start) - 6)
+        most = MAX_UNITS / (amount * own.setup.scenario.steps) if is_multiple else MAX_UNITS
+        self.axis = Axis(0.0, max(self.start, min(_REACH * self.start, most)), unit)
+        lowest = least(self.axis, self._meets_floors, self.start, self.start, _EXACT_TOLERANCE)
+        self.axis = self.axis._replace(lowest=lowest or 0.0)
+
+    def at(self, level: float) -> Setting:
+        if level not in self._by_level:
+            setting = self._own.with_supply(self._resource, level)
+            amount = setting.labels[self._column]
+            self._by_level[level] = self._by_amount.setdefault(amount, setting)
+        return self._by_level[level]
+
+    def amount(self, level: float) -> float:
+        return float(self.at(level).labels[self._column])
+
+    def _meets_floors(self, level: float) -> bool:
+        """Nothing else can be wrong with less of a supply that was accepted."""
+        try:
+            self._own.with_supply(self._resource, level)
+        except InputError:
+            return False
+        return True
+
+
+class Search:
+    """Finds each allocator's answer in each setting. Every level meets the same disasters."""
+
+    def __init__(
+        self, settings: Sequence[Setting], allocators: Sequence[str | Allocator], asked: Questions
+    ) -> None:
+        assert asked.searched
+        self._lines = [Line(setting, asked.searched) for setting in settings]
+        self._allocators, self._resource = allocators, asked.searched
+        self._target = asked.target and Target(**asked.target)
+        self._price = asked.unit_cost.get(asked.searched)
+        self._guesses: dict[tuple[Line, str], float] = {}
+
+    def cases(self, runner: Runner, runs: int) -> list[Case]:
+        """Those that decide the answers on so many runs, which they have all been given."""
+        found: dict[str, Case] = {}
+        names = [name_of(allocator) for allocator in self._allocators]
+        for line in self._lines:
+            probes = [_Probe(runner, line, each, runs, self._resource) for each in self._allocators]
+            answers = [self._answers(probe) for probe in probes]
+            # All allocators also get the answer of the one that they are compared with.
+            for probe in probes:
+                for level in answers[names.index("market") if "market" in names else 0]:
+                    probe.losses(level)
+                found |= probe.cases
+        return list(found.values())
+
+    def _answers(self, probe: "_Probe") -> list[float]:
+        line, levels = probe.line, []
+        tolerance = _EXACT_TOLERANCE if line.is_exact else _TOLERANCE
+        if self._target:
+            levels.append(self._least(probe, self._target, tolerance))
+        if price := self._price:
+            levels.append(
+                cheapest(
+                    line.axis,
+                    lambda level: float(probe.losses(level).mean()),
+                    lambda level: price * line.amount(level),
+                    line.start,
+                    2 * tolerance,
+                    _SLACK / 5 if line.is_exact else _SLACK,
+                )
+            )
+        return levels
+
+    def _least(self, probe: "_Probe", target: Target, tolerance: float) -> float:
+        """Pilots on the first few runs find where to look, and only all the runs decide."""
+        line, key = probe.line, (probe.line, name_of(probe.allocator))
+        pilots = [] if key in self._guesses else [probe.runs // part for part in _PILOTS]
+        level = None
+        for runs in [*(runs for runs in pilots if runs >= _FEWEST), probe.runs]:
+            coarse = tolerance * (probe.runs / runs) ** 0.5  # as the noise is
+            guess = self._guesses.get(key, line.start)
+            step = 2 * coarse * guess if key in self._guesses else guess
+
+            def is_enough(level: float, runs: int = runs) -> bool:
+                return target.is_met(probe.losses(level, runs))
+
+            level = least(line.axis, is_enough, guess, step, coarse)
+            self._guesses[key] = line.axis.highest if level is None else level
+        if level is None:
+            return line.start
+        if target.can_be_sure(probe.runs):
+            self._try_margins(probe, target, level)
+        return level
+
+    def _try_margins(self, probe: "_Probe", target: Target, level: float) -> None:
+        """Go on upwards, for a level that is enough with 95% confidence."""
+        line = probe.line
+        step = max(_MARGIN * (level or line.start), line.axis.unit)
+        for _ in range(_MARGINS):
+            losses = probe.losses(level)
+            if target.is_sure(losses, Intervals.among(probe.seen, line.is_exact).mean(losses)):
+                return
+            level, step = line.axis.moved(level, step), 2 * step
+            probe.losses(level)
+
+
+class _Probe:
+    """One allocator's losses along a line. It notes the cases that are given all the runs."""
+
+    def __init__(
+        self, runner: Runner, line: Line, allocator: str | Allocator, runs: int, resource: str
+    ) -> None:
+        self._runner, self._resource = runner, resource
+        self.line, self.allocator, self.runs = line, allocator, runs
+        self.cases: dict[str, Case] = {}
+        self.seen: list[Floats] = []
+
+    def losses(self, level: float, runs: int | None = None) -> Floats:
+        case, runs = self.line.at(level).case(self.allocator), runs or self.runs
+        label = f"{self.line.amount(level):g} {self._resource} with {name_of(self.allocator)}"
+        (trials,) = self._runner.outcomes([case], runs, label)
+        losses: Floats = losses_by_site(trials).to_numpy().sum(axis=1)
+        if runs == self.runs:
+            self.cases[repr(case.labels)] = case
+            self.seen.append(losses)
+        return losses

@@ -1,0 +1,83 @@
+"""Who bears a study's loss under each allocator."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from num_ics.report.study_wording import Row, interval, lead, subject, where
+from num_ics.report.wording import Finding, listing, number
+from num_ics.results.cases import beside
+from num_ics.results.study import Study
+
+
+def findings(study: Study) -> Iterator[Finding]:
+    if study.site_losses["site"].nunique() < 2:
+        return
+    at = focus(study)
+    burdens = rows_at(study.burdens, at)
+    for per, rows in burdens.groupby("per", sort=False):
+        if rows["site"].nunique() > 1 and rows["burden"].max() > 0:
+            question = f"Who bears the loss for each {per}{where(study, at)}?"
+            yield Finding(question, _heaviest(rows, str(per)))
+    worse = rows_at(study.site_differences, at).query("verdict == 'worse'")
+    if len(worse):
+        question = f"Who is worse off under {subject(lead(study))}{where(study, at)}?"
+        by_allocator = worse.groupby("against", sort=False)
+        yield Finding(question, " ".join(_losers(rows, str(name)) for name, rows in by_allocator))
+
+
+def focus(study: Study) -> Row:
+    """The setting to speak of: the study's answer, the scenario's own supply, or else the first."""
+    name = lead(study)
+    cases = study.summary[study.summary["allocator"] == name]
+    fits = pd.Series(True, cases.index)
+    if target := study.record["target"]:
+        answer = study.least_supply(**target).query("allocator == @name").iloc[0]
+        fits = cases[study.supplies[answer["resource"]]] == answer["least_supply"]
+    elif len(study.total_costs):
+        fits = study.total_costs["verdict"][cases.index] == "best"
+    if not fits.any() or not (target or len(study.total_costs)):
+        stated = study.record["scenario"]["resources"]
+        own = {column: stated[resource]["supply"] for resource, column in study.supplies.items()}
+        own = {column: z for column, z in own.items() if isinstance(z, int | float)}
+        scales = {factor: 1.0 for factor in study.factors if factor.partition(".")[0] == "scale"}
+        fits = (cases[list(scales or own)] == pd.Series(scales or own, dtype=float)).all(axis=1)
+    first = (cases[fits] if fits.any() else cases).iloc[0]
+    return {factor: first[factor] for factor in beside(study.factors, "allocator")}
+
+
+def rows_at(table: pd.DataFrame, at: Row) -> pd.DataFrame:
+    for factor, value in at.items():
+        table = table[table[factor].isna() if pd.isna(value) else table[factor] == value]
+    return table
+
+
+def _heaviest(rows: pd.DataFrame, per: str) -> str:
+    sentences = []
+    if per == "head" and rows["burden"].max() < 1:
+        people = 1000 if rows["burden"].max() >= 1e-3 else 100_000
+        scaled = {key: people * rows[key] for key in ("burden", "burden_low", "burden_high")}
+        rows, per = rows.assign(**scaled), f"{people:,} people"
+    for name, own in rows.groupby("allocator", sort=False):
+        most = own.iloc[own["burden"].argmax()].to_dict()
+        least = own.iloc[own["burden"].argmin()].to_dict()
+        if number(most["burden"]) == number(least["burden"]):
+            sentences.append(f"With “{name}”, all alike: {number(most['burden'])} per {per}.")
+            continue
+        sentences.append(
+            f"With “{name}”, {most['site']} most: {number(most['burden'])} per {per} "
+            f"({interval(most, 'burden')}), {number(most['relative'])} times the average, against "
+            f"{number(least['burden'])} at {least['site']}."
+        )
+    return " ".join(sentences)
+
+
+def _losers(rows: pd.DataFrame, against: str) -> str:
+    most, *others = rows.sort_values("difference", ascending=False, kind="stable").to_dict(
+        "records"
+    )
+    rest = listing([row["site"] for row in others])
+    return (
+        f"Against “{against}”, {most['site']} loses {number(most['difference'])} more "
+        f"({interval(most, 'difference')}){f', and to a lesser degree {rest}' * bool(rest)}."
+    )

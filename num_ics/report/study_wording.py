@@ -1,0 +1,66 @@
+"""A study's cases, intervals and targets as they are put in a sentence."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from num_ics.report.wording import number
+from num_ics.results.cases import beside, scale_column
+from num_ics.results.study import Study
+
+Row = Mapping[Any, Any]
+
+
+def interval(row: Row, stem: str, sign: int = 1) -> str:
+    low, high = sorted([sign * row[f"{stem}_low"], sign * row[f"{stem}_high"]])
+    if np.isnan(low):
+        return "one run gives no interval" if row.get("runs") == 1 else "with no interval"
+    return "exactly" if low == high else f"95% interval {number(low)} to {number(high)}"
+
+
+def amount(value: float) -> str:
+    """A supply, with the digits that tell a search's levels apart."""
+    return number(value) if not 1 <= value < 999.5 else f"{value:.4g}"
+
+
+def level(supply: float, scale: float | None = None) -> str:
+    """Such as "12" or, for a multiple, "12 (1.5x)"."""
+    return amount(supply) + ("" if scale is None else f" ({scale:g}x)")
+
+
+def where(study: Study, row: Row, *without: str) -> str:
+    """The row's values of the factors that vary, such as " at supply 4"."""
+    supplies, parts = study.supplies.values(), []
+    for factor in beside(study.factors, "allocator", *without):
+        if factor in map(scale_column, supplies) or study.summary[factor].nunique() < 2:
+            continue
+        value = row[factor]
+        if factor in supplies:
+            value = level(value, row.get(scale_column(factor)))
+        shown = number(value) if isinstance(value, float) else value
+        parts.append(f"{factor.removeprefix('supply.')} {shown}")
+    return f" at {', '.join(parts)}" if parts else ""
+
+
+def goal(target: Row) -> str:
+    """What follows "keep"."""
+    if target["share"] is None:
+        return f"the mean loss within {number(target['loss'])}"
+    return f"the loss within {number(target['loss'])} in {100 * target['share']:g}% of runs"
+
+
+def subject(allocator: str) -> str:
+    return "the market" if allocator == "market" else f"“{allocator}”"
+
+
+def lead(study: Study) -> str:
+    """The allocator that the others are compared with."""
+    present = set(study.summary["allocator"])
+    names = [case["allocator"] for case in study.record["design"]["cases"]]
+    return str(next(name for name in ["market", *names] if name in present))
+
+
+def is_exact(study: Study) -> bool:
+    """Whether nothing in any run was left to chance."""
+    return not study.summary["missed_chance"].any()
