@@ -183,6 +183,8 @@ class Logistics:
         fresh = stock.without(self._supplies.outdated([start])[0])
         ends = np.array([*(s for s in self._supplies.arrivals if start < s < stop), stop])
         usable = np.maximum(self._supplies.total(ends) - fresh.gone, 0)
+        # What the rounding of earlier awards left over is no stock, but a whole unit is.
+        usable[usable < np.minimum(1e-9 * fresh.gone, 0.5)] = 0
         steps = (ends - start)[:, None, None] + self._filling * (start == 0)
         return np.asarray((usable / steps).min(axis=0))
 

@@ -286,3 +286,10 @@ def test_no_unit_is_made_lost_or_in_two_places(
         for step, amount in zip(got["step"], got["value"], strict=True):
             window = awarded[np.maximum(np.arange(step - lead, step + 1), 0)]
             assert amount == (window[0] if resource == "doses" else window.min())
+
+
+@pytest.mark.parametrize("delivered", [0.9, 1.7, 3.1, 1e7 / 7])
+def test_a_rounding_error_is_not_given_out_as_stock(wards, run, by_step, delivered):
+    scenario = wards([1e7] * 14, beds={"deliveries": {0: delivered}}, period=7)
+    first, second = by_step(run(scenario, allocator="equal").allocations, "amount")[0]
+    assert (first, second) == (pytest.approx(delivered / 7), 0)
