@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats, Ints
+from coordinator.arrays import Floats
 from coordinator.proportional import split
-from coordinator.schedules.messages import Capacity
 from coordinator.tiers import Tier
 from num_ics.engine.state import RunState
 from num_ics.engine.stock import Stock
@@ -26,7 +25,7 @@ class Logistics:
         self._setup, self._supplies = setup, setup.supplies
         self._stocked = setup.supplies.stocked
         # The first awards are in place at once, so they also fill the road behind them.
-        self._filling = setup.lead[setup.open_sites(0)].max(axis=0, initial=0) * self._stocked
+        self.filling = setup.lead[setup.open_sites(0)].max(axis=0, initial=0) * self._stocked
 
     def begin(self) -> tuple[Stock, Transit]:
         setup, nothing = self._setup, np.zeros((len(self._supplies.tiers), len(self._stocked)))
@@ -101,92 +100,25 @@ class Logistics:
         delivered = np.diff(totals, axis=0)
         return stock, transit, Movements(working, on_road, spent, delivered, expired, in_store)
 
-    def capacity(self, state: RunState, terms: Terms, edges: Ints) -> Capacity:
-        """What there is to plan with, in the periods between these steps."""
-        totals, lengths = self._supplies.total(edges), np.diff(edges)[:, None, None]
-        arriving, outdated = np.diff(totals, axis=0), self._supplies.outdated(edges)
-        gone = np.maximum(state.stock.gone, outdated)  # at the least, by each period's start
-        arriving[0] = np.where(self._stocked, totals[1] - gone[0], 0)
-        # A region cannot store what it imports, so it keeps no more than is left of its own.
-        carried = (totals - gone)[1:].clip(0) * self._stocked
-        carried[:, -1, self._supplies.shelf_life == np.inf] = np.inf
-        tops = [terms.top, *map(self._supplies.top, edges[1:-1].tolist())]
-        caps = np.array([[tier.cap for tier in top.walk()] for top in tops])
-        imported = caps * lengths
-        imported[0, :-1] = np.inf  # the award now has kept within the caps
+    def later_terms(self, state: RunState, stock: Stock, start: int, stop: int) -> Terms:
+        """The market of a later period, for the sites that are open now and with this stock."""
+        terms = self._setup.terms(start, opened_by=state.step)
+        terms = replace(terms, top=self._top(stock, start, stop))
+        return self._within(terms, state, start - state.step)
 
-        now = np.array([tier.supply for tier in terms.top.walk()])
-        if (uneven := (self.draws(state) < 1).any(axis=0)).any():  # so not in whole units
-            now[-1, uneven] = self._drawable(state.stock, *edges[:2])[-1, uneven]
-        slots = zip((now, 0 * now, caps[0]), (arriving, carried, imported), strict=True)
-        by_tier = (np.concatenate([first[None], rest]).swapaxes(0, 1) for first, rest in slots)
-        return Capacity(terms.top, *by_tier)
-
-    def draws(self, state: RunState) -> Floats:
-        """What a unit of a schedule's award now takes of the supply. Shape (sites, resources).
-
-        The first market's supply allows for filling the longest road, and a nearer site takes less.
-        """
-        setup, draws = self._setup, np.ones(self._setup.lead.shape)
-        if state.step or setup.scenario.bids != "schedule" or not self._filling.any():
-            return draws
-        steps = setup.next_market(0)
-        shares = np.minimum((steps + setup.lead) / (steps + self._filling), 1)
-        for site in setup.open_sites(0):
-            used = [r for r in setup.uses[site] if self._stocked[r]]
-            draws[site, used] = shares[site, used]
-        # A region's cap and its own store are counted in plain units.
-        *regions, _ = self._supplies.top(0).walk()
-        for region, own in zip(regions, self._supplies.total([steps])[0], strict=False):
-            draws[np.ix_(region.all_sites(), np.isfinite(region.cap) | (own > 0))] = 1
-        return draws
-
-    def returns(self, edges: Ints) -> Bools:
-        """Whose stock can be planned with again once it is back from the road (sites, resources).
-
-        A plan has no way to age it or to send it up from a region. There, a site is taken to be
-        sent only what it spends.
-        """
-        returns, own = np.zeros(self._setup.lead.shape, bool), list(self._supplies.top(0).sites)
-        keeps = self._stocked & ~self._supplies.outdated(edges[-1:])[0].any(axis=0)
-        returns[own] = keeps & (self._setup.lead[own] > 0)
-        return returns
-
-    def awarded(self, state: RunState, terms: Terms, amounts: Floats) -> Terms:
-        """The terms, with the supply that is freed by awards which draw less than they are."""
-        if not (freed := ((1 - self.draws(state)) * amounts).sum(axis=0)).any():
-            return terms
-        drawable = self._drawable(state.stock, state.step, self._setup.next_market(state.step))
-        drawable[-1] += freed
-        return replace(terms, top=self._supplies.top(state.step, drawable))
-
-    def floors(self, state: RunState, terms: Terms, edges: Ints) -> Floats:
-        """The least that each site must get in each period, as far as the supply will allow it."""
-        floors, stock = np.zeros((len(edges) - 1, *terms.floors.shape)), state.stock
-        floors[0] = terms.floors
-        for k in range(1, len(floors) * (self._setup.has_floors or bool(terms.floors.any()))):
-            before, start, stop = edges[k - 1 : k + 2].tolist()
-            drawn = floors[k - 1] * (start - before + self._filling * (before == 0)) * self._stocked
-            stock = stock.without(self._supplies.outdated([before])[0] * self._stocked)
-            stock = stock.after(terms.top, self._supplies.total([start])[0] * self._stocked, drawn)
-            later = self._setup.terms(start, opened_by=state.step)
-            later = replace(later, top=self._top(stock, start, stop))
-            floors[k] = self._within(later, state, start - state.step).floors
-        return floors
-
-    def _top(self, stock: Stock, start: int, stop: int) -> Tier:
-        drawable = self._drawable(stock, start, stop) if self._stocked.any() else None
-        return self._supplies.top(start, drawable)
-
-    def _drawable(self, stock: Stock, start: int, stop: int) -> Floats:
+    def drawable(self, stock: Stock, start: int, stop: int) -> Floats:
         """Each tier's highest even rate that never runs ahead of its deliveries."""
         fresh = stock.without(self._supplies.outdated([start])[0])
         ends = np.array([*(s for s in self._supplies.arrivals if start < s < stop), stop])
         usable = np.maximum(self._supplies.total(ends) - fresh.gone, 0)
         # What the rounding of earlier awards left over is no stock, but a whole unit is.
         usable[usable < np.minimum(1e-9 * fresh.gone, 0.5)] = 0
-        steps = (ends - start)[:, None, None] + self._filling * (start == 0)
+        steps = (ends - start)[:, None, None] + self.filling * (start == 0)
         return np.asarray((usable / steps).min(axis=0))
+
+    def _top(self, stock: Stock, start: int, stop: int) -> Tier:
+        drawable = self.drawable(stock, start, stop) if self._stocked.any() else None
+        return self._supplies.top(start, drawable)
 
     def _within(self, terms: Terms, state: RunState, ahead: int) -> Terms:
         """With floors for the units that must stay. All floors give way if the supply is short."""

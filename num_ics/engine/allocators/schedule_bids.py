@@ -14,6 +14,7 @@ from coordinator.schedules.messages import Capacity, Mixture, Schedules, period_
 from coordinator.schedules.pool import Pool
 from coordinator.schedules.restricted import Relaxed
 from coordinator.shares import shave_tiers
+from num_ics.engine.allocators.schedule_supply import ScheduleSupply
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.logistics import Logistics
 from num_ics.engine.state import RunState
@@ -51,13 +52,13 @@ class ScheduleBids:
         return decision
 
     def site_terms(
-        self, state: RunState, terms: Terms, edges: Ints, capacity: Capacity
+        self, state: RunState, terms: Terms, edges: Ints, supply: ScheduleSupply, capacity: Capacity
     ) -> dict[int, ScheduleTerms]:
         """Each open site's limits in the periods between these steps."""
         setup, lengths = self.dispatcher.setup, np.diff(edges)
-        floors, (reach, total) = self.logistics.floors(state, terms, edges), capacity.reach(lengths)
+        floors, (reach, total) = supply.floors(terms), capacity.reach(lengths)
         fair = total / np.maximum((terms.caps[state.needs > 0] > 0).sum(axis=0), 1)
-        draws, returns = self.logistics.draws(state), self.logistics.returns(edges) & self.scheduled
+        draws, returns = supply.draws, supply.returns() & self.scheduled
         own = {}
         for site in setup.open_sites(state.step):
             used, last = list(terms.uses[site]), state.plans.get(site)
@@ -89,11 +90,13 @@ class _Market:
     def __init__(self, allocator: ScheduleBids, state: RunState, terms: Terms) -> None:
         self._dispatcher, self._state, self._terms = allocator.dispatcher, state, terms
         setup, self._scheduled = allocator.dispatcher.setup, allocator.scheduled
-        self._logistics = allocator.logistics
         self._edges = setup.periods(state.step, scheduled=self._scheduled)
         self._lengths = np.diff(self._edges)
-        self._pool = Pool(self._logistics.capacity(state, terms, self._edges), terms.uses)
-        self._own = allocator.site_terms(state, terms, self._edges, self._pool.capacity)
+        self._supply = ScheduleSupply(setup, allocator.logistics, state, self._edges)
+        self._pool = Pool(self._supply.capacity(terms), terms.uses)
+        self._own = allocator.site_terms(
+            state, terms, self._edges, self._supply, self._pool.capacity
+        )
         self._stale: dict[int, str] = {}
         self._history: list[Round] = []
         self._by_chance = {site for site in self._own if setup.agents[site].simulation.stochastic}
@@ -252,6 +255,6 @@ class _Market:
             settled=pool.gap(relaxed.bound, plan) > pool.tolerance(plan),
             scheduled=self._scheduled,
         )
-        terms = self._logistics.awarded(self._state, terms, amounts)
+        terms = self._supply.awarded(terms, amounts)
         amounts = shave_tiers(terms.top, amounts, terms.floors)
         return Decision(self._state.step, terms, amounts, stale=self._stale, timetable=timetable)
