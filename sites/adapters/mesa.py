@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.adapters.mesa_memory import noting_cell_classes, release
+from sites.adapters.replayed import LOSS, PENDING, ReplayedSite
 from sites.keys import fold
-from sites.simulation import Forecast, Simulation, State, Step, whole_units
+from sites.simulation import Forecast, State, Step, whole_units
 
 Model = TypeVar("Model")
 
 _ACT, _HAZARD = range(2)  # the purposes of a step's draws
-_LOSS, _NEED, _PENDING, _AGENTS = range(4)  # the entries of a state's `figures`
 
 
-class MesaSite(Simulation, Generic[Model]):
+class MesaSite(ReplayedSite, Generic[Model]):
     """A Mesa model and the local response to it, to give as a site's `model`.
 
         MesaSite(Flood, act=Flood.place_pumps, loss=lambda m: m.damage, need=lambda m: m.wet)
@@ -84,7 +84,7 @@ class MesaSite(Simulation, Generic[Model]):
         live = self._latest.pop(keys.tobytes() + awards.tobytes(), None) or self._replay(state)
         spent = self._advance(live, award, key)
         after = self._record(live, np.append(keys, key), np.append(awards, award))
-        return Step(after, float(after["figures"][_LOSS] - state["figures"][_LOSS]), spent)
+        return Step(after, float(after["figures"][LOSS] - state["figures"][LOSS]), spent)
 
     def forecast_schedules(
         self, state: State, schedules: Floats, keys: Ints, discount: float
@@ -94,26 +94,14 @@ class MesaSite(Simulation, Generic[Model]):
         losses, pending = np.zeros((2, count, len(keys)))
         spent = np.zeros((count, len(keys), steps, resources))
         for row, column in np.ndindex(losses.shape):
-            live, before = self._replay(state), state["figures"][_LOSS]
+            live, before = self._replay(state), state["figures"][LOSS]
             for t, award in enumerate(schedules[row]):
                 spent[row, column, t] = self._advance(live, award, fold(int(keys[column]), t))
                 now = _finite(self._loss(live.model), "loss")
                 losses[row, column] += discount**t * (now - before)
                 before = now
-            pending[row, column] = discount**steps * self._figures(live)[_PENDING]
+            pending[row, column] = discount**steps * self._figures(live)[PENDING]
         return Forecast(losses, pending, spent)
-
-    def initial_loss(self, state: State) -> float:
-        return float(state["figures"][_LOSS])
-
-    def need(self, state: State) -> float:
-        return float(state["figures"][_NEED])
-
-    def pending_loss(self, state: State) -> float:
-        return float(state["figures"][_PENDING])
-
-    def orders(self, state: State, award: Floats, key: int) -> dict[str, Any]:
-        return {"nodes": int(state["figures"][_AGENTS]), "edges": 0, "actions": []}
 
     def _figures(self, live: "_Live") -> list[float]:
         model = live.model

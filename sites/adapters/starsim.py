@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
+from sites.adapters.replayed import LOSS, ReplayedSite
 from sites.adapters.starsim_chance import foreseen, global_generators, redraw_courses, reseed
 from sites.keys import fold
 from sites.rollouts import play
-from sites.simulation import Forecast, Simulation, State, Step, whole_units
+from sites.simulation import Forecast, State, Step, whole_units
 from sites.warnings import warn
 
 _REDRAW, _ACT, _HAZARD = range(3)  # the purposes of a step's draws
-_LOSS, _NEED, _PENDING, _AGENTS = range(4)  # the entries of a state's `figures`
 _LOCK = threading.RLock()  # sites may share a process, and Starsim uses its global generators
 
 
-class StarsimSite(Simulation):
+class StarsimSite(ReplayedSite):
     """A Starsim simulation and the local response to it, to give as a site's `model`.
 
         StarsimSite(sim, act=vaccinate, loss=lambda s: s.results.new_deaths.sum(), need=cases)
@@ -115,7 +115,7 @@ class StarsimSite(Simulation):
                 "figures": self._figures(sim),
             }
             self._latest = {_past(after): sim}
-        return Step(after, float(after["figures"][_LOSS] - state["figures"][_LOSS]), spent)
+        return Step(after, float(after["figures"][LOSS] - state["figures"][LOSS]), spent)
 
     def forecast_schedules(
         self, state: State, schedules: Floats, keys: Ints, discount: float
@@ -141,20 +141,8 @@ class StarsimSite(Simulation):
             parts = zip(*map(roll_out, map(int, keys)), strict=True)
             return Forecast(*(np.concatenate(part, axis=1) for part in parts))
 
-    def initial_loss(self, state: State) -> float:
-        return float(state["figures"][_LOSS])
-
-    def need(self, state: State) -> float:
-        return float(state["figures"][_NEED])
-
-    def pending_loss(self, state: State) -> float:
-        return float(state["figures"][_PENDING])
-
     def num_ics_population(self) -> float:
         return self._people
-
-    def orders(self, state: State, award: Floats, key: int) -> dict[str, Any]:
-        return {"nodes": int(state["figures"][_AGENTS]), "edges": 0, "actions": []}
 
     def _measure(self, name: str, sim: Any) -> float:
         value = float(self._measures[name](sim))
