@@ -124,3 +124,13 @@ def towns(tmp_path):
     (tmp_path / "contacts.csv").write_text(f"source,target\n{pairs}")
     (tmp_path / "towns.toml").write_text(TOWNS)
     return tmp_path / "towns.toml"
+
+
+@pytest.fixture(scope="session")
+def awards():
+    """A result's awards, with a row for each period and a column for each site."""
+
+    def of(result):
+        return result.allocations.pivot_table("amount", "step", "site").to_numpy().tolist()
+
+    return of

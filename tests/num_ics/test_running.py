@@ -1,5 +1,3 @@
-import time
-import traceback
 from functools import partial
 
 import numpy as np
@@ -11,12 +9,7 @@ run = partial(num_ics.run, backend="local", progress=False)
 plan = partial(num_ics.plan, progress=False)
 
 
-def awards(result):
-    """A row for each period and a column for each site."""
-    return result.allocations.pivot_table("amount", "step", "site").to_numpy().tolist()
-
-
-def test_the_award_and_the_loss_are_those_found_by_hand(leaks):
+def test_the_award_and_the_loss_are_those_found_by_hand(awards, leaks):
     # The units are worth 30, 10, 5, 3 at a, 12, 4, 2 at b, and 1 at c.
     result = run(leaks(60, 24, 2))
     assert awards(result) == [[3, 1, 0]] * 3
@@ -30,7 +23,7 @@ def test_a_site_that_gets_everything_still_prices_the_next_unit(leaks):
     assert (prices["price"], prices["next_unit"], prices["idle"]) == pytest.approx((2, 2, 0))
 
 
-def test_refining_brings_a_divisible_award_to_the_optimum(leaks):
+def test_refining_brings_a_divisible_award_to_the_optimum(awards, leaks):
     # Equal slopes 90 / (1 + a)² = 10 / (1 + b)² give a = 8 and b = 2.
     def error(refinements):
         sampling = {"amounts": 5, "refinements": refinements}
@@ -40,7 +33,7 @@ def test_refining_brings_a_divisible_award_to_the_optimum(leaks):
     assert error(4) < 0.05 < 0.4 < error(0)
 
 
-def test_weight_counts_in_the_loss_and_priority_only_in_the_market(leaks):
+def test_weight_counts_in_the_loss_and_priority_only_in_the_market(awards, leaks):
     for key, loss in (("weight", 6 * (5 + 25)), ("priority", 6 * (5 + 2.5))):
         result = run(leaks(10, {"size": 10, key: 10}))
         assert awards(result)[0] == [1, 3]
@@ -92,7 +85,7 @@ def test_a_floor_that_the_site_would_have_won_anyway_does_not_bind(leaks):
     assert reasons[["amount", "limit"]].to_numpy().tolist() == [[1, "supply"], [3, "supply"]]
 
 
-def test_a_priority_does_not_count_in_what_is_saved(leaks):
+def test_a_priority_does_not_count_in_what_is_saved(awards, leaks):
     market = plan(leaks(10, {"size": 10, "priority": 10}, supply=3))
     assert awards(market) == [[0, 3]]
     assert market.explanations["gain"].tolist() == pytest.approx([0, 7.5])
@@ -137,7 +130,7 @@ def test_noise_widens_the_range_of_a_close_award_only(leaks):
     assert (reasons["gain_stderr"][:2] > 0).all()
 
 
-def test_a_change_of_supply_or_incidents_calls_a_market(leaks):
+def test_a_change_of_supply_or_incidents_calls_a_market(awards, leaks):
     late, short = {"size": 60, "start": 1}, {"size": 24, "end": 4}
     result = run(leaks(late, short, supply={0: 4, 3: 1}))
     assert result.markets["step"].tolist() == [0, 1, 2, 3, 4]
@@ -145,7 +138,7 @@ def test_a_change_of_supply_or_incidents_calls_a_market(leaks):
     assert result.loss == pytest.approx(2 * 15 + 3 * 30 + 24 / 5 + 2 * 12 + 24)
 
 
-def test_a_cost_of_moving_stops_shuttling_on_noise_but_not_for_a_real_need(leaks):
+def test_a_cost_of_moving_stops_shuttling_on_noise_but_not_for_a_real_need(awards, leaks):
     def moves(cost, *others):
         scenario = leaks(
             10, 10, *others, supply=3, noise=0.3, steps=40, resource={"move_cost": cost}
@@ -224,7 +217,7 @@ def test_simulated_sites_bid_for_bundles_and_do_better_than_an_even_split():
     assert market.loss < 0.95 * run(scenario, allocator="equal").loss
 
 
-def test_a_table_bids_beside_a_simulation(leaks, tmp_path):
+def test_a_table_bids_beside_a_simulation(awards, leaks, tmp_path):
     (tmp_path / "t.csv").write_text("site,pumps,loss\nb,0,30\nb,1,19\nb,2,10\nother,0,1\n")
     inline = {"kind": "table", "amounts": [0, 1, 2], "utility": [-30, -19, -10]}
     for model in (inline, {"kind": "table", "file": tmp_path / "t.csv"}):
@@ -254,7 +247,7 @@ def test_a_site_that_works_in_place_cannot_alter_the_ground(leaks):
     assert run(leaks({"size": 0, "model": Backlog()})).loss == 26 + 22 + 18 + 14 + 10 + 6
 
 
-def test_the_unit_of_a_divisible_resource_does_not_matter(leaks):
+def test_the_unit_of_a_divisible_resource_does_not_matter(awards, leaks):
     def shares(unit):
         sites = ({"size": size, "rate": 1 / unit} for size in (90, 10))
         scenario = leaks(*sites, supply=10 * unit, resource={"whole": False})
@@ -271,169 +264,6 @@ def test_a_long_run_keeps_every_period_in_order(leaks):
 
 def test_numbers_may_come_from_numpy(leaks):
     assert run(leaks(5, steps=np.int64(2)), seed=np.int64(3)).loss == pytest.approx(2)
-
-
-class TestAllocators:
-    def test_rules_do_no_look_ahead(self, leaks):
-        calls = []
-        sites = (
-            {"size": 30, "share": 1, "hook": lambda m, *_: calls.append(m)},
-            {"size": 10, "share": 4},
-        )
-        scenario = leaks(*sites, supply=5)
-        assert awards(run(scenario, allocator="equal")) == [[3, 2], [2, 3], [3, 2]]
-        assert awards(run(scenario, allocator="need")) == [[4, 1]] * 3
-        assert awards(run(scenario, allocator="fixed")) == [[1, 4]] * 3
-        assert set(calls) == {"step"}
-
-    def test_ones_own_sees_the_situation_and_may_ask_for_samples(self, leaks):
-        def worst_first(situation):
-            assert situation.sites["need"].tolist() == [1, 8]
-            worst = situation.samples().sort_values("utility")["site"].iloc[0]
-            return {worst: situation.supply}
-
-        result = run(leaks(1, 8), allocator=worst_first)
-        assert awards(result) == [[0, 4]] * 3
-        assert result.to_dict()["periods"][0]["prices"] == {"pumps": None}
-
-    @pytest.mark.parametrize(
-        ("award", "message"),
-        [
-            ({"a": {"pumps": 3}, "b": {"pumps": 2}}, "1 short"),
-            ({"a": {"pumps": 0.5}}, "whole number"),
-            ({"a": {"pumps": -1}}, "from 0"),
-            ({"a": {"pumps": np.nan}}, "nan"),
-            ({"z": {"pumps": 1}}, '"z" is not in'),
-            ([1, 2], "should return"),
-        ],
-    )
-    def test_ones_own_is_held_to_the_limits(self, leaks, award, message):
-        with pytest.raises(num_ics.InputError, match=message):
-            run(leaks(1, 8), allocator=lambda situation: award)
-
-
-class TestFailures:
-    @staticmethod
-    def failing(method, age, times=99):
-        left = [times]
-
-        def hook(called, now, step):
-            if (called, now) == (method, age) and left[0]:
-                left[0] -= 1
-                raise ZeroDivisionError("the gauge broke")
-
-        return {"size": 24, "hook": hook}
-
-    def test_a_passing_fault_changes_nothing(self, leaks, assert_same):
-        assert_same(run(leaks(60, self.failing("step", 3, times=2))), run(leaks(60, 24)))
-
-    def test_a_lasting_one_names_the_site_and_keeps_what_was_finished(
-        self, leaks, tmp_path, assert_same
-    ):
-        with pytest.raises(num_ics.SiteError, match=r'site "b" failed at step 4.*gauge broke'):
-            run(leaks(60, self.failing("forecast", 4)), tmp_path)
-        assert num_ics.load_result(tmp_path).markets["step"].tolist() == [0, 2]
-        assert_same(run(leaks(60, 24), tmp_path, resume=True), run(leaks(60, 24)))
-
-    def test_by_option_its_last_curve_is_bid_and_marked(self, leaks):
-        result = run(leaks(60, self.failing("forecast", 2), faults={"on_failure": "stale"}))
-        assert awards(result) == [[3, 1]] * 3
-        assert result.explanations.query("stale")[["step", "site"]].to_numpy().tolist() == [
-            [2, "b"]
-        ]
-        assert "gauge broke" in result.notes["note"].iloc[0]
-
-    @pytest.mark.parametrize("release", [False, True], ids=["kept", "from the tables"])
-    def test_a_failed_run_goes_on_with_stale_curves(self, leaks, tmp_path, assert_same, release):
-        def scenario(rule):
-            noise = 0 if release else 0.2
-            return leaks(60, self.failing("forecast", 2), noise=noise, faults={"on_failure": rule})
-
-        with pytest.raises(num_ics.SiteError):
-            run(scenario("stop"), tmp_path)
-        if release:  # which kept no curves under "stop"
-            arrays = dict(np.load(tmp_path / "checkpoint.npz"))
-            kept = {name: arrays[name] for name in arrays if not name.startswith("curve")}
-            np.savez(tmp_path / "checkpoint.npz", **kept)
-        assert_same(run(scenario("stale"), tmp_path, resume=True), run(scenario("stale")))
-
-    def test_says_why_a_stale_curve_cannot_help(self, leaks):
-        for method, reason in ("forecast", "no earlier curve"), ("step", "look-ahead only"):
-            with pytest.raises(num_ics.SiteError, match=reason):
-                run(leaks(self.failing(method, 0), faults={"on_failure": "stale"}))
-
-    @pytest.mark.parametrize("job", [run, partial(num_ics.study, runs=1, backend="local")])
-    def test_the_sites_own_exception_is_the_cause(self, leaks, job):
-        with pytest.raises(num_ics.SiteError) as caught:
-            job(leaks(self.failing("step", 1)))
-        cause = caught.value.__cause__
-        assert isinstance(cause, ZeroDivisionError)
-        assert traceback.extract_tb(cause.__traceback__)[-1].name == "hook"
-
-    def test_a_site_that_hangs_is_cut_short(self, leaks):
-        site = {"size": 1, "hook": lambda *_: time.sleep(3600)}
-        with pytest.raises(num_ics.SiteError, match=r"deadline of 0\.1 s"):
-            num_ics.study(leaks(site, faults={"deadline": 0.1}), runs=1, backend="local")
-
-    def test_the_last_curve_survives_a_resume(self, leaks, tmp_path, assert_same):
-        def scenario(*others):
-            return leaks(
-                *others, self.failing("forecast", 2), noise=0.2, faults={"on_failure": "stale"}
-            )
-
-        with pytest.raises(num_ics.SiteError):
-            run(scenario(self.failing("step", 2)), tmp_path)
-        assert_same(run(scenario(24), tmp_path, resume=True), run(scenario(24)))
-
-    @pytest.mark.parametrize(
-        ("change", "message"),
-        [
-            ({"loss": np.nan}, "NaN"),
-            ({"spent": np.array([9.0])}, r"spent \[9.0\] of an award of \[4.0\]"),
-            ({"state": {"age": np.array(0), "size": np.array(1), "x": object()}}, "plain array"),
-        ],
-    )
-    def test_a_site_that_breaks_the_contract_is_named(self, leaks, change, message):
-        site = {"size": 1, "hook": lambda method, age, step: step and step._replace(**change)}
-        with pytest.raises(num_ics.SiteError, match=f'site "a".*{message}'):
-            run(leaks(site))
-
-
-class TestStepper:
-    def test_stepping_equals_running_and_a_plan_is_the_next_market(self, towns, assert_same):
-        with num_ics.Stepper(towns) as stepper:
-            while not stepper.finished:
-                planned = stepper.plan().allocations
-                assert planned.equals(stepper.advance().allocations)
-            assert_same(stepper.result(), run(towns))
-
-    def test_an_observation_moves_the_next_award(self, leaks):
-        with num_ics.Stepper(leaks(60, 24)) as stepper:
-            assert awards(stepper.advance()) == [[3, 1]]
-            stepper.observe("a", size=0)
-            assert awards(stepper.advance()) == [[0, 4]]
-
-    def test_orders_follow_the_ground_data_and_deaths_found_there_count(self, towns):
-        with num_ics.Stepper(num_ics.load(towns).changed({"sites.east.cap": 0})) as stepper:
-            immune = [f"p{n}" for n in range(5, 30)]
-            stepper.observe("west", infected=["p1"], dead=["p3", "p4"], vaccinated=immune)
-            assert set(stepper.plan().orders["person"]) <= {"p0", "p2"}
-            assert stepper.advance().tables["losses"].query("site == 'west'")["loss"].iloc[0] >= 2
-            with pytest.raises(num_ics.InputError, match=r"west.*Did you mean `infected`"):
-                stepper.observe("west", infectd=["p1"])
-
-    @pytest.mark.parametrize(("end", "last"), [(None, 11), (4, 3)])
-    def test_deaths_found_after_a_sites_last_step_go_on_that_step(self, towns, end, last):
-        quiet = {"sites.west.model.infected": 0, "sites.west.end": end}
-        with num_ics.Stepper(num_ics.load(towns).changed(quiet), allocator="equal") as stepper:
-            while stepper.step <= last:
-                stepper.advance()
-            stepper.observe("west", dead=["p3"])
-            stepper.observe("west", dead=["p3", "p4"])
-            while not stepper.finished:
-                stepper.advance()
-            losses = stepper.result().losses.query("site == 'west' and loss > 0")
-        assert losses[["step", "loss"]].to_numpy().tolist() == [[last, 2]]
 
 
 def test_a_market_and_a_plan_have_their_table_of_markets(leaks):

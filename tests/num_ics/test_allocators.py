@@ -1,0 +1,50 @@
+"""The rules, and an allocator of one's own."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import num_ics
+
+run = partial(num_ics.run, backend="local", progress=False)
+
+
+def test_rules_do_no_look_ahead(awards, leaks):
+    calls = []
+    sites = (
+        {"size": 30, "share": 1, "hook": lambda m, *_: calls.append(m)},
+        {"size": 10, "share": 4},
+    )
+    scenario = leaks(*sites, supply=5)
+    assert awards(run(scenario, allocator="equal")) == [[3, 2], [2, 3], [3, 2]]
+    assert awards(run(scenario, allocator="need")) == [[4, 1]] * 3
+    assert awards(run(scenario, allocator="fixed")) == [[1, 4]] * 3
+    assert set(calls) == {"step"}
+
+
+def test_ones_own_sees_the_situation_and_may_ask_for_samples(awards, leaks):
+    def worst_first(situation):
+        assert situation.sites["need"].tolist() == [1, 8]
+        worst = situation.samples().sort_values("utility")["site"].iloc[0]
+        return {worst: situation.supply}
+
+    result = run(leaks(1, 8), allocator=worst_first)
+    assert awards(result) == [[0, 4]] * 3
+    assert result.to_dict()["periods"][0]["prices"] == {"pumps": None}
+
+
+@pytest.mark.parametrize(
+    ("award", "message"),
+    [
+        ({"a": {"pumps": 3}, "b": {"pumps": 2}}, "1 short"),
+        ({"a": {"pumps": 0.5}}, "whole number"),
+        ({"a": {"pumps": -1}}, "from 0"),
+        ({"a": {"pumps": np.nan}}, "nan"),
+        ({"z": {"pumps": 1}}, '"z" is not in'),
+        ([1, 2], "should return"),
+    ],
+)
+def test_ones_own_is_held_to_the_limits(leaks, award, message):
+    with pytest.raises(num_ics.InputError, match=message):
+        run(leaks(1, 8), allocator=lambda situation: award)
