@@ -1,7 +1,7 @@
 """The further contract of a fire in real units, whose results can be laid over a map."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -74,6 +74,20 @@ class FireMap:
     forecast: Floats | None = None
     lines: tuple[Line, ...] = ()
     span: tuple[float, float] | None = None
+
+    def later(self, steps: int) -> "FireMap":
+        """The same fire, with all its times so many steps later."""
+        if not (hours := steps * self.step_hours):
+            return self
+        return replace(
+            self,
+            opened=self.opened + hours,
+            now=self.now + hours,
+            arrival=self.arrival + hours,
+            forecast=None if self.forecast is None else self.forecast + hours,
+            lines=tuple(replace(line, hours=line.hours + hours) for line in self.lines),
+            span=self.span and (self.span[0] + hours, self.span[1] + hours),
+        )
 
 
 class MappedSimulation(Simulation):

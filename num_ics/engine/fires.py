@@ -27,14 +27,14 @@ def forecasts(
     for site, cause in causes.items():
         with setup.noting(setup.sites[site]):
             warn("its maps have no forecast, as its look-ahead failed: %s", cause)
-    return {setup.sites[site]: fire for site, fire in answers.items()}
+    return {setup.sites[s]: fire.later(setup.clock_start(s)) for s, fire in answers.items()}
 
 
 def present(setup: Setup, state: RunState, known: Mapping[str, FireMap]) -> dict[str, FireMap]:
     """Every fire that has opened, as it is now, unless its map is `known` already."""
     return {
         setup.sites[site]: known.get(setup.sites[site])
-        or setup.agents[site].fire_map(state.sites[site])
+        or setup.agents[site].fire_map(state.sites[site]).later(setup.clock_start(site))
         for site in mapped_sites(setup)
         if site in state.sites
     }

@@ -6,6 +6,7 @@ from coordinator.errors import InputError
 from num_ics.scenario.by_resource import each_resource
 from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Scenario
+from num_ics.scenario.season.arising import on_its_clock
 from num_ics.scenario.site import Site
 from sites.agent import SiteAgent
 from sites.hazards.registry import build
@@ -20,7 +21,8 @@ def agent_of(scenario: Scenario, site: Site, name: str | None = None) -> SiteAge
     rate = np.array(each_resource("rate", site.rate, site.uses, 1.0))
     simulation = site.model
     if not isinstance(simulation, Simulation):
-        simulation = build(site.model, site.solver, context(scenario, site))
+        place = on_its_clock(site.arises, context(scenario, site))
+        simulation = build(site.model, site.solver, place)
     for resource, is_whole, units in zip(site.uses, whole, rate, strict=True):
         if simulation.whole and not is_whole:
             raise InputError(f"it uses whole units. Set `whole = true` in [resources.{resource}].")

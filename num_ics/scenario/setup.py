@@ -127,6 +127,12 @@ class Setup:
         """Whether a market at this step knows of each site: no template, and no later incident."""
         return np.asarray(~self._is_template & ~(self._is_incident & (self._starts > step)))
 
+    def clock_start(self, site: int) -> int:
+        """The step of the run that is step 0 to the site's model."""
+        sites = self.scenario.sites
+        arises = sites[self.origins[site]].arises
+        return sites[site].start if arises and arises.clock == "incident" else 0
+
     def next_market(self, step: int) -> int:
         """As far as is known at this step. An incident that arises may cut the period short."""
         ends = (end for start, end in self._incidents if end and start <= step < end)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
@@ -64,6 +65,10 @@ class Arises(Settings):
     """The steps or the duration after which an incident closes, to the nearest step and at least
     one. Default: until the site's `end`, or that of the run.
     """
+    clock: Literal["run", "incident"] = "run"
+    """Where the steps in an incident's `model` count from, such as those of its weather or demand:
+    the start of the `"run"`, or that of the `"incident"`, whose model then has no `start_date`.
+    """
     most: Annotated[int, Field(strict=True, ge=1)] | None = None
     """The most incidents in a run. Any later ones do not arise. Default: no limit."""
 
@@ -107,6 +112,14 @@ def end_of(arises: Arises, start: int, context: SiteContext) -> int | None:
     with at("key `arises.lasts`"):
         end = start + max(math.floor(_in_steps(arises.lasts, context) + 0.5), 1)
     return min(end, context.end or end)
+
+
+def on_its_clock(arises: Arises | None, context: SiteContext) -> SiteContext:
+    """An incident's context as its model is to see it."""
+    if arises is None or arises.clock == "run":
+        return context
+    end, steps = context.end and context.end - context.start, context.steps - context.start
+    return replace(context, start=0, end=end, steps=max(steps, 1), calendar=None)
 
 
 def _levels(arises: Arises, context: SiteContext) -> dict[float, float]:

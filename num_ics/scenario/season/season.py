@@ -81,11 +81,13 @@ class Season:
         return self._scenario.mixing
 
     def central(self, site: Site) -> SiteAgent:
-        """The site with every draw at its median, which stands for it until a run is chosen."""
+        """The site with every draw at its median, or a template's earliest incident, drawn so."""
         with self._kept.reading():
             drawn, _ = self._drawn(site, lambda key, name: 0.5)
             if drawn.arises:
                 self._check_rates(site)
+                rates = rates_of(drawn.arises, context(self._scenario, site))
+                drawn = self._opening(drawn, max(int((rates > 0).argmax()), site.start))
             return agent_of(self._scenario, drawn)
 
     def check_extremes(self, warnings: list[str]) -> None:
@@ -146,13 +148,13 @@ class Season:
             start = "start", f"{template.name}.start", quantile, float(step), ""
             rows = [Drawn(run, step, name, template.name, *start)]
             rows += _rows(run, step, name, template.name, picks)
-            yield site.model_copy(update={"name": name}), agent, rows
+            yield site.model_copy(update={"name": name, "arises": None}), agent, rows
 
     def _opening(self, template: Site, step: int) -> Site:
-        """The incident that opens at this step. It has the template's name while it is built."""
+        """The incident that opens at this step. To be built, it keeps the template's other keys."""
         assert template.arises
         end = end_of(template.arises, step, context(self._scenario, template))
-        return template.model_copy(update={"start": step, "end": end, "arises": None})
+        return template.model_copy(update={"start": step, "end": end})
 
     def _quantile(self, run: int, stated: Site, name: str, key: str, source: Input) -> float:
         if isinstance(source, str):

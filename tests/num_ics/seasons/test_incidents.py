@@ -74,6 +74,50 @@ def test_the_mean_loss_of_a_season_is_that_of_an_infinite_server_queue(floods):
     assert study.site_losses["loss_mean"].item() == pytest.approx(losses.mean())
 
 
+def test_an_incident_may_keep_its_own_clock(floods):
+    model = {"kind": "demand", "demand": [1, 4, 2], "beyond": "zero"}
+    arises = {"rate": 0.3, "clock": "incident"}
+    scenario = floods(arises=arises, template={"model": model}, pumps={"supply": 0})
+    losses = num_ics.run(scenario, allocator="equal", backend="local").losses.groupby("site")[
+        "loss"
+    ]
+    assert len(losses) > 2
+    for _, own in losses:
+        assert own.tolist() == [1, 4, 2, *[0] * 20][: len(own)]
+
+
+def test_real_fires_draw_their_place_and_weather_and_are_mapped_on_the_runs_clock(floods, tmp_path):
+    for name, speed in (("calm", 0), ("windy", 9)):
+        rows = "".join(f"{hour},{speed},270\n" for hour in range(9))
+        (tmp_path / f"{name}.csv").write_text(f"hour,wind_speed,wind_from\n{rows}")
+    files = [tmp_path / "calm.csv", tmp_path / "windy.csv"]
+    model = {"kind": "fireline", "vegetation": [[1] * 12 + [9] * 8] * 12, "cell_size": 100}
+    model |= {"fuels": {1: "C-2", 9: "non-fuel"}, "ffmc": 88, "bui": 60, "uncertainty": 0}
+    model |= {"weather": {"draw": "choice", "values": files}, "outbreak": {"draw": "place"}}
+    scenario = floods(
+        arises={"rate": 0.4, "lasts": 2, "clock": "incident"},
+        template={"model": model, "solver": {"kind": "none"}},
+        pumps={"supply": 0, "whole": True},
+        step_length="1 hour",
+    )
+    run = num_ics.run(scenario, allocator="equal", backend="local")
+    drawn = run.draws.pivot(index="site", columns="key", values="value")
+    assert drawn["start"].max() > 9  # when the files would be over on the run's clock
+    assert {*run.fires} == {*drawn.index}
+    for name, (column, row, _, start) in drawn.iterrows():
+        arrival = run.fires[name].arrival
+        assert arrival[int(row), int(column)] == start
+        assert np.nanmax(arrival) <= start + 2
+        assert np.isnan(arrival[:, 12:]).all()
+    firsts = drawn.sort_values("start").drop_duplicates("model.weather")
+    assert len(firsts) == 2
+    for name, (column, row, file, _) in firsts.astype(int).iterrows():
+        stated = model | {"weather": files[file - 1], "outbreak": [[row, column]]}
+        changes = {"sites.flood.model": stated, "sites.flood.arises": None, "steps": 2}
+        alone = num_ics.run(scenario.changed(changes), allocator="equal", backend="local")
+        assert alone.loss == run.losses.query("site == @name")["loss"].sum()
+
+
 STOCK = {"deliveries": {0: 14, 8: 9, 11: 6}, "lead_time": 1, "shelf_life": 9}
 CREWS = {"supply": 3, "whole": True, "lead_time": 2, "least_stay": 2}
 MIXED = [OUTBREAK | {"name": "a"}, OUTBREAK | {"name": "b"}]
