@@ -16,7 +16,7 @@ UTM = "EPSG:32611"
 BLOCK = [[row, column] for row in (4, 5) for column in (4, 5)]
 FIRE = shapely.box(500_120, 3_999_820, 500_180, 3_999_880)
 HOME = shapely.Point(500_195, 3_999_835)  # in cell [5, 6]
-KINDS = ["wildfire", "spread"]
+KINDS = ["wildfire", "spread", "fireline"]
 
 
 def shapefile(path, shape, worth=1.0):
@@ -36,9 +36,13 @@ def geotiff(path, values, size):
 def scenario(folder, kind, observed=None, **keys):
     fuel = geotiff(folder / "fuel.tif", np.full((10, 10), 2, "uint8"), 30)
     model = {"kind": kind, "vegetation": fuel, **keys}
+    if kind == "fireline":
+        weather = {"wind_speed": 2, "wind_from": 270, "moisture": [6, 7, 8, 60, 90]}
+        model |= {"fuels": "anderson", "weather": weather}
     site = {"name": "fire", "uses": "crews", "model": model, "solver": {"kind": "none"}}
     site |= {"observed": observed} if observed else {}
     return {
+        "step_length": "1 hour",
         "steps": 4,
         "period": 2,
         "horizon": 2,

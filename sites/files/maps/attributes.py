@@ -11,6 +11,7 @@ import numpy as np
 from coordinator.arrays import Bools
 from coordinator.errors import InputError
 from sites.files.maps.sources import Between, Condition, MapFile
+from sites.files.tables.headers import plain
 from sites.files.tables.text import quoted
 from sites.warnings import warn
 
@@ -18,8 +19,9 @@ _DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[t ](\d\d?)(:.*))?")
 
 
 def find_field(fields: Mapping[str, Sequence[Any]], field: str, name: str) -> Sequence[Any]:
-    """The values of a field, whose name may be written in either case."""
+    """The values of a field, whose name may differ in case and spacing."""
     found = [key for key in fields if _text(key) == _text(field)]
+    found = found or [key for key in fields if plain(key) == plain(field) != ""]
     if not found:
         has = f"Its fields are {quoted(list(fields), 40)}." if fields else "It has none."
         raise InputError(f'{name} has no field "{field}". {has}')

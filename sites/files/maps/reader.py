@@ -185,8 +185,11 @@ def _refuse_format(path: Path, head: bytes) -> None:
 def _read_text(path: Path, source: MapFile, crs: str | None) -> Map:
     data, name = read_bytes(path), path.name
     text = decode(data, name, any_encoding(source, data).encoding)
-    start = text[:_HEAD].lstrip()[:1]
-    is_geojson, is_kml = start in "{[" and _GEOJSON.search(text), start == "<" and _KML.search(text)
+    start = text[:_HEAD].lstrip()[:1]  # GeoJSON under a comment or a fence is named as damaged
+    is_geojson, is_kml = (
+        start in "{[/`" and _GEOJSON.search(text),
+        start == "<" and _KML.search(text),
+    )
     if is_geojson or is_kml:
         from sites.files.maps.vectors import geojson, kml
 

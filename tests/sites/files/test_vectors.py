@@ -131,7 +131,8 @@ def test_points_lines_and_slivers(land, shape, expected):
 def test_a_closed_line_is_a_perimeter_or_a_burning_edge(land):
     track = collection(shapely.LineString(shapely.box(4.2, 4.2, 7.8, 7.8).exterior))
     assert cells(land, track, "burnt") == SQUARE_CELLS
-    assert cells(land, track, "burning") == SQUARE_CELLS - {(5, 5), (5, 6), (6, 5), (6, 6)}
+    for key in ("burning", "line"):
+        assert cells(land, track, key) == SQUARE_CELLS - {(5, 5), (5, 6), (6, 5), (6, 6)}
 
 
 def test_shapes_from_a_script(land):
@@ -287,7 +288,7 @@ def test_hotspots_of_the_whole_world(land, save, caplog):
         "0.1,-27,301,2025-08-01,0130,l,0.4\n-12,131,301,2025-08-01,0130,l,0.4\n"
     )
     path = save(zipped({"fire_nrt.csv": text, "Readme.txt": "FIRMS"}), "DL_FIRE.zip")
-    assert cells(land, {"file": path, "where": {"acq_date": "2025-08-02"}}) == {(6, 6)}
+    assert cells(land, {"file": path, "where": {"Acq Date": "2025-08-02"}}) == {(6, 6)}
     assert cells(land, {"file": path, "where": {"confidence": ["n", "h"]}}) == {(2, 1), (6, 6)}
     assert not caplog.text
     assert cells(land, path) == {(2, 1), (6, 6)}

@@ -21,10 +21,10 @@ _TELLS_FIRES_APART = re.compile(r"name|incident|date|year|^(when|begin|fire|day|
 
 def outline(features: Features, source: MapFile, grid: Raster, key: str) -> Floats:
     """1 in the cells that features mark, or their `field` or `value`, and elsewhere 0."""
-    if not len(features) and key in ("burning", "burnt"):
+    if not len(features) and key in ("burning", "burnt", "line"):
         warn("`%s`: %s has no shapes, so this area is empty.", key, features.name)
         return np.zeros(grid.values.shape)
-    if key != "burning":  # where a closed line is the fire's edge
+    if key in ("outbreak", "burnt"):  # and not a burning edge, or a line that crews have built
         features = with_rings_filled(features, key)
     placed = _placed(features, grid, key)
     if placed.is_cut:
