@@ -115,7 +115,7 @@ def test_real_fires_draw_their_place_and_weather_and_are_mapped_on_the_runs_cloc
         stated = model | {"weather": files[file - 1], "outbreak": [[row, column]]}
         changes = {"sites.flood.model": stated, "sites.flood.arises": None, "steps": 2}
         alone = num_ics.run(scenario.changed(changes), allocator="equal", backend="local")
-        assert alone.loss == run.losses.query("site == @name")["loss"].sum()
+        assert alone.loss == run.losses.groupby("site")["loss"].sum()[name]
 
 
 STOCK = {"deliveries": {0: 14, 8: 9, 11: 6}, "lead_time": 1, "shelf_life": 9}
