@@ -63,6 +63,7 @@ nav:
       - seir.md
       - mixing.md
       - fireline.md
+      - fire-behaviour.md
       - wildfire.md
       - The spread model: spread.md
       - The lattice model: lattice.md

@@ -17,6 +17,7 @@ from num_ics.report.findings import cautions, findings
 from num_ics.report.time_figures import planned
 from num_ics.report.wording import at_step, counted, gap_scope, number, step_name, step_word
 from num_ics.results.dates import calendar_of
+from num_ics.results.fires.names import GROUND
 from num_ics.results.kinds import Market, Plan, Run, records
 from num_ics.results.record import is_in_time, stocks_in
 from num_ics.results.study import Study
@@ -46,6 +47,8 @@ def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None
         _orders(console, found)
     if out is not None:
         console.print(f"Tables and report: {out / 'report.html'}", soft_wrap=True)
+        if getattr(found, "fires", None):
+            console.print(f"Maps for a GIS: {out / GROUND}", soft_wrap=True)
     return None
 
 

@@ -134,3 +134,21 @@ def awards():
         return result.allocations.pivot_table("amount", "step", "site").to_numpy().tolist()
 
     return of
+
+
+@pytest.fixture
+def grass_fire(tmp_path):
+    """A `fireline` scenario on a located map, with a wind that turns from west to south."""
+    header = "ncols 60\nnrows 50\nxllcorner 600000\nyllcorner 5720000\ncellsize 30"
+    np.savetxt(tmp_path / "fuel.asc", np.full((50, 60), 102), "%d", header=header, comments="")
+    (tmp_path / "fuel.prj").write_text("EPSG:32611")
+    winds = "".join(f"2024-07-01 {12 + n}:00,12,{180 if n else 270}\n" for n in range(4))
+    (tmp_path / "weather.csv").write_text(f"date,WS,WD\n{winds}")
+    model = {"kind": "fireline", "vegetation": tmp_path / "fuel.asc", "fuels": "scott-burgan"}
+    model |= {"weather": tmp_path / "weather.csv", "moisture": "D2L2", "outbreak": [[35, 15]]}
+    return num_ics.Scenario(
+        **{"steps": 4, "period": 2, "horizon": 4, "sampling": {"rollouts": 8}},
+        **{"step_length": "30 minutes", "start_date": "2024-07-01T12:00"},
+        resources={"crews": {"supply": 2, "whole": True}},
+        sites=[{"name": "grass", "uses": "crews", "model": model | {"line_rate": 400}}],
+    )

@@ -244,3 +244,23 @@ def test_the_picture_is_cropped_to_the_fire_and_drawn_to_scale():
     assert np.ptp(bar.get_xdata()) * (east - west) * SIDE == pytest.approx(1000)
     keys = {text.get_text() for text in chart.legends[0].get_texts()}
     assert {"burnt", "built line", "planned line", "homes"} <= keys
+
+
+def test_a_fireline_sites_maps_agree_with_its_tables(grass_fire, tmp_path):
+    result = run(grass_fire, tmp_path / "run")
+    hours = band(tmp_path / "run/ground/grass.tif")
+    assert (hours[35, 15], hours.shape) == (0, (50, 60))
+    assert 0.09 * np.count_nonzero(hours <= 2) == pytest.approx(result.loss)
+    table = vectors(tmp_path / "run/ground/grass.perimeters.geojson")[2]
+    assert table["hectares"][0] == pytest.approx(result.loss)
+    assert set(vectors(tmp_path / "run/ground/grass.lines.geojson")[2]["status"]) == {"built"}
+
+    plan = num_ics.plan(grass_fire, tmp_path / "plan", progress=False)
+    chance = band(tmp_path / "plan/ground/grass.probability.tif")
+    assert np.array_equal(chance, band(tmp_path / "run/ground/grass.probability.tif"))
+    assert chance[35, 15] == 1 > chance[35, 5]
+    _, lines, table = vectors(tmp_path / "plan/ground/grass.lines.geojson")
+    ordered = shapely.union_all(lines[table["status"] == "ordered"])
+    orders = shapely.points(plan.orders[["longitude", "latitude"]].to_numpy(float))
+    assert len(orders)
+    assert shapely.distance(orders, ordered).max() < 2e-6  # degrees

@@ -43,6 +43,7 @@ def fire_chart(fire: FireMap, *, ahead: bool) -> Figure:
     width, height = fire.sides
     aspect = height * (rows.stop - rows.start) / (width * (columns.stop - columns.start))
     chart = canvas.figure(0.75 + 3.6 * float(np.clip(aspect, 0.45, 1.15)))
+    chart.set_layout_engine("compressed")  # which allows for a map's fixed shape
     ax = chart.add_subplot()
 
     entries: Entries = []
@@ -52,7 +53,7 @@ def fire_chart(fire: FireMap, *, ahead: bool) -> Figure:
         chance = np.where(burnt | (fire.probability == 0), np.nan, fire.probability)
         colours = _bands(np.linspace(0, 100, 6), (0.1, 0.8))
         _paint(image, _thinned(100 * chance, window), colours)
-        canvas.scale(chart, colours, "Chance of burning, %")
+        _key(chart, colours, "Chance of burning, %")
         image[_thinned(burnt, window) > 0] = to_rgb(_BURNT)
         entries.append(("burnt", _swatch(_BURNT)))
     elif burnt.any():
@@ -60,7 +61,7 @@ def fire_chart(fire: FireMap, *, ahead: bool) -> Figure:
         edges = MaxNLocator(8, steps=[1, 2, 3, 5, 6, 10]).tick_values(fire.opened, last)
         colours = _bands(np.asarray(edges), (0.95, 0.15))
         _paint(image, -_thinned(-fire.arrival, window), colours)
-        canvas.scale(chart, colours, "Hours until fire arrived")
+        _key(chart, colours, "Hours until fire arrived")
     side = _side(window)
     left, top = columns.start - 0.5, rows.start - 0.5
     extent = left, left + side * image.shape[1], top + side * image.shape[0], top
@@ -136,6 +137,13 @@ def _light(fire: FireMap, window: Window) -> Floats:
 def _bands(edges: Floats, shades: tuple[float, float]) -> ScalarMappable:
     colours = mpl.colormaps["YlOrRd"](np.linspace(*shades, len(edges) - 1))
     return ScalarMappable(BoundaryNorm(edges, len(colours), clip=True), ListedColormap(colours))
+
+
+def _key(chart: Figure, colours: ScalarMappable, title: str) -> None:
+    canvas.scale(chart, colours, title)
+    assert isinstance(colours.norm, BoundaryNorm)
+    chart.axes[-1].set_yticks(colours.norm.boundaries)
+    chart.axes[-1].minorticks_off()
 
 
 def _paint(image: Floats, values: Floats, colours: ScalarMappable) -> None:

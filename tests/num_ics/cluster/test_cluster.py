@@ -389,3 +389,10 @@ def test_a_study_ends_when_its_last_worker_is_dead(cluster, leaks, tmp_path, mon
     with at_home(cluster.home):
         cluster.add_node(num_cpus=2)
     assert study(tmp_path, resume=True).to_dict() == study(backend="local").to_dict()
+
+
+def test_a_fires_maps_are_those_of_the_local_backend(cluster, grass_fire, tmp_path):
+    here = num_ics.write_maps(local(grass_fire), tmp_path / "here")
+    there = num_ics.write_maps(run(grass_fire), tmp_path / "there")
+    assert len(here) == 5
+    assert [path.read_bytes() for path in here] == [path.read_bytes() for path in there]
