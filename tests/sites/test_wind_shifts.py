@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import num_ics
 from num_ics import InputError, mpc
 from num_ics.scenario.setup import Setup
+from sites.files.maps.wind_shifts import first_wind
+from sites.hazards.wildfire.settings import Wildfire
 from sites.keys import fold
 
 FORECAST = {"wind_speed": {0: 3, 2: 10}, "wind_from": {0: 270, 2: 180, 4: 45}}
@@ -105,3 +107,12 @@ def test_a_bad_table_names_its_cause(keys, message):
 def test_a_process_by_itself_has_one_wind():
     with pytest.raises(InputError, match="one wind"):
         mpc.landscape([[2, 2]], **FORECAST)
+
+
+def test_training_takes_the_first_wind_and_an_episode_refuses_more():
+    model = Wildfire(
+        size=(9, 9), wind_speed={10: 1, 2: 4}, wind_from={"2024-07-02": 5, "2024-07-01": 9}
+    )
+    assert first_wind(model) == {"wind_speed": 4, "wind_from": 9}
+    with pytest.raises(ValueError, match="one wind"):
+        num_ics.CrewEnv(size=(9, 9), **FORECAST)

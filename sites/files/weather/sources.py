@@ -172,9 +172,12 @@ def _as_rows(value: Any) -> Any:
     """States by step or date, as a supply schedule is written, become a list of rows."""
     if not isinstance(value, Mapping) or not value:
         return value
+    if any(isinstance(value.get(key), Mapping) for key in WeatherState.model_fields):
+        raise ValueError(
+            "weather that changes is a list of rows, as in [{ wind_speed = 3, wind_from = 270 }, "
+            "{ step = 6, wind_speed = 10 }]"
+        )
     if not all(isinstance(state, Mapping) for state in value.values()):
-        return value
-    if not WeatherState.model_fields.keys().isdisjoint(value):
         return value
     try:
         timed = by_moment(value) or {}

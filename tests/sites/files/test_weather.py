@@ -188,6 +188,7 @@ def test_a_bad_table_names_its_cause(save, text, keys, message):
     ("source", "message"),
     [
         ({"wind_from": 90}, "no `wind_speed`"),
+        ({"wind_speed": {0: 3, 6: 10}, "wind_from": 90}, "a list of rows"),
         ({"wind_speed": 3}, "no `wind_from`"),
         ({"wind_speed": 0, "ffcm": 90}, "ffmc"),
         ({"wind_speed": 0, "moisture": [6, 7, 8]}, "five percentages"),
