@@ -14,7 +14,7 @@ import shapely
 from coordinator.errors import InputError
 from sites.files.maps.projections import read_crs
 from sites.files.maps.sources import sidecars
-from sites.files.maps.vectors.features import Features
+from sites.files.maps.vectors.features import FARTHEST, Features
 from sites.files.tables.text import quoted, read_bytes
 from sites.warnings import warn
 
@@ -88,8 +88,8 @@ def _read(copy: Path, name: str, crs: str | None, **options: Any) -> Features:
                 copy, force_2d=True, datetime_as_string=True, **options
             )
             shapes = shapely.from_wkb(binary, on_invalid="fix")
-        if not np.isfinite(shapely.get_coordinates(shapes)).all():
-            raise ValueError("a coordinate is not finite")
+        if not (np.abs(shapely.get_coordinates(shapes)) < FARTHEST).all():
+            raise ValueError("a coordinate is on no map")
     except (UnicodeError, LookupError) as error:
         raise InputError(
             f"{name} has attributes in an encoding that it does not declare rightly. Name its "

@@ -7,6 +7,8 @@ import numpy as np
 
 from coordinator.arrays import Array, Bools, Ints
 
+FARTHEST = 1e12  # no coordinate on the earth comes near it, in any unit
+
 
 @dataclass(frozen=True)
 class Features:

@@ -12,7 +12,7 @@ from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.maps.grids import state_crs
 from sites.files.maps.projections import read_crs
-from sites.files.maps.vectors.features import Features
+from sites.files.maps.vectors.features import FARTHEST, Features
 
 _FAULTS = (TypeError, ValueError, LookupError, AttributeError, OverflowError, RecursionError)
 
@@ -69,7 +69,7 @@ def shape_of(geometry: dict[str, Any] | None) -> Any:
 def _positions(given: list[list[Any]], least: int) -> Floats:
     """Pairs (n, 2), with the last repeated until there are enough."""
     points = np.array([position[:2] for position in given], dtype=float)
-    if points.shape[1:] != (2,) or not np.isfinite(points).all():
+    if points.shape[1:] != (2,) or not (np.abs(points) < FARTHEST).all():
         raise ValueError(given)
     return points.take(np.arange(max(len(points), least)), axis=0, mode="clip")
 
