@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import pickle
+import shutil
 
 import numpy as np
 import pyogrio
@@ -11,6 +13,8 @@ import shapely
 from rasterio.transform import Affine
 
 import num_ics
+from num_ics.api.study.trials import Trials
+from num_ics.scenario.setup import Setup
 
 UTM = "EPSG:32611"
 BLOCK = [[row, column] for row in (4, 5) for column in (4, 5)]
@@ -98,3 +102,20 @@ def test_shapes_from_a_script_are_recorded_by_their_hash(tmp_path):
     first, second = (json.dumps(plan.record["scenario"]) for plan in plans)
     assert first != second
     assert "coordinates" not in first
+
+
+@pytest.mark.parametrize(
+    "ignite",
+    [0.3, {"draw": "uniform", "low": 0.2, "high": 0.4, "shared": "rain"}],
+    ids=["fixed", "drawn"],
+)
+def test_a_studys_runs_need_no_file_on_their_node(tmp_path, ignite):
+    (folder := tmp_path / "driver").mkdir()
+    observed = {"burning": shapefile(folder / "fire.shp", FIRE)}
+    described = scenario(folder, "wildfire", observed, outbreak=[])
+    other = described["sites"][0] | {"name": "other"}
+    described["sites"].append(other | {"model": other["model"] | {"ignite": ignite}})
+    work = Trials({0: (Setup(num_ics.Scenario(**described)), "equal")})
+    parcel, here = pickle.dumps(work), work((0, 1))
+    shutil.rmtree(folder)
+    assert pickle.loads(parcel)((0, 1)) == here

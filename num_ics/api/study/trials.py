@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.results.storage import Trial
 from num_ics.scenario.messages import at
+from num_ics.scenario.season import files
 from num_ics.scenario.setup import Setup
 
 _SIZES = {"head": ("residents", "num_ics_population"), "hectare": ("hectares", "num_ics_hectares")}
@@ -22,6 +25,11 @@ _SIZES = {"head": ("residents", "num_ics_population"), "hectare": ("hectares", "
 @dataclass(frozen=True)
 class Trials:
     cases: Mapping[int, tuple[Setup, str | Allocator]]  # by number
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Each run reads its sites' `observed` files anew, and another node may lack them."""
+        observed = [_observed(setup) for setup, _ in self.cases.values()]
+        return _received, (self.cases, files.contents_of(observed))
 
     def __call__(self, job: tuple[int, int]) -> Trial:
         """One run of one case. Its random keys hold the run's number, and nothing of the case."""
@@ -40,6 +48,22 @@ class Trials:
             raise SiteError(f"in run {run} with {name_of(allocator)}, {error}") from error.__cause__
         by_site = dict(zip(stated.sites, losses.tolist(), strict=True))
         return Trial(by_site, stale, setup.draws, is_exact(stated), sizes_of(setup))
+
+
+def _observed(setup: Setup) -> list[Any]:
+    return [] if setup.season else [site.observed for site in setup.scenario.sites]
+
+
+def _received(
+    cases: Mapping[int, tuple[Setup, str | Allocator]], contents: Mapping[Path, bytes]
+) -> Trials:
+    setups = [setup for setup, _ in cases.values() if not setup.season]  # which brings its own
+    restored = files.restored([_observed(setup) for setup in setups], contents)
+    for setup, observed in zip(setups, restored, strict=True):
+        pairs = zip(setup.scenario.sites, observed, strict=True)
+        sites = [site.model_copy(update={"observed": seen}) for site, seen in pairs]
+        setup.scenario = setup.scenario.model_copy(update={"sites": sites})
+    return Trials(cases)
 
 
 def is_exact(setup: Setup) -> bool:

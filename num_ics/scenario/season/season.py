@@ -234,7 +234,8 @@ class Season:
     def _reread(self) -> tuple[Any, dict[int, Site]]:
         """The settings whose files a run may read."""
         sites = enumerate(self._scenario.sites)
-        return self._scenario.mixing, {index: site for index, site in sites if site.varies}
+        reread = {index: site for index, site in sites if site.varies or site.observed}
+        return self._scenario.mixing, reread
 
 
 def _at(probe: dict[Input, float]) -> Callable[[Input], float]:
