@@ -3,8 +3,7 @@
 So every amount and every allocator meets the same disaster, the order of work changes nothing,
 and a restarted actor repeats itself. A key is a non-negative 63-bit integer.
 
-numba's cache does not notice edits to this file in the kernels that call it: after one, delete
-the `__pycache__` folders. An edit also changes every seeded result.
+An edit to this file changes every seeded result.
 """
 
 import hashlib

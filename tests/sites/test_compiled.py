@@ -73,3 +73,50 @@ def test_a_sound_disk_keeps_the_code(load, caplog):
     assert again(3) == 7
     assert again.stats.cache_hits
     assert not caplog.records
+
+
+def test_an_edit_to_a_callee_in_another_file_is_noticed(load, tmp_path):
+    caller = tmp_path / "caller.py"
+    caller.write_text(
+        "from sites.compiled import kernel\n@kernel\ndef twice(x): return 2 * shift(x)"
+    )
+    for factor in (2, 10):
+        twice = runpy.run_path(str(caller), {"shift": load(factor)}, "__main__")["twice"]
+        assert twice(3) == 2 * (3 * factor + 1)
+
+
+CALLS = """
+import numpy as np
+from sites.compiled import in_place_kernel, kernel
+
+@kernel
+def factorial(n):
+    return 1 if n < 2 else n * factorial(n - 1)
+
+@in_place_kernel
+def put(values, place, value=1.0):
+    if place >= len(values):
+        raise IndexError("no such place")
+    values[place] += value
+
+@kernel
+def apply(function, x):
+    return function(x)
+
+@kernel
+def filled(n, place):
+    values = np.zeros(n)
+    put(values, 0)
+    put(values, np.uint32(1), value=apply(factorial, 4))
+    put(values, place, 0.5)
+    return values
+"""
+
+
+def test_kernels_call_each_other_as_python_functions_do(load, tmp_path):
+    (tmp_path / "calls.py").write_text(CALLS)
+    kernels = runpy.run_path(str(tmp_path / "calls.py"), run_name="__main__")
+    assert kernels["filled"](3, 2).tolist() == [1, 24, 0.5]
+    assert kernels["factorial"](5) == 120
+    with pytest.raises(IndexError, match="no such place"):
+        kernels["filled"](3, 3)

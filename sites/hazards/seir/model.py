@@ -1,8 +1,4 @@
-"""What the compiled code knows of a region, and the rows of its state.
-
-numba's cache misses an edit to a callee in another file: delete this folder's `__pycache__` after
-editing any kernel in it.
-"""
+"""What the compiled code knows of a region, and the rows of its state."""
 
 from typing import NamedTuple
 
