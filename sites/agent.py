@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats
+from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import ContractError
 from coordinator.schedules.messages import period_prices
 from sites.bidding.estimate import UtilityEstimate
@@ -75,6 +75,11 @@ class SiteAgent:
     schedules: int | None = None  # that it may simulate in one market, if the scenario says
 
     @property
+    def value(self) -> float:
+        """Of one unit of its loss, in its bids."""
+        return self.weight * self.priority
+
+    @property
     def stated(self) -> Samples | None:
         """Its samples by the shared resources' units, if it states them and simulates nothing."""
         if not isinstance(self.simulation, StatedSite):
@@ -118,6 +123,11 @@ class SiteAgent:
     ) -> UtilityEstimate:
         return self._sampler(view, each).refine(earlier, award, self.whole)
 
+    def deepen(
+        self, view: View, earlier: UtilityEstimate, wanted: Ints, each: EachBlock = map
+    ) -> UtilityEstimate:
+        return self._sampler(view, each).deepen(earlier, wanted)
+
     def search(self, view: View, terms: ScheduleTerms, each: EachBlock = map) -> ScheduleSearch:
         """The search for schedules in one market, with its first offers made."""
         ahead, simulation = self._look_ahead(view, each), self.simulation
@@ -130,9 +140,10 @@ class SiteAgent:
             terms,
             ahead.of_schedules(terms),
             ahead.rollouts,
-            self.weight * self.priority,
+            self.value,
             budget,
             partial(self._optimised, view, terms),
+            view.outlook.tolerance,
         )
         stated = self.stated.amounts[:, None] if self.stated else ()
         search.open(np.broadcast_to(amounts, terms.floor.shape) for amounts in stated)
@@ -235,7 +246,7 @@ class SiteAgent:
         return self.simulation
 
     def _own_units(self, outside: Outside) -> Outside:
-        return outside._replace(charge=outside.charge / (self.weight * self.priority))
+        return outside._replace(charge=outside.charge / self.value)
 
     def _seen(self, outside: Outside | None) -> Simulation:
         """The simulation, among these other sites."""
@@ -256,11 +267,11 @@ class SiteAgent:
     def _look_ahead(self, view: View, each: EachBlock) -> LookAhead:
         state, moment, outlook, outside = view
         future = fold(self._key(moment, "look-ahead"), moment.step)  # never the ground's key
-        return LookAhead(self._seen(outside), state, outlook, future, self.rate, each)
+        return LookAhead(self._seen(outside), state, outlook, future, self.rate, each, self.name)
 
     def _sampler(self, view: View, each: EachBlock) -> Sampler:
-        ahead = self._look_ahead(view, each)
-        return Sampler(ahead.losses, ahead.rollouts, self.weight * self.priority)
+        ahead, early = self._look_ahead(view, each), view.outlook.tolerance is not None
+        return Sampler(ahead.losses, ahead.rollouts, self.value, early)
 
     def _optimised(
         self, view: View, terms: ScheduleTerms, prices: Floats, start: Floats

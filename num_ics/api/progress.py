@@ -1,5 +1,6 @@
 """Progress on standard error: bars on a terminal, and a line now and then in a log."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +8,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
+from sites.activity import listening
 from sites.settings import Progress
 
 _LOG_EVERY = 5.0  # seconds
@@ -14,11 +16,21 @@ _LOG_EVERY = 5.0  # seconds
 
 @contextmanager
 def showing(visible: bool) -> Iterator[tuple[Progress, Progress]]:
-    """Two listeners: one for the whole of the work, and one for the part at hand."""
-    console = Console(stderr=True, markup=False, highlight=False)
-    if not visible or not (console.is_terminal or console.is_jupyter):
-        yield _logger(console) if visible else _ignore, _ignore
+    """Two listeners: one for the whole of the work, and one for the part at hand.
+
+    What slow work in this process reports of itself is shown after them, until it is done.
+    """
+    if not visible:
+        yield _ignore, _ignore
         return
+    console = Console(stderr=True, markup=False, highlight=False)
+    display = _bars if console.is_terminal or console.is_jupyter else _log
+    with display(console) as (whole, part, detail), listening(detail):
+        yield whole, part
+
+
+@contextmanager
+def _bars(console: Console) -> Iterator[list[Progress]]:
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -27,30 +39,45 @@ def showing(visible: bool) -> Iterator[tuple[Progress, Progress]]:
         bars.TimeRemainingColumn(),
     )
     with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as display:
-        yield _bar(display), _bar(display)
+        yield [_bar(display, stays) for stays in (True, True, False)]
 
 
-def _bar(display: bars.Progress) -> Progress:
+def _bar(display: bars.Progress, stays: bool) -> Progress:
     task = display.add_task("", visible=False)
 
     def update(label: str, done: int, total: int) -> None:
-        if label != display.tasks[task].description:
+        before = display.tasks[task]
+        if label != before.description or done < before.completed:
             display.reset(task)
-        display.update(task, description=label, completed=done, total=total, visible=True)
+        visible = stays or done < total
+        display.update(task, description=label, completed=done, total=total, visible=visible)
 
     return update
 
 
-def _logger(console: Console) -> Progress:
-    last = time.monotonic()
+@contextmanager
+def _log(console: Console) -> Iterator[list[Progress]]:
+    """A thread writes the lines, so that they also come during one long call to a site."""
+    parts, over, began = ["", "", ""], threading.Event(), time.monotonic()
 
-    def update(label: str, done: int, total: int) -> None:
-        nonlocal last
-        if time.monotonic() - last > _LOG_EVERY:
-            last = time.monotonic()
-            console.print(f"{label}: {done}/{total}")
+    def listener(place: int) -> Progress:
+        def update(label: str, done: int, total: int) -> None:
+            parts[place] = f"{label}: {done}/{total}" if done < total or not place else ""
 
-    return update
+        return update
+
+    def write() -> None:
+        while not over.wait(_LOG_EVERY):
+            line = "; ".join(filter(None, parts)) or "Starting"
+            console.print(f"{line} ({time.monotonic() - began:.0f} s)", soft_wrap=True)
+
+    writer = threading.Thread(target=write, daemon=True)
+    writer.start()
+    try:
+        yield [listener(place) for place in range(len(parts))]
+    finally:
+        over.set()
+        writer.join()
 
 
 def _ignore(label: str, done: int, total: int) -> None:

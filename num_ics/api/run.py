@@ -7,6 +7,7 @@ from itertools import compress
 from typing import Any
 
 from num_ics.api.progress import showing
+from num_ics.api.resuming import as_begun
 from num_ics.engine import checkpoint, fires
 from num_ics.engine.allocators.choice import check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
@@ -71,7 +72,7 @@ def run(
         SolverError: If a numerical solver gives no usable answer.
     """
     choice = BackendChoice.of(backend, address, default="ray")
-    setup = prepare(scenario, seed, allocator)
+    setup = prepare(as_begun(load_seeded(scenario, seed), out, resume), None, allocator)
     record = run_record("run", setup, allocator)
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
         state, ledger = checkpoint.load(folder if resume else None, setup)

@@ -17,6 +17,9 @@ _LABELS = {
     "survey": "Looking ahead",
     "adopt": "Looking ahead",
     "refine": "Refining bids",
+    "deepen": "Refining bids",
+    "estimate": "Refining bids",
+    "further": "Refining bids",
     "propose": "Looking ahead",
     "answer": "Answering prices",
     "sharpen": "Refining bids",
@@ -48,6 +51,21 @@ class Dispatcher:
             outlook = outlook._replace(transit=self.setup.transit_of(state.transit, site))
         return View(state.sites[site], self.moment(state.step), outlook, state.outside.get(site))
 
+    def stops_early(self, site: int) -> bool:
+        """Whether the site's sampling may stop early. The paper's methods do so only if told to."""
+        scenario, simulation = self.setup.scenario, self.setup.agents[site].simulation
+        stop, rules = scenario.sampling.stop, scenario.market
+        usual = rules.method == "exact" and rules.curve == "auto"
+        by_default = stop == "auto" and usual and simulation.stops_sampling_early
+        return bool(simulation.stochastic and (stop == "early" or by_default))
+
+    def market_view(self, state: RunState, site: int) -> View:
+        """As `view`, for a market that asks for more rollouts where a site stops early."""
+        view, tolerance = self.view(state, site), self.setup.scenario.sampling.tolerance
+        if not self.stops_early(site):
+            return view
+        return view._replace(outlook=view.outlook._replace(tolerance=tolerance))
+
     def ask(self, method: str, calls: Calls, step: int) -> dict[int, Any]:
         """Every site's answer, in the sites' order. A site that gives none stops the run."""
         return self.try_to(method, calls, step, ())[0]
@@ -57,6 +75,8 @@ class Dispatcher:
     ) -> tuple[dict[int, Any], dict[int, str]]:
         """The answers, and the cause for each site that failed and may bid an earlier curve."""
         answers, causes = dict[int, Any](), dict[int, str]()
+        if calls:
+            self.progress(_LABELS[method], 0, len(calls))
         for site, answer in self.backend.ask(method, calls):
             if not isinstance(answer, Failure):
                 answers[site] = answer

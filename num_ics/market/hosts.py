@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
-from coordinator.arrays import Bools, Floats
+from coordinator.arrays import Bools, Floats, Ints
 from coordinator.bids import Awards, BidderGroup, Bidders, Bids, Opening
 from coordinator.market import Clearing, clear
 from coordinator.offer_book import OfferBook
@@ -22,7 +22,7 @@ if TYPE_CHECKING:  # these bring in numba, which `allocate` does without
     from sites.bidding.schedules.search import Feedback, Proposal, ScheduleSearch
     from sites.bidding.schedules.terms import ScheduleTerms
 
-KEPT = ("survey", "refine", "adopt", "propose", "answer")
+KEPT = ("survey", "refine", "deepen", "adopt", "propose", "answer")
 """The calls to a site that leave something with its host until the market closes."""
 
 
@@ -82,9 +82,9 @@ class SiteHost(Host):
 
     def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
         """One call to one site. Repeating it changes nothing."""
-        if method in KEPT:
+        if method in (*KEPT, "estimate"):
             return getattr(self, method)(site, *arguments)
-        if method in ("sharpen", "worth"):
+        if method in ("sharpen", "further", "worth"):
             return getattr(self._searches[site][-1], method)(*arguments)
         return getattr(self.agents[site], method)(*arguments)
 
@@ -100,6 +100,17 @@ class SiteHost(Host):
         passes[number:] = [
             self.agents[site].refine(self._views[site], passes[number - 1], award, each)
         ]
+
+    def deepen(self, site: int, number: int, wanted: Ints) -> None:
+        """Pass `number` of the site's sampling, in which its amounts get so many rollouts."""
+        passes, each = self._passes[site], self.each_block.get(site, map)
+        passes[number:] = [
+            self.agents[site].deepen(self._views[site], passes[number - 1], wanted, each)
+        ]
+
+    def estimate(self, site: int) -> UtilityEstimate:
+        """What the site bids at present."""
+        return self._passes[site][-1]
 
     def adopt(self, site: int, estimate: UtilityEstimate) -> None:
         """Have the site bid a curve that it did not sample in this market."""

@@ -23,10 +23,18 @@ def changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
         held = before.get("parameters", {}).get(name, now_held)
         yield from _differences(held, _without_logs(now_held, held), f"allocator {name}")
     old, new = _unguarded(before["scenario"]), _unguarded(now["scenario"])
+    if sampled_in_full(before):
+        old["sampling"]["stop"] = "never"
     yield from _differences(old, new, "")
     names, others = list(old["resources"]), list(new["resources"])
     if names != others and sorted(names) == sorted(others):
         yield "the `resources` are in another order"
+
+
+def sampled_in_full(record: Mapping[str, Any]) -> bool:
+    """Whether the work never stops sampling early, as none did before there was a key for it."""
+    sampling = record.get("scenario", {}).get("sampling")
+    return sampling is not None and sampling.get("stop", "never") == "never"
 
 
 def _unguarded(scenario: dict[str, Any]) -> dict[str, Any]:

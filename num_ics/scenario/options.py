@@ -54,6 +54,14 @@ class Sampling(Settings):
     model with chance in it and 1,500 for one without, and half as many more for each further
     resource.
     """
+    stop: Literal["auto", "early", "never"] = "auto"
+    """`"early"` to [stop sampling](market.md#stopping-early) once more rollouts would not change
+    the award, or `"never"` to take them all. With `"auto"`, only large sites stop early.
+    """
+    tolerance: Annotated[Positive, Field(le=1)] = 0.005
+    """What early stopping may be expected to give away, as a share of what the award saves or of
+    the loss that it leaves, whichever is less.
+    """
 
 
 class Faults(Settings):

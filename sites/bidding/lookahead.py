@@ -9,6 +9,7 @@ import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import ContractError
+from sites.activity import report
 from sites.bidding.schedules.search import Rollouts
 from sites.bidding.schedules.terms import ScheduleTerms
 from sites.keys import fold
@@ -16,6 +17,7 @@ from sites.simulation import Simulation, State, copied
 from sites.travel import Transit
 
 _BLOCK = 32  # rollouts in one call; fixed, so that how calls are shared out changes no number
+_SLOW_BLOCK = 16  # for a slow site, of all amounts together, so that its progress can be seen
 _OVER = 0.01  # an incident is over once twice the steps add no more than this share to its loss
 
 EachBlock = Callable[[Callable[[Ints], Any], list[Ints]], Iterable[Any]]
@@ -32,6 +34,7 @@ class Outlook(NamedTuple):
     rollouts: int
     left: int | None = None  # steps until the site's `end`, after which no loss counts
     transit: Transit | None = None  # if units take time to reach it
+    tolerance: float | None = None  # as `sampling.tolerance`, if it stops sampling early
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class LookAhead:
     key: int
     rate: Floats
     each: EachBlock = map
+    name: str = ""
 
     @property
     def rollouts(self) -> int:
@@ -76,7 +80,9 @@ class LookAhead:
         def simulate(schedules: Floats, rollouts: range) -> tuple[Floats, Floats, Floats]:
             shared = self.simulation, self.state, self.outlook.discount, self.rate
             work = partial(_scheduled, *shared, terms, schedules, steps, not ends)
-            losses, needed, unspent = zip(*self._blocks(work, rollouts), strict=True)
+            # The sums over blocks round by their size, and full sampling keeps its numbers.
+            blocks = self._blocks(work, rollouts, len(schedules), self.outlook.tolerance is None)
+            losses, needed, unspent = zip(*blocks, strict=True)
             count = len(rollouts)
             return np.concatenate(losses, axis=1), sum(needed) / count, sum(unspent) / count
 
@@ -113,11 +119,24 @@ class LookAhead:
             awards = np.repeat(amounts[:, None], steps, axis=1)
             working = transit.working(awards) if transit else awards
             work = partial(_worked, *shared, working * self.rate, pending)
-        return np.concatenate([losses for losses, *_ in self._blocks(work, rollouts)], axis=1)
+        blocks = self._blocks(work, rollouts, len(amounts))
+        return np.concatenate([losses for losses, *_ in blocks], axis=1)
 
-    def _blocks(self, work: Callable[[Ints], Result], rollouts: range) -> list[Result]:
-        keys = self.keys(rollouts)
-        return list(self.each(work, [keys[at : at + _BLOCK] for at in range(0, len(keys), _BLOCK)]))
+    def _blocks(
+        self, work: Callable[[Ints], Result], rollouts: range, rows: int, whole: bool = False
+    ) -> list[Result]:
+        """The work on these rollouts of so many amounts or schedules. A slow site reports on it."""
+        keys, slow = self.keys(rollouts), self.simulation.stops_sampling_early
+        size = max(_SLOW_BLOCK // rows, 1) if slow and not whole else _BLOCK
+        blocks = [keys[at : at + size] for at in range(0, len(keys), size)]
+        if not slow:
+            return list(self.each(work, blocks))
+        label, results = f"Rollouts at {self.name}", []
+        report(label, 0, rows * len(keys))
+        for result in self.each(work, blocks):
+            results.append(result)
+            report(label, rows * min(size * len(results), len(keys)), rows * len(keys))
+        return results
 
 
 # The work on one block of keys. These are functions, so that they can be sent to other cores.

@@ -1,12 +1,13 @@
 """Estimates F(y) by rollouts on common random numbers, and sharpens it where it matters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.arrays import Bools, Floats
+from coordinator.arrays import Bools, Floats, Ints
 from sites.bidding.amounts import around
+from sites.bidding.doubt import first_count
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.samples import Samples
 
@@ -14,32 +15,52 @@ Rollouts = Callable[[Floats, range], Floats]
 """The losses (amounts, rollouts) of the rollouts with these numbers. A number fixes the future."""
 
 
+def shortfalls(done: Ints, wanted: Ints) -> Iterator[tuple[Ints, range]]:
+    """The rows that lack the same rollouts, with the numbers of those rollouts."""
+    for start, stop in np.unique(np.column_stack([done, wanted])[done < wanted], axis=0).tolist():
+        yield np.flatnonzero((done == start) & (wanted == stop)), range(start, stop)
+
+
 @dataclass(frozen=True)
 class Sampler:
     simulate: Rollouts
     rollouts: int  # added in each pass; 1 if the model has no chance in it
     value: float  # of one unit of loss
+    early: bool = False  # whether it takes only a few, until it is asked to `deepen`
 
     def survey(self, amounts: Floats) -> UtilityEstimate:
-        return self._estimate(amounts, list(self.simulate(amounts, range(self.rollouts))))
+        count = first_count(self.rollouts) if self.early else self.rollouts
+        return self._estimate(amounts, list(self.simulate(amounts, range(count))))
 
     def refine(self, earlier: UtilityEstimate, award: Floats, whole: Bools) -> UtilityEstimate:
-        """Try more amounts around the award, and give all that are near it more rollouts."""
+        """Try more amounts around the award, and give all that are near it more rollouts.
+
+        If it stops early, the new amounts only catch up with those near them.
+        """
         tried, losses = earlier.samples.amounts, list(earlier.rollouts)
         fresh, near = around(award, tried, whole)
-        wanted = max(map(len, losses)) + self.rollouts if self.rollouts > 1 else 1
+        done = np.array([len(row) for row in losses])
+        if self.early:
+            count = done[near].min(initial=done.max())
+        else:
+            count = done.max() + self.rollouts if self.rollouts > 1 else 1
 
         amounts = np.concatenate([tried, fresh])
-        losses += [np.zeros(0)] * len(fresh)
-        done = np.array([len(row) for row in losses])
-        short = np.append(near, np.ones(len(fresh), dtype=bool)) & (done < wanted)
-        for start in np.unique(done[short]):
-            rows = np.flatnonzero(short & (done == start))
-            more = self.simulate(amounts[rows], range(start, wanted))
-            for row, extra in zip(rows, more, strict=True):
-                losses[row] = np.append(losses[row], extra)
+        wanted = count * np.append(near, np.ones(len(fresh), dtype=bool))
+        losses = self._extended(amounts, losses + [np.zeros(0)] * len(fresh), wanted)
         order = np.lexsort(amounts.T[::-1])
         return self._estimate(amounts[order], [losses[row] for row in order])
+
+    def deepen(self, earlier: UtilityEstimate, wanted: Ints) -> UtilityEstimate:
+        """Give each of the amounts at least so many rollouts."""
+        amounts = earlier.samples.amounts
+        return self._estimate(amounts, self._extended(amounts, list(earlier.rollouts), wanted))
+
+    def _extended(self, amounts: Floats, losses: list[Floats], wanted: Ints) -> list[Floats]:
+        for rows, rollouts in shortfalls(np.array([len(row) for row in losses]), wanted):
+            for row, extra in zip(rows, self.simulate(amounts[rows], rollouts), strict=True):
+                losses[row] = np.append(losses[row], extra)
+        return losses
 
     def _estimate(self, amounts: Floats, losses: list[Floats]) -> UtilityEstimate:
         """Each amount's mean loss, corrected by the nearest amount that has all the rollouts.

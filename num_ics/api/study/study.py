@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from num_ics.api.progress import showing
+from num_ics.api.resuming import as_begun
 from num_ics.api.study import design
 from num_ics.api.study.questions import Levels, Questions, target_of
 from num_ics.api.study.runner import Runner
@@ -87,7 +88,7 @@ def study(
         SolverError: If a numerical solver gives no usable answer.
     """
     choice = BackendChoice.of(backend, address, default="ray")
-    base, allocators = load_seeded(scenario, seed), design.by_name(compare)
+    base, allocators = as_begun(load_seeded(scenario, seed), out, resume), design.by_name(compare)
     varied, target = design.values_of(vary), target_of(target_loss, target_share, target_mean)
     asked = Questions.of(base, supply, target, unit_cost, precision)
     asked = asked.with_implied_search(base, varied)

@@ -1,42 +1,47 @@
 """The market of the NUM paper, in which a site bids one amount for the whole horizon."""
 
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from coordinator.arrays import Ints
+from num_ics.engine.allocators.alternatives import Alternatives
+from num_ics.engine.allocators.effort import allowed_loss, wanted
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
+from sites.agent import View
 from sites.bidding import amounts
+from sites.bidding.estimate import UtilityEstimate
 
 
 @dataclass(frozen=True)
 class ConstantBids:
     """Sites sample and fit, prices clear the market, and sites sample again around the award.
 
-    The curves stay with the sites' hosts. They come here once, at the end, for the record.
+    The curves stay with the sites' hosts. They come here at the end, for the record, and earlier
+    only to judge whether sampling can stop.
     """
 
     dispatcher: Dispatcher
 
     def decide(self, state: RunState, terms: Terms) -> Decision:
-        backend, setup = self.dispatcher.backend, self.dispatcher.setup
-        sites = setup.open_sites(state.step)
-        simulated, stale = self.survey(state, terms)
-        trade = backend.trade(terms, sites)
-        for number in range(1, setup.scenario.sampling.refinements + 1):
-            calls = {
-                site: (number, trade.amounts[site, list(terms.uses[site])])
-                for site in simulated
-                if site not in stale
-            }
-            if calls:
-                stale |= self.dispatcher.try_to("refine", calls, state.step, calls)[1]
-                trade = backend.trade(terms, sites)
-        return Decision(state.step, terms, trade.amounts, trade, backend.close_market(), stale)
+        simulated, stale = self.survey(state, terms, self.dispatcher.market_view)
+        market = _Market(self.dispatcher, state.step, terms, simulated, stale)
+        market.settle_doubts()
+        for _ in range(self.dispatcher.setup.scenario.sampling.refinements):
+            market.refine()
+            market.settle_doubts()
+        trade, estimates = market.trade, self.dispatcher.backend.close_market()
+        return Decision(state.step, terms, trade.amounts, trade, estimates, market.stale)
 
-    def survey(self, state: RunState, terms: Terms) -> tuple[list[int], dict[int, str]]:
+    def survey(
+        self, state: RunState, terms: Terms, view: Callable[[RunState, int], View]
+    ) -> tuple[list[int], dict[int, str]]:
         """Have the open sites sample. Gives those that simulated, and why any bid a stale curve."""
         setup = self.dispatcher.setup
         reach, count = terms.top.reach(), setup.scenario.sampling.amounts
@@ -47,7 +52,72 @@ class ConstantBids:
             used = list(terms.uses[site])
             most, floor = np.minimum(reach[site], terms.caps[site]), terms.floors[site]
             tried = amounts.survey(most[used], fair[used], floor[used], terms.whole[used], count)
-            calls[site] = self.dispatcher.view(state, site), tried
+            calls[site] = view(state, site), tried
         answers, stale = self.dispatcher.try_to("survey", calls, state.step, state.estimates)
         self.dispatcher.ask("adopt", {site: (state.estimates[site],) for site in stale}, state.step)
         return [site for site, simulated in answers.items() if simulated], stale
+
+
+class _Market:
+    """One market after its survey. `trade` is always that of the curves which the hosts hold."""
+
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        step: int,
+        terms: Terms,
+        simulated: list[int],
+        stale: dict[int, str],
+    ) -> None:
+        self._dispatcher, self._step, self._terms = dispatcher, step, terms
+        self._sites, self._simulated = dispatcher.setup.open_sites(step), simulated
+        self._passes: Counter[int] = Counter()
+        self._estimates: dict[int, UtilityEstimate] = {}  # those fetched since their last pass
+        self._early = {site for site in simulated if dispatcher.stops_early(site)}
+        self.stale, self.trade = stale, dispatcher.backend.trade(terms, self._sites)
+
+    def refine(self) -> None:
+        whole, awards = self._terms.whole, {}
+        for site in self._simulated:
+            used = list(self._terms.uses[site])
+            award = self.trade.amounts[site, used]
+            if site in self._early and site not in self.stale:
+                tried = self._estimates[site].samples.amounts  # as `settle_doubts` has left them
+                fresh, _ = amounts.around(award, tried, whole[used])
+                if not len(fresh):
+                    continue
+            awards[site] = award
+        self._sample("refine", awards)
+
+    def settle_doubts(self) -> None:
+        """Have the sites that stop early sample on, as `effort.wanted` has it."""
+        groups = defaultdict(list)
+        for site in self._sites if self._early else ():
+            groups[self._terms.groups[self._terms.uses[site][0]]].append(site)
+        for sites in groups.values():
+            while more := self._wanted(sites):
+                self._sample("deepen", more)
+
+    def _wanted(self, sites: list[int]) -> dict[int, Ints]:
+        early = [site for site in sites if site in self._early and site not in self.stale]
+        if not early:
+            return {}
+        setup, unknown = self._dispatcher.setup, (s for s in sites if s not in self._estimates)
+        self._estimates |= self._dispatcher.ask("estimate", dict.fromkeys(unknown, ()), self._step)
+        found = Alternatives(self._terms, self.trade, {s: self._estimates[s] for s in sites})
+        contests = {site: found.contest(site, setup.agents[site].value) for site in early}
+        sampling = setup.scenario.sampling
+        allowed = allowed_loss(sampling.tolerance, found.gain, found.loss)
+        most = (sampling.refinements + 1) * sampling.rollouts
+        return wanted(contests, allowed, most, sampling.rollouts)
+
+    def _sample(self, method: str, requests: dict[int, Any]) -> None:
+        """A further pass at those of the sites that have not failed, and a new trade."""
+        calls = {}
+        for site in (site for site in requests if site not in self.stale):
+            self._passes[site] += 1
+            self._estimates.pop(site, None)
+            calls[site] = self._passes[site], requests[site]
+        if calls:
+            self.stale |= self._dispatcher.try_to(method, calls, self._step, calls)[1]
+            self.trade = self._dispatcher.backend.trade(self._terms, self._sites)

@@ -66,7 +66,7 @@ class Custom:
     def decide(self, state: RunState, terms: Terms) -> Decision:
         @cache
         def samples() -> pd.DataFrame:
-            ConstantBids(self.dispatcher).survey(state, terms)
+            ConstantBids(self.dispatcher).survey(state, terms, self.dispatcher.view)
             return samples_table(state.step, terms, self.dispatcher.backend.close_market())
 
         limits = np.stack([terms.floors, terms.caps, terms.held], axis=-1)

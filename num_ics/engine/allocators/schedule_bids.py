@@ -14,6 +14,7 @@ from coordinator.schedules.messages import Capacity, Mixture, Schedules, period_
 from coordinator.schedules.pool import Pool
 from coordinator.schedules.restricted import Relaxed
 from coordinator.shares import shave_tiers
+from num_ics.engine.allocators.effort import Contest, allowed_loss, wanted
 from num_ics.engine.allocators.schedule_supply import ScheduleSupply
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.logistics import Logistics
@@ -124,7 +125,7 @@ class _Market:
 
     def _open(self) -> list[Proposal]:
         """Take in the first offers."""
-        state, view = self._state, self._dispatcher.view
+        state, view = self._state, self._dispatcher.market_view
         calls = {site: (view(state, site), own) for site, own in self._own.items()}
         proposals, self._stale = self._dispatcher.try_to("propose", calls, state.step, state.plans)
         offers = {site: proposal.schedules for site, proposal in proposals.items()}
@@ -210,7 +211,9 @@ class _Market:
             firsts = np.unique(offered.awards[order, 0], axis=0, return_index=True)[1]
             leaders = order[np.sort(firsts)[:_FINALISTS]]
             numbers[site] = np.unique([0, *leaders, *plans[site].numbers])
-        utility = self._ask("sharpen", {site: (each.tolist(),) for site, each in numbers.items()})
+        early = [site for site in numbers if self._dispatcher.stops_early(site)]
+        calls = {site: (each.tolist(),) for site, each in numbers.items() if site not in early}
+        utility = self._ask("sharpen", calls)
 
         finalists, trial = {}, {}
         for site, each in numbers.items():
@@ -218,11 +221,50 @@ class _Market:
             finalists[site] = offered._replace(utility=utility.get(site, offered.utility))
             plans[site] = plans[site]._replace(numbers=np.searchsorted(each, plans[site].numbers))
             trial[site] = plans[site].of(offered.awards)[:1]
-        pool = self._pool = Pool(every.capacity, self._terms.uses)
-        pool.hear(finalists)
-        sharper = Master(pool).solve()
-        choice = choose(pool, sharper, self._indivisible, pool.plan_of(plans), trial)
-        return sharper, choice, numbers
+
+        rollouts = {site: [np.zeros(0)] * len(numbers[site]) for site in early}
+        more = {site: np.zeros(len(numbers[site]), np.int64) for site in early}
+        while True:
+            for site, means in self._further(numbers, rollouts, more).items():
+                finalists[site] = finalists[site]._replace(utility=means)
+            pool = self._pool = Pool(every.capacity, self._terms.uses)
+            pool.hear(finalists)
+            sharper = Master(pool).solve()
+            choice = choose(pool, sharper, self._indivisible, pool.plan_of(plans), trial)
+            if not (more := self._wanted(rollouts, sharper.prices, choice.plan)):
+                return sharper, choice, numbers
+
+    def _further(
+        self, numbers: dict[int, Ints], rollouts: dict[int, list[Floats]], more: dict[int, Ints]
+    ) -> dict[int, Floats]:
+        """Add to the finalists' `rollouts`. Gives their means, each paired with the longest row."""
+        done = {site: np.array([len(row) for row in rollouts[site]]) for site in more}
+        calls = {site: (numbers[site], done[site], more[site]) for site in more}
+        means = {}
+        for site, extra in self._ask("further", calls).items():
+            rows = rollouts[site] = list(map(np.append, rollouts[site], extra))
+            longest = max(rows, key=len)
+            means[site] = longest.mean() + np.array([(r - longest[: len(r)]).mean() for r in rows])
+        return means
+
+    def _wanted(
+        self, rollouts: dict[int, list[Floats]], prices: Floats, plan: Floats
+    ) -> dict[int, Ints]:
+        """The rollouts that the finalists should have next, at the sites that stop early."""
+        pool, sampling, contests = self._pool, self._dispatcher.setup.scenario.sampling, {}
+        for site in (site for site in rollouts if site not in self._stale):
+            offered, mixture = pool.offered[site], pool.mixture(plan, site)
+            main = int(mixture.numbers[mixture.weights.argmax()])
+            surplus, now = offered.surplus(pool.prices_at(site, prices)), offered.awards[main, :1]
+            # Only the first period is awarded, so the choice among later ones can wait.
+            advantages = np.where(offered.begin_with(now), -np.inf, surplus - surplus[main])
+            room = bool((now[0] < self._own[site].cap[0]).any())
+            contests[site] = Contest(rollouts[site], main, advantages, room)
+        if not contests:
+            return {}
+        gain = pool.worth(plan)
+        allowed = allowed_loss(sampling.tolerance, gain, gain + float(pool.floors.sum()))
+        return wanted(contests, allowed, 2 * sampling.rollouts, sampling.rollouts)
 
     def _decision(self, relaxed: Relaxed, choice: Choice, numbers: dict[int, Ints]) -> Decision:
         pool, terms = self._pool, self._terms

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from coordinator.arrays import Floats
+from coordinator.arrays import Floats, Ints
 from coordinator.schedules.messages import Mixture, Schedules
+from sites.bidding.doubt import at_stake, first_count, spread, unseen_variance
+from sites.bidding.sampling import shortfalls
 from sites.bidding.schedules.moves import changes, shapes
 from sites.bidding.schedules.terms import ScheduleTerms
 
@@ -59,6 +61,7 @@ class ScheduleSearch:
         value: Of one unit of its loss, in its bids.
         budget: How many schedules the search may simulate.
         optimise: The best schedule at given prices, from a start, if the site can find it.
+        tolerance: If it stops early, the share of its gain that the search's noise may cost.
     """
 
     def __init__(
@@ -69,13 +72,18 @@ class ScheduleSearch:
         value: float,
         budget: int,
         optimise: Callable[[Floats, Floats], Floats | None],
+        tolerance: float | None = None,
     ) -> None:
         self._terms, self._simulate, self._optimise = terms, simulate, optimise
-        self._rollouts = max(rollouts // 2, min(rollouts, 2))
+        self._full = self._rollouts = max(rollouts // 2, min(rollouts, 2))
+        self._tolerance = tolerance
+        if tolerance is not None:
+            self._rollouts = self._enough_for_floor(min(first_count(rollouts), self._full))
         self._value, self._budget = value, budget
         none = np.zeros((0, *terms.floor.shape))
         self.offered = Schedules(none, terms.use(none, none, none), np.zeros(0))
         self._needed, self._losses = none, np.zeros((0, self._rollouts))
+        self._unspent = none
         self._has_optimiser = False
         self._tried: frozenset[bytes] = frozenset()
         self._step = np.maximum(terms.fair, terms.cap.max(axis=0) / 4) / 2
@@ -97,6 +105,32 @@ class ScheduleSearch:
             self._has_optimiser = True
         if self._searches:
             self._try(shapes(terms, _LEVELS), int(_OPENING * self._budget))
+        while self._rollouts < self._full and self._is_noisy():
+            self._deepen(min(2 * self._rollouts, self._full))
+
+    def _enough_for_floor(self, count: int) -> int:
+        """At least `count`, and enough rollouts to include an escape that the full search meets."""
+        losses = self._simulate(self._terms.floor[None], range(self._full))[0][0]
+        while count < self._full and unseen_variance(losses, count) > 0:
+            count = min(2 * count, self._full)
+        return count
+
+    def _is_noisy(self) -> bool:
+        """Whether mistaking an offer for the next best would cost more than may be given away."""
+        utility, losses = self.offered.utility, self._value * self._losses
+        neighbours = pairwise(losses[np.argsort(utility, kind="stable")])
+        spreads = np.array([0.0, *(spread(*pair, self._full) for pair in neighbours)])
+        stake = at_stake(np.zeros_like(spreads), spreads).max()
+        return bool(stake > (self._tolerance or 0) * (utility.max() - utility[0]))
+
+    def _deepen(self, count: int) -> None:
+        """Give every offer so many rollouts. They must not have been made known yet."""
+        schedules, share = self.offered.awards, self._rollouts / count
+        more, needed, unspent = self._simulate(schedules, range(self._rollouts, count))
+        self._losses, self._rollouts = np.concatenate([self._losses, more], axis=1), count
+        self._needed = needed + share * (self._needed - needed)
+        self._unspent = unspent + share * (self._unspent - unspent)
+        self.offered = self._offers(schedules, self._losses, self._needed, self._unspent)
 
     @property
     def proposal(self) -> Proposal:
@@ -134,6 +168,19 @@ class ScheduleSearch:
         losses = self._simulate(self.offered.awards[numbers], more)[0]
         luck = losses.mean(axis=1) - self._losses[numbers].mean(axis=1)
         return np.asarray(utility - self._value * luck * len(more) / more.stop)
+
+    def further(self, numbers: Ints, done: Ints, wanted: Ints) -> list[Floats]:
+        """The utility of each of these schedules in its rollouts from `done` until `wanted`.
+
+        Those that it had in the search are always included, and are not simulated again.
+        """
+        losses = [row[have:] for row, have in zip(self._losses[numbers], done, strict=True)]
+        for rows, rollouts in shortfalls(np.maximum(done, self._rollouts), wanted):
+            more = self._simulate(self.offered.awards[numbers[rows]], rollouts)[0]
+            for row, extra in zip(rows, more, strict=True):
+                losses[row] = np.append(losses[row], extra)
+        moving = self._terms.moving(self.offered.awards[numbers], self._needed[numbers])
+        return [-self._value * row - cost for row, cost in zip(losses, moving, strict=True)]
 
     def worth(self, plan: Mixture) -> Worth:
         resources, needed = len(self._step), plan.of(self._needed)
@@ -214,11 +261,16 @@ class ScheduleSearch:
             if new := [each for name, each in named.items() if name not in self._tried][:most]:
                 self._add(np.array(new))
 
+    def _offers(
+        self, schedules: Floats, losses: Floats, needed: Floats, unspent: Floats
+    ) -> Schedules:
+        utility = -self._value * losses.mean(axis=1) - self._terms.moving(schedules, needed)
+        return Schedules(schedules, self._terms.use(schedules, needed, unspent), utility)
+
     def _add(self, schedules: Floats) -> None:
         losses, needed, unspent = self._simulate(schedules, range(self._rollouts))
-        utility = -self._value * losses.mean(axis=1) - self._terms.moving(schedules, needed)
-        use = self._terms.use(schedules, needed, unspent)
-        self.offered = self.offered.joined(Schedules(schedules, use, utility))
+        self.offered = self.offered.joined(self._offers(schedules, losses, needed, unspent))
+        self._unspent = np.concatenate([self._unspent, unspent])
         self._needed = np.concatenate([self._needed, needed])
         self._losses = np.concatenate([self._losses, losses])
         self._tried |= {each.tobytes() for each in schedules}

@@ -37,6 +37,7 @@ from sites.mixing import Exchange, MixingSimulation, Outside
 from sites.settings import SiteContext, SolverSettings
 from sites.simulation import Forecast, Picture, State, Step, whole_units
 
+_LARGE = 20_000  # people, from whom on full sampling can take a minute
 _COLOURS = ("#c9ced6", "#e4572e", "#4d8f57", "#2f6fb3", "#222222")
 
 
@@ -59,6 +60,10 @@ class EpidemicSite(CompiledSite, MixingSimulation):
     @property
     def people(self) -> int:
         return len(self.town.group)
+
+    @property
+    def stops_sampling_early(self) -> bool:  # type: ignore[override]
+        return self.people >= _LARGE
 
     def start(self, key: int) -> State:
         cases = self.infected

@@ -396,3 +396,9 @@ def test_a_fires_maps_are_those_of_the_local_backend(cluster, grass_fire, tmp_pa
     there = num_ics.write_maps(run(grass_fire), tmp_path / "there")
     assert len(here) == 5
     assert [path.read_bytes() for path in here] == [path.read_bytes() for path in there]
+
+
+@pytest.mark.parametrize("bids", ["constant", "schedule"])
+def test_early_stopping_gives_the_local_numbers(cluster, leaks, assert_same, bids):
+    keys = {"noise": 0.3, "sampling": {"stop": "early"}, "market": {"bids": bids}}
+    assert_same(run(leaks(9, 8, **keys)), local(leaks(9, 8, **keys)))

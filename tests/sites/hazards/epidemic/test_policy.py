@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from sites.hazards.epidemic.evaluation import evaluate
 from sites.hazards.epidemic.exposure import Exposure, survey
@@ -134,3 +135,24 @@ assert site.step(site.start(1), numpy.ones(1), 1).spent == 1
 assert not {"torch", "mesa"} & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_large_outbreak_is_surveyed_as_sparse_matrices_have_it(build):
+    site = build("risk", population={"adult": 4000, "elderly": 2000}, infected=600)
+    town, state = site.town, site.start(1)
+    hazard = sparse.csr_array((town.hazard, town.neighbour, town.starts))
+    ill, well = state["status"] == INFECTED, state["status"] == SUSCEPTIBLE
+    steps, fatality = town.remaining[town.group, 0], town.fatality[town.group, 0]
+    direct = well * -np.expm1(-hazard @ (ill * steps))
+    passing = hazard.multiply(steps[:, None]).tocsr()  # from row to column
+    passing.data /= 1 + passing.data
+    reach = well * (1 - (1 - direct) * np.exp((-passing.multiply(direct[:, None])).log1p().sum(0)))
+    stake = fatality + passing @ (well * (1 - direct) * fatality)
+
+    exposure, outbreak = Exposure.blank(6000), arrange(town, **state)
+    assert np.count_nonzero(direct) > 2048  # so they are visited in the order of their numbers
+    for _ in range(2):  # the second survey must find the working space clean
+        people = exposure.people[: survey(town, outbreak, exposure)]
+        assert sorted(people) == np.flatnonzero(reach).tolist()
+        assert exposure.reach[: len(people)] == pytest.approx(reach[people])
+        assert exposure.stake[: len(people)] == pytest.approx(stake[people])

@@ -1,0 +1,59 @@
+"""Early stopping against full sampling, in studies of the bundled examples on the same disasters.
+
+    python benchmarks/effort.py [EXAMPLE ...] [--runs N] [--bids schedule]
+
+Each study compares the three usual allocators, and its cost is CPU time. The plain way to save, a
+quarter of the rollouts everywhere, is measured too.
+"""
+
+import argparse
+import time
+
+from scipy import stats
+
+import num_ics
+
+EXAMPLES = ("four-fires", "two-fires", "five-towns", "forest")
+METHODS = {
+    "full": {"sampling.stop": "never"},
+    "early": {"sampling.stop": "early"},
+    "a quarter": {"sampling.stop": "never", "sampling.rollouts": 16},
+}
+
+
+def studied(scenario, runs, **options):
+    began = time.process_time()
+    study = num_ics.study(scenario, runs=runs, backend="local", progress=False, **options)
+    return time.process_time() - began, study
+
+
+def compare(name, runs, bids):
+    scenario = num_ics.load(name).changed({"market.bids": bids})
+    studied(scenario, 1, compare="equal")  # compiles the kernels
+    print(f"{name}, {runs} runs")
+    for method, changes in METHODS.items():
+        seconds, study = studied(scenario.changed(changes), runs)
+        losses = study.runs.query("allocator == 'market'")["loss"].to_numpy()
+        if method == "full":
+            cost, full = seconds, losses
+            row = study.summary.query("allocator == 'market'").iloc[0]
+            low, high = row["loss_low"], row["loss_high"]
+            print(f"  full: {seconds:.1f} s, loss {full.mean():.5g} ({low:.5g} to {high:.5g})")
+            continue
+        error = stats.t.ppf(0.975, runs - 1) * stats.sem(losses - full)
+        place = "within" if low <= losses.mean() <= high else "outside"
+        print(
+            f"  {method}: {seconds / cost:.2f} of the cost, loss {losses.mean():.5g}, {place} the "
+            f"interval; paired difference {(losses - full).mean():.3g} ± {error:.2g}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("examples", nargs="*", default=EXAMPLES)
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--bids", choices=["constant", "schedule"], default="constant")
+    given = parser.parse_args()
+    for example in given.examples:
+        compare(example, given.runs, given.bids)

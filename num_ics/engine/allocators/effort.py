@@ -1,0 +1,60 @@
+"""Where more rollouts are worth their cost, for sites that stop sampling early."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.arrays import Floats, Ints
+from sites.bidding.doubt import at_stake, spread
+
+_GROWTH = 4  # of the rollouts in a round; smaller steps cost more in fitting and clearing
+
+
+class Contest(NamedTuple):
+    """What one site has sampled, as alternatives to its award."""
+
+    rollouts: Sequence[Floats]  # for each alternative, in the unit of its bids
+    awarded: int  # the one that stands for the award
+    advantages: Floats  # to the whole market, as they seem now; −∞ for one that is no choice
+    could_have_more: bool  # or else no escape could be answered
+
+
+def allowed_loss(tolerance: float, gain: float, loss: float) -> float:
+    """What may be given away, if an award saves `gain` and leaves `loss`."""
+    return tolerance * min(abs(gain), abs(loss))
+
+
+def wanted(
+    contests: Mapping[int, Contest], allowed: float, most: int, checked: int
+) -> dict[int, Ints]:
+    """The rollouts that each alternative should have next, for the sites that need more.
+
+    While the loss at stake is more than `allowed`, the alternatives that hold most of it get more,
+    up to `most`. And each award gets at least `checked`, in search of a rare escape.
+    """
+    stakes = {site: _stakes(contest, most) for site, contest in contests.items()}
+    least = _least_to_settle(np.array([each.max() for each in stakes.values()]), allowed)
+    more = {}
+    for site, (rollouts, awarded, _, could_have_more) in contests.items():
+        have, doubted = np.array([len(row) for row in rollouts]), stakes[site] >= least
+        pairs = np.minimum(_GROWTH * np.minimum(have, have[awarded]), most) * doubted
+        pairs[awarded] = max(pairs.max(), checked * could_have_more)
+        if (pairs > have).any():
+            more[site] = np.maximum(pairs, have)
+    return more
+
+
+def _stakes(contest: Contest, most: int) -> Floats:
+    rollouts, awarded, advantages, _ = contest
+    spreads = [
+        spread(row, rollouts[awarded], most) if number != awarded and advantage > -np.inf else 0.0
+        for number, (row, advantage) in enumerate(zip(rollouts, advantages, strict=True))
+    ]
+    return at_stake(advantages, np.array(spreads))
+
+
+def _least_to_settle(stakes: Floats, allowed: float) -> float:
+    """The smallest stake that must be looked into, if those below it are to fit the allowance."""
+    ascending = np.sort(stakes)
+    return float(ascending[ascending.cumsum() > allowed].min(initial=np.inf))

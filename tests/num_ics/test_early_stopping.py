@@ -1,0 +1,222 @@
+import json
+import re
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+import pytest
+
+import num_ics
+from num_ics.engine import checkpoint
+from sites.bidding.doubt import at_stake
+from sites.keys import uniform
+
+
+@dataclass
+class Noisy(num_ics.Simulation):
+    """Loses size / (1 + y) in a step, times a factor of mean 1. y is the least of its amounts."""
+
+    size: float
+    noise: float = 0.1
+    stops_sampling_early: bool = False
+    _rollouts: list = field(default_factory=list)
+
+    def start(self, key):
+        return {}
+
+    def need(self, state):
+        return 1.0
+
+    def loss(self, amount, draw):
+        return self.size / (1 + amount) * (1 + self.noise * (2 * draw - 1))
+
+    def step(self, state, award, key):
+        return num_ics.Step(state, self.loss(award.min(), uniform(key, 0)), award)
+
+    def forecast_schedules(self, state, schedules, keys, discount):
+        self._rollouts.append(len(schedules) * len(keys))
+        return super().forecast_schedules(state, schedules, keys, discount)
+
+
+class Escaping(Noisy):
+    """Loses 10 whatever it has, but once in 16 times another `size` unless it has two units."""
+
+    def loss(self, amount, draw):
+        return 10 + self.size * (draw < 1 / 16 and amount < 2)
+
+
+def scenario(*models, supply=4, stop=None, whole=True, uses=("crews",), **keys):
+    return {
+        "steps": 1,
+        "period": 1,
+        "horizon": 1,
+        "resources": {name: {"supply": supply, "whole": whole} for name in uses},
+        "sites": [{"name": f"s{n}", "uses": uses, "model": m} for n, m in enumerate(models)],
+        "sampling": {"stop": stop} if stop else {},
+    } | keys
+
+
+def planned(keys, seed=None):
+    """A run of one period, and the rollouts that it took."""
+    models = [site["model"] for site in keys["sites"]]
+    for model in models:
+        model._rollouts.clear()
+    plan = num_ics.run(keys, seed=seed, backend="local", progress=False)
+    return plan, sum(sum(model._rollouts) for model in models)
+
+
+def awards(plan):
+    return plan.allocations["amount"].tolist()
+
+
+def test_the_stake_is_the_expected_gain_from_switching():
+    advantages, spreads = np.array([0, -1, -3, -1, -np.inf]), np.array([2, 2, 1, 0, 0.0])
+    draws = np.random.default_rng(0).standard_normal((400_000, 1))
+    simulated = np.maximum(advantages + spreads * draws, 0).mean(axis=0)
+    assert at_stake(advantages, spreads) == pytest.approx(simulated, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"market": {"bids": "schedule"}, "horizon": 3},
+        {"uses": ("crews", "pumps")},
+        {"sampling": {"refinements": 0}},
+        {"sampling": {"refinements": 2}},
+    ],
+    ids=str,
+)
+def test_a_clear_award_takes_under_half_the_rollouts(keys):
+    def plan(stop):
+        own = keys | {"sampling": keys.get("sampling", {}) | {"stop": stop}}
+        return planned(scenario(Noisy(100), Noisy(25), **own))
+
+    (early, few), (full, many) = plan("early"), plan("never")
+    assert set(awards(early)[: len(awards(early)) // 2]) == {3}  # 100/4 + 25/2 is the least
+    assert awards(early) == awards(full)
+    assert few < many / 2
+
+
+def test_a_divisible_resource_is_shared_within_the_tolerance():
+    best = 100 / 4 + 25 / 2  # with 1 + y in proportion to √size
+    for seed in range(3):
+        plan, _ = planned(scenario(Noisy(100), Noisy(25), whole=False, stop="early"), seed)
+        assert (np.array([100, 25]) / (1 + np.array(awards(plan)))).sum() < 1.01 * best
+
+
+@pytest.mark.parametrize("bids", ["constant", "schedule"])
+def test_a_close_call_gets_more_rollouts_than_a_clear_one(bids):
+    def most(size):
+        models = Noisy(100, noise=1), Noisy(size, noise=1)
+        keys = scenario(*models, supply=1, stop="early", market={"bids": bids})
+        return sum(planned(keys, seed)[1] for seed in range(4))
+
+    assert most(100) > most(5) + 4 * 64  # in each run, a whole pass of one amount more
+
+
+def test_a_site_without_rivals_takes_only_the_first_rollouts():
+    plan, _ = planned(scenario(Noisy(100), stop="early"))
+    assert awards(plan) == [4]
+    assert set(plan.samples["rollouts"]) == {8}
+
+
+@pytest.mark.parametrize("bids", ["constant", "schedule"])
+def test_a_rare_escape_is_found_as_often_as_by_full_sampling(bids):
+    def held(**sampling):  # two units save 2000/16 there, and 13 at the other site
+        models, rules = (Escaping(2000), Noisy(20)), {"bids": bids}
+        keys = scenario(*models, supply=2, market=rules, sampling=sampling)
+        return sum(awards(planned(keys, seed)[0])[0] == 2 for seed in range(12))
+
+    assert held(stop="early") >= held(stop="never") >= 10
+    assert held(stop="never", rollouts=4) <= 7
+
+
+def test_only_sites_that_ask_for_it_stop_early_by_default():
+    def counts(**keys):
+        models = Noisy(100, stops_sampling_early=True), Noisy(25)
+        samples = planned(scenario(*models, **keys))[0].samples
+        return samples.groupby("site")["rollouts"].min().tolist()
+
+    assert counts() == [8, 64]
+    assert counts(stop="early") == [8, 8]
+    assert counts(stop="never") == counts(market={"method": "subgradient"}) == [64, 64]
+
+
+@pytest.mark.parametrize("bids", ["constant", "schedule"])
+def test_full_sampling_gives_a_slow_site_the_numbers_of_any_other(bids):
+    slow, usual = (
+        planned(scenario(Noisy(9, 1, asks), Noisy(7), stop="never", market={"bids": bids}))[0]
+        for asks in (True, False)
+    )
+    assert slow.explanations.equals(usual.explanations)
+    assert slow.samples.equals(usual.samples)
+
+
+def test_floors_and_regions_hold():
+    keys = scenario(Noisy(400), Noisy(25), Noisy(1), supply=6, stop="early")
+    keys["regions"] = [{"name": "north", "cap": 2}]
+    keys["sites"][0]["region"], keys["sites"][2]["floor"] = "north", 1
+    keys["resources"]["crews"]["move_cost"] = 0.01
+    assert awards(planned(keys)[0]) == [2, 3, 1]
+
+
+def test_an_allocator_of_ones_own_sees_full_samples():
+    seen = []
+
+    def look(situation):
+        seen.extend(situation.samples()["rollouts"])
+        return {}
+
+    num_ics.run(scenario(Noisy(9), stop="early"), allocator=look, backend="local", progress=False)
+    assert set(seen) == {64}
+
+
+def test_a_site_that_fails_on_the_way_bids_what_it_has():
+    class Failing(Noisy):
+        def forecast_schedules(self, state, schedules, keys, discount):
+            if self._rollouts:
+                raise RuntimeError("no more")
+            return super().forecast_schedules(state, schedules, keys, discount)
+
+    keys = scenario(Failing(100), Noisy(25), stop="early", faults={"on_failure": "stale"})
+    assert awards(planned(keys)[0]) == [3, 1]
+
+
+@pytest.mark.parametrize("begun", ["before the key", "early"])
+def test_stored_work_goes_on_as_it_was_begun(tmp_path, monkeypatch, begun):
+    def run(out=None, stop=None, **options):
+        models = Noisy(100, 1, stops_sampling_early=True), Noisy(90, 1)
+        keys = scenario(*models, steps=3, stop=stop)
+        return num_ics.run(keys, out, backend="local", progress=False, **options)
+
+    def interrupt(folder, state, periods):
+        save(folder, state, periods)
+        raise KeyboardInterrupt
+
+    stop, save = None if begun == "early" else "never", checkpoint.save
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "save", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            run(tmp_path, stop)
+    if stop:
+        record = json.loads((tmp_path / "result.json").read_text())
+        del record["scenario"]["sampling"]["stop"], record["scenario"]["sampling"]["tolerance"]
+        (tmp_path / "result.json").write_text(json.dumps(record))
+        with pytest.raises(num_ics.InputError, match="stop` was 'never'"):
+            run(tmp_path, "early", resume=True)
+    monkeypatch.setattr("num_ics.report.page.write_report", lambda *_: None)
+    for _ in range(2):
+        assert run(tmp_path, resume=True).samples.equals(run(stop=stop).samples)
+
+
+def test_a_log_shows_the_rollouts_of_a_slow_site(monkeypatch, capsys):
+    class Slow(Noisy):
+        def forecast_schedules(self, *given):
+            time.sleep(0.05)
+            return super().forecast_schedules(*given)
+
+    monkeypatch.setattr("num_ics.api.progress._LOG_EVERY", 0.005)
+    num_ics.plan(scenario(Slow(9, stops_sampling_early=True)))
+    done = re.findall(r"Looking ahead: 0/1; Rollouts at s0: (\d+)/48", capsys.readouterr().err)
+    assert len(set(done)) > 1
