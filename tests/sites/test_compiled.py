@@ -87,7 +87,7 @@ def test_an_edit_to_a_callee_in_another_file_is_noticed(load, tmp_path):
 
 CALLS = """
 import numpy as np
-from sites.compiled import in_place_kernel, kernel
+from sites.compiled import in_place_kernel, inlined, kernel
 
 @kernel
 def factorial(n):
@@ -103,12 +103,16 @@ def put(values, place, value=1.0):
 def apply(function, x):
     return function(x)
 
+@inlined
+def put_half(values, place):
+    put(values, place, 0.5)
+
 @kernel
 def filled(n, place):
     values = np.zeros(n)
     put(values, 0)
     put(values, np.uint32(1), value=apply(factorial, 4))
-    put(values, place, 0.5)
+    put_half(values, place)
     return values
 """
 
