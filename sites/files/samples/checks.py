@@ -24,14 +24,15 @@ def totals(samples: pd.DataFrame, name: str, site: str | None) -> Bools:
     rows. `site` is the one site that is wanted, if there is one; it is never a total.
     """
     sites, values = samples["site"], samples["utility"].to_numpy()
+    numbers, labels = pd.factorize(sites)
     bundles = np.asarray(samples.groupby(_resources(samples)).ngroup(), np.int64)
-    named = [label for label in sites.unique() if _HAS_TOTAL.search(label)]
+    named = [label for label in labels.tolist() if _HAS_TOTAL.search(label)]
 
     def summing(labels: list[str]) -> list[str]:
         real = {*sites.to_numpy()[~_adds_up(values, bundles, sites.isin(labels).to_numpy())]}
         return [label for label in labels if label not in real]
 
-    found = summing(named)
+    found = summing(named) if named else []
     for label in filter(is_total, named):  # its parts may include a real site such as All Saints
         if label not in found and label in summing([*found, label]):
             found.append(label)
@@ -41,14 +42,15 @@ def totals(samples: pd.DataFrame, name: str, site: str | None) -> Bools:
                 f"{name}: the rows of {quoted(found, 5)} sum up other rows, and are left out. "
                 "Remove them; or, if that is a site, give it another name."
             )
-        rest = ~sites.isin(named).to_numpy()
+        rest = ~labels.isin(named)[numbers]
         doubtful = [label for label in named if is_total(label) and label not in found]
-        if doubtful := doubtful + _sums_of_all(sites[rest], values[rest], bundles[rest]):
+        sums = _sums_of_all(numbers[rest], values[rest], bundles[rest])
+        if doubtful := doubtful + sorted(labels[sums]):
             warn(
                 f"{name}: the rows of {quoted(doubtful, 5)} may be totals of other rows, but are "
                 "read as samples and may get a share. If they are totals, remove them."
             )
-    return np.asarray(sites.isin({*found} - {site}))
+    return np.asarray(labels.isin({*found} - {site})[numbers])
 
 
 def warn_of_namesakes(samples: pd.DataFrame, name: str) -> None:
@@ -105,12 +107,12 @@ def _summaries(values: Floats, bundles: Ints) -> dict[int, tuple[float, float]]:
     return by_bundle | {-1: (values.sum(), values.mean())}
 
 
-def _sums_of_all(sites: "pd.Series[str]", values: Floats, bundles: Ints) -> list[str]:
+def _sums_of_all(sites: Ints, values: Floats, bundles: Ints) -> Ints:
     """The sites that equal the sum of the others at every amount, as "Statewide" would."""
     sums, counts = np.bincount(bundles, values)[bundles], np.bincount(bundles)[bundles]
     is_sum = np.isclose(2 * values, sums, rtol=1e-6, atol=0) & (counts > 2)
-    rows = pd.Series(is_sum).groupby(sites.to_numpy()).agg(["all", "size"])
-    return [str(site) for site in rows.index[rows["all"] & (rows["size"] > 1)]]
+    rows = np.bincount(sites)
+    return np.flatnonzero((np.bincount(sites, is_sum) == rows) & (rows > 1))
 
 
 def _resources(samples: pd.DataFrame) -> list[str]:

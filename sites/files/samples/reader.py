@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,12 @@ from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.samples.checks import totals, warn_of_namesakes
 from sites.files.samples.wide import lengthen
+from sites.files.tables.collector import collector_paused
 from sites.files.tables.frames import FrameCopy, is_frame
 from sites.files.tables.headers import plain
 from sites.files.tables.money import as_sum
 from sites.files.tables.notes import is_total
-from sites.files.tables.numerals import is_number
+from sites.files.tables.numerals import is_number, is_plain
 from sites.files.tables.reader import Table, read_table
 from sites.files.tables.sources import TableFile
 from sites.limits import MAX_UNITS
@@ -31,6 +32,7 @@ _STDERR = ("stderr", "standard error", "std error")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
+@collector_paused()
 def read_samples(
     source: "str | Path | TableFile | FrameCopy | pd.DataFrame | pd.Series[Any]",
     *,
@@ -102,7 +104,7 @@ def _resources(table: Table, taken: tuple[int | None, ...]) -> list[int]:
     found = [column for column in table.others(*taken) if _is_resource(table, column)]
     if not found:
         raise InputError(f"{table.name} has no column of amounts, such as `crews`. {_LAYOUT}")
-    money = [column for column in found if any(map(_has_currency, {*table.text(column, blank="")}))]
+    money = [column for column in found if any(map(_has_currency, _worded(table, column)))]
     if money == found:
         return found
     for column in money:
@@ -114,13 +116,18 @@ def _resources(table: Table, taken: tuple[int | None, ...]) -> list[int]:
     return [column for column in found if column not in money]
 
 
+def _worded(table: Table, column: int) -> set[str]:
+    """A column's distinct cells, or none if all are plain numbers."""
+    return set() if is_plain(table.cells(column)) else {*table.text(column, blank="")}
+
+
 def _has_currency(cell: str) -> bool:
     return (money := as_sum(cell)) is not None and bool(money.currency)
 
 
 def _is_resource(table: Table, position: int) -> bool:
     """False for an empty column, for remarks, and for the row numbers that pandas and R save."""
-    heading, cells = table.columns[position - 1], table.text(position, blank="")
+    heading, cells = table.columns[position - 1], table.cells(position)
     if not any(cells):
         return False
     if not any(re.match(r"[-+−.,]?\d", cell) or _has_currency(cell) for cell in cells):
@@ -139,6 +146,9 @@ def _without_margins(table: Table, sites: int, resources: list[int]) -> Table:
     last = plain(names[-1])
     if last in ("total", "sum", "grandtotal") and last not in map(plain, {*names[:-1]}):
         raise table.error(len(names) - 1, sites, "a row of totals is no sample. Remove it.")
+    cells = {*names}.union(*(_worded(table, column) for column in table.others(sites)))
+    if not any(map(is_total, cells)):
+        return table
     labels = {cell for cell in {cell for row in rows for cell in row.cells} if is_total(cell)}
     is_margin = [
         not labels.isdisjoint((row.cells[c - 1] for c in resources) if name else row.cells)
@@ -153,11 +163,11 @@ def _without_margins(table: Table, sites: int, resources: list[int]) -> Table:
 
 def _check_spellings(table: Table, column: int, names: "pd.Series[str]") -> None:
     spellings: dict[str, str] = {}
-    for row, name in zip(names.index, names, strict=True):
+    for row, name in names.drop_duplicates().items():
         known = spellings.setdefault(name.casefold(), name)
         if known != name:
             problem = f'are "{name}" and "{known}" one site? Spell it in one way.'
-            raise table.error(row, column, problem)
+            raise table.error(cast(int, row), column, problem)
 
 
 def _within(

@@ -149,7 +149,7 @@ def totals_among_names(rows: Sequence[Row], columns: set[int], skip: bool | None
 def without(rows: Sequence[Row], notes: Sequence[Note], skip: bool | None) -> list[Row]:
     """The rows that are data. `skip` is the user's word on all notes, if they gave one."""
     lines = {note.row.line for note in notes if (note.certain if skip is None else skip)}
-    return [row for row in rows if row.line not in lines]
+    return [row for row in rows if row.line not in lines] if lines else list(rows)
 
 
 def announce(notes: Sequence[Note], sheet: Sheet) -> None:

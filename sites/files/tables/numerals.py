@@ -19,6 +19,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = re.compile(r"[-+.0-9eE]*")
 _SPACING = dict.fromkeys(" '’\xa0\u2009\u202f", "") | {"−": "-"}
 _TO_PLAIN = {
     ".": str.maketrans(_SPACING | {",": ""}),
@@ -38,6 +39,11 @@ def parse(cell: str, decimal: str) -> float | None:
 def is_number(cell: str) -> bool:
     """Whether this is a number or a sum of money, under either decimal mark."""
     return (cell.isascii() and cell.isdigit()) or bool(_marks(cell))
+
+
+def is_plain(cells: Iterable[str]) -> bool:
+    """Whether these have only the characters of -1.5e3, which `float` reads as `parse` does."""
+    return bool(_PLAIN.fullmatch("".join(cells)))
 
 
 def counts_up(cells: Sequence[str]) -> bool:

@@ -1,9 +1,11 @@
 """The one reader of tables: delimited text in any common form, Excel workbooks and frames."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +21,8 @@ from sites.files.tables.text import advice, decode, listed, quoted, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TIDY = re.compile("[!-~]*")  # no space and no accent
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,13 @@ class Table:
     def cells(self, column: str | int) -> list[str]:
         """A column's cells as they were written."""
         index = self.column(column) - 1
-        return [row.cells[index] for row in self.sheet.rows]
+        if index not in self._by_column:
+            self._by_column[index] = [row.cells[index] for row in self.sheet.rows]
+        return self._by_column[index].copy()
+
+    @cached_property
+    def _by_column(self) -> dict[int, list[str]]:
+        return {}
 
     def has_numbers(self, column: int) -> bool:
         """Whether there is any number near the top of this column."""
@@ -82,9 +92,11 @@ class Table:
         """A column's cells. An empty one is an error unless `blank` stands in for it."""
         cells = self.cells(column)
         # Names that look the same are the same, whichever spaces and accents were typed.
-        tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in set(cells)}
         if blank is None and "" in cells:
             raise self.error(cells.index(""), column, "the cell is empty. Fill it in.")
+        if not blank and _TIDY.fullmatch("".join(cells)):
+            return list(map(str, cells))
+        tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in set(cells)}
         return [tidy[cell] or blank or "" for cell in cells]
 
     def missing(self, column: str | int) -> list[bool]:
@@ -164,7 +176,9 @@ def table_in(
         usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
         regular = [row for row in rows if len(row.cells) == usual or sheet.separator is None]
         header = [""] * max(used(row.cells) for row in regular)
-    return Table(sheet, tuple(header)).with_rows([_fit(row, len(header), sheet) for row in rows])
+    width = len(header)
+    fitting = [row if len(row.cells) == width else _fit(row, width, sheet) for row in rows]
+    return Table(sheet, tuple(header)).with_rows(fitting)
 
 
 def load_sheet(source: TableFile, columns: Sequence[str | int | None] = ()) -> Sheet:
@@ -208,8 +222,6 @@ def _shown(column: str | int) -> str:
 
 
 def _fit(row: Row, width: int, sheet: Sheet) -> Row:
-    if len(row.cells) == width:
-        return row
     filled = used(row.cells)
     # Between spaces an empty cell leaves no trace, so a short row could lack any column.
     if filled > width or (filled < width and sheet.separator == " "):

@@ -1,9 +1,11 @@
 """From a text file or a workbook to rows of text cells, with no meaning given to them yet."""
 
 import csv
+import io
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import NamedTuple
@@ -13,6 +15,7 @@ import numpy as np
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.tables import numerals
+from sites.files.tables.collector import collector_paused
 from sites.files.tables.formats import refuse_markup
 from sites.files.tables.markdown import unwrap
 from sites.files.tables.money import as_sum
@@ -67,13 +70,19 @@ class Sheet:
         self, cells: Sequence[str], place: Callable[[int], str], blank: float | None = None
     ) -> Floats:
         """Read cells of one decimal mark and one currency. `place` names the cell at an index."""
-        distinct = dict.fromkeys(cells)
-        decimal = self.decimal or numerals.shown_decimal(distinct)
-        if not decimal and any("." in cell or "," in cell for cell in distinct):
-            decimal = numerals.shown_decimal(chain.from_iterable(row.cells for row in self.rows))
+        together, decimal = "".join(cells), self.decimal
+        if not decimal and ("." in together or "," in together):
+            in_any_column = chain.from_iterable(row.cells for row in self.rows)
+            decimal = numerals.shown_decimal(chain(cells, in_any_column))
+        is_point = decimal == "." or (not decimal and self.separator != ";")
+        if numerals.is_plain([together]) and (is_point or "." not in together):
+            with suppress(ValueError):  # whatever is wrong is named below
+                plain = np.array([c or blank for c in cells] if "" in cells else cells, float)
+                if np.isfinite(plain).all():
+                    return plain
         values: dict[str, float] = {}
         currencies: dict[str, str] = {}
-        for cell in distinct:
+        for cell in dict.fromkeys(cells):
             if len(cell) < 100 and cell.isascii() and cell.isdigit():  # as most are; for speed
                 values[cell] = float(cell)
                 continue
@@ -125,6 +134,7 @@ class Sheet:
         return "," in cell
 
 
+@collector_paused()
 def split(text: str, name: str, separator: str | None = None, decimal: str | None = None) -> Sheet:
     """Split delimited text, finding the separator unless it is given."""
     refuse_markup(text, name)
@@ -140,8 +150,9 @@ def split(text: str, name: str, separator: str | None = None, decimal: str | Non
     rows: list[Row] = []
     size, line = 0, first_line
     try:
-        for end, cells in _records(_lines(text), separator):
-            check_size(size := size + len(cells), name)
+        for end, cells in _records(io.StringIO(text), separator, "\u200b" in text):
+            if (size := size + len(cells)) > MAX_TABLE_CELLS:
+                check_size(size, name)
             if marks_missing:
                 cells = [Missing(c) if c == "NA" else c.replace(_QUOTED, "") for c in cells]
             if len(cells) > 1 or any(cells):
@@ -176,18 +187,21 @@ def _lines(text: str) -> Iterator[str]:
     return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
-def _records(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def _records(
+    lines: Iterable[str], separator: str, has_zero_width: bool = True
+) -> Iterator[tuple[int, list[str]]]:
     """Each record's last line number, and its cells."""
+    trimmed = trim if has_zero_width else str.strip  # which knows all other padding, and is quicker
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     # Text has no NUL, so a quotation that is never closed shows by swallowing this last one.
     reader = csv.reader(chain(lines, ["\n", "\0"]), delimiter=separator, skipinitialspace=True)
     for cells in reader:
-        if cells == ["\0"]:
-            return
         if cells and cells[-1].endswith("\0"):
+            if cells == ["\0"]:
+                return
             raise csv.Error("the file ends inside a cell")
-        yield reader.line_num, [trim(cell) for cell in cells]
+        yield reader.line_num, [*map(trimmed, cells)]
 
 
 def _find_separator(text: str) -> str:
