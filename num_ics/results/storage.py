@@ -8,24 +8,32 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pydantic_core import to_json
 
+from num_ics.results.csv_text import csv_blocks
 from num_ics.results.dates import with_dates, with_iso_dates
 from num_ics.results.folder import CHECKPOINT, PARTS, PICTURES, Folder
-from num_ics.results.kinds import with_nulls
 from num_ics.results.tables import COLUMNS, Ledger, Tables, table
 
 if TYPE_CHECKING:
     from sites.simulation import Picture
 
 _COURSE = f"{PARTS}/course.json"
-_FORMULA = re.compile(r"\s*([=@]|[+-](?![\d.]+$))")
 
 
 def write_part(folder: Folder, number: int, tables: Tables, **details: Any) -> None:
     """Without dates, which follow from the record."""
     stored = {name: tables[name][list(keys)] for name, keys in COLUMNS.items()}
-    columns = {name: with_nulls(frame).to_dict("list") for name, frame in stored.items()}
-    folder.write_json(f"{PARTS}/{number}.json", {"tables": columns, **details})
+    with folder.writing(f"{PARTS}/{number}.json") as file:
+        # A column at a time, and by pydantic, which writes numbers ten times as fast as `json`.
+        for at, (name, frame) in enumerate(stored.items()):
+            file.write((b"," if at else b'{"tables":{') + to_json(name) + b":")
+            for place, (key, column) in enumerate(frame.items()):
+                file.write((b"," if place else b"{") + to_json(key) + b":")
+                file.write(to_json(column.tolist(), inf_nan_mode="null"))
+            file.write(b"}")
+        rest = json.dumps(details, allow_nan=False, ensure_ascii=False).removeprefix("{")
+        file.write(b"}" + b"," * bool(details) + rest.encode())
 
 
 def read_part(folder: Folder, number: int) -> tuple[Tables, dict[str, Any]]:
@@ -92,26 +100,12 @@ def write_csv(folder: Folder, name: str, frame: pd.DataFrame, *, append: bool = 
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     path = folder.path / f"{name}.csv"
     dated = with_dates({name: frame}, folder.calendar)[name] if name in COLUMNS else frame
-    safe = with_iso_dates(dated, folder.calendar).rename(columns=_as_text)
-    for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_as_text)
     with folder.writing(path.name) as file:
         if append:
             with path.open("rb") as earlier:
                 shutil.copyfileobj(earlier, file)
-        text = safe.to_csv(
-            index=False, header=not append, lineterminator="\n", float_format=_number
-        )
-        file.write(text.encode())
-
-
-def _number(value: Any) -> str:
-    """Every digit that it takes to read the same number back, and 3 rather than 3.0."""
-    return repr(float(value) + 0.0).removesuffix(".0")
-
-
-def _as_text(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+        for block in csv_blocks(with_iso_dates(dated, folder.calendar), header=not append):
+            file.write(block.encode())
 
 
 def write_pictures(folder: Folder, pictures: Mapping[str, "Picture"]) -> None:
