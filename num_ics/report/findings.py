@@ -87,8 +87,9 @@ def _of_market(market: Market) -> Iterator[Finding]:
         name = row["resource"]
         given = market.allocations.query("resource == @name and amount > 0")
         given = given.sort_values("amount", ascending=False, kind="stable")
-        parts = [f"{number(a)} to {s}" for s, a in zip(given["site"], given["amount"], strict=True)]
-        answer = f"{listing(parts)}." if parts else "Nobody."
+        most = given.head(MOST)
+        parts = [f"{number(a)} to {s}" for s, a in zip(most["site"], most["amount"], strict=True)]
+        answer = f"{listing(parts, len(given))}." if parts else "Nobody."
         if row["idle"]:
             answer += f" Of the supply of {number(row['supply'])}, {number(row['idle'])} stay idle."
         answer += next_unit(row["next_unit"])

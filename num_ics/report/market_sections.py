@@ -1,6 +1,7 @@
 """What the page shows of a market, a plan or a run."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -200,13 +201,18 @@ def _reasons(result: Market | Run) -> Section:
 
 
 def _bids(result: Market | Run) -> Section:
-    firsts = result.explanations.drop_duplicates("site").set_index("site").to_dict("index")
-    shown, charts = _leaders(result, list(map(str, firsts))), []
+    firsts = result.explanations.drop_duplicates("site").set_index("site")
+    shown, charts = _leaders(result, firsts.index.tolist()), []
+    # Each chart would otherwise search the rows of all sites for its own.
+    names = "samples", "allocations", "explanations"
+    rows = {n: table[table["site"].isin(shown)] for n, table in result.tables.items() if n in names}
+    leaders = replace(result, tables=result.tables | rows)
     for site in shown:
-        bid = firsts[site]
+        bid = firsts.loc[site].to_dict()
         remarks = [step_name(result, bid["step"])] if isinstance(result, Run) else []
         remarks += ["not concave"] * (not bid["concave"]) + ["stale"] * bid["stale"]
-        charts.append(Chart.of(plots.samples(result, site, bid["step"]), site, ", ".join(remarks)))
+        figure = plots.samples(leaders, site, bid["step"])
+        charts.append(Chart.of(figure, site, ", ".join(remarks)))
     text = (
         "A site's utility rises as its expected loss falls. Dots are samples with their 95% "
         "intervals, less the noise that they all share; the curve is their concave fit."
@@ -284,7 +290,7 @@ def _leaders(result: Market | Run, sites: list[str]) -> list[str]:
     lost = isinstance(result, Run) and result.loss
     table, column = ("losses", "loss") if lost else ("explanations", "gain")
     stakes: pd.Series[float] = result.tables[table].groupby("site")[column].sum()
-    leading = stakes.reindex(sites, fill_value=0.0).nlargest(_MOST_SITES).index
+    leading = set(stakes.reindex(sites, fill_value=0.0).nlargest(_MOST_SITES).index)
     return [site for site in sites if site in leading]
 
 

@@ -71,9 +71,10 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value + 0.0:.3g}"
 
 
-def listing(parts: Sequence[str]) -> str:
-    if len(parts) > MOST:
-        parts = [*parts[: MOST - 1], f"{len(parts) - MOST + 1} more"]
+def listing(parts: Sequence[str], count: int = 0) -> str:
+    """`count` is how many there are in all, if `parts` are only the first."""
+    if (count := count or len(parts)) > MOST:
+        parts = [*parts[: MOST - 1], f"{count - MOST + 1} more"]
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 

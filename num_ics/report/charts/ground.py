@@ -1,6 +1,7 @@
 """A site's ground: a map of cells, or a graph of people or places."""
 
 from collections import deque
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,14 +10,17 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, is_color_like
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy import sparse
 
 from coordinator.arrays import Floats, Ints
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, choose, styled
 from num_ics.report.charts.fire import fire_chart
 from num_ics.results.kinds import Plan, Run
-from sites.simulation import Picture
+
+if TYPE_CHECKING:  # SciPy and numba are slow to import, and `allocate` does without them
+    from scipy.sparse import csr_array
+
+    from sites.simulation import Picture
 
 _MOST_CELLS = 300  # along a map's side
 _MOST_NODES, _MOST_EDGES, _MOST_MARKS = 250, 1200, 400
@@ -66,7 +70,7 @@ def picture(result: Plan | Run, site: str | None = None) -> Figure:
     return chart
 
 
-def _colours(ground: Picture) -> ScalarMappable:
+def _colours(ground: "Picture") -> ScalarMappable:
     if ground.legend:
         listed = [
             colour if is_color_like(colour) else COLOURS[code % len(COLOURS)]
@@ -78,7 +82,7 @@ def _colours(ground: Picture) -> ScalarMappable:
     return ScalarMappable(Normalize(low, high if high > low else low + 1), "YlOrBr")
 
 
-def _prominence(ground: Picture) -> Floats:
+def _prominence(ground: "Picture") -> Floats:
     """What thinning keeps: the rarest codes, such as a small fire, or the highest values."""
     values, known = ground.values, np.isfinite(ground.values)
     if not ground.legend:
@@ -90,7 +94,7 @@ def _prominence(ground: Picture) -> Floats:
     return rank
 
 
-def _map(ax: Axes, ground: Picture, colours: ScalarMappable) -> Floats:
+def _map(ax: Axes, ground: "Picture", colours: ScalarMappable) -> Floats:
     """Returns the x and y of the marks."""
     values = np.atleast_2d(ground.values).astype(float)
     height, width = values.shape
@@ -115,9 +119,10 @@ def _blocks(grid: Floats, side: int, beyond: float) -> Floats:
     return padded.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows, columns, -1)
 
 
-def _graph(ax: Axes, ground: Picture, colours: ScalarMappable) -> Floats:
+def _graph(ax: Axes, ground: "Picture", colours: ScalarMappable) -> Floats:
     """Returns the x and y of the marks that are in view."""
-    import networkx as nx  # slow to import, and maps do without it
+    import networkx as nx  # these are slow to import, and maps do without them
+    from scipy import sparse
 
     count, pairs = len(ground.values), np.reshape(np.asarray(ground.edges, int), (-1, 2))
     links = sparse.csr_array((np.ones(len(pairs), bool), pairs.T), shape=(count, count))
@@ -150,7 +155,7 @@ def _graph(ax: Axes, ground: Picture, colours: ScalarMappable) -> Floats:
     return np.asarray(places[np.isin(nodes, _marks(ground))])
 
 
-def _neighbourhood(ground: Picture, links: sparse.csr_array) -> Ints:
+def _neighbourhood(ground: "Picture", links: "csr_array") -> Ints:
     """The nodes nearest to the most prominent ones, breadth first."""
     leading = np.argsort(-_prominence(ground), kind="stable")[:_MOST_NODES].tolist()
     seeds = deque([*_marks(ground)[:10].tolist(), *leading])
@@ -170,5 +175,5 @@ def _evened(places: Floats) -> Floats:
     return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)])
 
 
-def _marks(ground: Picture) -> Ints:
+def _marks(ground: "Picture") -> Ints:
     return np.asarray([] if ground.marks is None else ground.marks, int)
