@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from coordinator.arrays import Floats
-from coordinator.offers import Offer
+from coordinator.offer_list import OfferList
 
 
 class Bids(NamedTuple):
@@ -54,7 +54,7 @@ class Bidders(Protocol):
     def award(self, amounts: Floats, prices: Floats) -> Awards:
         """Hand each bidder its row of `amounts`, and hear where it ends up."""
 
-    def offers(self) -> list[Offer]:
+    def offers(self) -> OfferList:
         """Every bid that could be made, for a market that prices cannot settle."""
 
 
@@ -87,9 +87,8 @@ class BidderGroup:
             {name: price for part in parts for name, price in part.region_prices.items()},
         )
 
-    def offers(self) -> list[Offer]:
-        parts = self._each(lambda member: member.offers(), self._members)
-        return [offer for part in parts for offer in part]
+    def offers(self) -> OfferList:
+        return OfferList.joined(list(self._each(lambda member: member.offers(), self._members)))
 
 
 def _stack(parts: list[Bids]) -> Bids:

@@ -1,10 +1,12 @@
 """What a site is willing to take: its utility curve, within its limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from coordinator.arrays import Bools, Floats
+from coordinator.lines import Lines
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,6 +15,11 @@ class Curve:
 
     amounts: Floats  # (points, resources)
     utility: Floats  # (points,)
+
+    @classmethod
+    def of_line(cls, lines: Lines, row: int) -> "Curve":
+        own = lines.span(row)
+        return cls(lines.amounts[own, None], lines.utility[own])
 
     def along(self, amounts: Floats) -> Floats:
         """The chords between the points of one resource, level beyond the ends."""
@@ -32,6 +39,10 @@ class Limits:
     def none(cls, resources: int) -> "Limits":
         zero = np.zeros(resources)
         return cls(zero, np.full(resources, np.inf), zero, zero)
+
+    def at(self, index: Any) -> "Limits":
+        """A part of limits that have a row for each of several sites."""
+        return Limits(self.floor[index], self.cap[index], self.held[index], self.move_cost[index])
 
     def moving(self, amounts: Floats) -> Floats:
         """The cost of reaching each row of `amounts`."""
@@ -65,11 +76,16 @@ class Offer:
 
         With one resource the limits become part of the curves, so that demand is a look-up.
         """
-        if len(resources) == 1:
-            curve = _restrict(curve, limits, whole[0])
-            samples = samples and _restrict(samples, limits, whole[0])
-            limits = replace(limits, floor=curve.amounts[0], move_cost=np.zeros(1))
-        return cls(site, resources, curve, samples, limits)
+        if len(resources) > 1:
+            return cls(site, resources, curve, samples, limits)
+        samples = samples and _restrict(samples, limits, whole)
+        return cls.of_one(site, resources[0], _restrict(curve, limits, whole), samples)
+
+    @classmethod
+    def of_one(cls, site: str, resource: int, curve: Curve, samples: Curve | None) -> "Offer":
+        """An offer for one resource, on curves that have its limits in them."""
+        limits = Limits(curve.amounts[0], curve.amounts[-1], np.zeros(1), np.zeros(1))
+        return cls(site, (resource,), curve, samples, limits)
 
     @property
     def final(self) -> Curve:
@@ -82,9 +98,7 @@ class Offer:
         return self.samples is not None and len(self.resources) > 1
 
 
-def _restrict(curve: Curve, limits: Limits, whole: bool) -> Curve:
-    corners = np.concatenate([curve.amounts[:, 0], limits.floor, limits.held])
-    if whole:
-        corners = np.concatenate([np.floor(corners), np.ceil(corners)])
-    amounts = np.unique(np.clip(corners, limits.floor[0], limits.cap[0]))[:, None]
-    return Curve(amounts, curve.along(amounts[:, 0]) - limits.moving(amounts))
+def _restrict(curve: Curve, limits: Limits, whole: Bools) -> Curve:
+    line = Lines.of([curve.amounts], [curve.utility])
+    line = line.restricted(limits.floor, limits.cap, limits.held, limits.move_cost, whole)
+    return Curve.of_line(line, 0)

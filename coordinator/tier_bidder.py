@@ -8,7 +8,7 @@ import numpy as np
 
 from coordinator.arrays import Bools, Floats
 from coordinator.bids import Awards, Bidders, Bids, Opening
-from coordinator.offers import Offer
+from coordinator.offer_list import OfferList
 from coordinator.prices.search import PriceSearch
 from coordinator.tiers import Tier
 
@@ -43,7 +43,7 @@ class TierBidder:
         awards = self._search.hand_out(found, supply)
         return replace(awards, region_prices={self._name: inside} | awards.region_prices)
 
-    def offers(self) -> list[Offer]:
+    def offers(self) -> OfferList:
         return self._search.bidders.offers()
 
     def _bid(self, response: _Response) -> Bids:

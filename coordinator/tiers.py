@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
@@ -29,6 +29,10 @@ class Tier:
     def all_sites(self) -> list[int]:
         return [site for tier in self.walk() for site in tier.sites]
 
+    def in_order(self) -> list[int]:
+        """The sites in the order in which they bid: its own, then each region's."""
+        return [*self.sites, *(site for region in self.regions for site in region.in_order())]
+
     def among(self, sites: Container[int], resources: list[int]) -> "Tier":
         """The market of these sites for these resources. Regions with none of them drop out."""
         below = (region.among(sites, resources) for region in self.regions)
@@ -41,9 +45,9 @@ class Tier:
         )
 
     def renumbered(self, numbers: Iterator[int] | None = None) -> "Tier":
-        """With the sites numbered in the order in which they bid: its own, then each region's."""
+        """With the sites numbered by their places `in_order`."""
         numbers = numbers or count()
-        sites = tuple(next(numbers) for _ in self.sites)
+        sites = tuple(islice(numbers, len(self.sites)))
         return replace(
             self, sites=sites, regions=tuple(r.renumbered(numbers) for r in self.regions)
         )

@@ -26,7 +26,7 @@ def knapsack(offers: list[Offer], top: Tier) -> Floats | None:
     corners = np.concatenate(
         [*(o.final.amounts[:, 0] for o in offers), *(x for t in tiers for x in (t.supply, t.cap))]
     )
-    grid = _common_step(corners[corners <= most])
+    grid = common_step(corners[corners <= most])
     if grid is None:
         return None
     size = most / grid + 1
@@ -38,7 +38,7 @@ def knapsack(offers: list[Offer], top: Tier) -> Floats | None:
     return np.array(_values(offers, top, grid, 0, round(most / grid))[1](0))[:, None]
 
 
-def _common_step(amounts: Floats) -> float | None:
+def common_step(amounts: Floats) -> float | None:
     """The greatest common divisor of amounts that have at most three decimals."""
     thousandths = np.round(1000 * amounts)
     if (thousandths / 1000 != amounts).any():

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from coordinator.arrays import Floats
+from coordinator.arrays import Floats, places_by_value
 from coordinator.errors import InputError, suggest
 from coordinator.prices.subgradient import Subgradient
 from coordinator.tiers import Tier
@@ -23,7 +23,8 @@ from num_ics.results.publishing import Out, claim, publish, untitled
 from num_ics.results.recording import market_tables
 from num_ics.scenario.messages import at
 from sites.bidding.estimate import UtilityEstimate
-from sites.bidding.samples import Samples
+from sites.bidding.estimates import Estimates
+from sites.bidding.samples import SampleLines, Samples, check_count
 from sites.files.samples.reader import read_samples
 from sites.limits import MAX_UNITS
 from sites.warnings import noting
@@ -76,7 +77,7 @@ def allocate(
 
     with at(str(file or "")):
         stock = _supply(supply, resources, whole)
-        sites, uses, estimates = _sites(table, resources)
+        sites, uses, least, estimates = _sites(table, resources)
         nothing, none = np.zeros(len(resources)), np.zeros((len(sites), len(resources)))
         terms = Terms(
             sites=sites,
@@ -84,14 +85,14 @@ def allocate(
             uses=uses,
             whole=np.full(len(resources), whole),
             top=Tier("", stock, nothing, tuple(range(len(sites)))),
-            floors=none,
+            floors=np.ceil(least) if whole else least,  # nothing is known below those
             caps=none + np.inf,
             held=none,
             move_cost=nothing,
             priorities=np.ones(len(sites)),
             method=Subgradient() if method == "subgradient" else None,
             force_concave=curve == "concave",
-        ).with_least({site: estimate.samples for site, estimate in estimates.items()})
+        )
         if shortfall := terms.top.shortfall(terms.floors, resources):
             raise InputError(
                 f"the least amounts in the table add up to {shortfall}. "
@@ -141,15 +142,31 @@ def _supply(supply: float | Mapping[str, float], resources: tuple[str, ...], who
 
 def _sites(
     table: pd.DataFrame, resources: tuple[str, ...]
-) -> tuple[tuple[str, ...], tuple[tuple[int, ...], ...], dict[int, UtilityEstimate]]:
-    """Each site's name, resources and estimate. It uses what it has any amount of."""
-    values = table[[*resources, "utility", "stderr"]].to_numpy(dtype=float)
-    groups = table.groupby("site", sort=False).indices
-    uses, estimates = [], {}
-    for site, (name, rows) in enumerate(groups.items()):
-        own = values[rows]
-        used = np.flatnonzero(own[:, :-2].any(axis=0)).tolist() or [0]
-        with at(f'site "{name}"'):
-            estimates[site] = UtilityEstimate.of(Samples.merged(own[:, used], *own[:, -2:].T))
-        uses.append(tuple(used))
-    return tuple(map(str, groups)), tuple(uses), estimates
+) -> tuple[tuple[str, ...], tuple[tuple[int, ...], ...], Floats, Estimates]:
+    """Each site's name, resources, least amounts and estimate. It uses what it has any of."""
+    site, names = pd.factorize(table["site"])
+    amounts = table[list(resources)].to_numpy(dtype=float)
+    utility, stderr = (table[column].to_numpy(dtype=float) for column in ("utility", "stderr"))
+    is_used = np.transpose([np.bincount(site, column) > 0 for column in amounts.T])
+    resource, is_single = is_used.argmax(axis=1), is_used.sum(axis=1) < 2
+    uses: list[tuple[int, ...]] = [(r,) for r in resource.tolist()]
+    least = np.zeros(is_used.shape)
+
+    singles, rows = np.flatnonzero(is_single), np.flatnonzero(is_single[site])
+    own = site[rows]
+    samples = SampleLines.merged(own, amounts[rows, resource[own]], utility[rows], stderr[rows])
+    lines = samples.lines
+    least[singles, resource[singles]] = lines.amounts[lines.first]
+    if len(lines):
+        with at(f'site "{names[singles[lines.sizes.argmax()]]}"'):
+            check_count(lines.sizes.max(), 1)
+
+    bundles, others = {}, np.flatnonzero(~is_single[site])
+    for places in places_by_value(site[others]):
+        rows, number = others[places], int(site[others[places[0]]])
+        used = np.flatnonzero(is_used[number])
+        with at(f'site "{names[number]}"'):
+            merged = Samples.merged(amounts[np.ix_(rows, used)], utility[rows], stderr[rows])
+        uses[number], least[number, used] = tuple(used.tolist()), merged.amounts[0]
+        bundles[number] = UtilityEstimate.of(merged)
+    return tuple(names.tolist()), tuple(uses), least, Estimates.stated(singles, samples, bundles)

@@ -39,6 +39,7 @@ def save(folder: Folder, state: RunState, periods: int) -> None:
         arrays |= {f"state/{site}/{name}": array for name, array in own.items()}
     for site, found in state.estimates.items():
         curve = vars(found.samples) | {"fitted": found.fitted, "concave": found.concave}
+        curve["chance"] = found.chance
         arrays |= {f"curve/{site}/{name}": array for name, array in curve.items()}
     arrays |= {f"plan/{site}/awards": plan for site, plan in state.plans.items()}
     for site, exchange in state.exchanges.items():
@@ -65,7 +66,9 @@ def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
     estimates = {} if groups["curve"] else dict(_from_tables(setup.sites, ledger.tables()))
     for index, curve in groups["curve"].items():
         fitted, concave = curve.pop("fitted"), bool(curve.pop("concave"))
-        estimates[index] = UtilityEstimate(Samples(**curve), fitted, concave)
+        chance, freedom = float(curve.pop("chance", 0)), float(curve.pop("freedom", np.inf))
+        samples = Samples(**curve, freedom=freedom)
+        estimates[index] = UtilityEstimate(samples, fitted, concave, chance=chance)
     # Format 1 knew neither stock nor travel, so what it lacks is as it was at the start.
     stock, transit = Logistics(setup).begin()
     gone = arrays.get("stock_gone", stock.gone)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coordinator import mixtures
-from coordinator.arrays import Bools, Floats
+from coordinator.arrays import Array, Bools, Floats, Ints, places_by_value
+from coordinator.lines import Lines
 from coordinator.offers import Curve, Limits
 from coordinator.tiers import Tier
 from num_ics.market.terms import Terms
@@ -27,7 +28,8 @@ class BindingLimits:
     def __init__(self, terms: Terms, amounts: Floats, prices: Callable[[str], Floats]) -> None:
         """`prices` gives those of a tier by its name, for a unit for as long as the award holds."""
         self._terms, self._amounts = terms, amounts
-        self._paths: dict[int, tuple[Tier, ...]] = {}  # from the coordinator down to the site
+        self._paths: list[tuple[Tier, ...]] = []  # from the coordinator down to each tier
+        self._tier = np.zeros(len(amounts), np.int64)  # each site's, by its place among those
         self._follow((terms.top,))
         self._drawn = {tier.name: tier.drawn(amounts) for tier in terms.top.walk()}
         self._prices = {name: prices(name) for name in self._drawn}
@@ -42,25 +44,66 @@ class BindingLimits:
             noise: A difference in utility that is only rounding.
             concave: Whether the site's curve is, so that its last option shows the slope.
         """
-        used, path = list(self._terms.uses[site]), self._paths[site]
-        award, limits = self._amounts[site, used], self._terms.limits(site)
+        owner, used = np.zeros(len(options.utility), np.int64), self._terms.uses[site]
+        one = np.array([site]), used, column, options, owner, np.array([noise]), np.array([concave])
+        return str(self._names(*one)[0])
+
+    def names(
+        self, sites: Ints, options: Lines, further: Curve, noise: Floats, concave: Bools
+    ) -> Array:
+        """As `name`, for sites of one resource each. `further` has each one's last option."""
+        names = np.empty(len(sites), dtype=object)
+        kinds = self._tier[sites] * len(self._terms.resources) + self._terms.first_used[sites]
+        for rows in places_by_value(kinds):
+            own, uses = options.take(rows), self._terms.uses[sites[rows[0]]]
+            amounts = np.insert(own.amounts, own.last + 1, further.amounts[rows, 0])
+            utility = np.insert(own.utility, own.last + 1, further.utility[rows])
+            owner = np.repeat(np.arange(len(rows)), own.sizes + 1)
+            given = Curve(amounts[:, None], utility), owner, noise[rows], concave[rows]
+            names[rows] = self._names(sites[rows], uses, 0, *given)
+        return names
+
+    def _names(
+        self,
+        sites: Ints,
+        uses: tuple[int, ...],
+        column: int,
+        options: Curve,
+        owner: Ints,
+        noise: Floats,
+        concave: Bools,
+    ) -> Array:
+        """For sites of one tier and the same resources. `owner` is each option's, ascending."""
+        terms, used, path = self._terms, list(uses), self._paths[self._tier[sites[0]]]
+        awards, limits = self._amounts[sites[:, None], used], terms.limits_of(sites, used)
         prices = self._prices[path[-1].name][used]
-        if award[column] == limits.floor[column] > 0:
+        last = np.searchsorted(owner, np.arange(len(sites)), side="right") - 1
+        names, unnamed = np.full(len(sites), "supply", object), np.ones(len(sites), bool)
+
+        def any_of(owners: Ints) -> Bools:
+            return np.bincount(owners, minlength=len(sites)) > 0
+
+        def give(name: str, held: Bools) -> None:
+            names[unnamed & held], unnamed[held] = name, False
+
+        own, award = awards[:, column], awards[owner]
+        if (at_floor := (own == limits.floor[:, column]) & (own > 0)).any():
             surplus = options.utility - (options.amounts - award) @ prices
-            less = options.amounts[:, column] < award[column]
-            rather_less = (surplus[less] >= -noise).any() if less.any() else surplus[-1] <= noise
-            if rather_less:
-                stated = self._terms.stated_floors
-                bound = stated is not None and award[column] > stated[site, used[column]]
-                return "least stay" if bound else "floor"
+            less = options.amounts[:, column] < award[:, column]
+            as_good = any_of(owner[less & (surplus >= -noise[owner])])
+            at_floor &= np.where(any_of(owner[less]), as_good, surplus[last] <= noise)
+            if terms.stated_floors is not None:
+                give("least stay", at_floor & (own > terms.stated_floors[sites, used[column]]))
+            give("floor", at_floor)
 
         larger = np.maximum(options.amounts, award)
-        if self._terms.whole[used].any():
-            larger = np.where(self._terms.whole[used], np.ceil(larger), larger)
-        better = (larger[:, column] > award[column]) & (options.utility > noise)
-        if not better.any():
-            return "enough"
-        larger, gain = larger[better], options.utility[better]
+        if terms.whole[used].any():
+            larger = np.where(terms.whole[used], np.ceil(larger), larger)
+        better = (larger[:, column] > award[:, column]) & (options.utility > noise[owner])
+        # From here on, there is a row for each option that is better than the site's award.
+        owner, larger, gain = owner[better], larger[better], options.utility[better]
+        award, limits, noise = awards[owner], limits.at(owner), noise[owner]
+        give("enough", ~any_of(owner))
 
         def wanted(limits: Limits, access: _Access) -> Bools:
             taken = np.maximum(larger - award - access.idle[used], 0)  # from other sites
@@ -77,25 +120,24 @@ class BindingLimits:
         if limits.move_cost.any():
             lifted["move cost"] = replace(limits, move_cost=0 * limits.move_cost), access
         for name, without in lifted.items():
-            if (wanted(*without) & ~wanted(limits, access)).any():
-                return name
+            give(name, any_of(owner[wanted(*without) & ~wanted(limits, access)]))
 
         # No single one is to blame. Name the first that would hold even if the supply had no end.
         allowed = mixtures.within(larger, limits.cap)
-        if not allowed.any():
-            return "cap"
+        give("cap", ~any_of(owner[allowed]))
         allowed &= gain > limits.moving(larger) - limits.moving(award) + noise
-        if not allowed.any():
-            return "move cost"
+        give("move cost", ~any_of(owner[allowed]))
         for depth in range(len(path) - 1, 0, -1):
             room = self._access(path[depth:], above=np.inf).idle[used]
-            if not mixtures.within(larger[allowed] - award, room).any():
-                return f"cap of {path[depth].name}"
+            fits = allowed & mixtures.within(larger - award, room)
+            give(f"cap of {path[depth].name}", ~any_of(owner[fits]))
         # A free resource may be of use only along with more of one that is scarce.
-        return "enough" if concave and options.utility[-1] <= 0 == prices[column] else "supply"
+        give("enough", concave & (options.utility[last] <= 0) & (prices[column] == 0))
+        return names
 
     def _follow(self, path: tuple[Tier, ...]) -> None:
-        self._paths |= dict.fromkeys(path[-1].sites, path)
+        self._tier[list(path[-1].sites)] = len(self._paths)
+        self._paths.append(path)
         for region in path[-1].regions:
             self._follow((*path, region))
 

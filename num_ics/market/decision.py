@@ -1,6 +1,8 @@
 """Who gets what for one period, with all that went into it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from num_ics.market.terms import Terms
 from num_ics.market.timetable import Timetable
 from num_ics.market.trading import Trade
 from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.estimates import Estimates
 
 
 @dataclass(frozen=True)
@@ -17,10 +20,15 @@ class Decision:
     terms: Terms
     amounts: Floats  # (sites, resources)
     trade: Trade | None = None  # None if a rule decided
-    estimates: dict[int, UtilityEstimate] = field(default_factory=dict)
+    estimates: Mapping[int, UtilityEstimate] = field(default_factory=dict)
     stale: dict[int, str] = field(default_factory=dict)  # why each of these bid an earlier curve
     timetable: Timetable | None = None  # in place of `trade`, if the sites searched for schedules
     unsettled: bool = False  # whether sites that mix still disagreed about the infection ahead
+
+    @cached_property
+    def judged(self) -> Estimates:
+        """The estimates, each concave or not as it was judged with all the others."""
+        return Estimates.of(self.estimates).judged(self.trade.level if self.trade else np.inf)
 
     def prices(self, region: str = "") -> Floats:
         """The coordinator's, or those inside a region. NaN if a rule decided."""

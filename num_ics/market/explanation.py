@@ -1,44 +1,58 @@
 """Why each site gets what it gets, and how sure that is."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from coordinator import mixtures
-from coordinator.arrays import Floats
-from coordinator.market import Clearing
+from coordinator.arrays import Array, Floats, Ints
+from coordinator.lines import Mixtures
 from coordinator.offers import Curve
 from num_ics.market.binding import BindingLimits
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
 from num_ics.market.timetable import Timetable
 from num_ics.market.trading import Trade, trade_here
-from sites.bidding.estimate import UtilityEstimate
-from sites.bidding.fit import fit
+from sites.bidding.estimates import Estimates
 
 _REDRAWS = 19  # a twentieth draw falls within the range of nineteen with a chance of 90%
 _MOST_REDRAWN = 500  # sites: beyond this the award's range would take longer than the market
+_SAME = 1e-9  # relative: a sample this near the award is no further one
+_ROUNDING = 1e-12  # of the utilities that a difference is taken between
 
-Estimates = Mapping[int, UtilityEstimate]
+Reason = tuple[int, int, float, float, str, float, float, float]
+"""One row of `Reasons`."""
 
 
-class Reason(NamedTuple):
-    """For one site and one resource. Savings are in loss, so a priority does not count in them."""
+class Reasons(NamedTuple):
+    """For each site and resource. Savings are in loss, so a priority does not count in them."""
 
-    site: int
-    resource: int
-    marginal: float  # what a further unit would save here, before any limit or cost of moving
-    marginal_stderr: float
-    limit: str  # what keeps the award from being other than it is
-    gain: float  # what the whole award saves, over the least amount sampled
-    gain_stderr: float
-    fit_error: float  # the largest distance between the samples and the curve that was bid
+    site: Ints
+    resource: Ints
+    marginal: Floats  # what a further unit would save here, before any limit or cost of moving
+    marginal_stderr: Floats
+    limit: Array  # what keeps the award from being other than it is
+    gain: Floats  # what the whole award saves, over the least amount sampled
+    gain_stderr: Floats
+    fit_error: Floats  # the largest distance between the samples and the curve that was bid
+
+    @classmethod
+    def of(cls, rows: Iterable[Reason]) -> "Reasons":
+        kinds = np.int64, np.int64, float, float, object, float, float, float
+        columns = np.array(list(rows), dtype=object).reshape(-1, len(kinds)).T
+        return cls(*(column.astype(kind) for column, kind in zip(columns, kinds, strict=True)))
+
+    def merged(self, others: "Reasons") -> "Reasons":
+        """With the rows of other sites, in the order of the sites."""
+        order = np.argsort(np.append(self.site, others.site), kind="stable")
+        return Reasons(*(np.append(*pair)[order] for pair in zip(self, others, strict=True)))
 
 
 class Explanation(NamedTuple):
-    reasons: list[Reason]
+    reasons: Reasons
     next_unit: Floats  # (resources,), what one more unit would save
     low: Floats  # (sites, resources), the range of each award under the sampling noise
     high: Floats
@@ -46,23 +60,57 @@ class Explanation(NamedTuple):
 
 def explain(decision: Decision, redraw_seed: int | None = None) -> Explanation:
     """What is not known is NaN: all of it under a rule, and the range with no seed or no curves."""
-    terms, estimates, result = decision.terms, decision.estimates, decision.trade
+    terms, estimates, result = decision.terms, decision.judged, decision.trade
     low = high = np.full_like(decision.amounts, np.nan)
     if result is None:
         planned = (
             _of_plans(terms, decision.amounts, decision.timetable) if decision.timetable else ()
         )
-        return Explanation(list(planned), low[0], low, high)
+        return Explanation(Reasons.of(planned), low[0], low, high)
     if redraw_seed is not None and len(estimates) <= _MOST_REDRAWN:
-        awards = [result.amounts, *_redrawn(terms, estimates, redraw_seed)]
-        low, high = np.min(awards, axis=0), np.max(awards, axis=0)
-    reasons = list(_reasons(terms, estimates, result))
+        redrawn = estimates.redrawn(np.random.default_rng(redraw_seed), _REDRAWS)
+        awards = [trade_here(terms, each, level=result.level).amounts for each in redrawn]
+        low, high = (end([result.amounts, *awards], axis=0) for end in (np.min, np.max))
+    binding = BindingLimits(terms, result.amounts, result.prices)
+    reasons = _of_lines(terms, estimates, result.amounts, binding)
+    if estimates.bundles:
+        reasons = reasons.merged(Reasons.of(_of_bundles(terms, estimates, result, binding)))
     return Explanation(reasons, _next_unit(terms, estimates, result), low, high)
 
 
-def _reasons(terms: Terms, estimates: Estimates, result: Trade) -> Iterator[Reason]:
-    binding = BindingLimits(terms, result.amounts, result.prices)
-    for site, estimate in estimates.items():
+def _of_lines(
+    terms: Terms, estimates: Estimates, amounts: Floats, binding: BindingLimits
+) -> Reasons:
+    """For all the sites that use one resource."""
+    sites, samples, sampled = estimates.singles, estimates.samples, estimates.samples.lines
+    resource, priority = terms.first_used[sites], terms.priorities[sites]
+    concave, award = estimates.concave | terms.force_concave, amounts[sites, resource]
+    utility = np.where(sampled.spread(concave), estimates.fitted, sampled.utility)
+
+    beyond = sampled.amounts > sampled.spread(award * (1 + _SAME))
+    following = sampled.each(np.minimum, np.where(beyond, sampled.amounts, np.inf))
+    further = np.where(terms.whole[resource] | np.isinf(following), award + 1, following)
+    here, there, width = sampled.chords(award), sampled.chords(further), further - award
+    value, size = here.of(utility), here.size_of(utility)
+    more = there.of(utility) - value
+    more[np.abs(more) <= _ROUNDING * (size + there.size_of(utility))] = 0
+    options = sampled.with_utility(utility - sampled.spread(value))
+    return Reasons(
+        sites,
+        resource,
+        more / width / priority,
+        samples.stderr_of(there.minus(here)) / width / priority,
+        binding.names(sites, options, Curve(further[:, None], more), _ROUNDING * size, concave),
+        (value - utility[sampled.first]) / priority,
+        samples.stderr_of(here.minus(Mixtures.at(sampled.first))) / priority,
+        sampled.each(np.maximum, np.abs(utility - sampled.utility)),
+    )
+
+
+def _of_bundles(
+    terms: Terms, estimates: Estimates, result: Trade, binding: BindingLimits
+) -> Iterator[Reason]:
+    for site, estimate in estimates.bundles.items():
         samples, concave = estimate.samples, terms.takes_as_concave(estimate)
         curve = estimate.curve if concave else estimate.sampled
         award, priority = result.amounts[site, list(terms.uses[site])], terms.priorities[site]
@@ -78,7 +126,7 @@ def _reasons(terms: Terms, estimates: Estimates, result: Trade) -> Iterator[Reas
                 np.vstack([curve.amounts, further]),
                 np.append(curve.utility - here @ curve.utility, more),
             )
-            yield Reason(
+            yield (
                 site,
                 r,
                 more / width / priority,
@@ -106,19 +154,17 @@ def _of_plans(terms: Terms, amounts: Floats, timetable: Timetable) -> Iterator[R
             )
             limit = binding.name(site, column, options, noise, concave=False)
             gain = np.divide(plan.gain, priority).tolist()
-            yield Reason(
-                site, r, marginal / priority, error / priority, limit, gain[0], gain[1], np.nan
-            )
+            yield (site, r, marginal / priority, error / priority, limit, gain[0], gain[1], np.nan)
 
 
 def _rounding(curve: Curve, weights: Floats) -> float:
-    return 1e-12 * float(weights @ np.abs(curve.utility))
+    return _ROUNDING * float(weights @ np.abs(curve.utility))
 
 
 def _further(curve: Curve, award: Floats, column: int, whole: bool) -> Floats:
     """The award with one more unit or, if it is divisible, as far as the next sample."""
     axis = curve.amounts[:, column]
-    beyond = axis[axis > award[column] * (1 + 1e-9)]
+    beyond = axis[axis > award[column] * (1 + _SAME)]
     further = award.copy()
     further[column] = award[column] + 1 if whole or not beyond.size else beyond.min()
     return further
@@ -127,30 +173,18 @@ def _further(curve: Curve, award: Floats, column: int, whole: bool) -> Floats:
 def _next_unit(terms: Terms, estimates: Estimates, result: Trade) -> Floats:
     """What one more unit of each resource would save, found by clearing again with it."""
     exact, saved = replace(terms, method=None), np.zeros(len(terms.resources))
-    for group, clearing in result.clearings.items():
-        bidding = {site: found for site, found in estimates.items() if terms.uses[site][0] in group}
-        now = trade_here(exact, bidding).clearings[group] if terms.method else clearing
+    for group, sites in result.bidders.items():
+        again = partial(trade_here, estimates=estimates, sites=sites.tolist(), level=result.level)
+        now = again(exact) if terms.method else result
         for r in group:
-            then = trade_here(exact.with_one_more(r), bidding).clearings[group]
-            if then.utility > now.utility:
+            then = again(exact.with_one_more(r))
+            if then.clearings[group].utility > now.clearings[group].utility:
                 saved[r] = _saved(terms, group, then) - _saved(terms, group, now)
     return saved
 
 
-def _saved(terms: Terms, group: tuple[int, ...], clearing: Clearing) -> float:
-    """The clearing's utility without the sites' priorities, which scale all but the moves."""
-    rows = {name: row for row, name in enumerate(terms.sites)}
-    sites, (amounts, utility) = [rows[name] for name in clearing.awards.sites], clearing.awards.bids
-    moves = np.maximum(amounts - terms.held[np.ix_(sites, group)], 0) @ terms.move_cost[list(group)]
+def _saved(terms: Terms, group: tuple[int, ...], trade: Trade) -> float:
+    """A group's utility without the sites' priorities, which scale all but the moves."""
+    sites, (amounts, utility) = trade.bidders[group], trade.clearings[group].awards.bids
+    moves = terms.limits_of(sites, group).moving(amounts)
     return float(((utility + moves) / terms.priorities[sites] - moves).sum())
-
-
-def _redrawn(terms: Terms, estimates: Estimates, seed: int) -> Iterator[Floats]:
-    """The awards when the samples are drawn again from their noise."""
-    noisy = {site: found for site, found in estimates.items() if found.samples.stderr.any()}
-    random, redrawn = np.random.default_rng(seed), dict(estimates)
-    for _ in range(_REDRAWS if noisy else 0):
-        for site, found in noisy.items():
-            samples = found.samples.redrawn(random)
-            redrawn[site] = replace(found, samples=samples, fitted=fit(samples))
-        yield trade_here(terms, redrawn).amounts

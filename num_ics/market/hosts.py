@@ -4,17 +4,20 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
+
 from coordinator.arrays import Bools, Floats, Ints
 from coordinator.bids import Awards, BidderGroup, Bidders, Bids, Opening
 from coordinator.market import Clearing, clear
 from coordinator.offer_book import OfferBook
-from coordinator.offers import Offer
+from coordinator.offer_list import OfferList
 from coordinator.prices.subgradient import Subgradient
 from coordinator.schedules.messages import Schedules
 from coordinator.tier_bidder import TierBidder
 from coordinator.tiers import Tier
-from num_ics.market.terms import SiteTerms
+from num_ics.market.terms import BookTerms
 from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.estimates import Estimates
 
 if TYPE_CHECKING:  # these bring in numba, which `allocate` does without
     from sites.agent import SiteAgent, View
@@ -60,25 +63,34 @@ class Host:
         return clear(BidderGroup(members, self._each), top, whole, method)
 
 
+class TableHost(Host):
+    """Sites whose estimates are given, and which answer prices from those."""
+
+    def __init__(self, estimates: Estimates) -> None:
+        super().__init__()
+        self._estimates = estimates
+
+    def chances(self) -> Floats:
+        return self._estimates.chances
+
+    def open_book(self, key: Hashable, terms: BookTerms) -> None:
+        self._bidders[key] = OfferBook(terms.offers(self._estimates), len(terms.whole))
+
+
 class SiteHost(Host):
     """Some sites, which sample and fit here, and answer prices from what they then hold.
 
     Args:
         agents: The sites, by number.
-        estimates: What sites hold from the start, for a market whose samples are given.
     """
 
-    def __init__(
-        self,
-        agents: Mapping[int, "SiteAgent"] = {},
-        estimates: Mapping[int, UtilityEstimate] = {},
-    ) -> None:
+    def __init__(self, agents: Mapping[int, "SiteAgent"] = {}) -> None:
         super().__init__()
         self.agents = agents
         self.each_block: dict[int, EachBlock] = {}  # for sites whose rollouts run side by side
         self._views: dict[int, View] = {}
         self._searches: dict[int, list[ScheduleSearch]] = {}  # as they were after each round
-        self._passes = {site: [estimate] for site, estimate in estimates.items()}
+        self._passes: dict[int, list[UtilityEstimate]] = {}
 
     def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
         """One call to one site. Repeating it changes nothing."""
@@ -130,9 +142,14 @@ class SiteHost(Host):
         self._searches[site][number:] = [search]
         return offers
 
-    def open_book(self, key: Hashable, terms: Mapping[int, SiteTerms], resources: int) -> None:
-        offers = [own.offer(self._passes[site][-1]) for site, own in terms.items()]
-        self._bidders[key] = OfferBook(offers, resources)
+    def chances(self) -> Floats:
+        """Those of the departures from concavity, which a large market weighs together."""
+        latest = (passes[-1] for passes in self._passes.values())
+        return np.array([estimate.chance for estimate in latest if not estimate.concave])
+
+    def open_book(self, key: Hashable, terms: BookTerms) -> None:
+        estimates = Estimates.of({site: self._passes[site][-1] for site in terms.sites.tolist()})
+        self._bidders[key] = OfferBook(terms.offers(estimates), len(terms.whole))
 
     def close_market(self) -> dict[int, UtilityEstimate]:
         """What the sites bid in the end. The host then holds nothing of this market."""
@@ -158,5 +175,6 @@ class HostedBidders:
         awards: Awards = self.host.call("ask", self.key, "award", amounts, prices)
         return awards
 
-    def offers(self) -> list[Offer]:
-        return list(self.host.call("ask", self.key, "offers"))
+    def offers(self) -> OfferList:
+        offers: OfferList = self.host.call("ask", self.key, "offers")
+        return offers

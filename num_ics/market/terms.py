@@ -1,6 +1,6 @@
 """Who may have how much of what in one market."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,26 +9,49 @@ import numpy as np
 
 from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import InputError
+from coordinator.offer_list import OfferList
 from coordinator.offers import Limits, Offer
 from coordinator.prices.subgradient import Subgradient
 from coordinator.tiers import Tier
 from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.estimates import Estimates
 from sites.bidding.samples import Samples
 
 
-class SiteTerms(NamedTuple):
-    """What one site must know of a market in order to bid in it."""
+class BookTerms(NamedTuple):
+    """What some sites must know of a market in order to bid in it together."""
 
-    name: str
-    resources: tuple[int, ...]  # its own, by their places among those that clear together
-    whole: Bools
-    limits: Limits
-    force_concave: bool
+    sites: Ints
+    names: list[str]
+    uses: list[tuple[int, ...]]  # each one's resources, by their places among those that clear
+    whole: Bools  # (resources,)
+    limits: Limits  # each (sites, resources)
+    level: float  # the greatest chance at which a departure from concavity counts
 
-    def offer(self, estimate: UtilityEstimate) -> Offer:
-        samples = None if estimate.concave or self.force_concave else estimate.sampled
-        name, resources, whole, limits, _ = self
-        return Offer.within(limits, name, resources, whole, estimate.curve, samples)
+    def offers(self, estimates: Estimates) -> OfferList:
+        """These sites' offers, from estimates that include theirs."""
+        rows = np.flatnonzero(np.fromiter(map(len, self.uses), np.int64) == 1)
+        resource = np.array([used[0] for used in self.uses], dtype=np.int64)[rows]
+        own = np.searchsorted(estimates.singles, self.sites[rows])
+        lumpy = ~estimates.concave[own] & (estimates.chance[own] <= self.level)
+        sampled = estimates.samples.lines.take(own)
+        fitted = estimates.fitted[estimates.samples.lines.points_of(own)]
+
+        limits = self.limits.at((rows, resource))
+        bounds = limits.floor, limits.cap, limits.held, limits.move_cost, self.whole[resource]
+        curves = finals = sampled.with_utility(fitted).restricted(*bounds)
+        if lumpy.any():
+            final = np.where(sampled.spread(lumpy), sampled.utility, fitted)
+            finals = sampled.with_utility(final).restricted(*bounds)
+        others = np.delete(np.arange(len(self.sites)), rows).tolist()
+        bundles = {row: self._bundle(row, estimates[int(self.sites[row])]) for row in others}
+        return OfferList(self.names, resource, curves, lumpy, finals.utility, bundles)
+
+    def _bundle(self, row: int, estimate: UtilityEstimate) -> Offer:
+        used, lumpy = self.uses[row], not estimate.concave and estimate.chance <= self.level
+        limits, whole = self.limits.at((row, list(used))), self.whole[list(used)]
+        samples = estimate.sampled if lumpy else None
+        return Offer.within(limits, self.names[row], used, whole, estimate.curve, samples)
 
 
 @dataclass(frozen=True)
@@ -64,11 +87,29 @@ class Terms:
         floor, cap, held = (each[site, used] for each in (self.floors, self.caps, self.held))
         return Limits(floor, cap, held, self.move_cost[used])
 
-    def of_site(self, site: int) -> SiteTerms:
-        used = list(self.uses[site])
-        places = tuple(map(self.groups[used[0]].index, used))
-        name, whole = self.sites[site], self.whole[used]
-        return SiteTerms(name, places, whole, self.limits(site), self.force_concave)
+    @cached_property
+    def first_used(self) -> Ints:
+        """Each site's first resource, which for most is the only one."""
+        return np.array([used[0] for used in self.uses], dtype=np.int64)
+
+    def limits_of(self, sites: Ints, resources: Sequence[int]) -> Limits:
+        """Each of shape (sites, resources)."""
+        cells = sites[:, None], list(resources)
+        move_cost = np.tile(self.move_cost[list(resources)], (len(sites), 1))
+        return Limits(self.floors[cells], self.caps[cells], self.held[cells], move_cost)
+
+    def of_book(self, sites: list[int], group: tuple[int, ...], level: float) -> BookTerms:
+        """For sites that bid on this group of resources. See `concavity.level` for the last."""
+        uses, numbers = [self.uses[site] for site in sites], np.array(sites)
+        places = {used: tuple(map(group.index, used)) for used in set(uses)}
+        return BookTerms(
+            numbers,
+            [self.sites[site] for site in sites],
+            [places[used] for used in uses],
+            self.whole[list(group)],
+            self.limits_of(numbers, group),
+            -np.inf if self.force_concave else level,
+        )
 
     def takes_as_concave(self, estimate: UtilityEstimate) -> bool:
         return estimate.concave or self.force_concave

@@ -1,24 +1,27 @@
 """One market: the sites and regions bid from their hosts, and the coordinator clears."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
-from coordinator.arrays import Floats
+from coordinator.arrays import Floats, Ints
 from coordinator.bids import Bidders
 from coordinator.market import Clearing
 from coordinator.tiers import Tier
-from num_ics.market.hosts import Handle, Host, HostedBidders, SiteHost
+from num_ics.market.hosts import Handle, Host, HostedBidders, TableHost
 from num_ics.market.terms import Terms
-from sites.bidding.estimate import UtilityEstimate
+from sites.bidding import concavity
+from sites.bidding.estimates import Estimates
 
 
 @dataclass(frozen=True)
 class Trade:
     amounts: Floats  # (sites, resources)
     clearings: dict[tuple[int, ...], Clearing]  # for each group of resources that has bidders
+    bidders: dict[tuple[int, ...], Ints]  # likewise, the sites in the order of its awards
+    level: float  # the greatest chance at which a site's departure from concavity counted
 
     @property
     def utility(self) -> float:
@@ -34,40 +37,59 @@ class Trade:
 
 
 def trade(
-    terms: Terms, sites: Mapping[int, Handle], tiers: Mapping[str, Handle] | None = None
+    terms: Terms,
+    sites: Mapping[int, Handle],
+    tiers: Mapping[str, Handle] | None = None,
+    level: float | None = None,
 ) -> Trade:
     """Clear the market among `sites`, each of which answers from its host.
 
     `tiers` has the host of each region, and under "" the coordinator's. By default they are here.
+    `level` is that of an earlier trade, if this one repeats it with a change.
     """
     tiers = tiers or dict.fromkeys((tier.name for tier in terms.top.walk()), Host())
-    rows = {name: row for row, name in enumerate(terms.sites)}
-    amounts, clearings = np.zeros_like(terms.floors), {}
+    counted = _level(sites) if level is None else level
+    amounts, clearings, bidders = np.zeros_like(terms.floors), {}, {}
 
     def members(tier: Tier, group: tuple[int, ...]) -> list[Bidders]:
         """In an order that does not depend on where they are."""
         found: list[Bidders] = []
         for host, neighbours in groupby(tier.sites, sites.__getitem__):
             found.append(book := HostedBidders(host, (group, tier.name, len(found))))
-            host.call("open_book", book.key, {s: terms.of_site(s) for s in neighbours}, len(group))
+            host.call("open_book", book.key, terms.of_book(list(neighbours), group, counted))
         for region in tier.regions:
             found.append(inner := HostedBidders(tiers[region.name], (group, region.name)))
             below = members(region, group)
             inner.host.call("open_tier", inner.key, region, below, terms.whole[list(group)])
         return found
 
-    for group in sorted({terms.groups[terms.uses[site][0]] for site in sites}):
+    numbers = np.fromiter(sites, np.int64, len(sites))
+    for group in sorted(set(terms.groups.values())):
         used = list(group)
-        top = terms.top.among({site for site in sites if terms.uses[site][0] in group}, used)
-        clearing = tiers[""].call(
+        if not (bidding := set(numbers[np.isin(terms.first_used[numbers], used)].tolist())):
+            continue
+        top = terms.top.among(bidding, used)
+        clearings[group] = clearing = tiers[""].call(
             "clear", members(top, group), top, terms.whole[used], terms.method
         )
-        awarded = [rows[name] for name in clearing.awards.sites]
-        amounts[np.ix_(awarded, used)] = clearing.awards.bids.amounts
-        clearings[group] = clearing
-    return Trade(amounts, clearings)
+        bidders[group] = np.array(top.in_order())
+        amounts[bidders[group][:, None], used] = clearing.awards.bids.amounts
+    return Trade(amounts, clearings, bidders, counted)
 
 
-def trade_here(terms: Terms, estimates: Mapping[int, UtilityEstimate]) -> Trade:
-    """Clear a market whose samples are given, in this process."""
-    return trade(terms, dict.fromkeys(estimates, SiteHost(estimates=estimates)))
+def trade_here(
+    terms: Terms,
+    estimates: Estimates,
+    sites: Iterable[int] | None = None,
+    level: float | None = None,
+) -> Trade:
+    """Clear a market whose samples are given, in this process, among all or some of the sites."""
+    hosts = dict.fromkeys(estimates if sites is None else sites, TableHost(estimates))
+    return trade(terms, hosts, level=level)
+
+
+def _level(sites: Mapping[int, Handle]) -> float:
+    """A small market has no need to ask its hosts."""
+    hosts = dict.fromkeys(sites.values()) if len(sites) > concavity.FEW_SITES else {}
+    chances = np.concatenate([np.zeros(0), *(host.call("chances") for host in hosts)])
+    return concavity.level(chances, len(sites))

@@ -1,12 +1,13 @@
 """Writes a decision and its outcome down as tables."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from coordinator.arrays import Floats
+from coordinator.arrays import Array, Floats, Ints
 from num_ics.market.decision import Decision
 from num_ics.market.explanation import Explanation
 from num_ics.market.movements import Movements
@@ -16,6 +17,7 @@ from num_ics.market.trading import Trade
 from num_ics.results import in_time
 from num_ics.results.tables import COLUMNS, Row, Tables, table
 from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.estimates import Estimates
 from sites.files.tables.text import listed
 
 if TYPE_CHECKING:
@@ -30,12 +32,9 @@ def market_tables(
     """The market and, with `movements`, where the units are in its period."""
     step, terms = decision.step, decision.terms
     rows: Rows = {
-        "allocations": _allocations(decision),
-        "explanations": _explanations(decision, explanation),
         "markets": [(step, np.nan, np.nan, 0, False, "")],
         "prices": _prices(decision, explanation.next_unit),
         "regions": _regions(decision),
-        "samples": _samples(step, terms, decision.estimates),
         "shipments": in_time.shipment_rows(decision),
         "notes": [(step, *note) for note in _notes(decision)],
     }
@@ -46,7 +45,16 @@ def market_tables(
     if movements:
         rows["transit"] = in_time.transit_rows(decision, movements)
         rows["stock"] = in_time.stock_rows(decision, movements)
-    return {name: table(name, rows.get(name, ())) for name in COLUMNS}
+    # Those that grow with the number of sites are made a column at a time.
+    large = {
+        "allocations": _allocations(decision),
+        "explanations": _explanations(decision, explanation),
+    }
+    if "samples" not in rows:
+        large["samples"] = samples_table(step, terms, decision.judged)
+    return {
+        name: large[name] if name in large else table(name, rows.get(name, ())) for name in COLUMNS
+    }
 
 
 def period_tables(
@@ -71,14 +79,46 @@ def period_tables(
 def samples_table(
     step: int, terms: Terms, estimates: Mapping[int, UtilityEstimate]
 ) -> pd.DataFrame:
-    return table("samples", _samples(step, terms, estimates))
+    held = Estimates.of(estimates)
+    samples, lines = held.samples, held.samples.lines
+    paired, counts = samples.stderr.copy(), np.zeros(len(held.fitted), np.int64)
+    for line in samples.noise:
+        paired[lines.span(line)] = samples[line].paired_stderr
+    for line, rollouts in held.rollouts.items():
+        counts[lines.span(line)] = [len(row) for row in rollouts]
+    sites, numbers = lines.spread(held.singles), np.arange(len(counts)) - lines.spread(lines.first)
+    columns = [sites, numbers, terms.first_used[sites], lines.amounts, lines.utility]
+    columns += [samples.stderr, paired, held.fitted, counts]
+    if held.bundles:
+        others = zip(*_bundle_samples(terms, held.bundles), strict=True)
+        columns = [np.append(*pair) for pair in zip(columns, others, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        columns = [column[order] for column in columns]
+    sites, numbers, resources, *values = columns
+    names, resources = _named(terms.sites, sites), _named(terms.resources, resources)
+    return _of_columns("samples", step, names, numbers, resources, *values)
 
 
-def _allocations(decision: Decision) -> Iterator[Row]:
+def _of_columns(name: str, step: int, *columns: Any) -> pd.DataFrame:
+    """A table from its columns after the first, which is the step."""
+    every = zip(COLUMNS[name].items(), (np.full(len(columns[0]), step), *columns), strict=True)
+    return pd.DataFrame({key: pd.Series(values, dtype=kind) for (key, kind), values in every})
+
+
+def _named(names: tuple[str, ...], numbers: Ints) -> Array:
+    return np.array(names, dtype=object)[numbers]
+
+
+def _allocations(decision: Decision) -> pd.DataFrame:
     terms = decision.terms
-    for site, name in enumerate(terms.sites):
-        for r in terms.uses[site]:
-            yield decision.step, name, terms.resources[r], decision.amounts[site, r]
+    sites = np.repeat(np.arange(len(terms.uses)), [len(used) for used in terms.uses])
+    resources = np.fromiter(chain.from_iterable(terms.uses), np.int64)
+    return _of_columns("allocations", decision.step, *_awards(decision, sites, resources))
+
+
+def _awards(decision: Decision, sites: Ints, resources: Ints) -> tuple[Array, Array, Floats]:
+    terms, amounts = decision.terms, decision.amounts[sites, resources]
+    return _named(terms.sites, sites), _named(terms.resources, resources), amounts
 
 
 def _of_trade(step: int, terms: Terms, trade: Trade) -> Rows:
@@ -135,23 +175,23 @@ def _idle(supply: Floats, drawn: Floats) -> Floats:
     return np.where(supply - drawn > 1e-9 * supply, supply - drawn, 0)
 
 
-def _explanations(decision: Decision, explanation: Explanation) -> Iterator[Row]:
-    terms, estimates = decision.terms, decision.estimates
-    reasons, _, low, high = explanation
-    for site, r, *reason in reasons:
-        place = decision.step, terms.sites[site], terms.resources[r], decision.amounts[site, r]
-        flags = site not in estimates or estimates[site].concave, site in decision.stale
-        yield *place, *reason, low[site, r], high[site, r], *flags
+def _explanations(decision: Decision, explanation: Explanation) -> pd.DataFrame:
+    (sites, resources, *reasons), _, low, high = explanation
+    ranges = low[sites, resources], high[sites, resources]
+    flags = ~np.isin(sites, decision.judged.lumpy), np.isin(sites, list(decision.stale))
+    awards = _awards(decision, sites, resources)
+    return _of_columns("explanations", decision.step, *awards, *reasons, *ranges, *flags)
 
 
-def _samples(step: int, terms: Terms, estimates: Mapping[int, UtilityEstimate]) -> Iterator[Row]:
+def _bundle_samples(terms: Terms, estimates: Mapping[int, UtilityEstimate]) -> Iterator[Row]:
+    """With no step, and with numbers for the site and the resource."""
     for site, estimate in estimates.items():
         samples = estimate.samples
         counts = [len(row) for row in estimate.rollouts] or [0] * len(samples.utility)
         columns = samples.utility, samples.stderr, samples.paired_stderr, estimate.fitted, counts
         for number, (amounts, *values) in enumerate(zip(samples.amounts, *columns, strict=True)):
             for r, amount in zip(terms.uses[site], amounts, strict=True):
-                yield step, terms.sites[site], number, terms.resources[r], amount, *values
+                yield site, number, r, amount, *values
 
 
 def _bundles(step: int, terms: Terms, timetable: Timetable) -> Iterator[Row]:
@@ -166,7 +206,7 @@ def _bundles(step: int, terms: Terms, timetable: Timetable) -> Iterator[Row]:
 
 def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
     terms = decision.terms
-    lumpy = [terms.sites[site] for site, found in decision.estimates.items() if not found.concave]
+    lumpy = [terms.sites[site] for site in decision.judged.lumpy]
     if lumpy:
         finding = f"The utility of {listed(lumpy, 8)} is not concave and rising, beyond its noise."
         if terms.force_concave:

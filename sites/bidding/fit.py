@@ -1,4 +1,4 @@
-"""The concave, non-decreasing least-squares fit: QP (17) of Scaglione and Karakoç, by OSQP.
+"""The concave, non-decreasing least-squares fit: QP (17) of Scaglione and Karakoç.
 
     minimise Σ (ûᵢ − uᵢ)²   subject to   ûⱼ ≤ ûᵢ + gᵢ·(yⱼ − yᵢ),   gᵢ ≥ 0
 
@@ -6,168 +6,15 @@ The values û are unique and the slopes g are not, so only the values are return
 lowest concave function through them.
 """
 
-import signal
-
-import clarabel
-import numpy as np
-import osqp
-from scipy import sparse
-
-from coordinator import rounding
 from coordinator.arrays import Floats
-from coordinator.errors import SolverError
-from sites.bidding.samples import Samples
-
-_RESOLUTION = 1e-7  # of the utilities' range: what OSQP's answer can be trusted to
-_INTERRUPTED = osqp.SolverStatus.OSQP_SIGINT
+from sites.bidding.line_fit import fit_lines
+from sites.bidding.samples import SampleLines, Samples
 
 
 def fit(samples: Samples) -> Floats:
     """The fitted utility û at each of the samples' amounts."""
-    utility, amounts = samples.utility, samples.amounts
-    base, scale = utility.min(), np.ptp(utility)
-    if scale == 0 or (amounts.shape[1] == 1 and _is_concave(amounts[:, 0], utility)):
-        return utility
-    if amounts.shape[1] == 1:
-        hull = _hull(amounts[:, 0], utility)
-        if (hull - utility <= rounding.UTILITY * np.abs(utility).max()).all():
-            return hull  # concave but for rounding, which is finer than OSQP could keep
-    reach = np.ptp(amounts, axis=0)
-    places = (amounts - amounts.min(axis=0)) / np.where(reach > 0, reach, 1)
-    target, weights = (utility - base) / scale, samples.repeats.astype(float)
-    if amounts.shape[1] == 1:
-        fitted = _fit_line(places[:, 0], target, weights)
-    else:
-        fitted = _fit_bundles(places, target, weights)
-        if np.abs(fitted - target).max() < _RESOLUTION:
-            return utility
-    return np.asarray(base + scale * fitted)
+    if samples.amounts.shape[1] == 1:
+        return fit_lines(SampleLines.of([samples]).lines, samples.repeats)
+    from sites.bidding.bundle_fit import fit_bundles  # OSQP and SciPy are slow to import
 
-
-def _is_concave(amounts: Floats, utility: Floats) -> bool:
-    slopes = np.diff(utility) / np.diff(amounts)
-    return bool(slopes.min() >= 0 and (np.diff(slopes) <= 1e-12 * slopes[:-1]).all())
-
-
-def _fit_line(places: Floats, target: Floats, weights: Floats) -> Floats:
-    """On a line it is enough that each point is above its neighbours' chord: O(n) constraints."""
-    n, widths = len(places), np.diff(places)
-    # The last point's right neighbour is infinitely far away, so its row says "no lower".
-    left = np.append(widths[1:] / (widths[:-1] + widths[1:]), 1)
-    chords = sparse.diags_array(
-        [left, -np.ones(n - 1), 1 - left[:-1]], offsets=[0, 1, 2], shape=(n - 1, n)
-    )
-    fitted, solved = _project(target, weights, chords, iterations=4_000)
-    if not solved or (_hull(places, fitted) - fitted).max() > _RESOLUTION:
-        fitted = _fit_hinges(places, target, weights)
-    # Make the shape exact, so that a level stretch has a price of exactly zero.
-    fitted = _hull(places, fitted)
-    fitted[fitted > fitted[-1] - _RESOLUTION] = fitted[-1]
-    return _hull(places, fitted)
-
-
-def _fit_hinges(places: Floats, target: Floats, weights: Floats) -> Floats:
-    """The same QP by an active-set method, for the spacings on which OSQP's iteration stalls.
-
-    A concave, non-decreasing function is a constant plus a non-negative sum of hinges min(y, yₖ).
-    """
-    from scipy.optimize import nnls  # slow to import, and seldom needed
-
-    hinges = np.minimum(places[:, None] / places[1:], 1)
-    hinges -= np.average(hinges, axis=0, weights=weights)
-    mean, root = np.average(target, weights=weights), np.sqrt(weights)
-    sizes, _ = nnls(root[:, None] * hinges, root * (target - mean), maxiter=50 * len(places))
-    return np.asarray(mean + hinges @ sizes)
-
-
-def hull_corners(amounts: Floats, utility: Floats) -> list[int]:
-    """The corners of the lowest concave, non-decreasing function above points on a line."""
-    corners: list[int] = []
-    for point in range(int(np.argmax(utility)) + 1):
-        while len(corners) > 1:
-            a, b = corners[-2:]
-            chord = (utility[point] - utility[a]) * (amounts[b] - amounts[a])
-            if (utility[b] - utility[a]) * (amounts[point] - amounts[a]) > chord:
-                break
-            corners.pop()
-        corners.append(point)
-    return corners
-
-
-def _hull(amounts: Floats, utility: Floats) -> Floats:
-    corners = hull_corners(amounts, utility)
-    return np.interp(amounts, amounts[corners], utility[corners])
-
-
-def _fit_bundles(places: Floats, target: Floats, weights: Floats) -> Floats:
-    """Start with the pairs of near neighbours, and add other pairs as they are violated."""
-    n, k = places.shape
-    steps = places[None] - places[:, None]  # [i, j] = yⱼ − yᵢ
-    pairs = np.zeros((n, n), dtype=bool)
-    nearest = np.argsort((steps**2).sum(axis=2), axis=1, kind="stable")[:, 1 : 4 * k + 1]
-    np.put_along_axis(pairs, nearest, True, axis=1)
-    rising = sparse.hstack([sparse.csr_array((n * k, n)), -sparse.eye_array(n * k)])
-    while True:
-        i, j = np.nonzero(pairs)
-        values = np.column_stack([np.ones(len(i)), -np.ones(len(i)), -steps[i, j]])
-        columns = np.column_stack([j, i, n + k * i[:, None] + np.arange(k)])
-        rows = np.repeat(np.arange(len(i)), k + 2)
-        below = sparse.coo_array((values.ravel(), (rows, columns.ravel())), (len(i), n + n * k))
-        solution, solved = _project(target, weights, sparse.vstack([below, rising]), 10_000)
-        if not solved:
-            solution = _project_by_interior_point(target, weights, sparse.vstack([below, rising]))
-
-        fitted, slopes = solution[:n], solution[n:].reshape(n, k)
-        excess = fitted[None] - fitted[:, None] - np.einsum("ijk,ik->ij", steps, slopes)
-        excess[pairs] = 0
-        worst = np.argsort(-excess, axis=1, kind="stable")[:, : 2 * k]
-        violated = np.take_along_axis(excess, worst, axis=1) > _RESOLUTION / 10
-        if not violated.any():
-            return fitted
-        pairs[np.nonzero(violated)[0], worst[violated]] = True
-
-
-def _project(
-    target: Floats, weights: Floats, constraints: sparse.sparray, iterations: int
-) -> tuple[Floats, bool]:
-    """The x with `constraints @ x ≤ 0` whose first entries are nearest to `target`, if found."""
-    rows = constraints.shape[0]
-    solver = osqp.OSQP(algebra="builtin")
-    solver.setup(
-        *_standard_form(target, weights, constraints),
-        np.full(rows, -np.inf),
-        np.zeros(rows),
-        eps_abs=1e-9,
-        eps_rel=1e-9,
-        max_iter=iterations,
-        adaptive_rho_interval=50,  # by iterations, not by the clock, so that runs repeat
-        verbose=False,
-    )
-    while (result := solver.solve(raise_error=False)).info.status_val == _INTERRUPTED:
-        signal.raise_signal(signal.SIGINT)  # OSQP took the Ctrl-C that was meant for the program
-    return np.array(result.x), result.info.status == "solved"
-
-
-def _project_by_interior_point(
-    target: Floats, weights: Floats, constraints: sparse.sparray
-) -> Floats:
-    """The same QP by Clarabel, for the scattered bundles on which OSQP's iteration stalls."""
-    rows = constraints.shape[0]
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    problem = *_standard_form(target, weights, constraints), np.zeros(rows)
-    cones = [clarabel.NonnegativeConeT(rows)]
-    for tolerance in (1e-11, 1e-8, 1e-6):  # it can stall short of the finest
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-        result = clarabel.DefaultSolver(*problem, cones, settings).solve()
-        if str(result.status) in ("Solved", "AlmostSolved"):
-            return np.array(result.x)
-    raise SolverError(f"No curve could be fitted to the samples: {result.status}.")
-
-
-def _standard_form(
-    target: Floats, weights: Floats, constraints: sparse.sparray
-) -> tuple[sparse.csc_matrix, Floats, sparse.csc_matrix]:
-    padding = (0, constraints.shape[1] - len(target))
-    quadratic = sparse.csc_matrix(sparse.diags_array(np.pad(weights, padding)))
-    return quadratic, np.pad(-weights * target, padding), sparse.csc_matrix(constraints)
+    return fit_bundles(samples)

@@ -121,7 +121,8 @@ def endless(self, **options):
 
 osqp.OSQP.solve = endless
 try:
-    fit(Samples.merged(np.arange(4.0)[:, None], np.array([0, 0, 3.0, 3]), np.zeros(4)))
+    bundles = np.array([[0.0, 0], [0, 1], [1, 0], [1, 1]])
+    fit(Samples.merged(bundles, np.array([0, 0, 0, 3.0]), np.zeros(4)))
 except KeyboardInterrupt:
     raise SystemExit(7)
 """
