@@ -4,6 +4,7 @@ A node's linear program lets each site mix its points. That overrates a few site
 is not on their curve or not in whole units. The node is split so that neither part allows it.
 """
 
+import math
 from functools import cache
 from itertools import count
 
@@ -20,12 +21,14 @@ from coordinator.shares import shave_tiers
 from coordinator.tiers import Tier
 
 MAX_NODES = 2_000
+_FULLY_SEARCHED = 100  # sites of one resource. Each node of more costs more, so they get fewer.
 
 
 def branch_and_bound(offers: list[Offer], top: Tier, whole: Bools) -> tuple[Floats, float]:
     """The best amounts found, of shape (sites, resources), and a bound on the utility of any."""
     search = _Search(offers, top, whole)
-    bound = explore(search, Branch(), MAX_NODES)
+    share = min(1, _FULLY_SEARCHED / len(offers)) if len(whole) == 1 else 1
+    bound = explore(search, Branch(), math.ceil(share * MAX_NODES))
     return search.best.amounts, bound
 
 

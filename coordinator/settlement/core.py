@@ -9,6 +9,7 @@ the **core**. It starts small, and grows until that argument covers every site o
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -27,10 +28,9 @@ from coordinator.tiers import Tier
 FEW = 32  # sites, which are searched all together
 _FIRST_CORE = 8
 _GROWTH = 4
-_MOST_SEARCHED = 2_048  # sites in doubt. If there are more, what they might add stays in the gap.
 
-Search = Callable[[OfferList, Tier, Bools], tuple[Bids, float]]
-"""The best award that is found for some offers, and a bound on any."""
+Search = Callable[[OfferList, Tier, Bools], tuple[Bids, float] | None]
+"""The best award that is found for some offers and a bound on any, or None if it is too hard."""
 
 
 def settle_core(lines: Lines, top: Tier, whole: Bools, search: Search) -> tuple[Bids, float]:
@@ -45,9 +45,9 @@ def settle_core(lines: Lines, top: Tier, whole: Bools, search: Search) -> tuple[
         waiting, pinned = doubtful[size:], np.flatnonzero(relaxed.doubt > allowed)
         core = np.sort([*doubtful[:size], *relaxed.nearest(waiting), *relaxed.nearest(pinned)])
         offers = OfferList.of_lines(relaxed.narrowed(core, allowed), lumpy=True)
-        inner, inner_bound = search(offers, relaxed.market_of(core), whole)
-        if inner_bound == -np.inf:  # rounding in what the others leave, which proves nothing
+        if (searched := search(offers, relaxed.market_of(core), whole)) is None:
             break
+        inner, inner_bound = searched
 
         amounts = lines.amounts[relaxed.points]
         amounts[core] = inner.amounts[:, 0]
@@ -59,7 +59,7 @@ def settle_core(lines: Lines, top: Tier, whole: Bools, search: Search) -> tuple[
         reached = max(found.utility.sum() + unproved, relaxed.bound - outside, best.utility.sum())
         bound = min(bound, reached)
         # A search that ran out of nodes would get no further with more sites.
-        if unproved or size >= min(len(doubtful), _MOST_SEARCHED):
+        if unproved or not len(waiting):
             break
         size *= _GROWTH
     return best, bound if gap else best.utility.sum()
@@ -84,7 +84,8 @@ class _Relaxed:
         awards = search.hand_out(found, top.supply)
         self.bound = min(quoted.bound for quoted in found.history)
 
-        self.amounts, prices = awards.bids.amounts[:, 0].copy(), np.zeros(len(lines))
+        self.amounts, prices = np.zeros(len(lines)), np.zeros(len(lines))
+        self.amounts[top.in_order()] = awards.bids.amounts[:, 0]
         tiers = [(tier.name, np.array(tier.sites)) for tier in top.walk() if tier.sites]
         below = hulls.below(self.amounts)
         low, high = hulls.amounts[below], hulls.amounts[np.minimum(below + 1, hulls.last)]
@@ -157,25 +158,27 @@ class _Relaxed:
     def _without_repeats(self, sites: Ints, allowed: float) -> Ints:
         """Of many sites that could make the same move on a grid, only the few that regret it least.
 
-        Let no move be longer than m steps. Moves that cancel can be undone without loss, and among
-        any 2m moves that add up to less than m, some do cancel. So fewer than 2m sites need move.
+        Let no move be longer than m steps. One site may end off the grid, with the supply's odd
+        part. The others' moves add up to less than 2m, and among any 3m of them some cancel, which
+        can be undone without loss. So no more than 3m sites need move.
         """
         pinned = self.nearest(np.flatnonzero(self.doubt > allowed))
         lines = self.narrowed(np.array([*sites, *pinned]), allowed)
-        grid = common_step(np.append(lines.amounts, self.market_of(sites).supply))
+        grid = common_step(lines.amounts)
         if grid is None:
             return sites
         longest = round((lines.amounts[lines.last] - lines.amounts[lines.first]).max() / grid)
-        if not 0 < 2 * longest < len(sites) or longest * len(sites) > 5_000_000:
+        if not 0 < 3 * longest < len(sites) or longest * len(sites) > 5_000_000:
             return sites
         lines, kept = self._lines.take(sites), np.zeros(len(sites), dtype=bool)
         now, utility = (x[self.points[sites]] for x in (self._lines.amounts, self._lines.utility))
-        for steps in (*range(-longest, 0), *range(1, longest + 1)):
-            then = np.round(now + steps * grid, 3)
+        odd = self.market_of(sites).supply[0] % grid
+        for steps, part in product(range(-longest, longest + 1), {0.0, odd}):
+            then = np.round(now + steps * grid, 3) + part
             regret = self._prices[sites] * (then - now) - (lines.along(then) - utility)
             possible = (lines.amounts[lines.first] <= then) & (then <= lines.amounts[lines.last])
             movers = np.flatnonzero(possible & (regret <= allowed))
-            kept[movers[np.argsort(regret[movers], kind="stable")[: 2 * longest]]] = True
+            kept[movers[np.argsort(regret[movers], kind="stable")[: 3 * longest]]] = True
         return sites[kept]
 
 

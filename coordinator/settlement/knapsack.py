@@ -29,13 +29,11 @@ def knapsack(offers: list[Offer], top: Tier) -> Floats | None:
     grid = common_step(corners[corners <= most])
     if grid is None:
         return None
-    size = most / grid + 1
-    options = sum(min(offer.final.amounts[-1, 0] / grid + 1, size) for offer in offers)
-    work = size * (options + size * (len(tiers) - 1))
-    if work > _WORK_PER_SITE * max(len(offers), 50) or size * len(offers) > _MAX_CELLS:
+    _, work, cells = _effort(offers, top, grid, 0)
+    if work > _WORK_PER_SITE * max(len(offers), 50) or cells > _MAX_CELLS:
         return None
 
-    return np.array(_values(offers, top, grid, 0, round(most / grid))[1](0))[:, None]
+    return np.array(_values(offers, top, grid, 0)[1](0))[:, None]
 
 
 def common_step(amounts: Floats) -> float | None:
@@ -46,20 +44,36 @@ def common_step(amounts: Floats) -> float | None:
     return int(np.gcd.reduce(thousandths.astype(np.int64), initial=0)) / 1000 or None
 
 
-def _values(offers: list[Offer], member: int | Tier, grid: float, above: int, most: int) -> _Values:
-    """For receiving 0 to `above` steps. No tier ever has more than `most` to hand out."""
+def _steps(offers: list[Offer], tier: Tier, grid: float, above: int) -> tuple[int, int]:
+    """How much of its own supply the tier's sites could use, and how much more from above."""
+    wanted = sum(offers[site].final.amounts[-1, 0] for site in tier.all_sites()) / grid
+    own = round(min(tier.supply[0] / grid, wanted))
+    return own, max(round(min(tier.cap[0] / grid, above, wanted - own)), 0)
+
+
+def _effort(offers: list[Offer], tier: Tier, grid: float, above: int) -> tuple[int, float, float]:
+    """The tier's options, and the additions and the cells of tables that `_values` takes for it."""
+    own, imports = _steps(offers, tier, grid, above)
+    size = own + imports + 1
+    parts = [(min(offers[s].final.amounts[-1, 0] / grid + 1, size), 0.0, 0.0) for s in tier.sites]
+    parts += [_effort(offers, region, grid, own + imports) for region in tier.regions]
+    options, work, cells = np.reshape(parts, (-1, 3)).sum(axis=0)
+    return imports + 1, work + size * options, cells + size * len(parts)
+
+
+def _values(offers: list[Offer], member: int | Tier, grid: float, above: int) -> _Values:
+    """For receiving from 0 to at most `above` steps."""
     if isinstance(member, int):
         curve = offers[member].final
         amounts = np.round(grid * np.arange(min(above, round(curve.amounts[-1, 0] / grid)) + 1), 3)
         utility = np.where(amounts >= curve.amounts[0, 0], curve.along(amounts), -np.inf)
         return utility, lambda steps: [amounts[steps]]
 
-    own = round(min(member.supply[0] / grid, most))
-    imports = round(min(member.cap[0] / grid, above, most - own))
+    own, imports = _steps(offers, member, grid, above)
     best, tables, choices = np.zeros(own + imports + 1), [], []
     members: list[int | Tier] = [*member.sites, *member.regions]
     for inner in members:
-        utility, resolve = _values(offers, inner, grid, own + imports, most)
+        utility, resolve = _values(offers, inner, grid, own + imports)
         after = np.full_like(best, -np.inf)
         choice = np.zeros(len(best), np.min_scalar_type(len(utility)))
         # An amount is worth trying only if it beats every smaller one.

@@ -21,6 +21,8 @@ from coordinator.settlement.knapsack import knapsack
 from coordinator.shares import shave_tiers
 from coordinator.tiers import Tier
 
+_MOST_BRANCHED = 1_000  # sites of a core. What more of them might add stays in the gap.
+
 
 class Settlement(NamedTuple):
     bids: Bids  # a row for each site, in the order of the offers
@@ -30,20 +32,28 @@ class Settlement(NamedTuple):
 def settle(offers: OfferList, top: Tier, whole: Bools) -> Settlement:
     """The best award that is found for the offers, whose places in the list are `top`'s sites."""
     if len(whole) > 1 or len(offers) <= FEW:
-        return _search(offers, top, whole)
-    return Settlement(*settle_core(offers.finals, top, whole, _search))
+        return _on_grid(offers, top) or _by_branching(offers, top, whole)
+    return Settlement(*settle_core(offers.finals, top, whole, _search_core))
 
 
-def _search(listed: OfferList, top: Tier, whole: Bools) -> Settlement:
+def _search_core(offers: OfferList, top: Tier, whole: Bools) -> Settlement | None:
+    found = _on_grid(offers, top)
+    if found is None and len(offers) <= _MOST_BRANCHED:
+        found = _by_branching(offers, top, whole)
+    # No award at all means rounding in what the other sites leave, which proves nothing.
+    return found if found and found.bound > -np.inf else None
+
+
+def _on_grid(offers: OfferList, top: Tier) -> Settlement | None:
+    if len(top.supply) > 1 or (amounts := knapsack(list(offers), top)) is None:
+        return None
+    floors = offers.curves.amounts[offers.curves.first, None]
+    bids = valued(offers, shave_tiers(top, amounts, floors))
+    return Settlement(bids, bids.utility.sum())
+
+
+def _by_branching(listed: OfferList, top: Tier, whole: Bools) -> Settlement:
     offers = list(listed)
-    floors = np.zeros((len(offers), len(whole)))
-    for row, offer in enumerate(offers):
-        floors[row, offer.resources] = offer.limits.floor
-
-    if len(whole) == 1 and (amounts := knapsack(offers, top)) is not None:
-        return Settlement(
-            bids := valued(listed, shave_tiers(top, amounts, floors)), bids.utility.sum()
-        )
     amounts, bound = branch_and_bound(offers, top, whole)
     bids = valued(listed, amounts)
     for offer, award, utility in zip(offers, *bids, strict=True):

@@ -39,7 +39,8 @@ def save(folder: Folder, state: RunState, periods: int) -> None:
         arrays |= {f"state/{site}/{name}": array for name, array in own.items()}
     for site, found in state.estimates.items():
         curve = vars(found.samples) | {"fitted": found.fitted, "concave": found.concave}
-        curve["chance"] = found.chance
+        freedom = curve.pop("freedom")
+        curve |= {} if found.concave else {"chance": found.chance, "freedom": freedom}
         arrays |= {f"curve/{site}/{name}": array for name, array in curve.items()}
     arrays |= {f"plan/{site}/awards": plan for site, plan in state.plans.items()}
     for site, exchange in state.exchanges.items():

@@ -51,13 +51,13 @@ def by_integer_program(curves, supply):
 @pytest.fixture
 def searched(monkeypatch):
     """The number of sites in each search."""
-    sizes, search = [], settle._search
+    sizes, search = [], settle._search_core
 
     def counting(offers, top, whole):
         sizes.append(len(offers))
         return search(offers, top, whole)
 
-    monkeypatch.setattr(settle, "_search", counting)
+    monkeypatch.setattr(settle, "_search_core", counting)
     return sizes
 
 
@@ -73,6 +73,11 @@ def test_thousands_of_thresholds_are_settled_exactly_by_a_few(lines, searched, k
         assert clearing.gap == 0
         assert clearing.utility == pytest.approx(by_dynamic_programming(curves, supply), rel=1e-12)
     assert 0 < max(searched) < 200
+
+
+def test_like_sites_with_a_supply_off_their_grid(lines):
+    clearing, _ = lumpy(lines, [{0: 0, 1: 1, 2: 2, 3: 30}] * 3000, 3002.37, whole=False).clear()
+    assert (clearing.utility, clearing.gap) == (pytest.approx(30_000 + 2 + 0.37 * 28), 0)
 
 
 def test_ragged_divisible_amounts_equal_an_integer_program(lines, searched):
@@ -110,7 +115,8 @@ def test_limits_and_regions_equal_a_search_of_all(random_market, monkeypatch, wh
 
 def test_a_core_that_may_not_grow_leaves_a_true_gap(lines, monkeypatch):
     monkeypatch.setattr("coordinator.settlement.core._FIRST_CORE", 1)
-    monkeypatch.setattr("coordinator.settlement.core._MOST_SEARCHED", 1)
+    monkeypatch.setattr(settle, "_MOST_BRANCHED", 5)
+    monkeypatch.setattr(settle, "knapsack", lambda offers, top: None)
     short = 0
     for seed in range(10):
         random = np.random.default_rng(seed)
