@@ -1,22 +1,32 @@
-"""Time and memory of epidemic sites on an embedded Ray, as sites and periods grow."""
+"""Time and memory of epidemic sites on an embedded Ray, as sites and periods grow.
 
+Usage: scale.py [--sites 1000 10000] [--people 100] [--rollouts N] [--skip-periods]
+
+By default it runs 100 and 1,000 sites, as 10,000 towns of 100 people take a quarter of an hour.
+"""
+
+import argparse
 import tempfile
 import threading
 import time
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 
 import psutil
 
 import num_ics
 
-TOWN = {"kind": "epidemic", "population": {"teen": 20, "adult": 50, "elderly": 30}, "infected": 5}
 
-
-def towns(count, periods, period=5, **model):
-    sites = [{"name": f"town-{n}", "uses": "doses", "model": TOWN | model} for n in range(count)]
-    resources = {"doses": {"supply": count, "whole": True}}
+def towns(count, periods, period=5, people=100, rollouts=None, **model):
+    ages = {"teen": people // 5, "adult": people // 2, "elderly": 3 * people // 10}
+    model = {"kind": "epidemic", "population": ages, "infected": max(people // 20, 1)} | model
     return num_ics.Scenario(
-        steps=periods * period, period=period, horizon=10, resources=resources, sites=sites
+        steps=periods * period,
+        period=period,
+        horizon=10,
+        resources={"doses": {"supply": count, "whole": True}},
+        sites=[{"name": f"town-{n}", "uses": "doses", "model": model} for n in range(count)],
+        sampling={"rollouts": rollouts} if rollouts else {},
     )
 
 
@@ -30,34 +40,49 @@ def memory():
     return total / 1e9
 
 
+def cpu_seconds():
+    """By process, for this one and all of Ray's."""
+    seconds = {}
+    for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
+        with suppress(psutil.Error):
+            seconds[process.pid] = sum(process.cpu_times()[:2])
+    return seconds
+
+
 @contextmanager
 def watching():
-    readings, done = [], threading.Event()
+    """Readings of memory, and the CPU time that each process was last seen to have used."""
+    readings, used, done, before = [], {}, threading.Event(), cpu_seconds()
 
     def watch():
-        while not done.wait(1):
+        while not done.wait(2):
             readings.append(memory())
+            used.update({pid: now - before.get(pid, 0) for pid, now in cpu_seconds().items()})
 
     watcher = threading.Thread(target=watch)
     watcher.start()
     try:
-        yield readings
+        yield readings, used
     finally:
         done.set()
         watcher.join()
 
 
-def sites():
-    seconds = {}
-    for count in (100, 1000):
-        with tempfile.TemporaryDirectory() as out, watching() as readings:
+def sites(counts, **town):
+    costs = []
+    for count in counts:
+        with tempfile.TemporaryDirectory() as out, watching() as (readings, used):
             began = time.perf_counter()
-            num_ics.run(towns(count, 3), out)
-            seconds[count] = time.perf_counter() - began
+            num_ics.run(towns(count, 3, **town), out, progress=False)
+            seconds = time.perf_counter() - began
+        costs.append((seconds, cpu := sum(used.values())))
         print(
-            f"{count} sites, 3 periods: {seconds[count]:.1f} s, {max(readings):.2f} GB (target 4)"
+            f"{count:,} sites, 3 periods: {seconds:.1f} s, {cpu:.1f} s of CPU, "
+            f"{max(readings):.2f} GB (target 4)",
+            flush=True,
         )
-    print(f"  {seconds[1000] / seconds[100]:.1f} times as long (target 12)")
+    for (seconds, cpu), (longer, more) in pairwise(costs):
+        print(f"  {longer / seconds:.1f} times as long, {more / cpu:.1f} times the CPU (target 12)")
 
 
 def periods():
@@ -82,6 +107,13 @@ def periods():
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--sites", type=int, nargs="+", default=[100, 1000])
+    parser.add_argument("--people", type=int, default=100)
+    parser.add_argument("--rollouts", type=int)
+    parser.add_argument("--skip-periods", action="store_true")
+    asked = parser.parse_args()
     num_ics.run(towns(1, 1), backend="local")  # compiles the kernels
-    sites()
-    periods()
+    sites(asked.sites, people=asked.people, rollouts=asked.rollouts)
+    if not asked.skip_periods:
+        periods()
