@@ -7,7 +7,7 @@ from math import ceil, floor, log, log10, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # which loads its parts on first use, so `allocate` starts without them
 
 from coordinator.arrays import Floats
 
@@ -77,7 +77,7 @@ class _Shape(NamedTuple):
 
     def errors(self, n: float, side: float) -> float:
         """How many of them the interval reaches upwards or, for a negative `side`, downwards."""
-        student = float(special.stdtrit(n - 1, 0.975))
+        student = float(scipy.special.stdtrit(n - 1, 0.975))
         if n < _FEWEST or self.skew * side <= 0:
             return student
         return max(student, _long_side(n, abs(self.skew), self.kurtosis))
@@ -92,11 +92,11 @@ def _long_side(n: float, skew: float, kurtosis: float) -> float:
     """
     # Satterthwaite's degrees of freedom: a variance that rests on few runs is itself uncertain.
     freedom = min(n - 1, 2 * n / (kurtosis - (n - 3) / (n - 1)))
-    t, bend = float(special.stdtrit(freedom, 0.975)), skew / (3 * sqrt(n))
+    t, bend = float(scipy.special.stdtrit(freedom, 0.975)), skew / (3 * sqrt(n))
     shifted = t + bend / 2
     root = float(np.cbrt(1 - 3 * bend * shifted))
     cubic = 3 * shifted / (root * root + root + 1)
-    exponential = t * float(special.exprel(2 * bend * t * (1 + 1 / (2 * t * t))))
+    exponential = t * float(scipy.special.exprel(2 * bend * t * (1 + 1 / (2 * t * t))))
     return max(cubic, exponential)
 
 
@@ -201,7 +201,11 @@ class StudentIntervals(Intervals):
 
     def mean(self, losses: Floats) -> Estimate:
         n, mean = len(losses), float(losses.mean())
-        half = special.stdtrit(n - 1, 0.975) * losses.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
+        half = (
+            scipy.special.stdtrit(n - 1, 0.975) * losses.std(ddof=1) / np.sqrt(n)
+            if n > 1
+            else np.nan
+        )
         return Estimate(mean, mean - float(half), mean + float(half))
 
     def difference(self, first: Floats, second: Floats, plus: float = 0.0) -> Estimate:
@@ -252,4 +256,4 @@ def worst_tenth(values: Floats) -> float:
 
 def share_bound(met: float, runs: float) -> float:
     """With 95% confidence, the true share is at least this (Clopper and Pearson, one-sided)."""
-    return float(special.betaincinv(met, runs - met + 1, 0.05)) if met else 0.0
+    return float(scipy.special.betaincinv(met, runs - met + 1, 0.05)) if met else 0.0

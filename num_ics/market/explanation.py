@@ -111,7 +111,7 @@ def _of_bundles(
     terms: Terms, estimates: Estimates, result: Trade, binding: BindingLimits
 ) -> Iterator[Reason]:
     for site, estimate in estimates.bundles.items():
-        samples, concave = estimate.samples, terms.takes_as_concave(estimate)
+        samples, concave = estimate.samples, terms.takes_as_concave(estimate, result.level)
         curve = estimate.curve if concave else estimate.sampled
         award, priority = result.amounts[site, list(terms.uses[site])], terms.priorities[site]
         here = mixtures.mixture(curve, award, concave=concave)

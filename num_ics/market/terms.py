@@ -111,8 +111,8 @@ class Terms:
             -np.inf if self.force_concave else level,
         )
 
-    def takes_as_concave(self, estimate: UtilityEstimate) -> bool:
-        return estimate.concave or self.force_concave
+    def takes_as_concave(self, estimate: UtilityEstimate, level: float) -> bool:
+        return estimate.concave or estimate.chance > level or self.force_concave
 
     def with_one_more(self, resource: int) -> "Terms":
         supply = self.top.supply.copy()

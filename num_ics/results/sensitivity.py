@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads its parts on first use, so `allocate` starts without them
 from numpy.polynomial.legendre import legvander
-from scipy import special
 
 from coordinator.arrays import Floats
 
@@ -81,7 +81,7 @@ def _of_incidents(rows: pd.DataFrame, runs: list[int]) -> Input:
     """
     by_value = rows["value"].nunique() <= _FEW or rows["quantile"].isna().any()
     ranks = rows["value" if by_value else "quantile"].rank()
-    scores = pd.Series(special.ndtri((ranks - 0.5) / len(rows)), rows.index)
+    scores = pd.Series(scipy.special.ndtri((ranks - 0.5) / len(rows)), rows.index)
     if not scores.std() > 0:
         return Input(np.zeros(len(runs)))
     by_run = ((scores - scores.mean()) / scores.std()).groupby(rows["run"])
@@ -118,7 +118,7 @@ def _share(basis: Floats, losses: Floats) -> tuple[float, float, float]:
     if left.min() <= 1e-9 * total:  # one run has all the variance
         return float(np.clip(share, 0, 1)), 0.0, 1.0
     without = 1 - unexplained / (runs - terms - 2) / (left / (runs - 2))
-    half = special.stdtrit(runs - terms - 1, 0.975) * np.sqrt((runs - 1) * without.var())
+    half = scipy.special.stdtrit(runs - terms - 1, 0.975) * np.sqrt((runs - 1) * without.var())
     low, middle, high = np.clip([share - half, share, max(share, 0) + half], 0, 1).tolist()
     return middle, low, high
 
@@ -136,7 +136,7 @@ def _stand_out(bases: list[Floats], losses: Floats) -> list[bool]:
         """Minus the p-value of each input's F test, for each order. Shape (inputs, orders)."""
         fits = np.array([((orders @ basis) ** 2).sum(axis=1) for basis in bases]).clip(0, 1)
         terms = np.array([[basis.shape[1]] for basis in bases])
-        return np.asarray(-special.betainc((len(ranks) - terms - 1) / 2, terms / 2, 1 - fits))
+        return np.asarray(-scipy.special.betainc((len(ranks) - terms - 1) / 2, terms / 2, 1 - fits))
 
     batches = np.array_split(np.arange(_SHUFFLES), 1 + len(ranks) // 5000)  # to bound the memory
     shuffles = (chance.permuted(np.tile(ranks, (len(batch), 1)), axis=1) for batch in batches)

@@ -53,7 +53,7 @@ class Alternatives:
 
     def _weights_of(self, site: int) -> Floats:
         found, used = self._estimates[site], list(self._terms.uses[site])
-        concave = self._terms.takes_as_concave(found)
+        concave = self._terms.takes_as_concave(found, self._trade.level)
         curve = found.curve if concave else found.sampled
         return mixtures.mixture(curve, self._trade.amounts[site, used], concave=concave)
 
