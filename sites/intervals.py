@@ -201,11 +201,8 @@ class StudentIntervals(Intervals):
 
     def mean(self, losses: Floats) -> Estimate:
         n, mean = len(losses), float(losses.mean())
-        half = (
-            scipy.special.stdtrit(n - 1, 0.975) * losses.std(ddof=1) / np.sqrt(n)
-            if n > 1
-            else np.nan
-        )
+        quantile = scipy.special.stdtrit(n - 1, 0.975)
+        half = quantile * losses.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
         return Estimate(mean, mean - float(half), mean + float(half))
 
     def difference(self, first: Floats, second: Floats, plus: float = 0.0) -> Estimate:

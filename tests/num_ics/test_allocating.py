@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from itertools import product
 
 import numpy as np
@@ -187,3 +189,24 @@ def test_a_wide_table_takes_its_resource_from_the_supply():
     wide = pd.DataFrame({"site (loss)": ["A", "B"], 0: [900, 40], 2: [500, 30], 4: [100, 25]})
     market = num_ics.allocate(wide, {"doses": 4}, whole=True)
     assert market.to_dict()["allocation"] == {"A": {"doses": 4}, "B": {"doses": 0}}
+
+
+def test_sites_of_one_resource_and_of_several_keep_their_order_in_the_tables():
+    rows = [("b", 0, 0, 0), ("both", 0, 0, 0), ("a", 0, 0, 0), ("both", 1, 1, 9)]
+    market = num_ics.allocate(table("x y", *rows, ("a", 2, 0, 4), ("b", 0, 2, 6)), {"x": 2, "y": 2})
+    reasons = market.explanations[["site", "resource", "amount", "gain"]]
+    expected = [("b", "y", 1, 3), ("both", "x", 1, 9), ("both", "y", 1, 9), ("a", "x", 1, 2)]
+    assert list(reasons.round(9).itertuples(index=False, name=None)) == expected
+    assert market.samples["site"].tolist() == ["b"] * 2 + ["both"] * 4 + ["a"] * 2
+    assert market.samples["amount"].tolist() == [0, 2, 0, 0, 1, 1, 0, 2]
+
+
+def test_a_market_and_its_report_load_no_slow_library_that_they_do_not_use(fires, tmp_path):
+    fires.assign(stderr=20).to_csv(tmp_path / "fires.csv", index=False)
+    script = """
+import sys, num_ics
+num_ics.allocate("fires.csv", 10, "out", whole=True)
+print(*{"numba", "osqp", "scipy.special", "scipy.sparse", "rasterio", "ray"} & set(sys.modules))
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, done.stdout.strip()) == (0, b"")

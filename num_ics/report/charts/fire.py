@@ -1,6 +1,7 @@
 """A fire in real units, over its terrain."""
 
 import math
+from typing import TYPE_CHECKING
 
 import matplotlib as mpl
 import numpy as np
@@ -17,7 +18,9 @@ from matplotlib.ticker import MaxNLocator
 from coordinator.arrays import Array, Bools, Floats
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, INK, MUTED
-from sites.fire_map import FireMap
+
+if TYPE_CHECKING:  # it brings in numba, which `allocate` does without
+    from sites.fire_map import FireMap
 
 _MOST_CELLS = 360  # along a side
 _MARGIN, _LEAST_MARGIN = 0.15, 6  # a share of the fire's extent, and cells
@@ -36,7 +39,7 @@ Entries = list[tuple[str, Artist]]
 Window = tuple[slice, slice]
 
 
-def fire_chart(fire: FireMap, *, ahead: bool) -> Figure:
+def fire_chart(fire: "FireMap", *, ahead: bool) -> Figure:
     """When each place burnt or, looking `ahead`, its chance of burning."""
     ahead = ahead and fire.probability is not None
     rows, columns = window = _window(fire, ahead)
@@ -83,7 +86,7 @@ def fire_chart(fire: FireMap, *, ahead: bool) -> Figure:
     return chart
 
 
-def _window(fire: FireMap, ahead: bool) -> Window:
+def _window(fire: "FireMap", ahead: bool) -> Window:
     """The rows and columns around the fire and its lines, in no narrower a strip than need be."""
     shown = ~np.isnan(fire.arrival)
     if ahead and fire.probability is not None:
@@ -112,14 +115,14 @@ def _thinned(values: Array, window: Window) -> Floats:
     return thinned
 
 
-def _terrain(fire: FireMap, window: Window) -> Floats:
+def _terrain(fire: "FireMap", window: Window) -> Floats:
     side = _side(window)
     has_data = ~np.isnan(fire.raster.values[window][::side, ::side])
     kind = np.where(fire.burnable[window][::side, ::side], 2, has_data)
     return np.array([to_rgb(colour) for colour in (_NO_DATA, _BARE, _FUEL)])[kind]
 
 
-def _light(fire: FireMap, window: Window) -> Floats:
+def _light(fire: "FireMap", window: Window) -> Floats:
     """A factor on each dot's brightness, with the sun in the north-west. Level ground has 1."""
     side = _side(window)
     has_data = ~np.isnan(fire.raster.values[window][::side, ::side])
@@ -156,7 +159,7 @@ def _swatch(colour: str) -> Artist:
     return Line2D([], [], marker="s", linestyle="", color=colour, mec=MUTED, mew=0.3)
 
 
-def _isochrones(ax: Axes, fire: FireMap, window: Window) -> Entries:
+def _isochrones(ax: Axes, fire: "FireMap", window: Window) -> Entries:
     """The median forecast's outline at up to four times."""
     if fire.forecast is None or fire.span is None:
         return []
@@ -175,7 +178,7 @@ def _isochrones(ax: Axes, fire: FireMap, window: Window) -> Entries:
     return [(f"front every {every * fire.step_hours:.3g} h", key)]
 
 
-def _lines(ax: Axes, fire: FireMap) -> Entries:
+def _lines(ax: Axes, fire: "FireMap") -> Entries:
     entries: Entries = []
     for status, (colour, dashes) in _LINES.items():
         parts = [
@@ -192,7 +195,7 @@ def _lines(ax: Axes, fire: FireMap) -> Entries:
     return entries[::-1]
 
 
-def _homes(ax: Axes, fire: FireMap, window: Window) -> Entries:
+def _homes(ax: Axes, fire: "FireMap", window: Window) -> Entries:
     places = np.argwhere(fire.homes[window]) + [part.start for part in window]
     if not len(places):
         return []

@@ -173,6 +173,11 @@ def test_an_actor_that_dies_holding_samples_changes_nothing(
     assert next(times) > 4
 
 
+def test_a_market_that_weighs_its_sites_concavity_together_is_the_same(cluster, leaks, assert_same):
+    scenario = leaks(*range(1, 34), supply=30, noise=0.3)
+    assert_same(run(scenario), local(scenario))
+
+
 def test_a_death_in_look_ahead_does_not_lose_the_neighbours_samples(
     cluster, leaks, tmp_path, monkeypatch, assert_same
 ):

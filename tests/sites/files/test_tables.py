@@ -1,11 +1,13 @@
 import subprocess
 import sys
+from itertools import product
 
 import pytest
 
 from coordinator.errors import InputError
 from sites.files.tables import sheets, text
 from sites.files.tables.reader import read_table
+from sites.files.tables.sheets import Sheet
 from sites.files.tables.sources import TableFile
 
 CLEAN = "site,crews,loss\nZürich Nord,0,2474.5\nNA,1,0.25\n007,2,-3\n"
@@ -181,3 +183,20 @@ def test_sums_of_money_are_numbers(save, cells, values):
 def test_unclear_sums_of_money_are_refused(save, cells, message):
     with pytest.raises(InputError, match=message):
         read_table(save("site,loss\n" + "".join(f"a,{c}\n" for c in cells)), ["site"]).numbers(2)
+
+
+@pytest.mark.parametrize("decimal", [None, ".", ","])
+def test_a_plain_column_is_read_at_once_as_it_would_be_cell_by_cell(monkeypatch, decimal):
+    sheet = Sheet("table", [], ";", decimal)
+
+    def read(cell):
+        try:
+            return sheet.numbers([cell, "7"], str).tolist()
+        except InputError as error:
+            return str(error)
+
+    cells = ["".join(marks) for n in range(5) for marks in product("-+.01e", repeat=n)]
+    cells += ["1.234", "1.234.567", "1e999"]
+    at_once = list(map(read, cells))
+    monkeypatch.setattr("sites.files.tables.numerals.is_plain", lambda cells: False)
+    assert at_once == list(map(read, cells))
