@@ -24,9 +24,9 @@ def amount(value: float) -> str:
     return number(value) if not 1 <= value < 999.5 else f"{value:.4g}"
 
 
-def level(supply: float, scale: float | None = None) -> str:
-    """Such as "12" or, for a multiple, "12 (1.5x)"."""
-    return amount(supply) + ("" if scale is None else f" ({scale:g}x)")
+def level(supply: float, scale: float | None = None, unit: str = "") -> str:
+    """Such as "12", "12 crews" or, for a multiple, "12 crews (1.5x)"."""
+    return f"{amount(supply)} {unit}".rstrip() + ("" if scale is None else f" ({scale:g}x)")
 
 
 def where(study: Study, row: Row, *without: str) -> str:

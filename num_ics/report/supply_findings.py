@@ -95,14 +95,16 @@ def _meeting(study: Study, resource: str) -> str:
     is_own = not is_search and study.summary[column].nunique() == 1
     return (
         f"To keep {goal(target)}{where(study, rows.iloc[0].to_dict(), column)}: "
-        f"{'; '.join(answers)}.{_doubt(met)}"
+        f"{'; '.join(answers)}.{_doubt(study, met)}"
         + " The report has the other settings." * (len(rows) < len(table))
         + " Only one level was tried: --supply search finds the least." * is_own
     )
 
 
-def _doubt(met: pd.DataFrame) -> str:
+def _doubt(study: Study, met: pd.DataFrame) -> str:
     """What is sure, of levels that meet the target in the runs so far."""
+    if is_exact(study):
+        return ""
     unsure = met[~met["sure"]]
     if unsure.empty:
         return " That is enough with 95% confidence." * (len(met) > 0)
@@ -121,7 +123,7 @@ def _within_target(study: Study) -> str:
     met = cases[cases["enough"]]
     if met.empty:
         return f"No. No case keeps {kept}."
-    doubt = "" if met["sure"].all() else _doubt(met)
+    doubt = "" if met["sure"].all() else _doubt(study, met)
     if len(met) == len(cases):
         return f"Yes. Every case keeps {kept}.{doubt}"
     parts = [f"with “{row['allocator']}”{where(study, row)}" for row in met.to_dict("records")]
@@ -137,9 +139,8 @@ def _best(study: Study) -> str:
     own = next(rows for rows in settings if rows["allocator"].iloc[0] == name)
 
     def supply(row: Row) -> str:
-        levels = (level(row[column], row.get(scale_column(column))) for column in columns)
-        named = [f"{z} {resource}" for z, resource in zip(levels, prices, strict=True)]
-        return " and ".join(named)
+        named = zip(columns, prices, strict=True)
+        return " and ".join(level(row[c], row.get(scale_column(c)), unit) for c, unit in named)
 
     def best_of(rows: pd.DataFrame) -> Row:
         return rows[rows["verdict"] == "best"].iloc[0].to_dict()
@@ -152,11 +153,12 @@ def _best(study: Study) -> str:
         f"({interval(best, 'total')})."
     )
     close = own[own["verdict"] != "worse"]
+    tie = "tie with it" if is_exact(study) else "are within the noise of it"
     if len(close) > 1 and len(columns) == 1:
         lowest, highest = close[columns[0]].agg(["min", "max"])
-        text += f" Levels from {amount(lowest)} to {amount(highest)} are within the noise of it."
+        text += f" Levels from {amount(lowest)} to {amount(highest)} {tie}."
     elif len(close) > 1:
-        text += f" {len(close) - 1} other supplies are within the noise of it."
+        text += f" {len(close) - 1} other supplies {tie}."
     if "search" not in study.record["design"] and any(_is_at_an_end(own, c, best) for c in columns):
         text += " It is at an end of the levels tried, so a better one may lie beyond."
     others = [

@@ -126,6 +126,12 @@ def test_the_best_supply_for_a_cost(leaks):
     assert "a better one may lie beyond" in said(given)
 
 
+def test_a_supply_that_is_worth_nothing_is_found_in_few_levels(leaks):
+    result = study(leaks(10, steps=1, resource={"whole": False}), unit_cost=20)
+    assert result.to_dict()["best_supply"][0]["supply"] == 0
+    assert len(result.search_levels) < 15
+
+
 def test_costs_of_two_resources_add_up(leaks):
     resources = {"pumps": {"supply": 1}, "bags": {"supply": 2}}
     scenario = leaks(16, {"size": 36, "uses": "bags"}, resources=resources, steps=1)

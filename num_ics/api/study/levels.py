@@ -72,18 +72,18 @@ def cheapest(
     while True:
         levels = sorted(losses)
         totals = {level: losses[level] + cost(level) for level in levels}
-        best, top, least_loss = (
-            min(levels, key=totals.__getitem__),
-            levels[-1],
-            min(losses.values()),
-        )
-        worthwhile = totals[best] - slack * (totals[best] - least_loss)
+        best, top = min(levels, key=totals.__getitem__), levels[-1]
+        least_loss = min(losses.values())
+        avoidable = totals[best] - least_loss
+        worthwhile = totals[best] - slack * avoidable
         open_gaps = []
         if top < axis.highest and (top == best or cost(top) + min(least_loss, 0) < worthwhile):
             open_gaps.append((float("-inf"), axis.moved(top, max(top, axis.unit))))
         for low, high in pairwise(levels):
             bound, middle = cost(low) + losses[high], axis.between(low, high, tolerance)
-            if middle is not None and bound < (totals[best] if best in (low, high) else worthwhile):
+            # No gap that starts at zero is ever small beside its level, so its saving must be.
+            near_best = totals[best] - (tolerance * avoidable if low == 0 else 0)
+            if middle is not None and bound < (near_best if best in (low, high) else worthwhile):
                 open_gaps.append((bound, middle))
         if not open_gaps:
             return best

@@ -196,10 +196,11 @@ def test_a_study_of_deliveries(waves, page_of, capsys):
     )
     losses = study.summary.query("allocator == 'market'")["loss_mean"]
     assert losses.tolist() == pytest.approx([60, 20])
-    assert 'only with “market” at resources.doses.deliveries {"0": 100}. It' in answers(study)
+    assert 'only with “market” at resources.doses.deliveries {"0": 100}.' in answers(study)
+    assert "more runs" not in answers(study)  # nothing here is left to chance
     assert "no level" not in answers(study)
     assert "nan" not in printed(study, capsys)
-    assert ['{"0": 100}', "market", "yes", "100", "no"] in page_of(study).rows
+    assert ['{"0": 100}', "market", "yes", "100", "yes"] in page_of(study).rows
 
 
 def test_a_stock_that_nobody_uses_and_a_site_that_opens_late(demands, page_of):
