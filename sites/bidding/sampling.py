@@ -1,5 +1,6 @@
 """Estimates F(y) by rollouts on common random numbers, and sharpens it where it matters."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -70,12 +71,14 @@ class Sampler:
         counts = np.array([len(row) for row in losses])
         full = np.flatnonzero(counts == counts.max())
         mean, noise = np.zeros(len(losses)), np.zeros((len(losses), counts.max()))
+        nearest = np.abs(amounts[:, None] - amounts[full]).sum(axis=2).argmin(axis=1)
         for row, own in enumerate(losses):
-            anchor = losses[full[np.argmin(np.abs(amounts[full] - amounts[row]).sum(axis=1))]]
+            anchor = losses[full[nearest[row]]]
             for part in (anchor, own - anchor[: len(own)]):
                 n = len(part)
-                mean[row] += part.mean()
-                noise[row, :n] += (part - part.mean()) / np.sqrt(n * max(n - 1, 1))
+                average = part.sum() / n
+                mean[row] += average
+                noise[row, :n] += (part - average) / math.sqrt(n * max(n - 1, 1))
         stderr = np.sqrt((noise**2).sum(axis=1))
         samples = Samples(amounts, 0.0 - mean, stderr, np.ones(len(mean), np.int64), noise)
         return UtilityEstimate.of(samples.scaled(self.value), tuple(losses))

@@ -31,8 +31,8 @@ class Alternatives:
         self._most = {site: np.minimum(reach[site], terms.caps[site]) for site in estimates}
         self._idle = terms.top.room(trade.amounts)
         self._regions = {site: tier.name for tier in terms.top.walk() for site in tier.sites}
-        self._options = {site: self._options_of(site) for site in estimates}
         self._weights = {site: self._weights_of(site) for site in estimates}
+        self._options = {site: self._options_of(site) for site in estimates}
         utility = {site: found.samples.utility for site, found in estimates.items()}
         self.loss = -sum(float(self._weights[site] @ each) for site, each in utility.items())
         self.gain = -self.loss - sum(float(each[0]) for each in utility.values())
@@ -62,8 +62,9 @@ class Alternatives:
         samples, limits = self._estimates[site].samples, self._terms.limits(site)
         used = list(self._terms.uses[site])
         award = self._trade.amounts[site, used]
-        moves = np.array([limits.moving(each) for each in samples.amounts]) - limits.moving(award)
-        gains = samples.utility - self._weights_of(site) @ samples.utility - moves
+        gains = samples.utility - self._weights[site] @ samples.utility
+        if limits.move_cost.any():
+            gains += limits.moving(award) - np.array(list(map(limits.moving, samples.amounts)))
         possible = mixtures.within(samples.amounts, self._most[site][used])
         possible &= (samples.amounts >= limits.floor).all(axis=1)
         return samples.amounts - award, np.where(possible, gains, -np.inf)
