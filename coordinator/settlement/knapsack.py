@@ -33,7 +33,9 @@ def knapsack(offers: list[Offer], top: Tier) -> Floats | None:
     if work > _WORK_PER_SITE * max(len(offers), 50) or cells > _MAX_CELLS:
         return None
 
-    return np.array(_values(offers, top, grid, 0)[1](0))[:, None]
+    amounts = np.zeros((len(offers), 1))
+    amounts[top.in_order(), 0] = _values(offers, top, grid, 0)[1](0)
+    return amounts
 
 
 def common_step(amounts: Floats) -> float | None:

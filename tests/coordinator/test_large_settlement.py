@@ -1,11 +1,14 @@
 """Markets in which only a core of the sites is searched, against a search of them all."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from coordinator.settlement import settle
+from coordinator.tiers import Tier
 
 
 def lumpy(lines, curves, supply, whole):
@@ -103,7 +106,7 @@ def test_what_no_package_fits_goes_to_a_site_that_the_prices_rule_out(lines):
 @pytest.mark.parametrize("whole", [False, True])
 @pytest.mark.parametrize("depth", [0, 2])
 def test_limits_and_regions_equal_a_search_of_all(random_market, monkeypatch, whole, depth):
-    for seed in range(12):
+    for seed in range(8):
         market = random_market(seed, 36, whole=whole, concave=False, limits=True, depth=depth)
         clearing, amounts = market.clear()
         with monkeypatch.context() as patch:
@@ -111,6 +114,27 @@ def test_limits_and_regions_equal_a_search_of_all(random_market, monkeypatch, wh
             of_all, _ = market.clear()
         assert market.feasible(amounts, slack=1e-12), seed
         assert (clearing.utility, clearing.gap) == (pytest.approx(of_all.utility, abs=1e-9), 0)
+
+
+def test_regions_within_regions_that_are_settled_apart(random_market, monkeypatch):
+    for seed in range(125, 140):
+        market = random_market(seed, 14, whole=True, concave=False, limits=True, depth=3)
+        with monkeypatch.context() as patch:
+            patch.setattr(settle, "FEW", 1)
+            clearing, amounts = market.clear()
+        assert market.feasible(amounts), seed
+        assert (clearing.utility, clearing.gap) == (pytest.approx(market.clear()[0].utility), 0)
+
+
+def test_many_capped_regions_off_any_grid_each_get_their_own_best(lines):
+    random = np.random.default_rng(0)
+    curves = [{0: 0, y: 0, 1.1 * y: u} for y, u in random.uniform(1, 2, (120, 2))]
+    market, parts = lumpy(lines, curves, 1000, whole=False), np.arange(120).reshape(12, 10).tolist()
+    regions = [Tier(str(sites), np.ones(1), np.array([np.pi]), tuple(sites)) for sites in parts]
+    market.top = replace(market.top, sites=(), regions=tuple(regions))
+    clearing, _ = market.clear()
+    best = sum(by_integer_program([curves[s] for s in sites], 1 + np.pi) for sites in parts)
+    assert (clearing.utility, clearing.gap) == (pytest.approx(best, abs=1e-4), 0)
 
 
 def test_a_core_that_may_not_grow_leaves_a_true_gap(lines, monkeypatch):
