@@ -168,11 +168,18 @@ class Stepper:
 
     @property
     def _record(self) -> dict[str, Any]:
-        return self._begun | {"warnings": list(self._setup.warnings)}  # observations may add some
+        record = self._begun | {"warnings": list(self._setup.warnings)}  # observations may add some
+        if self._setup.has_templates and "fires" in record:
+            known = self._known()
+            record["fires"] = [site for site in record["fires"] if site in known]
+        return record
+
+    def _known(self) -> list[str]:
+        """The sites, but for incidents that have not arisen yet."""
+        return list(compress(self._setup.sites, self._setup.known(self.step)))
 
     def _index(self, site: str) -> int:
-        known = list(compress(self._setup.sites, self._setup.known(self.step)))
-        if site not in known:
+        if site not in (known := self._known()):
             raise InputError(f'no site is named "{site}". {suggest(site, known)}')
         index = self._setup.sites.index(site)
         if index not in self._state.sites:

@@ -108,7 +108,7 @@ def _of_run(run: Run) -> Iterator[Finding]:
     if len(steps) and calendar_of(run.record):
         answer += f" {during(run, steps.min(), steps.max() + 1)}"
     answer += f", the most at {listing(worst)}." if worst else "."
-    yield Finding("What was lost?", answer)
+    yield Finding("What was lost?", answer if len(steps) else "Nothing, as no site was open.")
     for resource in run.prices["resource"].unique():
         prices = run.prices[run.prices["resource"] == resource]
         if resource in stocks_in(run.record):

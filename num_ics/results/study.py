@@ -18,6 +18,7 @@ from num_ics.results.cases import (
     losses_by_site,
     scale_column,
 )
+from num_ics.results.dates import calendar_of, with_dates
 from num_ics.results.kinds import Result, TableAttribute, records
 from num_ics.results.precision import Precision
 from num_ics.results.record import is_drawn
@@ -109,7 +110,8 @@ class Study(Result):
         frames = {name: _frame(name, rows, cases[0]) for name, rows in tables.items()}
         record = {**record, "finished": course["finished"]} if course else record
         drawing = cases if is_drawn(record) else cases[:1]  # one gives the empty tables
-        return cls(frames | season_tables(drawing, done, kept, found.losses), record)
+        frames |= season_tables(drawing, done, kept, found.losses)
+        return cls(frames | with_dates({"draws": frames["draws"]}, calendar_of(record)), record)
 
     @property
     def factors(self) -> list[str]:

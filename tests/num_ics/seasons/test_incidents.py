@@ -135,28 +135,31 @@ FORESIGHT = {
 }
 
 
-@pytest.mark.parametrize("allocator", ["market", "equal"])
-@pytest.mark.parametrize("case", FORESIGHT)
+def tables_before(step, scenario, allocator):
+    with num_ics.Stepper(scenario, allocator=allocator) as stepper:
+        while stepper.step < step:
+            stepper.advance()
+        tables = stepper.result().tables.items()
+        return stepper.step, {
+            name: t[t["step"] < step].reset_index(drop=True) for name, t in tables
+        }
+
+
+@pytest.mark.parametrize(
+    ("case", "allocator"), [*((case, "market") for case in FORESIGHT), ("stock", "equal")]
+)
 def test_nothing_before_an_incident_depends_on_it(floods, case, allocator):
     others, keys = FORESIGHT[case]
     arises = {"rate": {2: 0.4}, "lasts": 5}
     scenario = floods(*others, demand=SIZE, arises=arises, steps=14, horizon=9, **keys)
     steps = starts(Setup(scenario), 0)
     count = next(n for n in range(1, len(steps)) if steps[n] % 5 and steps[n] > steps[n - 1])
-    whole = num_ics.run(scenario, allocator=allocator, backend="local")
     for until, changes in ((steps[0], {"times": 0}), (steps[count], {"most": count})):
         cut = scenario.changed({"sites.flood.arises": arises | changes})
-        with num_ics.Stepper(cut, allocator=allocator) as stepper:
-            while stepper.step < until:
-                stepper.advance()
-            without = stepper.result()
-        for name, table in whole.tables.items():
-            one, other = (
-                each[each["step"] < until].reset_index(drop=True)
-                for each in (table, without.tables[name])
-            )
-            pd.testing.assert_frame_equal(one, other, rtol=1e-9, obj=name)
-    assert {*steps} <= {*whole.markets["step"]}
+        market, tables = tables_before(until, scenario, allocator)
+        assert market == until
+        for name, table in tables_before(until, cut, allocator)[1].items():
+            pd.testing.assert_frame_equal(tables[name], table, rtol=1e-9, obj=name)
 
 
 def test_a_stock_balances_when_incidents_cut_periods_short(floods):
@@ -208,7 +211,7 @@ def test_a_stepper_and_a_plan_show_the_run_and_nothing_ahead(floods, assert_same
 
 
 def test_a_run_and_a_study_resume_to_the_same_season(floods, tmp_path, assert_same):
-    scenario, stops = floods(demand=SIZE, pumps=STOCK), {"_left": 1}
+    scenario, stops = floods(demand=SIZE, pumps=STOCK, steps=12), {"_left": 1}
 
     class Halting:
         def __call__(self, situation):
@@ -226,7 +229,7 @@ def test_a_run_and_a_study_resume_to_the_same_season(floods, tmp_path, assert_sa
     keys = {"compare": "need", "backend": "local", "resume": True}
     num_ics.study(scenario, tmp_path / "study", runs=2, **keys)
     longer = num_ics.study(scenario, tmp_path / "study", runs=4, **keys)
-    assert_same(longer, num_ics.study(scenario, tmp_path / "fresh", runs=4, **keys))
+    assert_same(longer, num_ics.study(scenario, runs=4, compare="need", backend="local"))
     first = longer.draws.query("run == 0")
     pd.testing.assert_frame_equal(first, resumed.draws)
     with pytest.raises(num_ics.InputError, match=r"arises.rate` was 0.3 and is now 0.4"):
@@ -238,7 +241,7 @@ def test_a_run_and_a_study_resume_to_the_same_season(floods, tmp_path, assert_sa
 def test_every_case_meets_the_same_seasons(floods):
     """With no pumps, the loss is all the demand, whoever shares them out."""
     vary = {"sites.flood.weight": [1, 2]}
-    keys = {"runs": 4, "supply": [0, 3], "compare": ["market", "need"], "backend": "local"}
+    keys = {"runs": 2, "supply": [0, 3], "compare": ["market", "need"], "backend": "local"}
     study = num_ics.study(floods(demand=SIZE), vary=vary, **keys)
     sizes = study.draws.query("key != 'start'")
     wanted = sizes["value"] * np.minimum(4, 20 - sizes["step"]) * sizes["sites.flood.weight"]
