@@ -11,6 +11,7 @@ import matplotlib.style
 from num_ics.report import market_sections, seasons, study_sections
 from num_ics.report.charts.awards import period_edges
 from num_ics.report.findings import cautions, findings
+from num_ics.report.season_findings import sites_in_words
 from num_ics.report.text import legible
 from num_ics.report.wording import counted, during, step_name
 from num_ics.results.dates import calendar_of
@@ -69,7 +70,7 @@ def _facts(result: Market | Run | Study) -> list[str]:
     record = result.record
     if isinstance(result, Study):
         return [
-            counted(len(record["scenario"]["sites"]), "site"),
+            *sites_in_words(result),
             counted(len(result.summary), "case"),
             f"{counted(result.summary['runs'].iloc[0], 'run')} of each",
         ]
@@ -85,7 +86,7 @@ def _facts(result: Market | Run | Study) -> list[str]:
     periods = held if reached == scenario["steps"] else held + ahead
     done = "" if held == periods else f"{held:,} of "
     return [
-        counted(len(scenario["sites"]), "site"),
+        *sites_in_words(result),
         f"{counted(scenario['steps'], 'step')} {covered}".rstrip(),
         done + counted(periods, "period"),
         "shared by the market"

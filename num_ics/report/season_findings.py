@@ -14,13 +14,24 @@ from num_ics.results.study import Study
 _NAMED = 4  # inputs, in one sentence
 
 
+def sites_in_words(result: Run | Study) -> list[str]:
+    """Such as "2 sites" and "19 incidents"."""
+    stated = len(result.record["scenario"]["sites"])
+    if not (templates := _templates(result)):
+        return [counted(stated, "site")]
+    sites = [counted(stated - templates, "site")] * (stated > templates)
+    if isinstance(result, Run):
+        return [*sites, counted(_arisen(result), "incident")]
+    return [*sites, f"{counted(templates, 'kind')} of incident that may arise"]
+
+
 def of_draws(result: Result) -> Iterator[Finding]:
     """Of a plan or a run."""
     if not is_drawn(result.record):
         return
     draws, sentences = result.tables["draws"], []
-    if any(site.get("arises") for site in result.record["scenario"]["sites"]):
-        count = draws.query("template != ''")["site"].nunique()
+    if _templates(result):
+        count = _arisen(result)
         arose = counted(count, "incident") if count else "No incident"
         sentences.append(f"{arose} arose{'' if isinstance(result, Run) else ' so far'}.")
     inputs = draws.query("template == ''").groupby("input", sort=False)
@@ -28,6 +39,14 @@ def of_draws(result: Result) -> Iterator[Finding]:
     sentences += [f"It drew {listing(values)}."] if values else []
     sentences.append("This is one of many possible seasons, and a study shows their range.")
     yield Finding("What was drawn?", " ".join(sentences))
+
+
+def _templates(result: Result) -> int:
+    return sum(bool(site.get("arises")) for site in result.record["scenario"]["sites"])
+
+
+def _arisen(result: Result) -> int:
+    return int(result.tables["draws"].query("template != ''")["site"].nunique())
 
 
 def _in_words(rows: pd.DataFrame) -> str:
