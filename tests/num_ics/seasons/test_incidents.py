@@ -121,8 +121,13 @@ def test_real_fires_draw_their_place_and_weather_and_are_mapped_on_the_runs_cloc
 STOCK = {"deliveries": {0: 14, 8: 9, 11: 6}, "lead_time": 1, "shelf_life": 9}
 CREWS = {"supply": 3, "whole": True, "lead_time": 2, "least_stay": 2}
 MIXED = [OUTBREAK | {"name": "a"}, OUTBREAK | {"name": "b"}]
+FOREST = {"kind": "lattice", "size": [12, 12], "fire_size": SIZE | {"whole": True}}
 FORESIGHT = {
     "constant": ([TOWN], {"pumps": {"supply": 3, "whole": True}}),
+    "chance": (
+        [TOWN | {"model": FOREST}],
+        {"pumps": {"supply": 3, "whole": True}, "template": {"model": FOREST}},
+    ),
     "stock": ([TOWN], {"pumps": STOCK}),
     "constant bids on a stock": ([TOWN], {"pumps": STOCK, "market": {"bids": "constant"}}),
     "travel": ([TOWN], {"pumps": CREWS, "template": {"lead_time": 3}}),
