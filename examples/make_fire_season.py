@@ -1,21 +1,35 @@
-"""Makes up the terrain, homes and weather of the bundled `fire-season` example.
+"""Makes up the terrain, homes, weather and fires of the bundled `fire-season` example.
 
 python examples/make_fire_season.py --out num_ics/examples/fire-season
 """
 
 import argparse
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import rasterio
 from rasterio.transform import from_origin
+from rasterio.warp import transform_geom
 from scipy import ndimage
 
 CELL = 60  # metres
 URBAN, WATER, ROCK = 91, 98, 99
 # Scott and Burgan's models from the valleys to the ridges, on dry ground and on moist.
 FUELS = np.array([[102, 122, 142], [121, 165, 186]])
+PLACE = {"crs": "EPSG:32611", "transform": from_origin(480_000, 4_870_000, CELL, CELL)}
+START = pd.Timestamp("2031-08-04 10:00")
+MINUTE = "%Y-%m-%d %H:%M"
+# Each fire's row and column, its length in metres when it is reported, and the hour of that.
+FIRES = {
+    "Meadow": (106, 112, 600, 0),
+    "Timber": (120, 60, 1100, 0),
+    "Ridge": (88, 20, 500, 0),
+    "Lake": (108, 234, 300, 4),
+    "East": (100, 285, 200, 4),
+    "Pass": (172, 232, 200, 8),
+}
 
 
 def field(rng, shape, metres):
@@ -47,9 +61,9 @@ def terrain(rng, shape=(240, 300)):
     return fuels, np.round(900 + 110 * relief), np.where(hamlets, 150, 1)
 
 
-def weather(rng, hours=72, start="2031-08-04 10:00"):
+def weather(rng, hours=72):
     """Hot afternoons and damp nights, and a wind that veers from day to day."""
-    times = pd.date_range(start, periods=hours, freq="h", name="datetime")
+    times = pd.date_range(START, periods=hours, freq="h", name="datetime")
     day = np.cos((times.hour.to_numpy() - 15) * np.pi / 12)
     wander = ndimage.gaussian_filter1d(rng.standard_normal((2, hours)), 3) * 3
     fine = (7 - 3 * day).round(1)
@@ -65,24 +79,36 @@ def weather(rng, hours=72, start="2031-08-04 10:00"):
     return pd.DataFrame(columns, times)
 
 
+def perimeter(name, row, column, length):
+    """An oval, twice as long from north to south as it is wide."""
+    x, y = PLACE["transform"] * (column + 0.5, row + 0.5)
+    turn = np.arange(17) % 16 * np.pi / 8
+    ring = np.column_stack([x + length / 4 * np.cos(turn), y + length / 2 * np.sin(turn)])
+    shape = {"type": "Polygon", "coordinates": [ring.tolist()]}
+    geometry = transform_geom(PLACE["crs"], "EPSG:4326", shape, precision=5)
+    return {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
+
+
 def write(path, values):
-    place = {"crs": "EPSG:32611", "transform": from_origin(480_000, 4_870_000, CELL, CELL)}
     height, width = values.shape
     form = {"count": 1, "dtype": "int16", "compress": "deflate", "predictor": 2}
-    with rasterio.open(path, "w", "GTiff", width, height, **place, **form) as file:
+    with rasterio.open(path, "w", "GTiff", width, height, **PLACE, **form) as file:
         file.write(values.astype(np.int16), 1)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    rng = np.random.default_rng(arguments.seed)
+    out, rng = parser.parse_args().out, np.random.default_rng(0)
+    out.mkdir(parents=True, exist_ok=True)
     for name, values in zip(("fuels", "elevation", "value"), terrain(rng), strict=True):
-        write(arguments.out / f"{name}.tif", values)
-    weather(rng).to_csv(arguments.out / "weather.csv", date_format="%Y-%m-%d %H:%M")
+        write(out / f"{name}.tif", values)
+    weather(rng).to_csv(out / "weather.csv", date_format=MINUTE)
+    features = [perimeter(name, *fire[:3]) for name, fire in FIRES.items()]
+    shapes = {"type": "FeatureCollection", "features": features}
+    (out / "perimeters.geojson").write_text(json.dumps(shapes) + "\n")
+    reported = pd.Series({name: START + pd.Timedelta(hours=f[3]) for name, f in FIRES.items()})
+    reported.rename_axis("name").rename("reported").to_csv(out / "fires.csv", date_format=MINUTE)
 
 
 if __name__ == "__main__":

@@ -75,6 +75,14 @@ class FireMap:
     lines: tuple[Line, ...] = ()
     span: tuple[float, float] | None = None
 
+    @property
+    def leaves_map(self) -> bool:
+        """Whether the fire has reached the map's edge, or is more likely than not to."""
+        burnt = np.isfinite(self.arrival)
+        if self.forecast is not None and self.span and self.span[0] == self.now:
+            burnt |= np.isfinite(self.forecast)
+        return bool(burnt[[0, -1]].any() or burnt[:, [0, -1]].any())
+
     def later(self, steps: int) -> "FireMap":
         """The same fire, with all its times so many steps later."""
         if not (hours := steps * self.step_hours):

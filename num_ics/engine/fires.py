@@ -32,12 +32,17 @@ def forecasts(
 
 def present(setup: Setup, state: RunState, known: Mapping[str, FireMap]) -> dict[str, FireMap]:
     """Every fire that has opened, as it is now, unless its map is `known` already."""
-    return {
+    fires = {
         setup.sites[site]: known.get(setup.sites[site])
         or setup.agents[site].fire_map(state.sites[site]).later(setup.clock_start(site))
         for site in mapped_sites(setup)
         if site in state.sites
     }
+    for site, fire in fires.items():
+        if fire.leaves_map:
+            with setup.noting(site):
+                warn("the fire reaches the map's edge, beyond which no loss counts. Widen the map.")
+    return fires
 
 
 def so_far(setup: Setup, state: RunState, first: Mapping[str, FireMap]) -> dict[str, FireMap]:

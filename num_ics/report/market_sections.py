@@ -153,6 +153,8 @@ def _fires(result: Plan | Run) -> Section:
         if isinstance(result, Plan) and fire.probability is not None and fire.span:
             expected = cell * fire.probability[fire.burnable].sum()
             detail += f", and {number(expected)} ha expected by hour {fire.span[1]:g}"
+        if fire.leaves_map:
+            detail += ". It reaches the map's edge, beyond which no loss counts"
         charts.append(Chart.of(plots.picture(result, site), site, detail))
     text = "Each fire at the end, and when it reached each place."
     if isinstance(result, Plan):

@@ -73,7 +73,7 @@ def _build(land: Land, fire: Fire, tactics: Tactics, flank: int, crews: int, hou
             team.due = due
             return
         mark(land, fire, cell, LINE, hours)
-        team.work, team.tip = max(team.work - cost, 0.0), NOWHERE if is_planned else cell
+        team.work, team.tip = max(team.work - cost, 0.0), team.tip if is_planned else cell
         now.metres += metres
 
 

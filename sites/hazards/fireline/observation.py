@@ -13,6 +13,7 @@ from sites.hazards.fireline.chains import order_of_work
 from sites.hazards.fireline.incident import DIRECT_ATTACK, Incident
 from sites.hazards.fireline.landscape import Landscape
 from sites.hazards.fireline.model import BURNING, COLD, HOME_LOST, LINE
+from sites.hazards.fireline.rays import NEIGHBOURS
 from sites.warnings import warn
 
 
@@ -34,6 +35,20 @@ def alight(landscape: Landscape, area: Area, key: str) -> Ints:
     return landscape.bordered(cells)
 
 
+def outbreak_of(landscape: Landscape, area: Area) -> Ints:
+    """The first fire. A lone ignition is seldom known to a cell, so it may pass a corner."""
+    cells, land = alight(landscape, area, "outbreak"), landscape.land
+    if len(cells) != 1:
+        return cells
+    around = cells + land.rays.table["offset"][:NEIGHBOURS]
+    has_fuel = land.ground["fuel"][around] >= 0
+    if not has_fuel[:4].any():
+        outcome = "the cells at its corners were lit too" if has_fuel.any() else "it cannot spread"
+        warn("`outbreak` is one cell with no fuel on any side, so %s. Check the place.", outcome)
+        return np.append(cells, around[has_fuel])
+    return cells
+
+
 def observed_fire(incident: Incident, observed: Mapping[str, Any]) -> Incident:
     landscape = incident.landscape
 
@@ -44,7 +59,10 @@ def observed_fire(incident: Incident, observed: Mapping[str, Any]) -> Incident:
     burning = burnt if "burnt" in observed else incident.cells(BURNING)
     if "burning" in observed:
         burning = alight(landscape, observed["burning"], "burning")
-    line = area("line") if "line" in observed else incident.cells(LINE)
+    line = incident.cells(LINE)
+    if "line" in observed:  # of a polygon, only the outline
+        line, sides = area("line"), incident.land.rays.table["offset"][:4]
+        line = line[~np.isin(line[:, None] + sides, line).all(axis=1)]
     # A mapped line lies on the perimeter, and holds it. A line that was only simulated gives way.
     if "line" not in observed:
         line = np.setdiff1d(line, np.append(burnt, burning))

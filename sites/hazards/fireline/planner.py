@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+from collections.abc import Iterator
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,15 +12,16 @@ from coordinator.arrays import Floats, Ints
 from sites.hazards.fireline.chains import order_of_work
 from sites.hazards.fireline.crews import AT_HEAD, AT_HEEL, BY_RULE
 from sites.hazards.fireline.cuts import threat_of
-from sites.hazards.fireline.incident import Incident
+from sites.hazards.fireline.incident import DIRECT_ATTACK, Incident
 from sites.hazards.fireline.landscape import Landscape
-from sites.hazards.fireline.model import BURNING, NOWHERE, Tactics
+from sites.hazards.fireline.model import BURNING, Tactics
 from sites.hazards.fireline.rollouts import Rollouts
 
-# A line is tried if it is the best that the crews could finish with this margin. The last may
-# hold too, since each finished part delays the fire.
-_MARGINS = (1.6, 1.25, 1.0, 0.8, 0.55)
-_FINALISTS = 3
+# A line is tried if it is the best that the crews could finish with this margin. Below 1 they build
+# only its most urgent part, which may hold the head while they go on along the flanks.
+_MARGINS = (1.6, 1.25, 1.0, 0.8, 0.6, 0.45, 0.3, 0.15)
+_SHORTEST = 3  # cells of such a part
+_FINALISTS = 4
 _TIE = 1e-9  # the share of the loss for which less work is preferred
 
 
@@ -92,11 +94,10 @@ def _best_tactics(
 
     All are played in the first of `cases`, and the best few in the others too.
     """
-    none, afresh = (np.zeros(0, np.int64), np.zeros(0)), (np.full(2, NOWHERE), np.zeros(2))
-    options = [present, *(Tactics(*none, *afresh, anchor) for anchor in (AT_HEEL, AT_HEAD))]
-    for line in _within_reach(lines, crews, rollouts.land.step_hours):
-        begun = np.array([present.work.sum(), 0.0])
-        options.append(Tactics(line.cells, line.metres, afresh[0], begun, BY_RULE))
+    options = [present, *(DIRECT_ATTACK._replace(anchor=end) for end in (AT_HEEL, AT_HEAD))]
+    begun = np.array([present.work.sum(), 0.0])
+    for cells, metres in _within_reach(lines, crews, rollouts.land.step_hours):
+        options.append(Tactics(cells, metres, _ends(cells, rollouts.land.width), begun, BY_RULE))
 
     def cost(tactics: Tactics, futures: Floats) -> float:
         losses, worked = rollouts.play(tactics, crews, futures)
@@ -107,9 +108,24 @@ def _best_tactics(
     return options[min(finalists, key=lambda n: costs[n] + cost(options[n], cases[1:]))]
 
 
-def _within_reach(lines: list[Candidate], crews: Ints, step_hours: float) -> list[Candidate]:
+def _within_reach(
+    lines: list[Candidate], crews: Ints, step_hours: float
+) -> Iterator[tuple[Ints, Floats]]:
+    """The cells and metres of the lines, and of their first parts, that are worth trying."""
     hours = step_hours * np.arange(len(crews) + 1)
     done = step_hours * np.append(0, np.cumsum(crews, dtype=float))
-    margins = [(np.interp(line.due, hours, done) / line.work.clip(1e-9)).min() for line in lines]
-    firsts = (next((n for n, m in enumerate(margins) if m >= least), None) for least in _MARGINS)
-    return [lines[n] for n in dict.fromkeys(firsts) if n is not None]
+    margins = [np.interp(line.due, hours, done) / line.work.clip(1e-9) for line in lines]
+    lowest = np.array([margin.min() for margin in margins])
+    for number in dict.fromkeys(n for m in _MARGINS for n in np.flatnonzero(lowest >= m)[:1]):
+        cells, metres, _, _ = lines[number]
+        if lowest[number] >= 0.8:
+            yield cells, metres
+        part = np.argmax(margins[number] < 1) if lowest[number] < 1 else len(cells) // 2
+        if part >= _SHORTEST:
+            yield cells[:part], metres[:part]
+
+
+def _ends(cells: Ints, width: int) -> Ints:
+    """Where the two teams go on from once a line is built: its last cell, and the furthest one."""
+    rows, columns = np.divmod(cells, width)
+    return cells[[-1, np.hypot(rows - rows[-1], columns - columns[-1]).argmax()]]

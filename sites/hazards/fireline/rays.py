@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator.arrays import Array, Floats, Ints
-from sites.compiled import inlined
+from sites.compiled import in_place_kernel, inlined
 
 REACH = 16  # cells, along either axis
 NEIGHBOURS = 8  # the first rays lead to the adjacent cells, and the first four of them to the sides
@@ -21,7 +21,10 @@ NEIGHBOURS = 8  # the first rays lead to the adjacent cells, and the first four 
 _SHAPES = (1.0, 1.3, 1.8, 2.5, 3.5, 5.0)  # length over breadth
 _BETWEEN = tuple(np.sqrt(np.multiply(_SHAPES[1:], _SHAPES[:-1])).tolist())
 _HEADINGS = 256
-_AROUND = 22  # rays round an ellipse; their polygon has 98% of its area
+# Arcs between rays, in radians once the ellipse is squeezed into a circle. Chords of the widest
+# leave out 2% of its area.
+_WIDEST, _NARROWEST = 0.38, 0.1
+_MOST = 48  # rays in a set
 
 _RAY = np.dtype(
     [
@@ -91,21 +94,32 @@ def _cells_on(south: int, east: int) -> list[tuple[int, int, float]]:
 
 
 @cache
-def _sets(aspect: float) -> Array:
-    """For each of `_AROUND` arcs of each ellipse, the shortest ray that ends near its middle."""
+def _sets(aspect: float) -> Ints:
+    """The rays for each shape and heading, where a cell is `aspect` times as wide as it is high."""
     turns = np.arange(_HEADINGS) * 4 / _HEADINGS
     headings = np.arctan2(np.abs((turns - 1) % 4 - 2) - 1, np.abs(turns - 2) - 1)
     bearings = np.arctan2(-steps()[:, 0], aspect * steps()[:, 1]) - headings[:, None]
-    arcs = np.concatenate([_anomaly(bearings, shape) for shape in _SHAPES]) * _AROUND / math.tau
-    arc, miss = np.round(arcs).astype(int) % _AROUND, np.abs(arcs - np.round(arcs))
-    # Rays come shortest first. One that is far from the middle is taken only if there is no other.
-    none = 10 * len(steps())
-    rank = np.where(miss < 0.3, 0, np.round(10 * miss)).astype(int) * len(steps())
-    best = np.full((len(arcs), _AROUND), none)
-    np.minimum.at(best, (np.arange(len(arcs))[:, None], arc), rank + np.arange(len(steps())))
-    rays = np.where(best < none, best % len(steps()), 0)
-    adjacent = np.tile(np.arange(NEIGHBOURS), (len(rays), 1))
-    return np.sort(np.hstack([adjacent, np.where(rays < NEIGHBOURS, none, rays)]))
+    anomalies = np.concatenate([_anomaly(bearings, shape) for shape in _SHAPES])
+    sets = np.full((len(anomalies), _MOST), len(steps()))
+    _choose(anomalies, sets)
+    return sets
+
+
+@in_place_kernel
+def _choose(anomalies: Floats, sets: Ints) -> None:
+    """Take the neighbours, and then, shortest first, each ray that splits too wide an arc."""
+    for row in range(len(sets)):
+        size = 0
+        for ray in range(anomalies.shape[1]):
+            before = after = math.tau
+            for index in range(size):
+                arc = anomalies[row, ray] - anomalies[row, sets[row, index]]
+                arc += math.tau * (arc < 0)
+                before, after = min(before, arc), min(after, math.tau - arc)
+            splits = before + after > _WIDEST and min(before, after) > _NARROWEST
+            if size < _MOST and (ray < NEIGHBOURS or splits):
+                sets[row, size] = ray
+                size += 1
 
 
 def _anomaly(bearings: Floats, length_to_breadth: float) -> Floats:

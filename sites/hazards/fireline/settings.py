@@ -29,7 +29,9 @@ class FirelineObservation(Settings):
     has not burnt. Default: unchanged.
     """
     line: Area = ()
-    """All the finished line, such as a file of lines from a GIS. Default: unchanged."""
+    """All the finished line, such as a file of lines from a GIS. Of a polygon, the outline counts.
+    Default: unchanged.
+    """
     weather: WeatherSource | None = None
     """A new forecast, written like the model's `weather`. Without `start_date`, its first row too
     is step 0. Default: unchanged.

@@ -13,7 +13,7 @@ from sites.hazards.fireline.errors import Errors
 from sites.hazards.fireline.incident import Incident
 from sites.hazards.fireline.landscape import Landscape, read_landscape
 from sites.hazards.fireline.model import BURNING, COLD, HOME_LOST, LINE, Tactics
-from sites.hazards.fireline.observation import alight, observed_fire, with_fire
+from sites.hazards.fireline.observation import observed_fire, outbreak_of, with_fire
 from sites.hazards.fireline.orders import chances, lines_ahead, map_of, orders_for
 from sites.hazards.fireline.planner import planned
 from sites.hazards.fireline.rollouts import Rollouts
@@ -39,6 +39,7 @@ class FirelineSite(MappedSimulation):
     schedule_budget: int | None = None
 
     whole = True
+    stops_sampling_early = True
 
     def start(self, key: int) -> State:
         quiet = Incident.before_fire(self.landscape, self.context.start)
@@ -142,6 +143,8 @@ class PlanningSite(FirelineSite):
         return replace(incident, tactics=tactics).state()
 
     def _tactics(self, incident: Incident, rollouts: Rollouts, crews: Ints) -> Tactics:
+        if self.context.end is not None:  # after which no loss counts
+            crews = crews[: self.context.end - incident.start.step]
         return planned(incident, rollouts, crews, self._cases(incident, len(crews)))
 
 
@@ -153,7 +156,7 @@ def build_site(model: Fireline, solver: SolverSettings, context: SiteContext) ->
     kind = PlanningSite if solver.kind == "simulate" else FirelineSite
     return kind(
         landscape,
-        alight(landscape, model.outbreak, "outbreak"),
+        outbreak_of(landscape, model.outbreak),
         model,
         context,
         most_crews=0 if solver.kind == "none" else MAX_CREWS,

@@ -38,9 +38,9 @@ def begin_spell(land: Land, fire: Fire, hours: float) -> None:
         approached = fire.cells[cell]
         source = cell - land.rays.table[approached.ray].offset
         duration = _duration(land, fire, source, approached.ray, math.inf)
-        if duration < math.inf:  # one that line has cut is replaced when it is due
-            approached.duration = duration
-        approached.hours = hours + left * approached.duration
+        if duration == math.inf:  # line has cut the ray, which is replaced when it is due
+            duration = _time(ellipse_at(land, fire, source), land.rays.table[approached.ray])
+        approached.duration, approached.hours = duration, hours + left * duration
         rise(fire.queue, fire.cells, place, cell, approached.hours)
     for cell in fire.front[: now.front]:
         if _send_rays(land, fire, cell, hours):

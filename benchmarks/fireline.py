@@ -1,0 +1,165 @@
+"""The speed of `fireline` on the Dogrib fire, on one core.
+
+python benchmarks/fireline.py FOLDER    # which holds dogrib/; by default NUM_ICS_REFERENCE_DATA
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from cffdrs import cffbps
+from scars import data_folder, model_of
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from sites.files.maps.reader import read_raster
+from sites.hazards.fireline.settings import Fireline
+from sites.hazards.registry import build
+from sites.settings import SiteContext, SolverSettings
+
+HOURS, CELL = 8, 100.0
+CONTEXT = SiteContext(0, steps=HOURS, horizon=HOURS, step_length=timedelta(hours=1))
+WAYS = [(s, e) for s in range(-3, 4) for e in range(-3, 4) if math.gcd(s, e) == 1]  # 32 of them
+
+
+def timed(work, repeats=3):
+    """The least CPU time of some calls, after one that may compile, and the result."""
+    times = []
+    for _ in range(1 + repeats):
+        start = time.process_time()
+        result = work()
+        times.append(time.process_time() - start)
+    return min(times[1:]), result
+
+
+def plain(folder):
+    """The hectares burnt, by FBP for every cell and SciPy's Dijkstra in each hour."""
+    codes, heights = (np.loadtxt(folder / f, skiprows=6) for f in ("Forest.asc", "elevation.asc"))
+    lookup = pd.read_csv(folder / "fbp_lookup_table.csv", skipinitialspace=True)
+    names = lookup.set_index("grid_value")["fuel_type"].str.extract(r"^(\w)-(\d[ab]?)").sum(axis=1)
+    fuel = pd.Series(codes.ravel()).map(names.map(cffbps.fbpFTCode_AlphaToNum_LUT))
+    burns = fuel.notna().to_numpy()
+    south, east = np.gradient(heights, CELL)
+    slope, aspect = 100 * np.hypot(south, east), np.degrees(np.arctan2(-east, south)) % 360
+    width, size = codes.shape[1], codes.size
+
+    rows, columns = np.divmod(np.flatnonzero(burns), width)
+    open_ground, edges = np.pad(burns.reshape(codes.shape), 3), []
+    for down, over in WAYS:
+        crossed = {(round(down * k / 6), round(over * k / 6)) for k in range(1, 7)}
+        clear = np.all([open_ground[rows + 3 + s, columns + 3 + e] for s, e in crossed], axis=0)
+        edges.append((rows * width + columns)[clear])
+    tails = np.concatenate(edges)
+    heads = np.concatenate([t + s * width + e for t, (s, e) in zip(edges, WAYS, strict=True)])
+    way_south, way_east = CELL * np.repeat(WAYS, [len(t) for t in edges], axis=0).T
+
+    due = np.full(size, np.inf)  # minutes from the hour's start
+    due[pd.read_csv(folder / "Ignitions.csv")["Ncell"] - 1] = 0
+    for row in pd.read_csv(folder / "Weather.csv").itertuples():
+        system, outputs = cffbps.FBP(), ["hros", "bros", "raz", "wsv"]
+        place = 20011016, 51.7, -115.4, heights.ravel(), slope.ravel(), aspect.ravel()
+        weather = float(row.WS), float(row.WD), row.FFMC, float(row.BUI)
+        system.initialize(fuel.fillna(1).to_numpy(int), *place, *weather, out_request=outputs)
+        head, back, bearing, wind = (np.asarray(part) for part in system.runFBP())
+        shape = 1 + 8.729 * (1 - np.exp(-0.03 * wind)) ** 2.155
+        sine, cosine = np.sin(np.radians(bearing))[tails], np.cos(np.radians(bearing))[tails]
+        along, across = way_east * sine - way_south * cosine, way_east * cosine + way_south * sine
+        half, product = ((head + back) / 2)[tails], np.maximum(head * back, 1e-12)[tails]
+        root = np.sqrt((half * along) ** 2 + product * (shape[tails] * across) ** 2)
+        minutes = (root - (half - back[tails]) * along) / product
+        lit = np.flatnonzero(due < np.inf)  # joined to one further node, from which the search runs
+        ends = np.append(tails, np.full(len(lit), size)), np.append(heads, lit)
+        graph = csr_array((np.append(minutes, due[lit]) + 1e-9, ends), (size + 1, size + 1))
+        due = np.maximum(dijkstra(graph, indices=size, limit=120)[:size] - 60, 0)
+    return np.count_nonzero(due == 0) * CELL**2 / 1e4
+
+
+def ours(folder):
+    model = Fireline(**model_of(folder), uncertainty=0, latitude=51.7, longitude=-115.4)
+    site = build(model, SolverSettings(kind="none"), CONTEXT)
+    state = site.start(0)
+    for _ in range(HOURS):
+        state = site.step(state, np.zeros(1), 0).state
+    return site.counts(state)["hectares burnt"]
+
+
+def eight_hours(folder):
+    (slow, theirs), (quick, area) = timed(lambda: plain(folder), 1), timed(lambda: ours(folder))
+    print("Dogrib's 8 hours, from its files (target: 10 times as fast as NumPy and SciPy)")
+    print(f"  {quick:.3f} s ({area:,.0f} ha) against {slow:.2f} s ({theirs:,.0f} ha)")
+    print(f"  {slow / quick:.0f} times as fast")
+
+
+def larger_map(folder):
+    """The further ground lies beyond a strip that cannot burn, so the fire is the same."""
+    model, times = model_of(folder), []
+    fuels, heights = (read_raster(model[key], key).values for key in ("vegetation", "elevation"))
+    fuels[-1] = fuels[:, -1] = 101
+    outbreak = [divmod(int(pd.read_csv(model["outbreak"])["Ncell"][0]) - 1, fuels.shape[1])]
+    for tiles in ((1, 1), (2, 5)):
+        layers = {"vegetation": np.tile(fuels, tiles), "elevation": np.tile(heights, tiles)}
+        settings = Fireline(**model | layers | {"outbreak": outbreak, "cell_size": CELL})
+        site = build(settings, SolverSettings(kind="simulate"), CONTEXT)
+        asked = site.start(0), np.array([[0], [2], [5], [20.0]]), np.arange(32), HOURS, 1.0
+        times.append(timed(lambda site=site, asked=asked: site.forecast(*asked))[0])
+    print("Look-ahead of 128 rollouts on ten times the map (target: at most twice the cost)")
+    print(f"  {times[1]:.2f} s / {times[0]:.2f} s = {times[1] / times[0]:.2f}")
+
+
+def plans(folder):
+    """Whole commands. Crews would put out a fresh ignition at once, so each has run for a while."""
+    print("`plan` for three such fires and 20 crews (target: under a minute and 2 GB)")
+    model = {key: str(value) for key, value in model_of(folder).items()}
+    site = build(Fireline(**model, uncertainty=0), SolverSettings(kind="none"), CONTEXT)
+    state, scars = site.start(0), [model["outbreak"]]
+    for _ in range(3):
+        state = site.step(state, np.zeros(1), 0).state
+        scars.append(np.column_stack(np.divmod(state["cells"], 357)).tolist())
+    for title, outbreaks, bids in [
+        ("ignitions", scars[:1] * 3, "constant"),
+        ("perimeters", scars[1:], "constant"),
+        ("perimeters", scars[1:], "schedule"),
+    ]:
+        lines = [f'steps = {HOURS}\nperiod = 2\nhorizon = {HOURS}\nstep_length = "1 hour"']
+        lines += [f'market.bids = "{bids}"\n[resources.crews]\nsupply = 20\nwhole = true']
+        for number, outbreak in enumerate(outbreaks):
+            lines += [f'[[sites]]\nname = "fire {number}"\nuses = "crews"\n[sites.model]']
+            lines += [f"{k} = {json.dumps(v)}" for k, v in (model | {"outbreak": outbreak}).items()]
+        with tempfile.TemporaryDirectory() as temporary:
+            (scenario := Path(temporary, "fires.toml")).write_text("\n".join(lines))
+            command = [
+                sys.executable,
+                "-m",
+                "num_ics",
+                "plan",
+                scenario,
+                "--out",
+                f"{temporary}/out",
+            ]
+            start = time.perf_counter()
+            process = subprocess.Popen(
+                command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - start
+        assert status == 0, "the plan failed"
+        cpu, memory = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e6
+        print(f"  {title}, {bids} bids: {seconds:.1f} s ({cpu:.1f} s of CPU), {memory:.2f} GB")
+
+
+if __name__ == "__main__":
+    if not (data := data_folder()):
+        print("Skipped: name the folder that holds dogrib/, or set NUM_ICS_REFERENCE_DATA.")
+        sys.exit()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    for measure in (eight_hours, larger_map, plans):
+        measure(data.resolve() / "dogrib")
