@@ -1,4 +1,4 @@
-"""`num-ics allocate` from a CSV file against `allocate_baseline.py`, each as a whole command.
+"""`num-ics allocate` from a CSV file against `baselines/allocate.py`, each as a whole command.
 
 Usage: allocate.py [SITES ...]
 
@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-BASELINE = Path(__file__).with_name("allocate_baseline.py")
+BASELINE = Path(__file__).parent / "baselines" / "allocate.py"
 AMOUNTS, NOISE = 11, 2.0
 KINDS = {
     "whole units": {"flags": ["--whole"]},

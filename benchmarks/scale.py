@@ -2,7 +2,7 @@
 
 Usage: scale.py [--sites 1000 10000] [--people 100] [--rollouts N] [--skip-periods]
 
-By default it runs 100 and 1,000 sites, as 10,000 towns of 100 people take a quarter of an hour.
+By default it runs 100 and 1,000 sites, as 10,000 towns of 100 people take many minutes.
 """
 
 import argparse

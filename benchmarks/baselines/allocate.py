@@ -1,6 +1,6 @@
 """What a planner might write in place of `num-ics allocate`: pandas, NNLS and a sort.
 
-Usage: allocate_baseline.py SAMPLES.csv SUPPLY [AWARDS.csv]
+Usage: allocate.py SAMPLES.csv SUPPLY [AWARDS.csv]
 
 It trusts its input, takes every site for concave, and explains nothing. Its loop is over NumPy
 slices, which is several times as fast as one over the groups of a DataFrame.
