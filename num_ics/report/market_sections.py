@@ -11,6 +11,7 @@ from num_ics.report import time_sections
 from num_ics.report.blocks import MOST_RESOURCES, Chart, PageTable, Section, span
 from num_ics.report.charts.awards import period_edges
 from num_ics.report.charts.bids import longest_first
+from num_ics.report.charts.canvas import laid_out
 from num_ics.report.findings import cautions
 from num_ics.report.wording import (
     at_step,
@@ -213,7 +214,7 @@ def _bids(result: Market | Run) -> Section:
         bid = firsts.loc[site].to_dict()
         remarks = [step_name(result, bid["step"])] if isinstance(result, Run) else []
         remarks += ["not concave"] * (not bid["concave"]) + ["stale"] * bid["stale"]
-        figure = plots.samples(leaders, site, bid["step"])
+        figure = laid_out(plots.samples(leaders, site, bid["step"]))
         charts.append(Chart.of(figure, site, ", ".join(remarks)))
     text = (
         "A site's utility rises as its expected loss falls. Dots are samples with their 95% "

@@ -1,5 +1,6 @@
 """What all charts share: their look, and labels that show a user's text as it was written."""
 
+import io
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -24,6 +26,7 @@ MARKERS = "osD^vPX*"
 INK, MUTED, FAINT = "#1f2933", "#5b6672", "#c9ced6"
 WIDTH = 4.6  # inches: still legible on a phone, so the page can set charts side by side or stacked
 SMALL = 3.1  # inches, for a chart of one site
+_PAD = 3  # points, around a chart
 
 styled = mpl.rc_context(
     {
@@ -56,6 +59,26 @@ class _Canvas(Figure):
 
 def figure(height: float = 3.1, width: float = WIDTH) -> Figure:
     return _Canvas((width, height), layout="constrained")
+
+
+@_any_script()
+def laid_out(chart: Figure) -> Figure:
+    """A chart of one panel above its legend, with its margins fixed for SVG.
+
+    This measures the text once. The constrained layout does so three times, which for the small
+    charts of a report takes longer than drawing them.
+    """
+    chart.set_layout_engine(None)
+    chart.set_dpi(72)
+    width, height = chart.bbox.size
+    renderer = RendererSVG(width, height, io.StringIO())  # type: ignore[no-untyped-call]
+    (ax,) = chart.axes
+    inner, outer = ax.bbox, ax.get_tightbbox(renderer, for_layout_only=True) or ax.bbox
+    below = chart.legends[0].get_window_extent(renderer).y1 + 2 * _PAD
+    left, right = inner.x0 - outer.x0 + _PAD, outer.x1 - inner.x1 + _PAD
+    bottom, top = inner.y0 - outer.y0 + below, outer.y1 - inner.y1 + _PAD
+    chart.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
+    return chart
 
 
 def axes(on: Figure, x: str, y: str, place: int = 111) -> Axes:

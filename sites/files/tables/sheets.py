@@ -77,7 +77,8 @@ class Sheet:
         is_point = decimal == "." or (not decimal and self.separator != ";")
         if numerals.is_plain([together]) and (is_point or "." not in together):
             with suppress(ValueError):  # whatever is wrong is named below
-                plain = np.array([c or blank for c in cells] if "" in cells else cells, float)
+                filled = cells if blank is None or all(cells) else [c or blank for c in cells]
+                plain = np.fromiter(map(float, filled), float, len(cells))
                 if np.isfinite(plain).all():
                     return plain
         values: dict[str, float] = {}
