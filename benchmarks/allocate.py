@@ -6,6 +6,7 @@ Time is CPU time, the least of a few runs, and memory is the peak resident set. 
 amounts. The other kinds of table are timed at 10,000 sites only.
 """
 
+import compileall
 import os
 import re
 import subprocess
@@ -76,6 +77,8 @@ def compare(label, sites, folder, *, out=False, flags=(), **kind):
 
 
 if __name__ == "__main__":
+    for package in ("num_ics", "sites", "coordinator"):  # as pip did for the baseline's libraries
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     print("Targets: 500 sites under 2 s; more at most 3 times the baseline, and under 2 GB.")
     with tempfile.TemporaryDirectory() as name:
         for count in map(int, sys.argv[1:] or (500, 10_000, 100_000)):

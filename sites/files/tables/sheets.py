@@ -29,6 +29,7 @@ COMMENT = re.compile(r"^[#%]+(\s|$)")
 _SEPARATORS = "\t;|, "
 _SPACED_DECIMAL_COMMAS = re.compile(r" *-?\d+(,\d+)?( +-?\d+(,\d+)?)+ *$")
 _PADDING = " \t\xa0\u2009\u200b\u202f\u3000\x0c"
+_SPACES = {*_PADDING, *filter(str.isspace, map(chr, range(0x3001)))} - {" ", "\n"}  # all the rest
 _BARE_IN_R = {"NA", "TRUE", "FALSE", "e", "Inf"}
 _QUOTED = "\x01"  # which no text holds
 
@@ -148,6 +149,8 @@ def split(text: str, name: str, separator: str | None = None, decimal: str | Non
         check_size(text.count(separator) + text.count("\n"), name)
     if marks_missing := "NA" in text and _quotes_all_text(text):
         text = text.replace('"NA"', f'"NA{_QUOTED}"')
+    if (bare := _bare_rows(text, separator, first_line)) is not None:
+        return Sheet(name, bare, separator, decimal, marks_missing, underlined)
     rows: list[Row] = []
     size, line = 0, first_line
     try:
@@ -182,6 +185,17 @@ def _quotes_all_text(text: str) -> bool:
     """Whether the only words outside quotation marks are those that R writes so."""
     bare, quotations = re.subn(r'"[^"]*"', " ", "".join(islice(_lines(text), 1000)))
     return quotations > 0 and set(re.findall(r"[^\W\d]+", bare)) <= _BARE_IN_R
+
+
+def _bare_rows(text: str, separator: str, first_line: int) -> list[Row] | None:
+    """The rows of text with no quotation marks and nothing to trim, as large files mostly are."""
+    odd = ['"', "\0", *_SPACES - {separator}, " \n", "\n ", f" {separator}", f"{separator} "]
+    if separator == " " or " " in (text[:1], text[-1:]) or any(mark in text for mark in odd):
+        return None
+    lines = text.split("\n")
+    if max(map(len, lines)) > csv.field_size_limit():
+        return None
+    return [Row(at, line.split(separator)) for at, line in enumerate(lines, first_line) if line]
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -7,7 +7,7 @@ import pytest
 from coordinator.errors import InputError
 from sites.files.tables import sheets, text
 from sites.files.tables.reader import read_table
-from sites.files.tables.sheets import Sheet
+from sites.files.tables.sheets import Sheet, split
 from sites.files.tables.sources import TableFile
 
 CLEAN = "site,crews,loss\nZürich Nord,0,2474.5\nNA,1,0.25\n007,2,-3\n"
@@ -200,3 +200,11 @@ def test_a_plain_column_is_read_at_once_as_it_would_be_cell_by_cell(monkeypatch,
     at_once = list(map(read, cells))
     monkeypatch.setattr("sites.files.tables.numerals.is_plain", lambda cells: False)
     assert at_once == list(map(read, cells))
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+def test_bare_text_is_split_at_once_as_it_would_be_line_by_line(monkeypatch, separator):
+    texts = list(map("".join, product(["a", ",", "\t", " ", "\n", "\xa0"], repeat=5)))
+    at_once = [split(text, "table", separator).rows for text in texts]
+    monkeypatch.setattr("sites.files.tables.sheets._bare_rows", lambda *given: None)
+    assert at_once == [split(text, "table", separator).rows for text in texts]
