@@ -29,6 +29,7 @@ def save(folder: Folder, state: RunState, periods: int) -> None:
         "held": state.held,
         "gains": state.gains,
         "prices": state.prices,
+        "scales": state.scales,
         "stock_gone": state.stock.gone,
         "stock_imported": state.stock.imported,
         "ready": state.transit.ready,
@@ -85,6 +86,7 @@ def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
         held=arrays.get("held"),
         estimates=estimates,
         prices=arrays.get("prices"),
+        scales=arrays.get("scales"),
         plans={site: plan["awards"] for site, plan in groups["plan"].items()},
         exchanges={site: Exchange(**parts) for site, parts in groups["exchange"].items()},
     ), ledger

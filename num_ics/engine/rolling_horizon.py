@@ -79,6 +79,7 @@ class RollingHorizon:
             plans=plans,
             exchanges=later(state.exchanges, len(working), nearer),
             prices=None if prices is None else prices / nearer,
+            scales=state.scales if decision.scales is None else decision.scales,
         )
         return self._open_incidents(after), Period(decision, outcomes, movements)
 

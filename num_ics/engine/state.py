@@ -25,5 +25,6 @@ class RunState:
     estimates: dict[int, UtilityEstimate] = field(default_factory=dict)  # the last, for stale bids
     plans: dict[int, Floats] = field(default_factory=dict)  # (steps, its resources), from now on
     prices: Floats | None = None  # (tiers, steps, resources), per unit and step, from now on
+    scales: Floats | None = None  # (resources,), by which early stopping has judged so far
     exchanges: dict[int, Exchange] = field(default_factory=dict)  # as last expected, from now on
     outside: dict[int, Outside] = field(default_factory=dict)  # empty but while a market is held

@@ -24,6 +24,7 @@ class Decision:
     stale: dict[int, str] = field(default_factory=dict)  # why each of these bid an earlier curve
     timetable: Timetable | None = None  # in place of `trade`, if the sites searched for schedules
     unsettled: bool = False  # whether sites that mix still disagreed about the infection ahead
+    scales: Floats | None = None  # as in `RunState`, if early stopping has judged by them
 
     @cached_property
     def judged(self) -> Estimates:

@@ -59,8 +59,8 @@ class Sampling(Settings):
     the award, or `"never"` to take them all. With `"auto"`, only large sites stop early.
     """
     tolerance: Annotated[Positive, Field(le=1)] = 0.005
-    """What early stopping may be expected to give away, as a share of what the award saves or of
-    the loss that it leaves, whichever is less.
+    """What early stopping may be expected to give away in a market, as a share of the size of the
+    run's [largest award](market.md#stopping-early) so far.
     """
 
 

@@ -69,6 +69,19 @@ def awards(plan):
     return plan.allocations["amount"].tolist()
 
 
+def stop_after_a_period(monkeypatch, run):
+    def interrupt(*given):
+        save(*given)
+        raise KeyboardInterrupt
+
+    save = checkpoint.save
+    monkeypatch.setattr("num_ics.report.page.write_report", lambda *_: None)
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "save", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            run()
+
+
 def test_the_stake_is_the_expected_gain_from_switching():
     advantages, spreads = np.array([0, -1, -3, -1, -np.inf]), np.array([2, 2, 1, 0, 0.0])
     draws = np.random.default_rng(0).standard_normal((400_000, 1))
@@ -113,6 +126,20 @@ def test_a_close_call_gets_more_rollouts_than_a_clear_one(bids):
         return sum(planned(keys, seed)[1] for seed in range(4))
 
     assert most(100) > most(5) + 4 * 64  # in each run, a whole pass of one amount more
+
+
+@pytest.mark.parametrize("bids", ["constant", "schedule"])
+def test_a_close_call_between_trifles_is_let_go_after_a_large_award(tmp_path, monkeypatch, bids):
+    def later(size, out=None, **options):
+        models = Noisy(size, 0), Noisy(1, 1), Noisy(1, 1)
+        keys = scenario(*models, supply=1, stop="early", steps=2, market={"bids": bids})
+        keys["sites"][0]["end"] = keys["sites"][1]["start"] = keys["sites"][2]["start"] = 1
+        num_ics.run(keys, out, backend="local", progress=False, **options)
+        return sum(models[1]._rollouts + models[2]._rollouts)
+
+    assert later(1000) < later(0.001)
+    stop_after_a_period(monkeypatch, lambda: later(1000, tmp_path))
+    assert later(1000, tmp_path, resume=True) == later(1000)
 
 
 def test_a_site_without_rivals_takes_only_the_first_rollouts():
@@ -190,22 +217,14 @@ def test_stored_work_goes_on_as_it_was_begun(tmp_path, monkeypatch, begun):
         keys = scenario(*models, steps=3, stop=stop)
         return num_ics.run(keys, out, backend="local", progress=False, **options)
 
-    def interrupt(folder, state, periods):
-        save(folder, state, periods)
-        raise KeyboardInterrupt
-
-    stop, save = None if begun == "early" else "never", checkpoint.save
-    with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "save", interrupt)
-        with pytest.raises(KeyboardInterrupt):
-            run(tmp_path, stop)
+    stop = None if begun == "early" else "never"
+    stop_after_a_period(monkeypatch, lambda: run(tmp_path, stop))
     if stop:
         record = json.loads((tmp_path / "result.json").read_text())
         del record["scenario"]["sampling"]["stop"], record["scenario"]["sampling"]["tolerance"]
         (tmp_path / "result.json").write_text(json.dumps(record))
         with pytest.raises(num_ics.InputError, match="stop` was 'never'"):
             run(tmp_path, "early", resume=True)
-    monkeypatch.setattr("num_ics.report.page.write_report", lambda *_: None)
     for _ in range(2):
         assert run(tmp_path, resume=True).samples.equals(run(stop=stop).samples)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from coordinator.arrays import Ints
 from num_ics.engine.allocators.alternatives import Alternatives
-from num_ics.engine.allocators.effort import allowed_loss, wanted
+from num_ics.engine.allocators.effort import Allowance, wanted
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
@@ -31,13 +31,14 @@ class ConstantBids:
 
     def decide(self, state: RunState, terms: Terms) -> Decision:
         simulated, stale = self.survey(state, terms, self.dispatcher.market_view)
-        market = _Market(self.dispatcher, state.step, terms, simulated, stale)
+        market = _Market(self.dispatcher, state, terms, simulated, stale)
         market.settle_doubts()
         for _ in range(self.dispatcher.setup.scenario.sampling.refinements):
             market.refine()
             market.settle_doubts()
         trade, estimates = market.trade, self.dispatcher.backend.close_market()
-        return Decision(state.step, terms, trade.amounts, trade, estimates, market.stale)
+        stale, scales = market.stale, market.allowance.scales
+        return Decision(state.step, terms, trade.amounts, trade, estimates, stale, scales=scales)
 
     def survey(
         self, state: RunState, terms: Terms, view: Callable[[RunState, int], View]
@@ -64,13 +65,15 @@ class _Market:
     def __init__(
         self,
         dispatcher: Dispatcher,
-        step: int,
+        state: RunState,
         terms: Terms,
         simulated: list[int],
         stale: dict[int, str],
     ) -> None:
-        self._dispatcher, self._step, self._terms = dispatcher, step, terms
-        self._sites, self._simulated = dispatcher.setup.open_sites(step), simulated
+        self._dispatcher, self._step, self._terms = dispatcher, state.step, terms
+        tolerance = dispatcher.setup.scenario.sampling.tolerance
+        self.allowance = Allowance(tolerance, state.scales, len(terms.resources))
+        self._sites, self._simulated = dispatcher.setup.open_sites(state.step), simulated
         self._passes: Counter[int] = Counter()
         self._estimates: dict[int, UtilityEstimate] = {}  # those fetched since their last pass
         self._early = {site for site in simulated if dispatcher.stops_early(site)}
@@ -94,11 +97,11 @@ class _Market:
         groups = defaultdict(list)
         for site in self._sites if self._early else ():
             groups[self._terms.groups[self._terms.uses[site][0]]].append(site)
-        for sites in groups.values():
-            while more := self._wanted(sites):
+        for group, sites in groups.items():
+            while more := self._wanted(group, sites):
                 self._sample("deepen", more)
 
-    def _wanted(self, sites: list[int]) -> dict[int, Ints]:
+    def _wanted(self, group: tuple[int, ...], sites: list[int]) -> dict[int, Ints]:
         early = [site for site in sites if site in self._early and site not in self.stale]
         if not early:
             return {}
@@ -107,7 +110,7 @@ class _Market:
         found = Alternatives(self._terms, self.trade, {s: self._estimates[s] for s in sites})
         contests = {site: found.contest(site, setup.agents[site].value) for site in early}
         sampling = setup.scenario.sampling
-        allowed = allowed_loss(sampling.tolerance, found.gain, found.loss)
+        allowed = self.allowance.of(group, found.gain, found.loss)
         most = (sampling.refinements + 1) * sampling.rollouts
         return wanted(contests, allowed, most, sampling.rollouts)
 

@@ -20,9 +20,24 @@ class Contest(NamedTuple):
     could_have_more: bool  # or else no escape could be answered
 
 
-def allowed_loss(tolerance: float, gain: float, loss: float) -> float:
-    """What may be given away, if an award saves `gain` and leaves `loss`."""
-    return tolerance * min(abs(gain), abs(loss))
+class Allowance:
+    """What one market may give away: a share of the largest award of the run, on each resource.
+
+    Against its own award alone, a market would sample hardest when least is left to lose.
+    """
+
+    def __init__(self, tolerance: float, earlier: Floats | None, resources: int) -> None:
+        self._tolerance = tolerance
+        self._earlier = np.zeros(resources) if earlier is None else earlier
+        self.scales: Floats | None = None  # for `RunState`, once an award has been judged
+
+    def of(self, resources: Sequence[int], gain: float, loss: float) -> float:
+        """For an award of these resources that saves `gain` and leaves `loss`."""
+        scale = max(min(abs(gain), abs(loss)), float(self._earlier[list(resources)].max()))
+        if self.scales is None:
+            self.scales = self._earlier.copy()
+        self.scales[list(resources)] = scale
+        return self._tolerance * scale
 
 
 def wanted(

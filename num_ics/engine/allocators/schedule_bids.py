@@ -14,7 +14,7 @@ from coordinator.schedules.messages import Capacity, Mixture, Schedules, period_
 from coordinator.schedules.pool import Pool
 from coordinator.schedules.restricted import Relaxed
 from coordinator.shares import shave_tiers
-from num_ics.engine.allocators.effort import Contest, allowed_loss, wanted
+from num_ics.engine.allocators.effort import Allowance, Contest, wanted
 from num_ics.engine.allocators.schedule_supply import ScheduleSupply
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.logistics import Logistics
@@ -99,6 +99,8 @@ class _Market:
             state, terms, self._edges, self._supply, self._pool.capacity
         )
         self._stale: dict[int, str] = {}
+        tolerance = setup.scenario.sampling.tolerance
+        self._allowance = Allowance(tolerance, state.scales, len(terms.resources))
         self._history: list[Round] = []
         self._by_chance = {site for site in self._own if setup.agents[site].simulation.stochastic}
         self._indivisible = {
@@ -262,8 +264,8 @@ class _Market:
             contests[site] = Contest(rollouts[site], main, advantages, room)
         if not contests:
             return {}
-        gain = pool.worth(plan)
-        allowed = allowed_loss(sampling.tolerance, gain, gain + float(pool.floors.sum()))
+        gain, every = pool.worth(plan), range(len(self._terms.resources))
+        allowed = self._allowance.of(every, gain, gain + float(pool.floors.sum()))
         return wanted(contests, allowed, 2 * sampling.rollouts, sampling.rollouts)
 
     def _decision(self, relaxed: Relaxed, choice: Choice, numbers: dict[int, Ints]) -> Decision:
@@ -299,4 +301,5 @@ class _Market:
         )
         terms = self._supply.awarded(terms, amounts)
         amounts = shave_tiers(terms.top, amounts, terms.floors)
-        return Decision(self._state.step, terms, amounts, stale=self._stale, timetable=timetable)
+        step, failed, scales = self._state.step, self._stale, self._allowance.scales
+        return Decision(step, terms, amounts, stale=failed, timetable=timetable, scales=scales)
