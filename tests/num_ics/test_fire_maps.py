@@ -264,3 +264,13 @@ def test_a_fireline_sites_maps_agree_with_its_tables(grass_fire, tmp_path):
     orders = shapely.points(plan.orders[["longitude", "latitude"]].to_numpy(float))
     assert len(orders)
     assert shapely.distance(orders, ordered).max() < 2e-6  # degrees
+
+
+@pytest.mark.parametrize("start_date", ["2024-07-01T12:00", None])
+def test_a_later_forecast_that_no_calendar_places_draws_a_warning(grass_fire, start_date):
+    later = [{"date": "2024-07-01T13:00", "wind_speed": 3, "wind_from": 90}]
+    with num_ics.Stepper(grass_fire.changed({"start_date": start_date})) as fire:
+        fire.advance()
+        fire.observe("grass", weather=later)
+        warnings = " ".join(fire.result().warnings)
+    assert ("(2024-07-01 13:00) was taken as step 0" in warnings) == (start_date is None)

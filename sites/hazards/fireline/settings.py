@@ -34,7 +34,8 @@ class FirelineObservation(Settings):
     """
     weather: WeatherSource | None = None
     """A new forecast, written like the model's `weather`. Without `start_date`, its first row too
-    is step 0. Default: unchanged.
+    is step 0 and not the present step, so give a `start_date` if forecasts begin later.
+    Default: unchanged.
     """
 
 

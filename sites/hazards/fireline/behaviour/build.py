@@ -65,6 +65,12 @@ def read_conditions(
     window = Window(*(step_hours * step for step in steps))
     whole = read_weather(source, context.calendar, step_hours, window)
     rows = whole.covering(window)
+    if weather is not None and context.start and whole.origin and context.calendar is None:
+        warn(
+            "the scenario has no `start_date`, so the first row of %s (%s) was taken as step 0, "
+            "and not as the present step %d. Add `start_date` to place its rows by their dates.",
+            *(whole.name, f"{whole.origin:%Y-%m-%d %H:%M}", context.start),
+        )
 
     is_canadian = fbp.is_fbp(fuel_map.names[0])
     _doubt_keys(settings, is_canadian)
