@@ -77,11 +77,18 @@ class FireMap:
 
     @property
     def leaves_map(self) -> bool:
-        """Whether the fire has reached the map's edge, or is more likely than not to."""
+        """Whether the fire has reached the map's edge, or is more likely than not to.
+
+        A margin with no data, as a clipped or reprojected map has, lies beyond the edge.
+        """
+        from scipy import ndimage  # which is slow to import, and every site loads this module
+
         burnt = np.isfinite(self.arrival)
         if self.forecast is not None and self.span and self.span[0] == self.now:
             burnt |= np.isfinite(self.forecast)
-        return bool(burnt[[0, -1]].any() or burnt[:, [0, -1]].any())
+        gaps, _ = ndimage.label(np.pad(np.isnan(self.raster.values), 1, constant_values=True))
+        edge = ndimage.binary_dilation(gaps == gaps[0, 0])[1:-1, 1:-1]
+        return bool(burnt[edge].any())
 
     def later(self, steps: int) -> "FireMap":
         """The same fire, with all its times so many steps later."""

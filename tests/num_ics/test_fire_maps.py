@@ -274,3 +274,11 @@ def test_a_later_forecast_that_no_calendar_places_draws_a_warning(grass_fire, st
         fire.observe("grass", weather=later)
         warnings = " ".join(fire.result().warnings)
     assert ("(2024-07-01 13:00) was taken as step 0" in warnings) == (start_date is None)
+
+
+@pytest.mark.parametrize(("gap", "is_edge"), [(np.s_[:, 25:], True), (np.s_[5:25, 25:40], False)])
+def test_a_margin_with_no_data_is_the_maps_edge_and_a_hole_is_not(gap, is_edge):
+    fuel = np.ones(SHAPE)
+    fuel[gap] = np.nan
+    fire = Disc().fire_map({"age": 4}, None, None)  # which reaches column 24
+    assert replace(fire, raster=Raster(fuel, "fuel")).leaves_map == is_edge
