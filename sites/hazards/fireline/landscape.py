@@ -127,18 +127,10 @@ def _gradient(ground: Ground) -> tuple[Floats, Floats]:
 def _pace(fuels: FuelMap, line_rate: float | Mapping[str | int, float]) -> Floats:
     """The crew-hours for a metre of line in each fuel."""
     table = dict(line_rate) if isinstance(line_rate, Mapping) else {"default": line_rate}
-    default, rates = table.pop("default", math.nan), np.full(len(fuels.names), math.nan)
-    for key, rate in table.items():
-        try:
-            meant = fuels.find(int(key) if str(key).isdigit() else key)
-        except InputError as error:
-            raise InputError(f"`line_rate`: {error}") from None
-        for index in meant:
-            if rates[index] == rates[index] != rate:
-                raise InputError(f"`line_rate` has two rates for {fuels.names[index]}. Keep one.")
-            rates[index] = rate
-    rates[np.isnan(rates)] = default
-    if missing := [name for name, rate in zip(fuels.names, rates, strict=True) if rate != rate]:
+    default = table.pop("default", None)
+    stated = fuels.by_fuel(table, "line_rate")
+    rates = [stated.get(name, default) for name in fuels.names]
+    if missing := [name for name, rate in zip(fuels.names, rates, strict=True) if rate is None]:
         raise InputError(
             f"`line_rate` has no rate for {listed(missing)}. Add them, or a `default` for the rest."
         )

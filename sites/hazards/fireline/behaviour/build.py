@@ -107,18 +107,12 @@ def _to_midflame(fuel_map: FuelMap, settings: FireEnvironment, weather: Weather)
         if stated is not None:
             warn("`wind_adjustment` has no effect on a wind that is `midflame` already.")
         return [1.0] * len(fuel_map.names)
-    shares = [
-        stated if isinstance(stated, float) else rothermel.unsheltered(name)
-        for name in fuel_map.names
-    ]
-    for key, share in stated.items() if isinstance(stated, dict) else ():
-        try:
-            indices = fuel_map.find(key)
-        except InputError as error:
-            raise InputError(f"`wind_adjustment`: {error}") from None
-        for index in indices:
-            shares[index] = share
-    return [share * _TO_20_FEET[weather.wind_height] for share in shares]
+    shares = {name: rothermel.unsheltered(name) for name in fuel_map.names}
+    if isinstance(stated, dict):
+        shares |= fuel_map.by_fuel(stated, "wind_adjustment")
+    elif stated is not None:
+        shares = dict.fromkeys(shares, stated)
+    return [share * _TO_20_FEET[weather.wind_height] for share in shares.values()]
 
 
 def _season(

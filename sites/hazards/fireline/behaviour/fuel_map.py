@@ -1,6 +1,8 @@
 """The standard fuel type of each cell."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +46,19 @@ class FuelMap:
             for index, name in enumerate(self.names)
             if wanted in ((name,) if is_code else _families(name))
         ]
+
+    def by_fuel(self, table: Mapping[Any, float], key: str) -> dict[str, float]:
+        """The values of the scenario's `key`, which is a table by fuel or code, under `names`."""
+        values: dict[str, float] = {}
+        for fuel, value in table.items():
+            try:
+                names = [self.names[index] for index in self.find(fuel)]
+            except InputError as error:
+                raise InputError(f"`{key}`: {error}") from None
+            for name in names:
+                if values.setdefault(name, value) != value:
+                    raise InputError(f"`{key}` has two values for {name}. Keep one.")
+        return values
 
 
 def read_fuels(vegetation: Raster, settings: FireEnvironment) -> FuelMap:

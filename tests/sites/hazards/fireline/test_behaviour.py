@@ -239,6 +239,7 @@ def test_fuels_are_found_by_any_spelling_or_by_code():
         (lambda: conditions(["C-2"], CALM, ffmc=90), "no `bui`"),
         (lambda: conditions(["C-2"], FBP | {"midflame": True}), "remove `midflame`"),
         (lambda: conditions(["FM1"], CALM, moisture=[0.06, 0.07, 0.08, 0.6, 0.9]), "percentage"),
+        (lambda: conditions(["FM1"], CALM, wind_adjustment={0: 0.2, "FM1": 0.4}), "two values"),
         (lambda: conditions(["FM1"], CALM, latitude=50), "both `latitude` and `longitude`"),
     ],
 )

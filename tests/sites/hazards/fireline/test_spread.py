@@ -176,7 +176,7 @@ def test_errors_have_their_stated_size_and_memory(burn):
         ({"cell_size": None}, "Set `cell_size`"),
         ({"cost": [[1, 1], [-1, 1]]}, r"`cost` is -1 in cell \[1, 0\]"),
         ({"line_rate": {"FM2": 100}}, "no rate for FM1"),
-        ({"line_rate": {"FM1": 100, 1: 50}}, "two rates for FM1"),
+        ({"line_rate": {"FM1": 100, 1: 50}}, "two values for FM1"),
         ({"line_rate": {"default": 100, "gras": 50}}, "`line_rate`.*gras"),
     ],
 )
