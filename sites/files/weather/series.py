@@ -1,6 +1,6 @@
 """Weather over time, in the same units whatever its source."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
@@ -52,6 +52,14 @@ class Weather:
             )
         first = max(int(np.searchsorted(self.hours, opens, side="right")) - 1, 0)
         return slice(first, max(int(np.searchsorted(self.hours[:-1], reach)), first + 1))
+
+    def hourly(self, most: int) -> "Weather":
+        """The same weather, with a row for each of a long row's first `most` hours."""
+        counts = np.ceil(np.diff(self.hours) - _SECOND).clip(1, most).astype(int)
+        rows = np.repeat(np.arange(len(self)), counts)
+        starts = self.hours[rows] + np.concatenate([np.arange(count) for count in counts])
+        values = {name: column[rows] for name, column in self.values.items()}
+        return replace(self, hours=np.append(starts, self.hours[-1]), values=values)
 
     def _label(self, hours: float) -> str:
         if self.origin is None:

@@ -16,7 +16,11 @@ from sites.hazards.fireline.behaviour import fbp, rothermel
 from sites.hazards.fireline.behaviour.curves import Curves
 from sites.hazards.fireline.behaviour.fuel_map import FuelMap as FuelMap
 from sites.hazards.fireline.behaviour.fuel_map import read_fuels as read_fuels
-from sites.hazards.fireline.behaviour.moisture import fuel_moistures, moisture_codes
+from sites.hazards.fireline.behaviour.moisture import (
+    drying_by_the_hour,
+    fuel_moistures,
+    moisture_codes,
+)
 from sites.hazards.fireline.behaviour.settings import FireEnvironment
 from sites.settings import SiteContext
 from sites.warnings import warn
@@ -64,7 +68,6 @@ def read_conditions(
     steps = context.start, last, context.steps + context.horizon
     window = Window(*(step_hours * step for step in steps))
     whole = read_weather(source, context.calendar, step_hours, window)
-    rows = whole.covering(window)
     if weather is not None and context.start and whole.origin and context.calendar is None:
         warn(
             "the scenario has no `start_date`, so the first row of %s (%s) was taken as step 0, "
@@ -74,6 +77,9 @@ def read_conditions(
 
     is_canadian = fbp.is_fbp(fuel_map.names[0])
     _doubt_keys(settings, is_canadian)
+    if is_canadian:
+        whole = drying_by_the_hour(whole, settings)
+    rows = whole.covering(window)
     by_row = (moisture_codes if is_canadian else fuel_moistures)(whole, settings, rows)
     states, dryness = np.unique(by_row, axis=0, return_inverse=True)
     wind_speed = whole.values["wind_speed"][rows].copy()

@@ -9,9 +9,17 @@ from sites.files.weather.sources import MOISTURES, Dryness, named_moistures
 from sites.warnings import warn
 
 _START_UP_FFMC = 85.0
+_SETTLING = 72  # hours of steady air, after which the code has all but stopped changing
 _USUAL_MOISTURES = "D2L2"  # Scott and Burgan's scenario of dry fuel and two-thirds cured herbs
 _WET = 35.0  # percent, of fine dead fuel in rain
 _CLASSES = ("1 hour", "10 hour", "100 hour", "herbaceous", "woody")
+
+
+def drying_by_the_hour(weather: Weather, stated: Dryness) -> Weather:
+    """Split the scenario's own rows if their FFMC is derived, since fuel dries while they hold."""
+    is_inline = np.isinf(weather.hours[-1])
+    is_derived = "ffmc" not in weather.values and stated.ffmc is None
+    return weather.hourly(_SETTLING) if is_inline and is_derived else weather
 
 
 def moisture_codes(weather: Weather, stated: Dryness, rows: slice) -> Floats:

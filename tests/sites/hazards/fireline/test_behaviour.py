@@ -202,6 +202,16 @@ def test_moisture_is_derived_from_the_air(caplog):
         assert fire(made, row=row) == fire(conditions(["C-2"], FBP | {"ffmc": ffmc}))
 
 
+def test_fuel_goes_on_drying_while_a_state_or_a_row_holds():
+    air = CALM | {"temperature": 32, "humidity": 15, "bui": 60}
+    for weather, turns in ((air, math.inf), ([air, {"hour": 6, "humidity": 80}], 6)):
+        made, ffmc = conditions(["C-2"], weather, {"steps": 12}), 85.0
+        assert made.hours[:13].tolist() == list(range(13))
+        for hour in range(12):
+            ffmc = cffwis.hourlyFFMC(ffmc, 32, 15 if hour < turns else 80, 0, 0)
+        assert fire(made, row=11) == fire(conditions(["C-2"], FBP | {"ffmc": ffmc}))
+
+
 def test_rows_are_kept_from_the_opening_to_the_end_of_look_ahead():
     rows = [FBP | {"hour": hour, "ffmc": 80 + hour % 2} for hour in range(20)]
     made = conditions(["C-2"], rows, {"start": 3, "steps": 6, "horizon": 2})
