@@ -282,3 +282,10 @@ def test_a_margin_with_no_data_is_the_maps_edge_and_a_hole_is_not(gap, is_edge):
     fuel[gap] = np.nan
     fire = Disc().fire_map({"age": 4}, None, None)  # which reaches column 24
     assert replace(fire, raster=Raster(fuel, "fuel")).leaves_map == is_edge
+
+
+def test_a_forecast_ends_where_the_weather_does(grass_fire, tmp_path):
+    plan = num_ics.plan(grass_fire.changed({"horizon": "6 hours"}), progress=False)
+    num_ics.write_maps(plan, tmp_path)
+    with rasterio.open(tmp_path / "grass.probability.tif") as tiff:
+        assert tiff.tags()["until_hour"] == "4"

@@ -113,7 +113,9 @@ class FirelineSite(MappedSimulation):
         futures = self._futures(incident, keys[: None if self.stochastic else 1], len(crews))
         chance, median = chances(incident, crews, futures, present.arrival)
         lines = present.lines + lines_ahead(incident, crews, self._cases(incident, len(crews))[:1])
-        return replace(present, probability=chance, forecast=median, lines=lines)
+        horizon = present.now + len(crews) * present.step_hours
+        span = present.now, min(horizon, float(incident.land.conditions.hours[-1]))
+        return replace(present, probability=chance, forecast=median, lines=lines, span=span)
 
     def _tactics(self, incident: Incident, rollouts: Rollouts, crews: Ints) -> Tactics:
         return incident.tactics
