@@ -189,3 +189,11 @@ def test_real_scars_are_overlapped(reference_data):
     script = runpy.run_path(str(Path(__file__).parents[4] / "benchmarks/scars.py"))
     assert script["compared"](reference_data / "mica-creek")["overlap"] >= 0.85
     assert script["compared"](reference_data / "dogrib")["overlap"] >= 0.30
+
+
+def test_bare_ground_is_a_home_unless_it_has_the_commonest_value_of_the_fuel(burn):
+    fuels, cost = [[BARE, 1, 1, BARE, BARE, BARE]], [[5, 5, 5, 1, 1, 1]]
+    fire = burn(fuels, [[0, 1], [0, 2]], cost=cost)
+    assert fire.loss == pytest.approx(0.01 * (5 + 5 + 1))
+    fire.observe(burnt=[(0, column) for column in range(6)])
+    assert fire.counts["hectares of homes lost"] == pytest.approx(0.03)
