@@ -118,10 +118,9 @@ def _match(name: str, heading: str, column: int) -> tuple[int, Heading] | None:
     after = f"(?:at)?(?P<after>{_HEIGHT})?(?:in)??(?P<unit>{units})?"
     for rank, word in enumerate(_NAMES[name].split()):
         if match := re.fullmatch(before + word + after, plain(heading)):
-            unit, height = (
-                match["unit"] or _IMPLIED.get(word, ""),
-                match["before"] or match["after"],
-            )
+            height = match["before"] or match["after"]
+            # The custom is for the bare name: NASA's WS10M is in m/s.
+            unit = match["unit"] or ("" if height else _IMPLIED.get(word, ""))
             conversion, is_utc = _conversion(name, unit), unit in ("utc", "gmt")
             return rank, Heading(column, conversion, not match["unit"], height, is_utc)
     return None

@@ -167,6 +167,7 @@ def test_only_gaps_and_blanks_within_the_run_matter(save, caplog):
         (hourly(0, 1, 2).replace(",5,", ",-5,"), {}, "line 2.*-5 is not possible"),
         (hourly(0, 1, 2).replace("270", "999"), {}, "999 is not possible for `wind_from`"),
         (hourly(0, 1, 2).replace("wind_speed", "Wind"), {}, 'does not give the unit of "Wind"'),
+        (hourly(0, 1, 2).replace("wind_speed", "WS10M"), {}, 'the unit of "WS10M"'),
         (hourly(0, 1, 2).replace("wind_from", "x"), {}, "no column for `wind_from`"),
         (FORMS["clock.csv"], {"wind_unit": "mph"}, 'but `wind_unit` is "mph"'),
         (FORMS["clock.csv"].replace("0:00,10", "0:00,75"), {}, "75 is not possible"),
