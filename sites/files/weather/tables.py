@@ -50,6 +50,12 @@ def read_file(
     hours, origin = row_hours(table, columns, source, calendar, step_hours, window.opens)
     usual: WindHeight = "20 ft" if columns["wind_speed"].height == "20ft" else "10 m"
     height: WindHeight = "midflame" if source.midflame else source.wind_height or usual
+    if columns["wind_speed"].height == "2m" and not (source.midflame or source.wind_height):
+        warn(
+            "%s has the wind at 2 m, which was taken as that at 10 m and so is too weak. Give the "
+            "wind at 10 m, or for the US models set `midflame = true` beside `file`.",
+            table.name,
+        )
     times = Weather(table.name, hours, {}, height, origin)
     rows = _rows_to_read(table, columns, times, window)
     values = _values(table.with_rows(table.sheet.rows[rows]), columns, source)

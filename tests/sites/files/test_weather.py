@@ -203,3 +203,10 @@ def test_a_bad_table_names_its_cause(save, text, keys, message):
 def test_bad_rows_name_their_cause(source, message):
     with pytest.raises((InputError, ValidationError), match=message):
         read(source)
+
+
+@pytest.mark.parametrize("midflame", [False, True])
+def test_a_wind_at_two_metres_is_not_taken_for_that_at_ten_in_silence(save, caplog, midflame):
+    table = save(hourly(0, 1, 2).replace("wind_speed", "wind_speed_2m (m/s)"))
+    read({"file": table, "midflame": midflame}, None, (0, 3, 9))
+    assert ("wind at 2 m" in caplog.text) != midflame
