@@ -157,9 +157,7 @@ def _wind_speeds(table: Table, heading: Heading, source: WeatherFile) -> Floats:
                 f'"{source.wind_unit}". Remove `wind_unit`, or correct the heading.'
             )
         heading = heading._replace(conversion=stated)
-    elif (
-        heading.conversion is None and title.lower() != "wind_speed"
-    ):  # which is in m/s, as the key is
+    elif heading.conversion is None and title.lower() != "wind_speed":  # in m/s, like the key
         raise InputError(
             f'{table.name} does not give the unit of "{title}". Head it "{title} (km/h)", say, or '
             'set `wind_unit` beside `file` to "m/s", "km/h", "mph" or "knots".'
