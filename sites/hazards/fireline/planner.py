@@ -1,6 +1,7 @@
 """The `simulate` solver: it chooses where to build by playing a few tactics through."""
 
 import hashlib
+import math
 import pickle
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -45,25 +46,28 @@ class _Memo(NamedTuple):
 _memos: WeakKeyDictionary[Landscape, _Memo] = WeakKeyDictionary()
 
 
-def planned(incident: Incident, rollouts: Rollouts, crews: Ints, cases: Floats) -> Tactics:
-    """The tactics for so many crews in each step.
+def planned(
+    incident: Incident, rollouts: Rollouts, schedules: Ints, cases: Floats
+) -> list[Tactics]:
+    """The tactics for each schedule of crews, of shape (schedules, steps).
 
     Args:
         rollouts: Of the incident.
         cases: The futures to plan for, as `Rollouts.play` takes them. The first is the forecast.
     """
-    if not crews.any():
-        return incident.tactics
-    name = hashlib.blake2b(
-        pickle.dumps((incident.start, incident.tactics, incident.forecast, cases))
-    ).digest()
+    present = incident.tactics
+    if not schedules.any():
+        return [present] * len(schedules)
+    name = hashlib.blake2b(pickle.dumps((incident.start, present, incident.forecast, cases)))
     memo = _memos.get(incident.landscape)
-    if memo is None or memo.name != name:
-        lines = _candidate_lines(rollouts, incident.tactics, cases)
-        memo = _memos[incident.landscape] = _Memo(name, lines, {})
-    if (schedule := crews.tobytes()) not in memo.chosen:
-        memo.chosen[schedule] = _best_tactics(rollouts, incident.tactics, memo.lines, crews, cases)
-    return memo.chosen[schedule]
+    if memo is None or memo.name != name.digest():
+        lines = _candidate_lines(rollouts, present, cases)
+        memo = _memos[incident.landscape] = _Memo(name.digest(), lines, {})
+    for crews in schedules:
+        if crews.any() and crews.tobytes() not in memo.chosen:
+            best = _best_tactics(rollouts, present, memo.lines, crews, cases)
+            memo.chosen[crews.tobytes()] = best
+    return [memo.chosen.get(crews.tobytes(), present) for crews in schedules]
 
 
 def _candidate_lines(rollouts: Rollouts, tactics: Tactics, cases: Floats) -> list[Candidate]:
@@ -99,13 +103,19 @@ def _best_tactics(
     for cells, metres in _within_reach(lines, crews, rollouts.land.step_hours):
         options.append(Tactics(cells, metres, _ends(cells, rollouts.land.width), begun, BY_RULE))
 
-    def cost(tactics: Tactics, futures: Floats) -> float:
-        losses, worked = rollouts.play(tactics, crews, futures)
+    def cost(tactics: Tactics, case: Floats) -> float:
+        losses, worked = rollouts.play(tactics, crews, case[None])
         return float(losses.sum() * (1 + _TIE * worked.sum()) + _TIE * worked.sum())
 
-    costs = np.array([cost(tactics, cases[:1]) for tactics in options])
-    finalists = np.argsort(costs, kind="stable")[: _FINALISTS if len(cases) > 1 else 1]
-    return options[min(finalists, key=lambda n: costs[n] + cost(options[n], cases[1:]))]
+    best, least = present, math.inf
+    costs = np.array([cost(tactics, cases[0]) for tactics in options])
+    for number in np.unique(costs, return_index=True)[1][:_FINALISTS]:  # equal ones act alike
+        total = costs[number]
+        for case in cases[1:]:
+            total += cost(options[number], case) if total < least else 0
+        if total < least:
+            best, least = options[number], total
+    return best
 
 
 def _within_reach(

@@ -73,9 +73,9 @@ class FirelineSite(MappedSimulation):
         losses, spent = np.zeros((2, count, len(keys), steps))
         incident = Incident.of(self.landscape, state)
         rollouts, futures = incident.rollouts(), self._futures(incident, keys, steps)
-        for row, crews in enumerate(self._crews(schedules[:, :, 0])):
-            tactics = self._tactics(incident, rollouts, crews)
-            losses[row], spent[row] = rollouts.play(tactics, crews, futures)
+        crews = self._crews(schedules[:, :, 0])
+        for row, tactics in enumerate(self._tactics(incident, rollouts, crews)):
+            losses[row], spent[row] = rollouts.play(tactics, crews[row], futures)
         loss = losses @ discount ** np.arange(steps, dtype=float)
         return Forecast(loss, np.zeros_like(loss), spent[..., None])
 
@@ -117,8 +117,9 @@ class FirelineSite(MappedSimulation):
         span = present.now, min(horizon, float(incident.land.conditions.hours[-1]))
         return replace(present, probability=chance, forecast=median, lines=lines, span=span)
 
-    def _tactics(self, incident: Incident, rollouts: Rollouts, crews: Ints) -> Tactics:
-        return incident.tactics
+    def _tactics(self, incident: Incident, rollouts: Rollouts, crews: Ints) -> list[Tactics]:
+        """For each schedule in `crews`, of shape (schedules, steps)."""
+        return [incident.tactics] * len(crews)
 
     def _crews(self, amounts: Floats) -> Ints:
         return whole_units(amounts, self.most_crews)
@@ -140,14 +141,13 @@ class PlanningSite(FirelineSite):
 
     def prepare_steps(self, state: State, expected: Floats) -> State:
         incident = Incident.of(self.landscape, state)
-        rollouts = incident.rollouts()
-        tactics = self._tactics(incident, rollouts, self._crews(expected[:, 0]))
+        (tactics,) = self._tactics(incident, incident.rollouts(), self._crews(expected.T))
         return replace(incident, tactics=tactics).state()
 
-    def _tactics(self, incident: Incident, rollouts: Rollouts, crews: Ints) -> Tactics:
+    def _tactics(self, incident: Incident, rollouts: Rollouts, crews: Ints) -> list[Tactics]:
         if self.context.end is not None:  # after which no loss counts
-            crews = crews[: self.context.end - incident.start.step]
-        return planned(incident, rollouts, crews, self._cases(incident, len(crews)))
+            crews = crews[:, : self.context.end - incident.start.step]
+        return planned(incident, rollouts, crews, self._cases(incident, crews.shape[1]))
 
 
 def build_site(model: Fireline, solver: SolverSettings, context: SiteContext) -> FirelineSite:
