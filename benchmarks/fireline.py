@@ -52,14 +52,12 @@ def plain(folder):
     width, size = codes.shape[1], codes.size
 
     rows, columns = np.divmod(np.flatnonzero(burns), width)
-    open_ground, edges = np.pad(burns.reshape(codes.shape), 3), []
-    for down, over in WAYS:
-        crossed = {(round(down * k / 6), round(over * k / 6)) for k in range(1, 7)}
-        clear = np.all([open_ground[rows + 3 + s, columns + 3 + e] for s, e in crossed], axis=0)
-        edges.append((rows * width + columns)[clear])
-    tails = np.concatenate(edges)
-    heads = np.concatenate([t + s * width + e for t, (s, e) in zip(edges, WAYS, strict=True)])
-    way_south, way_east = CELL * np.repeat(WAYS, [len(t) for t in edges], axis=0).T
+    open_ground, paths = np.pad(burns.reshape(codes.shape), 3), []
+    for down, over in WAYS:  # each path is its cells at six points, of shape (points, edges)
+        points = [(round(down * k / 5), round(over * k / 5)) for k in range(6)]
+        clear = np.all([open_ground[rows + 3 + s, columns + 3 + e] for s, e in points], axis=0)
+        paths.append(np.array([((rows + s) * width + columns + e)[clear] for s, e in points]))
+    tails, heads = (np.concatenate([path[end] for path in paths]) for end in (0, -1))
 
     due = np.full(size, np.inf)  # minutes from the hour's start
     due[pd.read_csv(folder / "Ignitions.csv")["Ncell"] - 1] = 0
@@ -70,14 +68,15 @@ def plain(folder):
         system.initialize(fuel.fillna(1).to_numpy(int), *place, *weather, out_request=outputs)
         head, back, bearing, wind = (np.asarray(part) for part in system.runFBP())
         shape = 1 + 8.729 * (1 - np.exp(-0.03 * wind)) ** 2.155
-        sine, cosine = np.sin(np.radians(bearing))[tails], np.cos(np.radians(bearing))[tails]
-        along, across = way_east * sine - way_south * cosine, way_east * cosine + way_south * sine
-        half, product = ((head + back) / 2)[tails], np.maximum(head * back, 1e-12)[tails]
-        root = np.sqrt((half * along) ** 2 + product * (shape[tails] * across) ** 2)
-        minutes = (root - (half - back[tails]) * along) / product
+        sine, cosine = np.sin(np.radians(bearing)), np.cos(np.radians(bearing))
+        half, product, minutes = (head + back) / 2, np.maximum(head * back, 1e-12), []
+        for (down, over), path in zip(CELL * np.array(WAYS), paths, strict=True):
+            along, across = over * sine - down * cosine, over * cosine + down * sine
+            root = np.sqrt((half * along) ** 2 + product * (shape * across) ** 2)
+            minutes.append(((root - (half - back) * along) / product)[path].mean(axis=0))
         lit = np.flatnonzero(due < np.inf)  # joined to one further node, from which the search runs
         ends = np.append(tails, np.full(len(lit), size)), np.append(heads, lit)
-        graph = csr_array((np.append(minutes, due[lit]) + 1e-9, ends), (size + 1, size + 1))
+        graph = csr_array((np.concatenate([*minutes, due[lit]]) + 1e-9, ends), (size + 1, size + 1))
         due = np.maximum(dijkstra(graph, indices=size, limit=120)[:size] - 60, 0)
     return np.count_nonzero(due == 0) * CELL**2 / 1e4
 

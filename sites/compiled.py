@@ -28,6 +28,9 @@ logger = logging.getLogger(__name__)
 
 _COMPILING = "Compiling the model, which later runs need not do"
 
+# `_Callee` leans on numba's internals, so other releases compile in numba's own, slower way.
+_LINKS_CALLEES = numba.__version__.startswith("0.68.")
+
 _warned = False
 _inner_kernels: set[Any] = set()
 
@@ -77,7 +80,7 @@ class _Kernel(CPUDispatcher):
 
     @property
     def _numba_type_(self) -> Any:
-        return types.Dispatcher(self._callee)
+        return types.Dispatcher(self._callee if _LINKS_CALLEES else self)
 
 
 class _Callee(CPUDispatcher):

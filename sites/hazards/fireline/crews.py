@@ -15,20 +15,27 @@ from sites.hazards.fireline.spread import burn_until, ellipse_at
 # Where direct attack begins. The rule is at the head if crews can hold it, and otherwise the heel.
 BY_RULE, AT_HEEL, AT_HEAD = range(3)
 _PAID = 1 - 1e-9
+_PATIENCE = 0.5  # hours
+_NEAR = 6  # cells round the end of a line that are searched before the whole edge is
 
 
 @inner_kernel
 def fight(land: Land, fire: Fire, tactics: Tactics, crews: int, hours: float, end: float) -> None:
     """Let the fire burn and the crews work, from now until `end`, in one weather."""
     now, teams = fire.now[0], fire.teams
-    teams[0].due = teams[1].due = hours if crews else math.inf
+    teams[0].due = teams[1].due = math.inf
+    look = hours if crews else math.inf  # when a team with no work next looks for some
     while True:
+        if look <= hours < end:
+            look = hours + _PATIENCE
+            for team in teams:
+                team.due = hours if team.due == math.inf else team.due
         for flank in range(2):
             if teams[flank].due <= hours:
                 _build(land, fire, tactics, flank, crews, hours)
         if hours == end:
             return
-        until = min(teams[0].due, teams[1].due, end)
+        until = min(teams[0].due, teams[1].due, look, end)
         for flank in range(2):
             if teams[flank].due < math.inf:
                 teams[flank].work += _share(fire, tactics, flank) * crews * (until - hours)
@@ -88,16 +95,28 @@ def _next_cell(land: Land, fire: Fire, anchor: int, flank: int, crews: int) -> t
         cell = tip + table[number].offset
         if borders_fire(land, fire, cell) and _is_open(land, fire, cell):
             return cell, math.hypot(table[number].east, table[number].north)
-    nearest, least = NOWHERE, math.inf
-    row, column = divmod(tip, land.width)
+    return _nearest(land, fire, tip), land.side
+
+
+@inner_kernel
+def _nearest(land: Land, fire: Fire, tip: int) -> int:
+    nearest, least = NOWHERE, float(_NEAR**2 + 1)
+    for south in range(-_NEAR, _NEAR + 1):
+        for east in range(-_NEAR, _NEAR + 1):
+            cell, distance = tip + south * land.width + east, south**2 + east**2
+            if distance < least and borders_fire(land, fire, cell) and _is_open(land, fire, cell):
+                nearest, least = cell, distance
+    if nearest != NOWHERE:
+        return nearest
+    (row, column), least = divmod(tip, land.width), math.inf
     for burning in fire.front[: fire.now[0].front][::-1]:
         for number in range(4):
-            cell = burning + table[number].offset
+            cell = burning + land.rays.table[number].offset
             if is_unburnt(land, fire, cell):
                 distance = (cell // land.width - row) ** 2 + (cell % land.width - column) ** 2
                 if distance < least and _is_open(land, fire, cell):
                     nearest, least = cell, distance
-    return nearest, land.side
+    return nearest
 
 
 @inlined

@@ -88,15 +88,21 @@ def read_ground(model: Fireline) -> tuple[Ground, FuelMap]:
     return ground_of(vegetation, burnable, model.elevation, model.cell_size, square=False), fuels
 
 
-def _records(ground: Ground, fuels: FuelMap, value: Floats) -> Array:
-    records = np.zeros(np.add(value.shape, 2 * REACH), GROUND)
+def with_border(cells: Array) -> Array:
+    """`Land.ground`, from a map of its records that has all but `beside_home` filled in."""
+    records = np.zeros(np.add(cells.shape, 2 * REACH), GROUND)
     records["fuel"] = -1
-    inner = records[REACH:-REACH, REACH:-REACH]
-    inner["fuel"], inner["value"] = fuels.index, value
-    inner["beside_home"] = ndimage.binary_dilation((fuels.index < 0) & (value > 0))
-    if ground.elevation is not None:
-        inner["slope_east"], inner["slope_north"] = _gradient(ground)
+    records[REACH:-REACH, REACH:-REACH] = cells
+    records["beside_home"] = ndimage.binary_dilation((records["fuel"] < 0) & (records["value"] > 0))
     return records.ravel()
+
+
+def _records(ground: Ground, fuels: FuelMap, value: Floats) -> Array:
+    cells = np.zeros(value.shape, GROUND)
+    cells["fuel"], cells["value"] = fuels.index, value
+    if ground.elevation is not None:
+        cells["slope_east"], cells["slope_north"] = _gradient(ground)
+    return with_border(cells)
 
 
 def _hectare_values(ground: Ground, model: Fireline) -> Floats:

@@ -73,6 +73,7 @@ _NOW = np.dtype(
         ("metres", "f8"),  # of line
         ("loss", "f8"),  # in this step
         ("worked", "?"),
+        ("effort", "i8"),  # the cells that have sent out rays in this future
         ("planned", "i8"),  # the next cell of the plan
     ],
     align=True,

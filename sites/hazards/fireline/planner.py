@@ -11,6 +11,7 @@ import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from sites.hazards.fireline.chains import order_of_work
+from sites.hazards.fireline.coarse import TwoGrids, coarsening_for
 from sites.hazards.fireline.crews import AT_HEAD, AT_HEEL, BY_RULE
 from sites.hazards.fireline.cuts import threat_of
 from sites.hazards.fireline.incident import DIRECT_ATTACK, Incident
@@ -35,39 +36,40 @@ class Candidate(NamedTuple):
     due: Floats  # the hours until fire may come to it
 
 
-class _Memo(NamedTuple):
-    """What has been worked out for one state. A market asks about it many times."""
-
-    name: bytes
-    lines: list[Candidate]
-    chosen: dict[bytes, Tactics]  # by schedule
-
-
-_memos: WeakKeyDictionary[Landscape, _Memo] = WeakKeyDictionary()
-
-
-def planned(
-    incident: Incident, rollouts: Rollouts, schedules: Ints, cases: Floats
-) -> list[Tactics]:
-    """The tactics for each schedule of crews, of shape (schedules, steps).
+class Planner:
+    """What has been worked out for one state and horizon. A market asks about it many times.
 
     Args:
-        rollouts: Of the incident.
         cases: The futures to plan for, as `Rollouts.play` takes them. The first is the forecast.
+        coarsen: Whether large futures may be played on a coarser grid.
     """
-    present = incident.tactics
-    if not schedules.any():
-        return [present] * len(schedules)
-    name = hashlib.blake2b(pickle.dumps((incident.start, present, incident.forecast, cases)))
-    memo = _memos.get(incident.landscape)
-    if memo is None or memo.name != name.digest():
-        lines = _candidate_lines(rollouts, present, cases)
-        memo = _memos[incident.landscape] = _Memo(name.digest(), lines, {})
-    for crews in schedules:
-        if crews.any() and crews.tobytes() not in memo.chosen:
-            best = _best_tactics(rollouts, present, memo.lines, crews, cases)
-            memo.chosen[crews.tobytes()] = best
-    return [memo.chosen.get(crews.tobytes(), present) for crews in schedules]
+
+    def __init__(self, incident: Incident, cases: Floats, coarsen: bool) -> None:
+        self.coarsening = coarsening_for(incident, cases[:1]) if coarsen else None
+        self._present, self._cases = incident.tactics, cases
+        self._lines: list[Candidate] | None = None
+        self._chosen: dict[bytes, Tactics] = {}  # by schedule
+
+    def tactics(self, grids: TwoGrids, crews: Ints) -> Tactics:
+        """For so many crews in each step."""
+        if crews.any() and crews.tobytes() not in self._chosen:
+            if self._lines is None:
+                self._lines = _candidate_lines(grids.fine, self._present, self._cases)
+            best = _best_tactics(grids, self._present, self._lines, crews, self._cases)
+            self._chosen[crews.tobytes()] = best
+        return self._chosen.get(crews.tobytes(), self._present)
+
+
+_latest: WeakKeyDictionary[Landscape, tuple[bytes, Planner]] = WeakKeyDictionary()
+
+
+def planner_for(incident: Incident, cases: Floats, coarsen: bool) -> Planner:
+    """The site's last one, if that was for the same state and futures."""
+    facts = incident.start, incident.tactics, incident.forecast, cases
+    name, landscape = hashlib.blake2b(pickle.dumps(facts)).digest(), incident.landscape
+    if landscape not in _latest or _latest[landscape][0] != name:
+        _latest[landscape] = name, Planner(incident, cases, coarsen)
+    return _latest[landscape][1]
 
 
 def _candidate_lines(rollouts: Rollouts, tactics: Tactics, cases: Floats) -> list[Candidate]:
@@ -92,7 +94,7 @@ def _candidate_lines(rollouts: Rollouts, tactics: Tactics, cases: Floats) -> lis
 
 
 def _best_tactics(
-    rollouts: Rollouts, present: Tactics, lines: list[Candidate], crews: Ints, cases: Floats
+    grids: TwoGrids, present: Tactics, lines: list[Candidate], crews: Ints, cases: Floats
 ) -> Tactics:
     """Going on as now, a new direct attack at either end, or one of the lines.
 
@@ -100,11 +102,11 @@ def _best_tactics(
     """
     options = [present, *(DIRECT_ATTACK._replace(anchor=end) for end in (AT_HEEL, AT_HEAD))]
     begun = np.array([present.work.sum(), 0.0])
-    for cells, metres in _within_reach(lines, crews, rollouts.land.step_hours):
-        options.append(Tactics(cells, metres, _ends(cells, rollouts.land.width), begun, BY_RULE))
+    for cells, metres in _within_reach(lines, crews, grids.fine.land.step_hours):
+        options.append(Tactics(cells, metres, _ends(cells, grids.fine.land.width), begun, BY_RULE))
 
     def cost(tactics: Tactics, case: Floats) -> float:
-        losses, worked = rollouts.play(tactics, crews, case[None])
+        losses, worked = grids.play(tactics, crews, case[None])
         return float(losses.sum() * (1 + _TIE * worked.sum()) + _TIE * worked.sum())
 
     best, least = present, math.inf

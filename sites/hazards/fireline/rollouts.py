@@ -32,9 +32,11 @@ class Rollouts:
         self.land, self.start, self.fire = land, start, make_fire(land)
         _load(land, self.fire, start)
         now = self.fire.now[0]
-        self._front, self._box = self.fire.front[: now["front"]].copy(), now["box"].copy()
+        self.front, self._box = self.fire.front[: now["front"]].copy(), now["box"].copy()
 
-    def play(self, tactics: Tactics, crews: Ints, errors: Floats) -> tuple[Floats, Floats]:
+    def play(
+        self, tactics: Tactics, crews: Ints, errors: Floats, most: float = math.inf
+    ) -> tuple[Floats, Floats]:
         """The loss and the crews at work in each step of each future. Shapes (futures, steps).
 
         Args:
@@ -42,11 +44,17 @@ class Rollouts:
             crews: How many can work in each step.
             errors: The factors on the rate of spread and on the wind's speed, and the degrees by
                 which the wind is turned. Shape (futures, steps, 3).
+            most: The `effort` after which a future is given up. Its further losses are NaN.
         """
         losses, worked = np.zeros((2, *errors.shape[:2]))
-        fixed = self.land, self.fire, self.start, self._front, self._box
+        fixed = self.land, self.fire, self.start, self.front, self._box, float(most)
         _roll_out(*fixed, tactics, np.array(crews, np.int64), errors.copy(), losses, worked)
         return losses, worked
+
+    @property
+    def effort(self) -> int:
+        """How often a cell sent out rays in the last future, which is what takes the time."""
+        return int(self.fire.now["effort"][0])
 
     def open_edge(self) -> tuple[float, int]:
         """The metres of edge that are not contained, and the cell sides that fire can cross."""
@@ -61,12 +69,18 @@ class Rollouts:
     def end(self, tactics: Tactics, steps: int) -> tuple[Start, Tactics]:
         """The state after a future of so many steps, and what is left of its tactics."""
         fire, start, now = self.fire, self.start, self.fire.now[0]
-        so_far = start.changed, start.status, start.hours
-        lasting = map(np.concatenate, zip(so_far, self.changes(), strict=True))
+        cells, status, hours = self.changes()
         queue = fire.queue[: now["queue"]]
-        rays = fire.cells[queue["cell"]]["ray"].astype(np.int64)
-        approaches = queue["cell"].copy(), rays, queue["hours"].copy()
-        after = Start(start.step + steps, *lasting, *approaches, float(now["metres"]))  # type: ignore[call-arg,arg-type]
+        after = Start(
+            step=start.step + steps,
+            changed=np.append(start.changed, cells),
+            status=np.append(start.status, status),
+            hours=np.append(start.hours, hours),
+            approached=queue["cell"].copy(),
+            rays=fire.cells[queue["cell"]]["ray"].astype(np.int64),
+            left=queue["hours"].copy(),
+            metres=float(now["metres"]),
+        )
         plan = tactics.cells[now["planned"] :], tactics.metres[now["planned"] :]
         teams = fire.teams["tip"].copy(), fire.teams["work"].copy()
         return after, Tactics(*plan, *teams, tactics.anchor)
@@ -95,6 +109,7 @@ def _roll_out(
     start: Start,
     front: Array,
     box: Ints,
+    most: float,
     tactics: Tactics,
     crews: Ints,
     errors: Floats,
@@ -104,12 +119,15 @@ def _roll_out(
     now = fire.now[0]
     for future in range(len(errors)):
         _rewind(fire, start, front, box)
-        now.planned = 0
+        now.planned = now.effort = 0
         for flank, team in enumerate(fire.teams):
             team.tip, team.work = tactics.tips[flank], tactics.work[flank]
         for t in range(len(crews)):
             if not (now.front or now.queue):
                 break
+            if now.effort > most:
+                losses[future, t] = math.nan
+                continue
             now.loss, now.worked = 0.0, False
             _step(land, fire, tactics, start.step + t, crews[t], errors[future, t])
             losses[future, t], worked[future, t] = now.loss, crews[t] * now.worked

@@ -76,6 +76,10 @@ class Fireline(ModelSettings, FireEnvironment):
     """The longest flames beside which crews work, in metres. About 1.2 suits hand tools alone, and
     2.4 suits crews with pumps or dozers.
     """
+    coarsen: Annotated[bool, Field(strict=True)] = True
+    """Whether look-ahead may use a [coarser grid](fireline.md#how-the-fire-spreads) for a very
+    large fire. That is several times as fast, and its bids are rougher.
+    """
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {
         "simulate": SolverSettings,

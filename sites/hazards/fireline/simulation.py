@@ -9,14 +9,14 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from sites.fire_map import FireMap, MappedSimulation
 from sites.hazards.fireline.behaviour.build import read_conditions
+from sites.hazards.fireline.coarse import TwoGrids
 from sites.hazards.fireline.errors import Errors
 from sites.hazards.fireline.incident import Incident
 from sites.hazards.fireline.landscape import Landscape, read_landscape
-from sites.hazards.fireline.model import BURNING, COLD, HOME_LOST, LINE, Tactics
+from sites.hazards.fireline.model import BURNING, COLD, HOME_LOST, LINE
 from sites.hazards.fireline.observation import observed_fire, outbreak_of, with_fire
 from sites.hazards.fireline.orders import chances, lines_ahead, map_of, orders_for
-from sites.hazards.fireline.planner import planned
-from sites.hazards.fireline.rollouts import Rollouts
+from sites.hazards.fireline.planner import Planner, planner_for
 from sites.hazards.fireline.settings import MAX_CREWS, Fireline
 from sites.keys import fold
 from sites.settings import SiteContext, SolverSettings
@@ -39,6 +39,7 @@ class FirelineSite(MappedSimulation):
     schedule_budget: int | None = None
 
     whole = True
+    plans = False
     stops_sampling_early = True
 
     def start(self, key: int) -> State:
@@ -72,10 +73,12 @@ class FirelineSite(MappedSimulation):
         count, steps, _ = schedules.shape
         losses, spent = np.zeros((2, count, len(keys), steps))
         incident = Incident.of(self.landscape, state)
-        rollouts, futures = incident.rollouts(), self._futures(incident, keys, steps)
-        crews = self._crews(schedules[:, :, 0])
-        for row, tactics in enumerate(self._tactics(incident, rollouts, crews)):
-            losses[row], spent[row] = rollouts.play(tactics, crews[row], futures)
+        planner, futures = self._planner(incident, steps), self._futures(incident, keys, steps)
+        grids = TwoGrids(incident, planner.coarsening)
+        for row, crews in enumerate(self._crews(schedules[:, :, 0])):
+            planned = crews[: self._steps_left(incident)]
+            tactics = planner.tactics(grids, planned) if self.plans else incident.tactics
+            losses[row], spent[row] = grids.play(tactics, crews, futures)
         loss = losses @ discount ** np.arange(steps, dtype=float)
         return Forecast(loss, np.zeros_like(loss), spent[..., None])
 
@@ -117,9 +120,13 @@ class FirelineSite(MappedSimulation):
         span = present.now, min(horizon, float(incident.land.conditions.hours[-1]))
         return replace(present, probability=chance, forecast=median, lines=lines, span=span)
 
-    def _tactics(self, incident: Incident, rollouts: Rollouts, crews: Ints) -> list[Tactics]:
-        """For each schedule in `crews`, of shape (schedules, steps)."""
-        return [incident.tactics] * len(crews)
+    def _planner(self, incident: Incident, steps: int) -> Planner:
+        cases = self._cases(incident, steps)[:, : self._steps_left(incident)]
+        return planner_for(incident, cases, self.model.coarsen)
+
+    def _steps_left(self, incident: Incident) -> int | None:
+        """Until the site's `end`, after which no loss counts."""
+        return None if self.context.end is None else max(self.context.end - incident.start.step, 0)
 
     def _crews(self, amounts: Floats) -> Ints:
         return whole_units(amounts, self.most_crews)
@@ -139,15 +146,16 @@ class FirelineSite(MappedSimulation):
 class PlanningSite(FirelineSite):
     """After each market it chooses by simulation where its crews build."""
 
+    plans = True
+
     def prepare_steps(self, state: State, expected: Floats) -> State:
         incident = Incident.of(self.landscape, state)
-        (tactics,) = self._tactics(incident, incident.rollouts(), self._crews(expected.T))
+        crews = self._crews(expected[: self._steps_left(incident), 0])
+        if not crews.any():
+            return state
+        planner = self._planner(incident, len(crews))
+        tactics = planner.tactics(TwoGrids(incident, planner.coarsening), crews)
         return replace(incident, tactics=tactics).state()
-
-    def _tactics(self, incident: Incident, rollouts: Rollouts, crews: Ints) -> list[Tactics]:
-        if self.context.end is not None:  # after which no loss counts
-            crews = crews[:, : self.context.end - incident.start.step]
-        return planned(incident, rollouts, crews, self._cases(incident, crews.shape[1]))
 
 
 def build_site(model: Fireline, solver: SolverSettings, context: SiteContext) -> FirelineSite:

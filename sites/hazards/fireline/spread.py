@@ -159,6 +159,7 @@ def _is_pinched(land: Land, fire: Fire, source: int, ray: Record) -> bool:
 def _send_rays(land: Land, fire: Fire, source: int, hours: float) -> bool:
     """Let fire set out from a cell. False if the cell borders on nothing that can burn."""
     is_edge = False
+    fire.now[0].effort += 1
     for number in range(4):
         is_edge |= is_unburnt(land, fire, source + land.rays.table[number].offset)
     if not is_edge:

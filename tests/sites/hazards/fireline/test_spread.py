@@ -9,6 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from coordinator.errors import InputError
+from sites.files.maps.places import places
 
 BARE = 99
 
@@ -128,14 +129,19 @@ def test_a_river_one_cell_wide_holds_on_a_diagonal(burn, wind_from):
     assert not fire.site.has_loss_ahead(fire.state)
 
 
+def test_a_lone_ignition_with_no_fuel_on_its_sides_lights_its_corners(burn, caplog):
+    fuels = np.ones((5, 5))
+    fuels[[1, 2, 2, 3], [2, 1, 3, 2]] = BARE
+    assert burn(fuels, [[2, 2]]).play([0] * 9).burnt.sum() == 21
+    assert "corners were lit" in caplog.text
+
+
 def test_wind_is_from_true_north_on_a_turned_grid(burn, tmp_path):
     header = "ncols 121\nnrows 121\nxllcorner -2000000\nyllcorner 2500000\ncellsize 30\n"
     np.savetxt(tmp_path / "fuel.asc", np.full((121, 121), 4), "%d", header=header, comments="")
     (tmp_path / "fuel.prj").write_text("EPSG:5070")
     keys = {"wind": 4, "wind_from": 180, "cell_size": None, "minutes": 30}
     fire = burn(tmp_path / "fuel.asc", [[110, 60]], **keys).play([0])
-    from sites.files.maps.places import places
-
     centre = np.argwhere(fire.burnt).mean(axis=0).round().astype(int) @ (121, 1)
     start, middle = places(fire.map.raster, np.array([110 * 121 + 60, centre]))
     north = middle["latitude"] - start["latitude"]

@@ -66,6 +66,16 @@ def test_crews_keep_off_flames_that_are_too_long(burn):
     assert working.site.need(working.state) == 0
 
 
+def test_waiting_crews_start_once_the_fire_leaves_hot_fuel_however_long_a_step_is(burn):
+    fuels = np.full((60, 120), 183)
+    fuels[20:40, 5:25] = 104
+    keys = {"fuels": "scott-burgan", "cell_size": 20, "flame_limit": 0.5}
+    hourly = burn(fuels, [[30, 15]], **keys).play([4] * 24)
+    daily = burn(fuels, [[30, 15]], minutes=24 * 60, **keys).play([4])
+    assert daily.loss == pytest.approx(hourly.loss, rel=0.05)
+    assert daily.site.need(daily.state) == 0
+
+
 def test_a_hot_head_is_attacked_from_the_heel(burn):
     fire = burn(np.full((60, 150), 4), (BLOCK + np.array([28, 10])).tolist(), wind=2, minutes=10)
     actions = fire.site.orders(fire.state, np.array([4.0]), 0)["actions"]
@@ -136,6 +146,21 @@ def test_look_ahead_gives_exactly_what_the_steps_do(burn, solver):
         np.testing.assert_allclose(ours, theirs)
 
 
+def test_a_very_large_fire_is_looked_at_coarsely_and_a_road_still_holds_it(burn):
+    fuels = np.full((330, 330), 2)
+    fuels[np.arange(330), 250 + np.arange(330) // 9] = 99
+    outbreak, crews = (BLOCK + np.array([160, 60])).tolist(), np.array([[0], [1], [40.0]])
+    rough, exact = (
+        fire.site.forecast(fire.state, crews, np.zeros(1, int), 8, 1.0).ravel()
+        for coarsen in (True, False)
+        for fire in [burn(fuels, outbreak, "simulate", wind=1, cell_size=4, coarsen=coarsen)]
+    )
+    assert rough[2] == exact[2]  # held while it was small
+    assert (rough[:2] != exact[:2]).any()
+    np.testing.assert_allclose(rough, exact, atol=0.1 * exact[0])
+    assert exact[0] < 0.83 * 330**2 * 16 / 1e4
+
+
 class TestObservations:
     def grass(self, burn):
         return burn(np.full((30, 60), 2), [[15, 5]], wind=1, cell_size=30).play([0])
@@ -158,6 +183,12 @@ class TestObservations:
         before = fire.map.arrival
         np.testing.assert_array_equal(fire.observe(burning=[]).play([0]).map.arrival, before)
         assert not fire.site.has_loss_ahead(fire.state)
+
+    def test_of_an_area_given_as_line_only_the_outline_counts(self, burn):
+        fire, area = self.grass(burn), np.zeros((30, 60))
+        area[3:27, 1:40] = 1
+        fire.observe(line=area.tolist()).play([0] * 20)
+        assert fire.burnt.sum() == fire.burnt[4:26, 2:39].sum() == 22 * 37
 
     def test_a_mapped_line_holds_against_fire_that_is_already_on_its_way(self, burn):
         fire = self.grass(burn)
