@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
+from coordinator.rounding import whole_below
 from coordinator.schedules.messages import Mixture, Schedules
 from sites.bidding.doubt import at_stake, first_count, spread, unseen_variance
 from sites.bidding.sampling import shortfalls
@@ -153,6 +154,10 @@ class ScheduleSearch:
             if direct is not None:
                 crossed = *_starting(direct[0], [mean]), *_starting(award, [direct])
                 self._try([direct, mean, *crossed])
+        if self._has_optimiser and final and self._terms.whole.any():
+            # Rounded to the nearest, the mean may pass the supply, and leave no offer that fits.
+            below = np.where(self._terms.whole, whole_below(mean), mean)
+            self._try([below, *_starting(award, [below])])
         if self._searches and rounds_left and not final:
             self._descend(prices, plan, (self._budget - len(self._needed)) // rounds_left)
         return Schedules(*(part[known:] for part in self.offered))

@@ -224,3 +224,16 @@ def test_a_table_of_losses_bids_schedules_as_it_bids_curves(run):
     result = run(scenario.changed({"market.bids": "schedule"}))
     assert result.allocations["amount"].tolist() == [3, 1, 3, 1]
     assert result.loss == pytest.approx(run(scenario).loss)
+
+
+@pytest.mark.parametrize("kits", [5, 35, 59])
+def test_an_odd_stock_is_kept_for_the_site_where_it_saves_most(kits, run):
+    """The best mixture has half a kit in each step, and rounded up it would pass the stock."""
+    wants = {"now": ([30, 30, 0, 0], 1), "later": ([0, 0, 30, 30], 3)}
+    sites = [
+        {"name": name, "uses": "kits", "weight": w, "model": {"kind": "demand", "demand": demand}}
+        for name, (demand, w) in wants.items()
+    ]
+    resources = {"kits": {"deliveries": {0: kits}, "whole": True}}
+    scenario = num_ics.Scenario(steps=4, period=1, horizon=4, resources=resources, sites=sites)
+    assert run(scenario).loss == 60 + 3 * (60 - kits)
