@@ -10,7 +10,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from coordinator.errors import InputError
+from coordinator.errors import InputError, suggest
 from num_ics.api.study.questions import Multiple, Questions, is_supply, listed
 from num_ics.engine.allocators.choice import check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
@@ -69,6 +69,7 @@ def settings_of(
     factors: dict[str, list[Any]] = {f"resources.{n}.supply": z for n, z in asked.levels.items()}
     varied = dict(vary)
     for path, values in vary.items():
+        _check_resource(path, base)
         labels = [repr(_label(value)) for value in values]
         is_taken = path in factors or path == f"resources.{asked.searched}.supply"
         if is_taken or not values or len(set(labels)) < len(labels):
@@ -142,6 +143,18 @@ def _combinations(
         setup.warnings += warnings
         setup.check_draws()
         yield Setting(setup, times, {path: _label(values[path]) for path in varied})
+
+
+def _check_resource(path: str, base: Scenario) -> None:
+    """A key under any other name would add a resource that no site uses."""
+    table, _, rest = path.partition(".")
+    is_known = any(f"{rest}.".startswith(f"{name}.") for name in base.resources)
+    if table == "resources" and "." in rest and not is_known:
+        name = rest.partition(".")[0]
+        raise InputError(
+            f'`{path}` cannot be varied, as no resource is named "{name}". '
+            f"{suggest(name, base.resources)}"
+        )
 
 
 def _check_distinct(settings: Iterable[Setting]) -> None:
