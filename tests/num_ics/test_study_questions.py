@@ -291,6 +291,14 @@ def test_a_search_can_be_resumed_with_another_question(leaks, tmp_path, assert_s
         ask(tmp_path, unit_cost=2, resume=True)
 
 
+def test_varied_schedules_are_multiplied_and_searched():
+    vary = {"resources.doses.supply": [{0: 1, 1: 3}, {0: 3, 1: 1}]}
+    ask = partial(study, wanting([2, 6], {"supply": 1}), vary=vary, runs=1)
+    assert ask(supply=["1x", "2x"]).summary["loss_mean"].tolist() == [4, 5, 0, 4]
+    found = ask(supply="search", target_mean=0).least_supply(0, None)
+    assert found["least_scale"].tolist() == pytest.approx([2, 6], rel=1e-3)
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]

@@ -22,6 +22,8 @@ from num_ics.scenario.setup import Setup
 from sites.calendar import in_words, iso, plain_moment
 from sites.limits import MAX_CASES, MAX_RUNS
 
+Factor = tuple[str, list[Any]]  # a path, and the values to try there
+
 
 class Case(NamedTuple):
     setup: Setup
@@ -66,18 +68,22 @@ def settings_of(
     base: Scenario, asked: Questions, vary: Mapping[str, list[Any]], allocators: int
 ) -> list[Setting]:
     """In the order of the tables. A resource that is searched has the scenario's own supply."""
-    factors: dict[str, list[Any]] = {f"resources.{n}.supply": z for n, z in asked.levels.items()}
+    factors: list[Factor] = [(f"resources.{n}.supply", z) for n, z in asked.levels.items()]
     varied = dict(vary)
     for path, values in vary.items():
         _check_resource(path, base)
         labels = [repr(_label(value)) for value in values]
-        is_taken = path in factors or path == f"resources.{asked.searched}.supply"
+        are_levels = is_supply(path) and all(isinstance(value, int | float) for value in values)
+        given = asked.levels.get(_resource(path), ()) if is_supply(path) else ()
+        is_asked = bool(given) or path == f"resources.{asked.searched}.supply"
+        # Schedules that are varied can still be multiplied, or searched among their multiples.
+        is_taken = is_asked and (are_levels or not all(isinstance(z, Multiple) for z in given))
         if is_taken or not values or len(set(labels)) < len(labels):
             raise InputError(f"`{path}` is varied twice, or not at all. List each value once.")
-        if is_supply(path) and all(isinstance(value, int | float) for value in values):
-            factors[path] = sorted(varied.pop(path))  # the same as giving them under `supply`
-    factors |= varied
-    check_size(prod(map(len, factors.values())) * allocators, 1)
+        if are_levels:  # the same as giving them under `supply`
+            factors.append((path, sorted(varied.pop(path))))
+    factors += varied.items()
+    check_size(prod(len(values) for _, values in factors) * allocators, 1)
     settings = list(_combinations(base, factors, varied))
     _check_distinct(settings)
     name = asked.searched
@@ -123,16 +129,15 @@ def check_priced(settings: Iterable[Setting], unit_cost: Iterable[str]) -> None:
 
 
 def _combinations(
-    base: Scenario, factors: Mapping[str, list[Any]], varied: Iterable[str]
+    base: Scenario, factors: Sequence[Factor], varied: Iterable[str]
 ) -> Iterator[Setting]:
     """Sites are built again only if more than a supply changes."""
     built: dict[tuple[int, ...], Setup] = {}
-    for picks in product(*(range(len(values)) for values in factors.values())):
-        chosen = dict(zip(factors, picks, strict=True))
-        values = {path: factors[path][pick] for path, pick in chosen.items()}
-        changes = {path: value for path, value in values.items() if not isinstance(value, Multiple)}
-        times = {_resource(path): values[path].times for path in values if path not in changes}
-        variant = tuple(pick for path, pick in chosen.items() if not is_supply(path))
+    for picks in product(*(range(len(values)) for _, values in factors)):
+        chosen = [(path, n, values[n]) for (path, values), n in zip(factors, picks, strict=True)]
+        changes = {path: value for path, _, value in chosen if not isinstance(value, Multiple)}
+        times = {_resource(path): z.times for path, _, z in chosen if isinstance(z, Multiple)}
+        variant = tuple(pick for path, pick, _ in chosen if not is_supply(path))
         scenario, warnings = base.changed(changes), []
         if times:  # so that a fault in the supply as it is stated is named as such
             built[variant] = Setup(scenario, built.get(variant))
@@ -142,7 +147,7 @@ def _combinations(
         setup = built[variant] = Setup(scenario, built.get(variant))
         setup.warnings += warnings
         setup.check_draws()
-        yield Setting(setup, times, {path: _label(values[path]) for path in varied})
+        yield Setting(setup, times, {path: _label(changes[path]) for path in varied})
 
 
 def _check_resource(path: str, base: Scenario) -> None:
