@@ -299,6 +299,12 @@ def test_varied_schedules_are_multiplied_and_searched():
     assert found["least_scale"].tolist() == pytest.approx([2, 6], rel=1e-3)
 
 
+def test_a_level_holds_though_its_resources_whole_table_is_varied():
+    vary = {"resources.doses": [{"supply": 1}, {"supply": 1, "whole": True}]}
+    result = study(wanting([9], {"supply": 1}), supply=[2, 4], vary=vary, runs=1)
+    assert result.summary["loss_mean"].tolist() == [7, 7, 5, 5]
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]

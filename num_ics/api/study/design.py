@@ -135,6 +135,7 @@ def _combinations(
     built: dict[tuple[int, ...], Setup] = {}
     for picks in product(*(range(len(values)) for _, values in factors)):
         chosen = [(path, n, values[n]) for (path, values), n in zip(factors, picks, strict=True)]
+        chosen.sort(key=lambda each: is_supply(each[0]))  # or a varied table would undo a level
         changes = {path: value for path, _, value in chosen if not isinstance(value, Multiple)}
         times = {_resource(path): z.times for path, _, z in chosen if isinstance(z, Multiple)}
         variant = tuple(pick for path, pick, _ in chosen if not is_supply(path))
