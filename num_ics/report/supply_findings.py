@@ -27,16 +27,21 @@ def findings(study: Study) -> Iterator[Finding]:
     target, prices = study.record["target"], study.record.get("unit_cost", {})
     if not study.record.get("finished", True) and "search" in study.record["design"]:
         return  # the levels so far say nothing of the least or the best
-    for resource, column in study.supplies.items():
-        is_searched = study.record["design"].get("search") == resource
-        is_asked = is_searched or (study.unit_values["resource"] == resource).any()
+    with_levels = {study.record["design"].get("search"), *study.unit_values["resource"]}
+    asked = [resource for resource in study.supplies if resource in with_levels]
+    if target and not asked:
+        (first, column), *others = study.supplies.items()
+        if others or study.summary[column].isna().all():
+            names = listing(list(study.supplies))
+            yield Finding(f"Is the supply of {names} enough?", _within_target(study))
+        else:
+            asked = [first]
+    for resource in asked:
         question = f"What supply of {resource} is enough?"
-        if target and len(study.supplies) == 1 and study.summary[column].isna().all():
-            yield Finding(f"Is the supply of {resource} enough?", _within_target(study))
-        elif target and (is_asked or len(study.supplies) == 1):
+        if target:
             yield Finding(question, _meeting(study, resource))
-        elif is_asked and resource not in prices:
-            yield Finding(question, _enough(study, column))
+        elif resource not in prices:
+            yield Finding(question, _enough(study, study.supplies[resource]))
     if prices:
         yield Finding(f"What supply of {listing(list(prices))} is best?", _best(study))
 

@@ -40,6 +40,16 @@ def wanting(demand, resource, **keys):
     return clock | {"resources": {"doses": resource}, "sites": [site | keys.pop("site", {})]} | keys
 
 
+def doses_and_beds(doses, beds):
+    """Each is wanted by one site, and has a supply of 1."""
+    sites = [
+        {"name": name, "uses": name, "model": {"kind": "demand", "demand": [demand]}}
+        for name, demand in (("doses", doses), ("beds", beds))
+    ]
+    resources = {site["uses"]: {"supply": 1, "whole": True} for site in sites}
+    return ONE_STEP | {"resources": resources, "sites": sites}
+
+
 def floods(rate, supply):
     """A Poisson number N of floods each want a pump, so the loss is (N − supply)⁺."""
     keys = {"arises": rate, "residents": 10}
@@ -303,6 +313,12 @@ def test_a_level_holds_though_its_resources_whole_table_is_varied():
     vary = {"resources.doses": [{"supply": 1}, {"supply": 1, "whole": True}]}
     result = study(wanting([9], {"supply": 1}), supply=[2, 4], vary=vary, runs=1)
     assert result.summary["loss_mean"].tolist() == [7, 7, 5, 5]
+
+
+@pytest.mark.parametrize(("target", "verdict"), [(7, "Yes"), (6, "No")])
+def test_a_target_is_tested_on_the_own_supply_of_several_resources(target, verdict):
+    result = study(doses_and_beds(4, 5), runs=2, target_loss=target)
+    assert f"Is the supply of doses and beds enough? {verdict}." in said(result)
 
 
 def test_the_flags(towns, tmp_path, capsys, no_report):
