@@ -27,7 +27,9 @@ def findings(study: Study) -> Iterator[Finding]:
     target, prices = study.record["target"], study.record.get("unit_cost", {})
     if not study.record.get("finished", True) and "search" in study.record["design"]:
         return  # the levels so far say nothing of the least or the best
-    with_levels = {study.record["design"].get("search"), *study.unit_values["resource"]}
+    # In a search, the levels of other resources meet only where their searches happened to.
+    searched = study.record["design"].get("search")
+    with_levels = {searched} if searched else set(study.unit_values["resource"])
     asked = [resource for resource in study.supplies if resource in with_levels]
     if target and not asked:
         (first, column), *others = study.supplies.items()

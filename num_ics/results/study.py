@@ -174,7 +174,7 @@ class Study(Result):
                 | {"runs_needed": target.runs_needed(losses[case], means[case])}
                 | {"sure_supply": levels[sure[0]] if sure else np.nan}
             )
-        if "search" not in self.record["design"]:
+        if self.record["design"].get("search") != resource:
             return pd.DataFrame(rows)
         # The allocators' levels differ, and they come in the order in which they were given.
         stated = [[case[key] for key in others] for case in self.record["design"]["cases"]]

@@ -321,6 +321,16 @@ def test_a_target_is_tested_on_the_own_supply_of_several_resources(target, verdi
     assert f"Is the supply of doses and beds enough? {verdict}." in said(result)
 
 
+def test_a_search_answers_for_its_own_resource_though_another_has_levels():
+    scenario = doses_and_beds({"draw": "uniform", "low": 39.1, "high": 39.9}, 2)
+    result = study(scenario, runs=16, target_mean=1, supply={"doses": "search", "beds": [1, 2]})
+    assert result.least_supply(1, None)["least_supply"].tolist() == [40, 39]
+    assert "at beds 1: 40 with" in said(result)
+    assert "supply of beds" not in said(result)
+    beds = result.least_supply(1, None, "beds").set_index("supply.doses")["least_supply"]
+    assert beds[39] == 2
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]
