@@ -33,8 +33,12 @@ def focus(study: Study) -> Row:
     fits = pd.Series(True, cases.index)
     if target := study.record["target"]:
         answer = study.least_supply(**target).query("allocator == @name").iloc[0]
-        fits = cases[study.supplies[answer["resource"]]] == answer["least_supply"]
+        column = study.supplies[answer["resource"]]
+        cases = rows_at(cases, answer[beside(study.factors, column)].to_dict())
+        fits = cases[column] == answer["least_supply"]
     elif len(study.total_costs):
+        priced = [study.supplies[resource] for resource in study.record["unit_cost"]]
+        cases = rows_at(cases, cases.iloc[0][beside(study.factors, *priced)].to_dict())
         fits = study.total_costs["verdict"][cases.index] == "best"
     if not fits.any() or not (target or len(study.total_costs)):
         stated = study.record["scenario"]["resources"]

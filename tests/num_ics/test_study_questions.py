@@ -331,6 +331,14 @@ def test_a_search_answers_for_its_own_resource_though_another_has_levels():
     assert beds[39] == 2
 
 
+def test_burdens_are_those_of_the_setting_whose_best_supply_is_named(leaks):
+    scenario = leaks({"size": 9, "residents": 5}, {"size": 9, "residents": 50}, steps=1)
+    vary = {"sites.*.weight": [5, 0.1]}
+    text = said(study(scenario, runs=2, supply=[2, 8], unit_cost=1, vary=vary))
+    assert "at sites.*.weight 5, 8 pumps" in text
+    assert "for each head at supply 8, sites.*.weight 5?" in text
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]
