@@ -1,10 +1,11 @@
 """In plain words, what a run drew and which draws move a study's loss."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
+from num_ics.report.burden_findings import focus, rows_at
+from num_ics.report.study_wording import where
 from num_ics.report.wording import Finding, counted, listing, number
 from num_ics.results.kinds import Result, Run
 from num_ics.results.record import is_drawn
@@ -57,8 +58,8 @@ def _in_words(rows: pd.DataFrame) -> str:
     return f"{first['input']} = {first['text'] or number(first['value'])}"
 
 
-def of_sensitivity(study: Study, where: Callable[[dict[Any, Any]], str]) -> Iterator[Finding]:
-    """For the middle one of the first allocator's cases. `where` words a row's case."""
+def of_sensitivity(study: Study) -> Iterator[Finding]:
+    """In the setting of the other findings or, if the loss is certain there, in a middle one."""
     if not is_drawn(study.record):
         return
     question, rows = "What moves the loss most?", study.sensitivity
@@ -68,10 +69,12 @@ def of_sensitivity(study: Study, where: Callable[[dict[Any, Any]], str]) -> Iter
         yield Finding(question, few if is_short else "Nothing: no draw changed the loss.")
         return
     name = "market" if (rows["allocator"] == "market").any() else rows["allocator"].iloc[0]
-    cases = rows[rows["allocator"] == name].groupby(study.factors, sort=False, dropna=False)
+    own = rows[rows["allocator"] == name]
+    usual = rows_at(own, focus(study))
+    cases = (usual if len(usual) else own).groupby(study.factors, sort=False, dropna=False)
     inputs = [case for _, case in cases][len(cases) // 2].to_dict("records")
     clear = [row for row in inputs if row["verdict"] == "matters"]
-    case = f"With “{name}”{where(inputs[0])}"
+    case = f"With “{name}”{where(study, inputs[0])}"
     if not clear:
         answer = f"{case}, no input stands out from the noise. More runs may show one."
         yield Finding(question, answer)

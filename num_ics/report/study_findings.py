@@ -27,7 +27,7 @@ def findings(study: Study) -> Iterator[Finding]:
         ]
         yield Finding("What is lost on average?", f"{listing(parts)}.")
     yield from burden_findings.findings(study)
-    yield from of_sensitivity(study, lambda row: where(study, row))
+    yield from of_sensitivity(study)
     if study.record.get("precision"):
         yield Finding("Is it precise enough?", _precise(study))
 

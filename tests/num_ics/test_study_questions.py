@@ -339,6 +339,12 @@ def test_burdens_are_those_of_the_setting_whose_best_supply_is_named(leaks):
     assert "for each head at supply 8, sites.*.weight 5?" in text
 
 
+def test_sensitivity_is_given_at_the_supply_that_was_found():
+    scenario = wanting([{"draw": "uniform", "low": 10, "high": 12}], {"supply": 1})
+    text = said(study(scenario, runs=20, supply=[1, 2, 9], target_mean=3))
+    assert "What moves the loss most? With “equal” at supply 9," in text
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]
