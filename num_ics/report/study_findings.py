@@ -113,7 +113,8 @@ def _versus(study: Study, rows: pd.DataFrame) -> str:
             sentences.append(f"It loses {word}{count} by {size}{where(study, row)}.")
     if unclear := total - better - worse:
         needed = _needed(study, rows)
-        sentences.append(f"In {unclear} of {total} the difference is within the noise.{needed}")
+        alike = "they lose the same" if is_exact(study) else "the difference is within the noise"
+        sentences.append(f"In {unclear} of {total} {alike}.{needed}")
     return " ".join(sentences)
 
 

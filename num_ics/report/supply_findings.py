@@ -73,6 +73,8 @@ def _levelling(losses: pd.DataFrame, names: Row, exact: bool) -> str:
     saved = means[lowest] - means
     enough = saved.index[saved >= 0.9 * saved[highest]][0]
     fall = f"The mean loss is {number(means[lowest])} with {first}"
+    if enough == highest and not means[highest]:
+        return f"nothing is lost at {last}, the most tried. {fall}."
     if enough == highest:
         return (
             f"the loss is still falling at {last}, the most tried. "

@@ -345,6 +345,14 @@ def test_sensitivity_is_given_at_the_supply_that_was_found():
     assert "What moves the loss most? With “equal” at supply 9," in text
 
 
+def test_no_loss_is_not_said_to_fall_and_a_tie_is_not_called_noise():
+    scenario = wanting([8], {"supply": 1})
+    scenario["sites"].append(wanting([0], {})["sites"][0] | {"name": "b"})
+    text = said(study(scenario, runs=2, supply=[0, 8], compare=["need", "equal"]))
+    assert "nothing is lost at 8, the most tried. The mean loss is 8 with 0." in text
+    assert "In 1 of 2 they lose the same." in text
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]
