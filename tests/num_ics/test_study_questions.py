@@ -390,6 +390,7 @@ def test_the_flags(towns, tmp_path, capsys, no_report):
         ({"target_mean": np.nan}, "no target"),
         ({"vary": {"resources.dose.supply": [1, 2]}}, "Did you mean `doses`"),
         ({"vary": {"resources.*.supply": [1, 2]}}, "no resource is named"),
+        ({"target_mean": 1, "target_share": 0.95}, "a mean has none"),
         ({"unit_cost": 0}, "no unit cost"),
         ({"unit_cost": {"dose": 1}}, "Did you mean `doses`"),
         ({"unit_cost": 1, "vary": {"resources.doses.supply": [{0: 1}]}}, "no single number"),

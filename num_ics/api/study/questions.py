@@ -13,6 +13,7 @@ from num_ics.scenario.schema import Scenario
 
 Levels = Iterable[float | str] | str
 SEARCH = "search"
+USUAL_SHARE = 0.9  # of the runs, that must keep within a target
 _SEARCH_RUNS, _MOST_RUNS = 200, 5000  # by default: in a search, and on the way to a precision
 
 
@@ -82,6 +83,11 @@ def target_of(loss: float | None, share: float, mean: float | None) -> dict[str,
     Study.check_target(mean, None)
     if loss is not None and mean is not None:
         raise InputError("a study has one target. Give `target_loss` or `target_mean`, not both.")
+    if mean is not None and share != USUAL_SHARE:
+        raise InputError(
+            "`target_share` is the share of runs that must keep within `target_loss`, and a mean "
+            "has none. Leave it out, or give `target_loss` in place of `target_mean`."
+        )
     if mean is not None:
         return {"loss": float(mean), "share": None}
     return None if loss is None else {"loss": float(loss), "share": float(share)}

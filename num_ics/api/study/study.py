@@ -6,7 +6,7 @@ from typing import Any
 from num_ics.api.progress import showing
 from num_ics.api.resuming import as_begun
 from num_ics.api.study import design
-from num_ics.api.study.questions import Levels, Questions, target_of
+from num_ics.api.study.questions import USUAL_SHARE, Levels, Questions, target_of
 from num_ics.api.study.runner import Runner
 from num_ics.api.study.search import Search
 from num_ics.api.study.trials import is_exact, sizes_of
@@ -30,7 +30,7 @@ def study(
     vary: Mapping[str, Iterable[Any]] | None = None,
     precision: float | str | None = None,
     target_loss: float | None = None,
-    target_share: float = 0.9,
+    target_share: float = USUAL_SHARE,
     target_mean: float | None = None,
     unit_cost: float | Mapping[str, float] | None = None,
     seed: int | None = None,
