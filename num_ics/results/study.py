@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 import pandas as pd
@@ -193,6 +193,9 @@ class Study(Result):
         Raises:
             InputError: Unless the loss is finite, and the share is above 0 and at most 1.
         """
+        for given in (loss, share):
+            if given is not None and not isinstance(given, SupportsFloat):
+                raise InputError(f"{given!r} is no target. Give a number.")
         if share is None and loss is not None and not np.isfinite(loss):
             raise InputError(f"a mean loss of {loss} is no target. Give a finite loss.")
         if share is not None and not (0 < share <= 1 and (loss is None or np.isfinite(loss))):

@@ -391,6 +391,8 @@ def test_the_flags(towns, tmp_path, capsys, no_report):
         ({"vary": {"resources.dose.supply": [1, 2]}}, "Did you mean `doses`"),
         ({"vary": {"resources.*.supply": [1, 2]}}, "no resource is named"),
         ({"target_mean": 1, "target_share": 0.95}, "a mean has none"),
+        ({"target_mean": "10"}, "is no target. Give a number"),
+        ({"target_loss": 10, "target_share": "95%"}, "is no target. Give a number"),
         ({"unit_cost": 0}, "no unit cost"),
         ({"unit_cost": {"dose": 1}}, "Did you mean `doses`"),
         ({"unit_cost": 1, "vary": {"resources.doses.supply": [{0: 1}]}}, "no single number"),
