@@ -12,6 +12,10 @@ def changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
     if before["kind"] != now["kind"]:
         yield f"it holds a {before['kind']}, not a {now['kind']}"
         return
+    searched, searches = (record.get("design", {}).get("search") for record in (before, now))
+    if searched != searches:
+        yield f"it was {_course(searched)}, and is now {_course(searches)}"
+        return
     for key in ("allocator", "design"):
         yield from _differences(before.get(key), now.get(key), key)
     # Version 0.1 recorded neither of the next two, so they cannot be compared with its records.
@@ -35,6 +39,10 @@ def sampled_in_full(record: Mapping[str, Any]) -> bool:
     """Whether the work never stops sampling early, as none did before there was a key for it."""
     sampling = record.get("scenario", {}).get("sampling")
     return sampling is not None and sampling.get("stop", "never") == "never"
+
+
+def _course(searched: str | None) -> str:
+    return f"a search (--supply {searched}=search)" if searched else "a study of given levels"
 
 
 def _unguarded(scenario: dict[str, Any]) -> dict[str, Any]:

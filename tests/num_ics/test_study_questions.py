@@ -353,6 +353,13 @@ def test_no_loss_is_not_said_to_fall_and_a_tie_is_not_called_noise():
     assert "In 1 of 2 they lose the same." in text
 
 
+def test_a_search_that_is_resumed_as_given_levels_names_the_flag(leaks, tmp_path, no_report):
+    ask = partial(study, leaks(5, steps=1), tmp_path, runs=2)
+    ask(target_mean=1)
+    with pytest.raises(num_ics.InputError, match=r"was a search \(--supply pumps=search\), and is"):
+        ask(target_loss=1, resume=True)
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]
