@@ -46,7 +46,9 @@ def with_value(node: Any, path: str, value: Any) -> Any:
     table = {} if node is None else as_given(node)
     if not isinstance(table, Mapping):
         raise InputError(f"`{path}` is not a key, because what holds it is not a table.")
-    key, rest = _split(path, [key for key in table if isinstance(key, str)])
+    keys = {str(key): key for key in table}  # in Python, a step or a date need not be text
+    name, rest = _split(path, list(keys))
+    key = keys.get(name, name)
     return {**table, key: with_value(table.get(key), rest, value)}
 
 

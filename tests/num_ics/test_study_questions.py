@@ -360,6 +360,13 @@ def test_a_search_that_is_resumed_as_given_levels_names_the_flag(leaks, tmp_path
         ask(target_loss=1, resume=True)
 
 
+def test_a_path_leads_through_a_step_that_is_no_text():
+    demand = {0: {"draw": "uniform", "low": 3, "high": 3}}
+    vary = {"sites.a.model.demand.0.high": [3, 50]}
+    exact, wide = study(wanting(demand, {"supply": 1}), vary=vary, runs=3).summary["loss_mean"]
+    assert exact == 2 < wide
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]
