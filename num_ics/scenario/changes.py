@@ -40,6 +40,8 @@ def with_value(node: Any, path: str, value: Any) -> Any:
         entries = [as_given(entry) for entry in node]
         names = [entry.get("name", "") for entry in entries if isinstance(entry, Mapping)]
         name, rest = _split(path, names)
+        if entries and not any(names):
+            raise InputError("the entries of this list have no names. Give the whole list.")
         if name != "*" and name not in names:
             raise InputError(f'nothing is named "{name}". {suggest(name, names)}')
         return [with_value(e, rest, value) if name in ("*", e["name"]) else e for e in entries]

@@ -407,6 +407,10 @@ def test_the_flags(towns, tmp_path, capsys, no_report):
         ({"target_mean": 1, "target_share": 0.95}, "a mean has none"),
         ({"target_mean": "10"}, "is no target. Give a number"),
         ({"target_loss": 10, "target_share": "95%"}, "is no target. Give a number"),
+        (
+            {"vary": {"sites.*.uses": [["doses"]], "sites.*.uses.0": ["doses"]}},
+            "Give the whole list",
+        ),
         ({"unit_cost": 0}, "no unit cost"),
         ({"unit_cost": {"dose": 1}}, "Did you mean `doses`"),
         ({"unit_cost": 1, "vary": {"resources.doses.supply": [{0: 1}]}}, "no single number"),
