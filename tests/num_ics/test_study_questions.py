@@ -367,6 +367,13 @@ def test_a_path_leads_through_a_step_that_is_no_text():
     assert exact == 2 < wide
 
 
+def test_a_varied_key_that_a_later_one_undoes_is_warned_of():
+    ask = partial(study, wanting([3], {"supply": 1}), runs=1)
+    one, every = {"sites.a.weight": [1, 9]}, {"sites.*.weight": [2]}
+    assert "`sites.a.weight` has no effect" in ask(vary=one | every).warnings[0]
+    assert not ask(vary=every | one).warnings
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]

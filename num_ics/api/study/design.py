@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from itertools import product
+from itertools import combinations, product
 from math import prod
 from numbers import Real
 from pathlib import Path
@@ -86,6 +86,7 @@ def settings_of(
     check_size(prod(len(values) for _, values in factors) * allocators, 1)
     settings = list(_combinations(base, factors, varied))
     _check_distinct(settings)
+    settings[0].setup.warnings += _overridden(varied)
     name = asked.searched
     if name and not all(is_one_number(each.setup.scenario, name) for each in settings):
         return [Setting(each.setup, {**each.times, name: 1.0}, each.varied) for each in settings]
@@ -161,6 +162,21 @@ def _check_resource(path: str, base: Scenario) -> None:
             f'`{path}` cannot be varied, as no resource is named "{name}". '
             f"{suggest(name, base.resources)}"
         )
+
+
+def _overridden(paths: Iterable[str]) -> list[str]:
+    """Warnings of the paths that a later one sets again, since they are applied in turn."""
+
+    def covers(later: str, earlier: str) -> bool:
+        wide, narrow = later.split("."), earlier.split(".")
+        pairs = zip(wide, narrow, strict=False)
+        return len(wide) <= len(narrow) and all(part in ("*", own) for part, own in pairs)
+
+    return [
+        f"Varying `{earlier}` has no effect, because `{later}` is set after it. Swap the two."
+        for earlier, later in combinations(paths, 2)
+        if covers(later, earlier)
+    ]
 
 
 def _check_distinct(settings: Iterable[Setting]) -> None:
