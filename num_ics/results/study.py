@@ -111,7 +111,9 @@ class Study(Result):
         record = {**record, "finished": course["finished"]} if course else record
         drawing = cases if is_drawn(record) else cases[:1]  # one gives the empty tables
         frames |= season_tables(drawing, done, kept, found.losses)
-        return cls(frames | with_dates({"draws": frames["draws"]}, calendar_of(record)), record)
+        # The record's calendar is not that of the cases if they vary it.
+        calendar = None if {"start_date", "step_length"} & cases[0].keys() else calendar_of(record)
+        return cls(frames | with_dates({"draws": frames["draws"]}, calendar), record)
 
     @property
     def factors(self) -> list[str]:

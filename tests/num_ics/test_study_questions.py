@@ -374,6 +374,12 @@ def test_a_varied_key_that_a_later_one_undoes_is_warned_of():
     assert not ask(vary=every | one).warnings
 
 
+def test_draws_have_no_dates_of_a_calendar_that_was_varied_away():
+    scenario = floods(5, 1) | {"start_date": "2021-06-01", "step_length": "1 day"}
+    assert set(study(scenario, runs=1).draws["date"].astype(str)) == {"2021-06-01"}
+    assert "date" not in study(scenario, runs=1, vary={"start_date": ["2021-07-01"]}).draws
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]
