@@ -80,7 +80,8 @@ def _precise(study: Study) -> str:
     within = f"{100 * precision['within']:g}% of the mean loss" if precision["relative"] else within
     excess = imprecision(study)
     if excess <= 1:
-        return f"Yes. After {counted(runs, 'run')}, no interval reaches further than {within}."
+        which = "no interval" + " at a supply that was found" * ("answers" in study.record)
+        return f"Yes. After {counted(runs, 'run')}, {which} reaches further than {within}."
     text = f"No. After {counted(runs, 'run')}, "
     if not np.isfinite(excess):
         return f"{text}some case has no interval, or no loss, to hold to {within}."

@@ -1,6 +1,6 @@
 """How narrow a study's intervals must be, and the rule by which it stops adding runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import ceil
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from num_ics.results.cases import Outcomes
+from num_ics.results.cases import Labels, Outcomes
 from sites.intervals import Estimate, Intervals
 
 _FEWEST = 100  # runs, which meet a disaster of one run in 33 with 95% probability
@@ -53,12 +53,13 @@ class Precision(NamedTuple):
             return 0.0
         return estimate.reach / allowed if allowed and estimate.reach > 0 else np.inf
 
-    def is_settled(self, found: Outcomes) -> bool:
-        """Whether every mean loss and paired difference is precise enough to stop."""
+    def is_settled(self, found: Outcomes, only: Sequence[Labels] = ()) -> bool:
+        """Whether every mean and difference is precise enough, or `only` those of some cases."""
         means = [(case,) for case in range(len(found.cases))]
         return all(
             self.holds_for(found.intervals(*cases), *(found.losses[case] for case in cases))
             for cases in [*means, *found.pairs()]
+            if not only or found.cases[cases[0]] in only
         )
 
     def holds_for(self, intervals: Intervals, first: Floats, second: Floats | None = None) -> bool:

@@ -109,6 +109,9 @@ class Study(Result):
         }
         frames = {name: _frame(name, rows, cases[0]) for name, rows in tables.items()}
         record = {**record, "finished": course["finished"]} if course else record
+        if course and "answers" in course:  # by their rows in the summary
+            rows = [row for row, number in enumerate(numbers) if number in course["answers"]]
+            record = {**record, "answers": rows}
         drawing = cases if is_drawn(record) else cases[:1]  # one gives the empty tables
         frames |= season_tables(drawing, done, kept, found.losses)
         # The record's calendar is not that of the cases if they vary it.
@@ -236,9 +239,10 @@ _MEAN = ["loss_mean", "loss_low", "loss_high"]
 def imprecision(study: Study) -> float:
     """How far the widest interval reaches, as a multiple of what the study's precision allows."""
     precision = Precision(**study.record["precision"])
-    excesses = [precision.excess(Estimate(*row), row[0]) for row in study.summary[_MEAN].to_numpy()]
+    summary = study.summary.iloc[study.record.get("answers") or slice(None)]
+    excesses = [precision.excess(Estimate(*row), row[0]) for row in summary[_MEAN].to_numpy()]
     paired = study.differences
-    paired = paired.merge(study.summary, on=study.factors) if len(paired) else paired
+    paired = paired.merge(summary, on=study.factors) if len(paired) else paired
     for row in paired.to_dict("records"):
         estimate = Estimate(row["difference"], row["difference_low"], row["difference_high"])
         larger = max(abs(row["loss_mean"]), abs(row["loss_mean"] - row["difference"]))

@@ -380,6 +380,18 @@ def test_draws_have_no_dates_of_a_calendar_that_was_varied_away():
     assert "date" not in study(scenario, runs=1, vary={"start_date": ["2021-07-01"]}).draws
 
 
+def test_a_search_is_precise_at_its_answer_though_other_levels_lose_nothing(tmp_path, no_report):
+    scenario = wanting([{"draw": "uniform", "low": 0, "high": 4}], {"supply": 4, "whole": True})
+    result = study(scenario, tmp_path, target_mean=1.5, precision="30%", runs=150)
+    assert answer(result)["least_supply"] == 1  # which loses 9/8 on average
+    assert set(result.summary["runs"]) == {100}
+    assert set(study(scenario, target_mean=0, precision=0.1, runs=150).summary["runs"]) == {100}
+    result = study(scenario, tmp_path, unit_cost=0.65, precision="30%", runs=150, resume=True)
+    assert result.summary["loss_mean"].min() == 0
+    assert set(result.summary["runs"]) == {100}
+    assert num_ics.load_result(tmp_path).to_dict()["precision"]["reached"]
+
+
 def test_the_flags(towns, tmp_path, capsys, no_report):
     def call(*flags):
         fixed = ["--out", str(tmp_path / "o"), "--overwrite", "--backend", "local", "--runs", "2"]

@@ -65,12 +65,16 @@ class Runner(ExitStack):
         numbers = (self._number(case.labels) for case in cases)
         return [[self.trials[number, n] for n in range(runs)] for number in numbers]
 
-    def keep_course(self, *, is_finished: bool) -> dict[str, Any] | None:
-        """Store which cases there are, and how many runs of each count."""
+    def keep_course(
+        self, *, is_finished: bool, answers: Sequence[Labels] = ()
+    ) -> dict[str, Any] | None:
+        """Store which cases there are, how many runs of each count, and a search's answers."""
         if not self._is_adaptive:
             return None
         runs = [self._asked.get(number, 0) for number in range(len(self._cases))]
         course = {"cases": self._cases, "runs": runs, "finished": is_finished}
+        if answers:
+            course["answers"] = list(map(self._number, answers))
         if self._folder:
             write_course(self._folder, course)
         return course

@@ -12,7 +12,7 @@ from num_ics.api.study.runner import Runner
 from num_ics.api.study.trials import is_exact
 from num_ics.engine.allocators.choice import name_of
 from num_ics.engine.allocators.custom import Allocator
-from num_ics.results.cases import column_of, losses_by_site
+from num_ics.results.cases import Labels, column_of, losses_by_site
 from num_ics.results.targets import Target
 from num_ics.scenario.multiples import amount_of
 from sites.intervals import Intervals
@@ -81,19 +81,22 @@ class Search:
         self._price = asked.unit_cost.get(asked.searched)
         self._guesses: dict[tuple[Line, str], float] = {}
 
-    def cases(self, runner: Runner, runs: int) -> list[Case]:
-        """Those that decide the answers on so many runs, which they have all been given."""
+    def cases(self, runner: Runner, runs: int) -> tuple[list[Case], list[Labels]]:
+        """The cases that were given so many runs, and the labels of those at the answers."""
         found: dict[str, Case] = {}
+        answering: list[Labels] = []
         names = [name_of(allocator) for allocator in self._allocators]
         for line in self._lines:
             probes = [_Probe(runner, line, each, runs, self._resource) for each in self._allocators]
             answers = [self._answers(probe) for probe in probes]
             # All allocators also get the answer of the one that they are compared with.
-            for probe in probes:
-                for level in answers[names.index("market") if "market" in names else 0]:
+            shared = answers[names.index("market") if "market" in names else 0]
+            for probe, own in zip(probes, answers, strict=True):
+                for level in [*shared, *own]:
                     probe.losses(level)
+                    answering.append(line.at(level).case(probe.allocator).labels)
                 found |= probe.cases
-        return list(found.values())
+        return list(found.values()), answering
 
     def _answers(self, probe: "_Probe") -> list[float]:
         line, levels = probe.line, []

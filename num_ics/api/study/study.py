@@ -113,13 +113,14 @@ def study(
             Runner(choice, folder, resume, listed, is_adaptive, bar) as runner,
         ):
             for count in asked.precision.looks(most, exact) if asked.precision else [most]:
-                cases = search.cases(runner, count) if search else cases
+                cases, answers = search.cases(runner, count) if search else (cases, [])
                 trials = runner.outcomes(cases, count)
                 if asked.precision and count < most:
                     found = Outcomes([case.labels for case in cases], trials)
-                    if asked.precision.is_settled(found):
+                    if asked.precision.is_settled(found, answers):
                         break
-        result = Study.of(runner.trials, record, runner.keep_course(is_finished=True))
+        course = runner.keep_course(is_finished=True, answers=answers)
+        result = Study.of(runner.trials, record, course)
         publish(result, folder)
     return result
 
