@@ -13,7 +13,10 @@ _DATE_OF = {"step": "date"} | {name: f"{name}_date" for name in ("start", "end",
 
 
 def calendar_of(record: Mapping[str, Any]) -> Calendar | None:
-    """The calendar of the scenario that a result was made from, if it had one."""
+    """The calendar of the scenario that a result was made from, if it had just one."""
+    varied = record["design"]["cases"][0] if "design" in record else ()
+    if "start_date" in varied or "step_length" in varied:
+        return None
     scenario = record.get("scenario", {})
     return Calendar.of(scenario.get("start_date"), scenario.get("step_length"))
 

@@ -114,9 +114,7 @@ class Study(Result):
             record = {**record, "answers": rows}
         drawing = cases if is_drawn(record) else cases[:1]  # one gives the empty tables
         frames |= season_tables(drawing, done, kept, found.losses)
-        # The record's calendar is not that of the cases if they vary it.
-        calendar = None if {"start_date", "step_length"} & cases[0].keys() else calendar_of(record)
-        return cls(frames | with_dates({"draws": frames["draws"]}, calendar), record)
+        return cls(frames | with_dates({"draws": frames["draws"]}, calendar_of(record)), record)
 
     @property
     def factors(self) -> list[str]:

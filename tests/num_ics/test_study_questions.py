@@ -374,10 +374,13 @@ def test_a_varied_key_that_a_later_one_undoes_is_warned_of():
     assert not ask(vary=every | one).warnings
 
 
-def test_draws_have_no_dates_of_a_calendar_that_was_varied_away():
+def test_draws_have_no_dates_of_a_calendar_that_was_varied_away(tmp_path, no_report):
     scenario = floods(5, 1) | {"start_date": "2021-06-01", "step_length": "1 day"}
     assert set(study(scenario, runs=1).draws["date"].astype(str)) == {"2021-06-01"}
-    assert "date" not in study(scenario, runs=1, vary={"start_date": ["2021-07-01"]}).draws
+    assert (
+        "date" not in study(scenario, tmp_path, runs=1, vary={"start_date": ["2021-07-01"]}).draws
+    )
+    assert "date" not in pd.read_csv(tmp_path / "draws.csv")
 
 
 def test_a_search_is_precise_at_its_answer_though_other_levels_lose_nothing(tmp_path, no_report):
