@@ -1,9 +1,10 @@
 """Early stopping against full sampling, in studies of the bundled examples on the same disasters.
 
-    python benchmarks/effort.py [EXAMPLE ...] [--runs N] [--bids schedule]
+    python benchmarks/effort.py [EXAMPLE[:schedule] ...] [--runs N]
 
 Each study compares the three usual allocators, and its cost is CPU time. The plain way to save, a
-quarter of the rollouts everywhere, is measured too.
+quarter of the rollouts everywhere, is measured too. So are the two rules alone, whose steps on the
+ground no way of sampling can save.
 """
 
 import argparse
@@ -13,7 +14,7 @@ from scipy import stats
 
 import num_ics
 
-EXAMPLES = ("four-fires", "two-fires", "five-towns", "forest")
+EXAMPLES = ("four-fires", "two-fires", "five-towns", "forest", "two-fires:schedule")
 METHODS = {
     "full": {"sampling.stop": "never"},
     "early": {"sampling.stop": "early"},
@@ -27,10 +28,11 @@ def studied(scenario, runs, **options):
     return time.process_time() - began, study
 
 
-def compare(name, runs, bids):
-    scenario = num_ics.load(name).changed({"market.bids": bids})
-    studied(scenario, 1, compare="equal")  # compiles the kernels
-    print(f"{name}, {runs} runs")
+def compare(case, runs):
+    name, _, bids = case.partition(":")
+    scenario = num_ics.load(name).changed({"market.bids": bids or "constant"})
+    studied(scenario.changed(METHODS["early"]), 1)  # or the first method would pay for the imports
+    print(f"{case}, {runs} runs")
     for method, changes in METHODS.items():
         seconds, study = studied(scenario.changed(changes), runs)
         losses = study.runs.query("allocator == 'market'")["loss"].to_numpy()
@@ -47,13 +49,14 @@ def compare(name, runs, bids):
             f"interval; paired difference {(losses - full).mean():.3g} ± {error:.2g}",
             flush=True,
         )
+    seconds, _ = studied(scenario, runs, compare=["equal", "need"])
+    print(f"  the two rules alone: {seconds / cost:.2f} of the cost")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("examples", nargs="*", default=EXAMPLES)
-    parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--bids", choices=["constant", "schedule"], default="constant")
+    parser.add_argument("--runs", type=int, default=10)
     given = parser.parse_args()
     for example in given.examples:
-        compare(example, given.runs, given.bids)
+        compare(example, given.runs)

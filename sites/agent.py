@@ -11,7 +11,7 @@ import numpy as np
 from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import ContractError
 from coordinator.schedules.messages import period_prices
-from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.estimate import Sampled, UtilityEstimate
 from sites.bidding.lookahead import EachBlock, LookAhead, Outlook
 from sites.bidding.samples import Samples
 from sites.bidding.sampling import Sampler
@@ -104,7 +104,7 @@ class SiteAgent:
     def initial_loss(self, state: State) -> float:
         return self.weight * _finite("initial_loss", self.simulation.initial_loss(state))
 
-    def survey(self, view: View, amounts: Floats, each: EachBlock = map) -> UtilityEstimate:
+    def survey(self, view: View, amounts: Floats, each: EachBlock = map) -> Sampled:
         """Sample F at these amounts and fit F̂. With no incident, nothing is simulated."""
         if stated := self.stated:
             horizon, left = view.outlook.horizon, view.outlook.left
@@ -118,14 +118,10 @@ class SiteAgent:
             amounts = np.union1d(amounts, corners[corners < amounts.max()])[:, None]
         return self._sampler(view, each).survey(amounts)
 
-    def refine(
-        self, view: View, earlier: UtilityEstimate, award: Floats, each: EachBlock = map
-    ) -> UtilityEstimate:
+    def refine(self, view: View, earlier: Sampled, award: Floats, each: EachBlock = map) -> Sampled:
         return self._sampler(view, each).refine(earlier, award, self.whole)
 
-    def deepen(
-        self, view: View, earlier: UtilityEstimate, wanted: Ints, each: EachBlock = map
-    ) -> UtilityEstimate:
+    def deepen(self, view: View, earlier: Sampled, wanted: Ints, each: EachBlock = map) -> Sampled:
         return self._sampler(view, each).deepen(earlier, wanted)
 
     def search(self, view: View, terms: ScheduleTerms, each: EachBlock = map) -> ScheduleSearch:

@@ -33,6 +33,12 @@ class Pool:
         self.use = csr_array((0, capacity.arriving.size))  # of each tier, slot and resource
         self.floors = np.zeros(len(uses))  # each site's utility with its floor
 
+    def revise(self, utility: Mapping[int, Floats]) -> None:
+        """Take new estimates for all of these sites' offers. An earlier `Master` is then stale."""
+        for site, own in utility.items():
+            self.offered[site], self.floors[site] = self.offered[site]._replace(utility=own), own[0]
+            self.gain[self.places[site]] = own - own[0]
+
     def hear(self, offers: Mapping[int, Schedules]) -> None:
         rows = np.arange(self.capacity.arriving.size).reshape(self.capacity.arriving.shape)
         sites, gain, values, columns, widths = [self.sites], [self.gain], [], [], []

@@ -22,6 +22,7 @@ _LABELS = {
     "further": "Refining bids",
     "propose": "Looking ahead",
     "answer": "Answering prices",
+    "utility": "Answering prices",
     "sharpen": "Refining bids",
     "worth": "Refining bids",
     "exchange": "Looking ahead",

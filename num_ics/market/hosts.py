@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from coordinator.schedules.messages import Schedules
 from coordinator.tier_bidder import TierBidder
 from coordinator.tiers import Tier
 from num_ics.market.terms import BookTerms
-from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.estimate import Sampled, Unfitted, UtilityEstimate, fit_together
 from sites.bidding.estimates import Estimates
 
 if TYPE_CHECKING:  # these bring in numba, which `allocate` does without
@@ -90,13 +90,13 @@ class SiteHost(Host):
         self.each_block: dict[int, EachBlock] = {}  # for sites whose rollouts run side by side
         self._views: dict[int, View] = {}
         self._searches: dict[int, list[ScheduleSearch]] = {}  # as they were after each round
-        self._passes: dict[int, list[UtilityEstimate]] = {}
+        self._passes: dict[int, list[Sampled]] = {}
 
     def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
         """One call to one site. Repeating it changes nothing."""
         if method in (*KEPT, "estimate"):
             return getattr(self, method)(site, *arguments)
-        if method in ("sharpen", "further", "worth"):
+        if method in ("utility", "sharpen", "further", "worth"):
             return getattr(self._searches[site][-1], method)(*arguments)
         return getattr(self.agents[site], method)(*arguments)
 
@@ -122,7 +122,16 @@ class SiteHost(Host):
 
     def estimate(self, site: int) -> UtilityEstimate:
         """What the site bids at present."""
-        return self._passes[site][-1]
+        return self._latest([site])[site]
+
+    def _latest(self, sites: Iterable[int]) -> dict[int, UtilityEstimate]:
+        """What these sites bid at present. Samples that wait for their fit get it now."""
+        found = {site: self._passes[site][-1] for site in sites}
+        waiting = {site: own for site, own in found.items() if isinstance(own, Unfitted)}
+        if waiting:
+            for site, estimate in zip(waiting, fit_together([*waiting.values()]), strict=True):
+                found[site] = self._passes[site][-1] = estimate
+        return cast(dict[int, UtilityEstimate], found)
 
     def adopt(self, site: int, estimate: UtilityEstimate) -> None:
         """Have the site bid a curve that it did not sample in this market."""
@@ -144,16 +153,16 @@ class SiteHost(Host):
 
     def chances(self) -> Floats:
         """Those of the departures from concavity, which a large market weighs together."""
-        latest = (passes[-1] for passes in self._passes.values())
+        latest = self._latest(self._passes).values()
         return np.array([estimate.chance for estimate in latest if not estimate.concave])
 
     def open_book(self, key: Hashable, terms: BookTerms) -> None:
-        estimates = Estimates.of({site: self._passes[site][-1] for site in terms.sites.tolist()})
+        estimates = Estimates.of(self._latest(terms.sites.tolist()))
         self._bidders[key] = OfferBook(terms.offers(estimates), len(terms.whole))
 
     def close_market(self) -> dict[int, UtilityEstimate]:
         """What the sites bid in the end. The host then holds nothing of this market."""
-        estimates = {site: passes[-1] for site, passes in self._passes.items()}
+        estimates = self._latest(self._passes)
         self._passes, self._views, self._searches, self._bidders = {}, {}, {}, {}
         return estimates
 

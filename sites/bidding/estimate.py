@@ -1,6 +1,8 @@
 """What resources are worth to a site: its samples, their fit, and whether the two agree."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from coordinator.arrays import Floats
 from coordinator.offers import Curve
 from sites.bidding import concavity
 from sites.bidding.fit import fit
+from sites.bidding.line_fit import fit_lines
 from sites.bidding.samples import SampleLines, Samples
 
 # Departures from concavity that are ignored whatever the noise, as shares of the utility's range.
@@ -44,6 +47,31 @@ class UtilityEstimate:
     @property
     def sampled(self) -> Curve:
         return Curve(self.samples.amounts, self.samples.utility)
+
+
+class Unfitted(NamedTuple):
+    """Simulated samples of one resource, to be fitted along with those of other sites."""
+
+    samples: Samples
+    rollouts: tuple[Floats, ...]
+
+
+def fit_together(waiting: Sequence[Unfitted]) -> list[UtilityEstimate]:
+    """As `UtilityEstimate.of` for each. A few sites take hardly longer than one."""
+    samples = SampleLines.of([each.samples for each in waiting])
+    lines, fitted = samples.lines, fit_lines(samples.lines, samples.repeats)
+    concave, chance = lines.each(np.logical_and, fitted == lines.utility), np.zeros(len(waiting))
+    if dented := np.flatnonzero(~concave).tolist():
+        doubted = SampleLines.of([waiting[row].samples for row in dented])
+        concave[dented], chance[dented] = concavity.of_lines(doubted, _SIMULATED)
+    return [
+        UtilityEstimate(own, fitted[lines.span(row)], bool(concave[row]), kept, float(chance[row]))
+        for row, (own, kept) in enumerate(waiting)
+    ]
+
+
+Sampled = UtilityEstimate | Unfitted
+"""What a pass of sampling gives."""
 
 
 def _evenly_spaced(samples: Samples) -> bool:

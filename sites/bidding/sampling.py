@@ -9,7 +9,7 @@ import numpy as np
 from coordinator.arrays import Bools, Floats, Ints
 from sites.bidding.amounts import around
 from sites.bidding.doubt import first_count
-from sites.bidding.estimate import UtilityEstimate
+from sites.bidding.estimate import Sampled, Unfitted, UtilityEstimate
 from sites.bidding.samples import Samples
 
 Rollouts = Callable[[Floats, range], Floats]
@@ -18,8 +18,9 @@ Rollouts = Callable[[Floats, range], Floats]
 
 def shortfalls(done: Ints, wanted: Ints) -> Iterator[tuple[Ints, range]]:
     """The rows that lack the same rollouts, with the numbers of those rollouts."""
-    for start, stop in np.unique(np.column_stack([done, wanted])[done < wanted], axis=0).tolist():
-        yield np.flatnonzero((done == start) & (wanted == stop)), range(start, stop)
+    for start, stop in sorted(set(zip(done.tolist(), wanted.tolist(), strict=True))):
+        if start < stop:
+            yield np.flatnonzero((done == start) & (wanted == stop)), range(start, stop)
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,11 @@ class Sampler:
     value: float  # of one unit of loss
     early: bool = False  # whether it takes only a few, until it is asked to `deepen`
 
-    def survey(self, amounts: Floats) -> UtilityEstimate:
+    def survey(self, amounts: Floats) -> Sampled:
         count = first_count(self.rollouts) if self.early else self.rollouts
         return self._estimate(amounts, list(self.simulate(amounts, range(count))))
 
-    def refine(self, earlier: UtilityEstimate, award: Floats, whole: Bools) -> UtilityEstimate:
+    def refine(self, earlier: Sampled, award: Floats, whole: Bools) -> Sampled:
         """Try more amounts around the award, and give all that are near it more rollouts.
 
         If it stops early, the new amounts only catch up with those near them.
@@ -52,7 +53,7 @@ class Sampler:
         order = np.lexsort(amounts.T[::-1])
         return self._estimate(amounts[order], [losses[row] for row in order])
 
-    def deepen(self, earlier: UtilityEstimate, wanted: Ints) -> UtilityEstimate:
+    def deepen(self, earlier: Sampled, wanted: Ints) -> Sampled:
         """Give each of the amounts at least so many rollouts."""
         amounts = earlier.samples.amounts
         return self._estimate(amounts, self._extended(amounts, list(earlier.rollouts), wanted))
@@ -63,7 +64,7 @@ class Sampler:
                 losses[row] = np.append(losses[row], extra)
         return losses
 
-    def _estimate(self, amounts: Floats, losses: list[Floats]) -> UtilityEstimate:
+    def _estimate(self, amounts: Floats, losses: list[Floats]) -> Sampled:
         """Each amount's mean loss, corrected by the nearest amount that has all the rollouts.
 
         Plain means over unlike sets of rollouts would differ by the luck of those sets.
@@ -81,4 +82,6 @@ class Sampler:
                 noise[row, :n] += (part - average) / math.sqrt(n * max(n - 1, 1))
         stderr = np.sqrt((noise**2).sum(axis=1))
         samples = Samples(amounts, 0.0 - mean, stderr, np.ones(len(mean), np.int64), noise)
+        if self.early and amounts.shape[1] == 1:  # it is fitted again in round after round
+            return Unfitted(samples.scaled(self.value), tuple(losses))
         return UtilityEstimate.of(samples.scaled(self.value), tuple(losses))

@@ -5,10 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import num_ics
 from num_ics.engine import checkpoint
+from num_ics.engine.allocators.alternatives import Margin, _steps
 from sites.bidding.doubt import at_stake
+from sites.bidding.estimate import UtilityEstimate, fit_together
+from sites.bidding.sampling import Sampler
+from sites.bidding.schedules.race import Race
 from sites.keys import uniform
 
 
@@ -109,6 +114,86 @@ def test_a_clear_award_takes_under_half_the_rollouts(keys):
     assert set(awards(early)[: len(awards(early)) // 2]) == {3}  # 100/4 + 25/2 is the least
     assert awards(early) == awards(full)
     assert few < many / 2
+
+
+@pytest.mark.parametrize("free", [0, 1.5, np.inf])
+def test_what_the_other_sites_gain_is_the_optimum_of_a_linear_program(free):
+    random = np.random.default_rng(0)
+    units, gains = random.uniform(-1, 3, (5, 4)), random.normal(0, 1, (5, 4))
+    units[1, 0], units[4] = units[1, 1], -1  # an amount twice, and a site with none this way
+    margin = Margin({site: _steps(units[site], gains[site]) for site in range(5)})
+    for site in range(5):
+        owners, columns = np.nonzero((units > 0) & (np.arange(5) != site)[:, None])
+        one_each = np.column_stack([owners == np.arange(5)[:, None], np.zeros(5)])
+        total, costs = [[*units[owners, columns], 1]], [*-gains[owners, columns], 0]
+        bounds = [(0, 1)] * len(owners) + [(0, free)]
+        moved = np.linspace(0, 4, 6)
+        best = [-linprog(costs, one_each, np.ones(5), total, [x], bounds).fun for x in moved]
+        assert margin.without(site, moved, free) == pytest.approx(best)
+
+
+def test_a_fit_does_not_depend_on_the_sites_beside_it():
+    random, waiting = np.random.default_rng(0), []
+    for size in random.integers(2, 14, 40):
+        amounts = random.uniform(0.1, 3, (size, 1)).cumsum(axis=0)
+        means = random.choice([9 / (1 + amounts), 9.0 * (amounts < 5)])
+        losses = means + random.normal(0, random.choice([0, 0.1, 3]), (size, 8))
+        waiting.append(Sampler(lambda *_, rows=losses: rows, 64, 2.0, early=True).survey(amounts))
+    together = fit_together(waiting)
+    assert {each.concave for each in together} == {True, False}
+    for own, alone in zip(together, (UtilityEstimate.of(*each) for each in waiting), strict=True):
+        assert own.fitted.tolist() == alone.fitted.tolist()
+        assert (own.concave, own.chance) == (alone.concave, alone.chance)
+
+
+def test_a_race_spends_its_rollouts_on_the_contenders():
+    random = np.random.default_rng(0)
+    losses = np.array([[90], [50], [50.1], [70]]) + random.normal(0, 2, (4, 32))
+    losses += random.normal(0, 5, 32)  # the luck that all share
+    race, schedules = Race.begun(losses[0], 8), np.arange(4.0)
+    race = race.entered(losses[1:, : race.first])
+    while ((wanted := race.wanted(-race.means(schedules), 0.01)) > race.counts).any():
+        for row in np.flatnonzero(wanted > race.counts):
+            race = race.extended([row], [losses[row, race.counts[row] : wanted[row]]])
+    assert race.counts.tolist() == [32, 32, 32, 8]
+    assert race.means(schedules) == pytest.approx(losses.mean(axis=1), abs=2)
+
+
+def test_a_schedule_that_changes_nothing_gains_nothing_by_the_luck_of_its_rollouts():
+    floor = np.linspace(10, 20, 32)[np.random.default_rng(0).permutation(32)]
+    race = Race(8, 32, (floor, floor / 2, floor[:8]))
+    assert race.means(np.arange(3.0)) == pytest.approx([15, 7.5, 15])
+
+
+def test_noisy_schedules_that_cannot_win_get_few_rollouts():
+    def plan(stop, seed):
+        keys = {"market": {"bids": "schedule"}, "horizon": 3}
+        return planned(scenario(Noisy(100, 1), Noisy(25, 1), stop=stop, **keys), seed)
+
+    for seed in range(3):
+        (early, few), (full, many) = plan("early", seed), plan("never", seed)
+        assert awards(early) == awards(full) == [3, 1]
+        assert few < many / 2
+
+
+def test_schedules_find_a_rare_escape_that_the_floor_does_not_show():
+    class Holding(Noisy):
+        def loss(self, amount, draw):  # it always escapes with nothing, and seldom with one unit
+            return 10 + self.size * (amount < 1 or (amount < 2 and draw < 1 / 16))
+
+    def held(stop):
+        rules = {"market": {"bids": "schedule"}, "horizon": 2}
+        keys = scenario(Holding(2000), Noisy(20), supply=2, stop=stop, **rules)
+        return sum(awards(planned(keys, seed)[0])[0] == 2 for seed in range(8))
+
+    assert held("early") >= held("never") >= 7
+
+
+def test_a_site_with_nothing_to_lose_takes_no_more_rollouts_than_in_full():
+    def taken(stop):
+        return planned(scenario(Noisy(0), stop=stop, market={"bids": "schedule"}))[1]
+
+    assert taken("early") == taken("never")
 
 
 def test_a_divisible_resource_is_shared_within_the_tolerance():

@@ -34,8 +34,8 @@ class ConstantBids:
         market = _Market(self.dispatcher, state, terms, simulated, stale)
         market.settle_doubts()
         for _ in range(self.dispatcher.setup.scenario.sampling.refinements):
-            market.refine()
-            market.settle_doubts()
+            if market.refine():
+                market.settle_doubts()
         trade, estimates = market.trade, self.dispatcher.backend.close_market()
         stale, scales = market.stale, market.allowance.scales
         return Decision(state.step, terms, trade.amounts, trade, estimates, stale, scales=scales)
@@ -76,10 +76,12 @@ class _Market:
         self._sites, self._simulated = dispatcher.setup.open_sites(state.step), simulated
         self._passes: Counter[int] = Counter()
         self._estimates: dict[int, UtilityEstimate] = {}  # those fetched since their last pass
+        self._alternatives: dict[tuple[int, ...], Alternatives] = {}
         self._early = {site for site in simulated if dispatcher.stops_early(site)}
         self.stale, self.trade = stale, dispatcher.backend.trade(terms, self._sites)
 
-    def refine(self) -> None:
+    def refine(self) -> bool:
+        """Have the sites sample around their awards. Says whether any had something to sample."""
         whole, awards = self._terms.whole, {}
         for site in self._simulated:
             used = list(self._terms.uses[site])
@@ -91,6 +93,7 @@ class _Market:
                     continue
             awards[site] = award
         self._sample("refine", awards)
+        return bool(awards)
 
     def settle_doubts(self) -> None:
         """Have the sites that stop early sample on, as `effort.wanted` has it."""
@@ -107,11 +110,14 @@ class _Market:
             return {}
         setup, unknown = self._dispatcher.setup, (s for s in sites if s not in self._estimates)
         self._estimates |= self._dispatcher.ask("estimate", dict.fromkeys(unknown, ()), self._step)
-        found = Alternatives(self._terms, self.trade, {s: self._estimates[s] for s in sites})
-        contests = {site: found.contest(site, setup.agents[site].value) for site in early}
         sampling = setup.scenario.sampling
-        allowed = self.allowance.of(group, found.gain, found.loss)
         most = (sampling.refinements + 1) * sampling.rollouts
+        if group not in self._alternatives:
+            self._alternatives[group] = Alternatives(self._terms, group, most)
+        found = self._alternatives[group]
+        found.update(self.trade, {site: self._estimates[site] for site in sites})
+        contests = {site: found.contest(site, setup.agents[site].value) for site in early}
+        allowed = self.allowance.of(group, found.gain, found.loss)
         return wanted(contests, allowed, most, sampling.rollouts)
 
     def _sample(self, method: str, requests: dict[int, Any]) -> None:

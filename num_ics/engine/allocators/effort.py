@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
-from sites.bidding.doubt import at_stake, spread
+from sites.bidding.doubt import at_stake
 
-_GROWTH = 4  # of the rollouts in a round; smaller steps cost more in fitting and clearing
+_GROWTH = 3  # of the rollouts in a round; smaller steps cost more in fitting and clearing
 
 
 class Contest(NamedTuple):
     """What one site has sampled, as alternatives to its award."""
 
-    rollouts: Sequence[Floats]  # for each alternative, in the unit of its bids
+    counts: Ints  # the rollouts that each alternative has had
     awarded: int  # the one that stands for the award
     advantages: Floats  # to the whole market, as they seem now; −∞ for one that is no choice
+    spreads: Floats  # of the advantages, as `doubt.spreads`
     could_have_more: bool  # or else no escape could be answered
 
 
@@ -48,25 +49,19 @@ def wanted(
     While the loss at stake is more than `allowed`, the alternatives that hold most of it get more,
     up to `most`. And each award gets at least `checked`, in search of a rare escape.
     """
-    stakes = {site: _stakes(contest, most) for site, contest in contests.items()}
+    stakes = {site: at_stake(each.advantages, each.spreads) for site, each in contests.items()}
     least = _least_to_settle(np.array([each.max() for each in stakes.values()]), allowed)
     more = {}
-    for site, (rollouts, awarded, _, could_have_more) in contests.items():
-        have, doubted = np.array([len(row) for row in rollouts]), stakes[site] >= least
-        pairs = np.minimum(_GROWTH * np.minimum(have, have[awarded]), most) * doubted
-        pairs[awarded] = max(pairs.max(), checked * could_have_more)
+    for site, (have, awarded, advantages, _, could_have_more) in contests.items():
+        # Catching up with the award costs half as much as going beyond it together.
+        limit = np.where(have < have[awarded], have[awarded], most)
+        pairs = np.minimum(_GROWTH * np.minimum(have, have[awarded]), limit)
+        pairs *= stakes[site] >= least
+        has_choice = np.count_nonzero(advantages > -np.inf) > (advantages[awarded] > -np.inf)
+        pairs[awarded] = max(pairs.max(), checked if could_have_more and has_choice else 0)
         if (pairs > have).any():
             more[site] = np.maximum(pairs, have)
     return more
-
-
-def _stakes(contest: Contest, most: int) -> Floats:
-    rollouts, awarded, advantages, _ = contest
-    spreads = [
-        spread(row, rollouts[awarded], most) if number != awarded and advantage > -np.inf else 0.0
-        for number, (row, advantage) in enumerate(zip(rollouts, advantages, strict=True))
-    ]
-    return at_stake(advantages, np.array(spreads))
 
 
 def _least_to_settle(stakes: Floats, allowed: float) -> float:

@@ -22,6 +22,7 @@ from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
 from num_ics.market.timetable import SitePlan, Timetable
+from sites.bidding.doubt import spreads
 from sites.bidding.schedules.search import Feedback, Proposal, Worth
 from sites.bidding.schedules.terms import ScheduleTerms, by_period
 
@@ -95,6 +96,7 @@ class _Market:
         self._lengths = np.diff(self._edges)
         self._supply = ScheduleSupply(setup, allocator.logistics, state, self._edges)
         self._pool = Pool(self._supply.capacity(terms), terms.uses)
+        self._master: Master
         self._own = allocator.site_terms(
             state, terms, self._edges, self._supply, self._pool.capacity
         )
@@ -103,6 +105,7 @@ class _Market:
         self._allowance = Allowance(tolerance, state.scales, len(terms.resources))
         self._history: list[Round] = []
         self._by_chance = {site for site in self._own if setup.agents[site].simulation.stochastic}
+        self._early = [site for site in self._own if self._dispatcher.stops_early(site)]
         self._indivisible = {
             site
             for site, own in self._own.items()
@@ -111,13 +114,12 @@ class _Market:
 
     def hold(self) -> Decision:
         pool, proposals = self._pool, self._open()
-        master, plan = Master(pool), pool.plan_of(dict.fromkeys(self._own, _FLOOR))
-        relaxed = self._solve(master)
+        plan, relaxed = pool.plan_of(dict.fromkeys(self._own, _FLOOR)), self._solve()
         if any(proposal.searches for proposal in proposals):
-            relaxed, plan = self._search(master, relaxed, plan)
+            relaxed, plan = self._search(relaxed, plan)
         prices = relaxed.prices
         if any(proposal.optimises for proposal in proposals):
-            relaxed, prices = self._converge(master, relaxed, plan)
+            relaxed, prices = self._converge(relaxed, plan)
         trial = self._quote(relaxed, plan, final=True)
         choice = choose(pool, relaxed, self._indivisible, plan, trial)
         numbers = {site: np.arange(len(places)) for site, places in pool.places.items()}
@@ -133,18 +135,19 @@ class _Market:
         offers = {site: proposal.schedules for site, proposal in proposals.items()}
         offers |= {site: self._own[site].unsimulated(state.gains[site]) for site in self._stale}
         self._pool.hear(dict(sorted(offers.items())))
+        self._master = Master(self._pool)
         return list(proposals.values())
 
-    def _search(self, master: Master, relaxed: Relaxed, plan: Floats) -> tuple[Relaxed, Floats]:
+    def _search(self, relaxed: Relaxed, plan: Floats) -> tuple[Relaxed, Floats]:
         """The rounds in which sites search by simulation, near the prices and near their plans."""
         trial = {s: own.floor if own.last is None else own.last for s, own in self._own.items()}
         for rounds_left in range(_ROUNDS[bool(self._by_chance)], 0, -1):
             plan = choose(self._pool, relaxed, self._indivisible, plan, trial).plan
             trial = self._quote(relaxed, plan, rounds_left)
-            relaxed = self._solve(master)
+            relaxed = self._solve()
         return relaxed, plan
 
-    def _converge(self, master: Master, relaxed: Relaxed, plan: Floats) -> tuple[Relaxed, Floats]:
+    def _converge(self, relaxed: Relaxed, plan: Floats) -> tuple[Relaxed, Floats]:
         """The rounds in which optimisers answer, until the dual function is near the plan's worth.
 
         The program's own prices swing widely, so each quote goes only halfway to them from the
@@ -153,7 +156,7 @@ class _Market:
         pool, quoted = self._pool, [self._last_prices(relaxed.prices)]
         for _ in range(_MOST_ROUNDS):
             self._quote(relaxed._replace(prices=quoted[-1]), plan)
-            relaxed, best = self._solve(master), min(quoted, key=pool.ceiling)
+            relaxed, best = self._solve(), min(quoted, key=pool.ceiling)
             if pool.gap(pool.ceiling(best), relaxed.plan) <= _NEAR * pool.tolerance(relaxed.plan):
                 break
             quoted.append((best + relaxed.prices) / 2)
@@ -177,9 +180,9 @@ class _Market:
         self._stale |= failed
         return answers
 
-    def _solve(self, master: Master) -> Relaxed:
+    def _solve(self) -> Relaxed:
         """The best mixture so far, which goes down in the history as a round."""
-        relaxed, pool, demand = master.solve(), self._pool, np.zeros_like(self._terms.floors)
+        relaxed, pool, demand = self._master.solve(), self._pool, np.zeros_like(self._terms.floors)
         surplus = pool.surplus(relaxed.prices)
         for site, offered in pool.offered.items():
             wanted = offered.awards[surplus[pool.places[site]].argmax(), 0]
@@ -202,6 +205,9 @@ class _Market:
             feedback = Feedback(prices, mixture, award, plans[site], rounds_left, final)
             calls[site], awards[site] = (len(self._history), feedback), award[None]
         pool.hear(self._ask("answer", calls))
+        if revised := self._ask("utility", dict.fromkeys(self._early, ())):
+            pool.revise(revised)
+            self._master = Master(pool)
         return awards
 
     def _sharpen(self, relaxed: Relaxed, choice: Choice) -> tuple[Relaxed, Choice, dict[int, Ints]]:
@@ -213,7 +219,7 @@ class _Market:
             firsts = np.unique(offered.awards[order, 0], axis=0, return_index=True)[1]
             leaders = order[np.sort(firsts)[:_FINALISTS]]
             numbers[site] = np.unique([0, *leaders, *plans[site].numbers])
-        early = [site for site in numbers if self._dispatcher.stops_early(site)]
+        early = set(self._early)
         calls = {site: (each.tolist(),) for site, each in numbers.items() if site not in early}
         utility = self._ask("sharpen", calls)
 
@@ -224,8 +230,8 @@ class _Market:
             plans[site] = plans[site]._replace(numbers=np.searchsorted(each, plans[site].numbers))
             trial[site] = plans[site].of(offered.awards)[:1]
 
-        rollouts = {site: [np.zeros(0)] * len(numbers[site]) for site in early}
-        more = {site: np.zeros(len(numbers[site]), np.int64) for site in early}
+        rollouts = {site: [np.zeros(0)] * len(numbers[site]) for site in self._early}
+        more = {site: np.zeros(len(numbers[site]), np.int64) for site in self._early}
         while True:
             for site, means in self._further(numbers, rollouts, more).items():
                 finalists[site] = finalists[site]._replace(utility=means)
@@ -254,6 +260,7 @@ class _Market:
     ) -> dict[int, Ints]:
         """The rollouts that the finalists should have next, at the sites that stop early."""
         pool, sampling, contests = self._pool, self._dispatcher.setup.scenario.sampling, {}
+        most = 2 * sampling.rollouts
         for site in (site for site in rollouts if site not in self._stale):
             offered, mixture = pool.offered[site], pool.mixture(plan, site)
             main = int(mixture.numbers[mixture.weights.argmax()])
@@ -261,12 +268,14 @@ class _Market:
             # Only the first period is awarded, so the choice among later ones can wait.
             advantages = np.where(offered.begin_with(now), -np.inf, surplus - surplus[main])
             room = bool((now[0] < self._own[site].cap[0]).any())
-            contests[site] = Contest(rollouts[site], main, advantages, room)
+            counts = np.array([len(row) for row in rollouts[site]])
+            spread = spreads(rollouts[site], main, most)
+            contests[site] = Contest(counts, main, advantages, spread, room)
         if not contests:
             return {}
         gain, every = pool.worth(plan), range(len(self._terms.resources))
         allowed = self._allowance.of(every, gain, gain + float(pool.floors.sum()))
-        return wanted(contests, allowed, 2 * sampling.rollouts, sampling.rollouts)
+        return wanted(contests, allowed, most, sampling.rollouts)
 
     def _decision(self, relaxed: Relaxed, choice: Choice, numbers: dict[int, Ints]) -> Decision:
         pool, terms = self._pool, self._terms

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
-from itertools import chain, islice, pairwise, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from coordinator.rounding import whole_below
 from coordinator.schedules.messages import Mixture, Schedules
-from sites.bidding.doubt import at_stake, first_count, spread, unseen_variance
+from sites.bidding.doubt import first_count
 from sites.bidding.sampling import shortfalls
 from sites.bidding.schedules.moves import changes, shapes
+from sites.bidding.schedules.race import Race
 from sites.bidding.schedules.terms import ScheduleTerms
 
 _OPENING = 0.35  # the share of the budget that is spent before any price is known
@@ -62,7 +63,8 @@ class ScheduleSearch:
         value: Of one unit of its loss, in its bids.
         budget: How many schedules the search may simulate.
         optimise: The best schedule at given prices, from a start, if the site can find it.
-        tolerance: If it stops early, the share of its gain that the search's noise may cost.
+        tolerance: If it stops early, the share of its gain that the search's noise may cost. Its
+            schedules then race, and `utility` has the latest estimates of earlier offers.
     """
 
     def __init__(
@@ -76,16 +78,14 @@ class ScheduleSearch:
         tolerance: float | None = None,
     ) -> None:
         self._terms, self._simulate, self._optimise = terms, simulate, optimise
-        self._full = self._rollouts = max(rollouts // 2, min(rollouts, 2))
-        self._tolerance = tolerance
-        if tolerance is not None:
-            self._rollouts = self._enough_for_floor(min(first_count(rollouts), self._full))
+        self._rollouts = max(rollouts // 2, min(rollouts, 2))  # which every schedule has had
+        self._tolerance, self._fewest = tolerance, first_count(rollouts)
+        self._race: Race | None = None
         self._value, self._budget = value, budget
         none = np.zeros((0, *terms.floor.shape))
         self.offered = Schedules(none, terms.use(none, none, none), np.zeros(0))
         self._needed, self._losses = none, np.zeros((0, self._rollouts))
-        self._unspent = none
-        self._has_optimiser = False
+        self._has_optimiser = self._has_loss = False
         self._tried: frozenset[bytes] = frozenset()
         self._step = np.maximum(terms.fair, terms.cap.max(axis=0) / 4) / 2
 
@@ -97,7 +97,11 @@ class ScheduleSearch:
         """Make the first offers, with these among them. The very first is the floor."""
         terms = self._terms
         self._add(terms.floor[None])
-        if not self._losses.any() or (terms.floor == terms.cap).all():
+        self._has_loss = bool(self._losses.any())
+        if self._tolerance is not None:
+            self._race = Race.begun(self._losses[0], self._fewest)
+            self._rollouts, self._losses = self._race.first, self._losses[:, : self._race.first]
+        if not self._has_loss or (terms.floor == terms.cap).all():
             self._budget = 0  # there is nothing to save, or nothing to choose
             return
         self._try(chain([] if terms.last is None else [terms.last], extra))
@@ -106,32 +110,29 @@ class ScheduleSearch:
             self._has_optimiser = True
         if self._searches:
             self._try(shapes(terms, _LEVELS), int(_OPENING * self._budget))
-        while self._rollouts < self._full and self._is_noisy():
-            self._deepen(min(2 * self._rollouts, self._full))
 
-    def _enough_for_floor(self, count: int) -> int:
-        """At least `count`, and enough rollouts to include an escape that the full search meets."""
-        losses = self._simulate(self._terms.floor[None], range(self._full))[0][0]
-        while count < self._full and unseen_variance(losses, count) > 0:
-            count = min(2 * count, self._full)
-        return count
+    def utility(self) -> Floats:
+        """Of all its offers so far."""
+        return self.offered.utility
 
-    def _is_noisy(self) -> bool:
-        """Whether mistaking an offer for the next best would cost more than may be given away."""
-        utility, losses = self.offered.utility, self._value * self._losses
-        neighbours = pairwise(losses[np.argsort(utility, kind="stable")])
-        spreads = np.array([0.0, *(spread(*pair, self._full) for pair in neighbours)])
-        stake = at_stake(np.zeros_like(spreads), spreads).max()
-        return bool(stake > (self._tolerance or 0) * (utility.max() - utility[0]))
+    def _contend(self, prices: Floats) -> None:
+        """Give more rollouts to the schedules that may be the best at these prices."""
+        while self._race and self._tolerance is not None:
+            utility, done = self.offered.utility, self._race.counts
+            allowed = self._tolerance * (utility.max() - utility[0]) / self._value
+            wanted = self._race.wanted(self.offered.surplus(prices) / self._value, allowed)
+            if (wanted == done).all():
+                return
+            for rows, rollouts in shortfalls(done, wanted):
+                more = self._simulate(self.offered.awards[rows], rollouts)[0]
+                self._race = self._race.extended(rows, more)
+            self._revise(self._race)
 
-    def _deepen(self, count: int) -> None:
-        """Give every offer so many rollouts. They must not have been made known yet."""
-        schedules, share = self.offered.awards, self._rollouts / count
-        more, needed, unspent = self._simulate(schedules, range(self._rollouts, count))
-        self._losses, self._rollouts = np.concatenate([self._losses, more], axis=1), count
-        self._needed = needed + share * (self._needed - needed)
-        self._unspent = unspent + share * (self._unspent - unspent)
-        self.offered = self._offers(schedules, self._losses, self._needed, self._unspent)
+    def _revise(self, race: Race) -> None:
+        """What the offers use stays as it was, so that a plan of them still fits the supply."""
+        awards = self.offered.awards
+        utility = -self._value * race.means(awards) - self._terms.moving(awards, self._needed)
+        self.offered = self.offered._replace(utility=utility)
 
     @property
     def proposal(self) -> Proposal:
@@ -154,6 +155,7 @@ class ScheduleSearch:
             if direct is not None:
                 crossed = *_starting(direct[0], [mean]), *_starting(award, [direct])
                 self._try([direct, mean, *crossed])
+                self._contend(prices)
         if self._has_optimiser and final and self._terms.whole.any():
             # Rounded to the nearest, the mean may pass the supply, and leave no offer that fits.
             below = np.where(self._terms.whole, whole_below(mean), mean)
@@ -179,8 +181,10 @@ class ScheduleSearch:
 
         Those that it had in the search are always included, and are not simulated again.
         """
-        losses = [row[have:] for row, have in zip(self._losses[numbers], done, strict=True)]
-        for rows, rollouts in shortfalls(np.maximum(done, self._rollouts), wanted):
+        assert self._race
+        known = self._race.losses
+        losses = [known[number][have:] for number, have in zip(numbers, done, strict=True)]
+        for rows, rollouts in shortfalls(np.maximum(done, self._race.counts[numbers]), wanted):
             more = self._simulate(self.offered.awards[numbers[rows]], rollouts)[0]
             for row, extra in zip(rows, more, strict=True):
                 losses[row] = np.append(losses[row], extra)
@@ -189,7 +193,7 @@ class ScheduleSearch:
 
     def worth(self, plan: Mixture) -> Worth:
         resources, needed = len(self._step), plan.of(self._needed)
-        if not self._budget and not self._losses.any() and not self._terms.floor.any():
+        if not self._has_loss and not self._terms.floor.any():
             return Worth((0.0, 0.0), [(0.0, 0.0)] * resources, needed)
         main = plan.numbers[np.argmax(plan.weights)]
         unit = np.where(self._terms.whole, 1, np.minimum(1, self._fine()))
@@ -213,13 +217,16 @@ class ScheduleSearch:
         stop, planned = len(self._needed) + budget, [int(plan.numbers[np.argmax(plan.weights)])]
         coarsest = np.maximum(self._terms.fair, self._terms.cap.max(axis=0) / 4)
         self._step = np.minimum(4 * self._step, coarsest)
+        self._contend(prices)
         while len(self._needed) < stop:
             surplus, known = self.offered.surplus(prices), len(self._needed)
             best = int(np.argmax(surplus))
             thrifty = self._thriftiest(prices)
             near = zip_longest(*map(self._changes, dict.fromkeys([best, *planned, *thrifty])))
             self._try((each for each in chain(*near) if each is not None), stop - known)
+            self._contend(prices)
             # Changes that each gain may gain more together.
+            surplus = self.offered.surplus(prices) if self._race else surplus
             gains = self.offered.surplus(prices)[known:] - surplus[best]
             leaders = known + np.argsort(-gains, kind="stable")[: min((gains > 0).sum(), 4)]
             if len(leaders):
@@ -227,6 +234,7 @@ class ScheduleSearch:
                 moved = np.cumsum(self.offered.awards[leaders] - base, axis=0)
                 further = [base + 2 * moved[0], *(base + moved[1:])]
                 self._try(further, max(stop - len(self._needed), 0))
+                self._contend(prices)
             elif self._thriftiest(prices) != thrifty:
                 continue
             elif (self._step <= self._fine()).all():
@@ -275,10 +283,12 @@ class ScheduleSearch:
     def _add(self, schedules: Floats) -> None:
         losses, needed, unspent = self._simulate(schedules, range(self._rollouts))
         self.offered = self.offered.joined(self._offers(schedules, losses, needed, unspent))
-        self._unspent = np.concatenate([self._unspent, unspent])
         self._needed = np.concatenate([self._needed, needed])
         self._losses = np.concatenate([self._losses, losses])
         self._tried |= {each.tobytes() for each in schedules}
+        if self._race:
+            self._race = self._race.entered(losses)
+            self._revise(self._race)
 
 
 def _starting(award: Floats, schedules: Iterable[Floats]) -> Iterator[Floats]:
