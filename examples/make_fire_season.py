@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import rasterio
-from rasterio.transform import from_origin
+from rasterio.transform import from_origin, xy
 from rasterio.warp import transform_geom
 from scipy import ndimage
 
@@ -81,7 +81,7 @@ def weather(rng, hours=72):
 
 def perimeter(name, row, column, length):
     """An oval, twice as long from north to south as it is wide."""
-    x, y = PLACE["transform"] * (column + 0.5, row + 0.5)
+    x, y = xy(PLACE["transform"], row, column)
     turn = np.arange(17) % 16 * np.pi / 8
     ring = np.column_stack([x + length / 4 * np.cos(turn), y + length / 2 * np.sin(turn)])
     shape = {"type": "Polygon", "coordinates": [ring.tolist()]}

@@ -21,9 +21,13 @@ def findings(study: Study) -> Iterator[Finding]:
             yield Finding(question, _heaviest(rows, str(per)))
     worse = rows_at(study.site_differences, at).query("verdict == 'worse'")
     if len(worse):
-        question = f"Who is worse off under {subject(lead(study))}{where(study, at)}?"
-        by_allocator = worse.groupby("against", sort=False)
-        yield Finding(question, " ".join(_losers(rows, str(name)) for name, rows in by_allocator))
+        rivals: dict[str, list[str]] = {}  # those of which the same is to be said
+        for name, rows in worse.groupby("against", sort=False):
+            rivals.setdefault(_losers(rows), []).append(f"“{name}”")
+        answers = (
+            f"Against {listing(names)}{where(study, at)}, {s}" for s, names in rivals.items()
+        )
+        yield Finding(f"Who is worse off under {subject(lead(study))}?", " ".join(answers))
 
 
 def focus(study: Study) -> Row:
@@ -76,12 +80,12 @@ def _heaviest(rows: pd.DataFrame, per: str) -> str:
     return " ".join(sentences)
 
 
-def _losers(rows: pd.DataFrame, against: str) -> str:
+def _losers(rows: pd.DataFrame) -> str:
     most, *others = rows.sort_values("difference", ascending=False, kind="stable").to_dict(
         "records"
     )
     rest = listing([row["site"] for row in others])
     return (
-        f"Against “{against}”, {most['site']} loses {number(most['difference'])} more "
+        f"{most['site']} loses {number(most['difference'])} more "
         f"({interval(most, 'difference')}){f', and to a lesser degree {rest}' * bool(rest)}."
     )

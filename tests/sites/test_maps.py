@@ -133,7 +133,7 @@ def test_coordinates_need_a_located_map_and_never_excuse_a_mistyped_cell(grid, k
     with pytest.raises(InputError, match="has none"):
         begin(kind, vegetation=GRASS, outbreak=[{"x": X, "y": Y}])
     local = grid(GRASS, crs="", corner=(0, 0))
-    with pytest.raises(InputError, match=r"no coordinate system.*\.prj"):
+    with pytest.raises(InputError, match=r"no coordinate system.*crs = "):
         begin(kind, vegetation=local, outbreak=[{"latitude": 1, "longitude": 1}])
     with pytest.raises(InputError, match="off the map"):
         begin(kind, vegetation=local, outbreak=[[6, 8]])
@@ -154,13 +154,10 @@ def test_a_process_that_starts_only_in_a_lake_draws_a_warning(caplog):
 
 
 @on_terrain
-def test_a_zipped_map_is_named_and_runs_when_unpacked(grid, tmp_path, kind):
+def test_a_zipped_map_runs_as_it_does_unpacked(grid, tmp_path, kind):
     with ZipFile(tmp_path / "download.zip", "w") as archive:
         archive.write(grid(GRASS), "packed.asc")
-    with pytest.raises(InputError, match=r"(?i)zip archive.*unpack"):
-        begin(kind, vegetation=tmp_path / "download.zip", outbreak=[[2, 5]])
-    with ZipFile(tmp_path / "download.zip") as archive:
-        fuel = archive.extract("packed.asc", tmp_path)
+    fuel = tmp_path / "download.zip"
     assert_array_equal(alight(begin(kind, vegetation=fuel, outbreak=[[2, 5]])[1]), SPOT)
 
 
