@@ -47,8 +47,8 @@ def looked_ahead(model):
 if __name__ == "__main__":
     print(f"Mean loss with {CREWS[:, 0].astype(int).tolist()} crews, in {len(KEYS)} futures")
     for seed in range(5):
-        rough, quick = looked_ahead(model := fire(seed))
-        exact, slow = looked_ahead(model.model_copy(update={"coarsen": False}))
+        exact, slow = looked_ahead(model := fire(seed))
+        rough, quick = looked_ahead(model.model_copy(update={"coarsen": True}))
         error = np.abs(rough - exact).max() / exact[0]
         print(f"  {rough} against {exact} on the fine grid alone")
         print(

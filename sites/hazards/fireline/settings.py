@@ -76,9 +76,9 @@ class Fireline(ModelSettings, FireEnvironment):
     """The longest flames beside which crews work, in metres. About 1.2 suits hand tools alone, and
     2.4 suits crews with pumps or dozers.
     """
-    coarsen: Annotated[bool, Field(strict=True)] = True
+    coarsen: Annotated[bool, Field(strict=True)] = False
     """Whether look-ahead may use a [coarser grid](fireline.md#how-the-fire-spreads) for a very
-    large fire. That is several times as fast, and its bids are rougher.
+    large fire. That is quicker, and its bids are rougher.
     """
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {
