@@ -73,6 +73,12 @@ def assert_same():
 
 
 @pytest.fixture
+def no_report(monkeypatch):
+    """Spares the seconds that a report takes to draw, where a test reads only tables."""
+    monkeypatch.setattr("num_ics.report.page.write_report", lambda result, path: None)
+
+
+@pytest.fixture
 def command(tmp_path):
     """Runs `num-ics` in a process of its own, in an empty folder."""
 

@@ -29,12 +29,7 @@ study = partial(
     backend="local",
     progress=False,
 )
-STORED = Path(__file__).parent / "stored"
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    monkeypatch.setattr("num_ics.report.page.write_report", lambda result, path: None)
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def tables(folder):

@@ -233,5 +233,5 @@ def test_a_mesa_model_passes():
     import runpy
     from pathlib import Path
 
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/flood_mesa.py"))
+    example = runpy.run_path(str(Path(__file__).parents[3] / "examples/flood_mesa.py"))
     assert num_ics.check_simulation(example["scenario"].sites[0].model) is None
