@@ -73,6 +73,7 @@ nav:
       - own-site.md
       - starsim.md
   - How it works:
+      - method.md
       - market.md
       - in-time.md
       - clusters.md
