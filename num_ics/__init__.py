@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from sites.hazards.epidemic.environment import VaccinationEnv
     from sites.hazards.wildfire.environment import CrewEnv
     from sites.mixing import Exchange, MixingSimulation, Outside
+    from sites.reporting import Reporting
     from sites.simulation import Forecast, Picture, Quote, Simulation, Step
 
     __version__: str
@@ -61,6 +62,7 @@ _NAMES = {
     "sites.adapters.mesa": ["MesaSite"],
     "sites.adapters.starsim": ["StarsimSite"],
     "sites.mixing": ["Exchange", "MixingSimulation", "Outside"],
+    "sites.reporting": ["Reporting"],
     "sites.simulation": ["Forecast", "Picture", "Quote", "Simulation", "Step"],
     "sites.hazards.wildfire.environment": ["CrewEnv"],
 }
@@ -78,6 +80,7 @@ __all__ = [
     "Picture",
     "Plan",
     "Quote",
+    "Reporting",
     "Run",
     "Scenario",
     "Simulation",

@@ -137,6 +137,12 @@ def duration(given: Any) -> timedelta:
         raise InputError(f'"{given}" is too long. Give a shorter time.') from None
 
 
+def step_noun(length: timedelta | None) -> str:
+    """What a step is called: "day" if it lasts one day, and likewise, or else "step"."""
+    count, unit = in_words(length).split() if length else ("", "")
+    return unit if count == "1" else "step"
+
+
 def in_words(length: timedelta) -> str:
     """Whole seconds in the largest unit that fits, such as "90 minutes"."""
     unit = next(name for name, (one, _) in _UNITS.items() if not length % one or name == "second")

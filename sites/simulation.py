@@ -10,6 +10,7 @@ import numpy as np
 from coordinator.arrays import Array, Bools, Floats, Ints
 from coordinator.errors import InputError
 from coordinator.rounding import whole_below
+from sites.reporting import Reporting
 from sites.rollouts import play
 
 State = dict[str, Array]
@@ -200,6 +201,15 @@ class Simulation(ABC):
             The hectares that can be lost. By default it is None, for a site that does not say.
         """
         return None
+
+    def num_ics_reporting(self) -> Reporting:
+        """What the site's loss counts, and which of its `counts` a report draws.
+
+        Returns:
+            For example `Reporting("homes")`. By default the loss has no unit, unless the scenario
+            gives the site a `loss_unit`.
+        """
+        return Reporting()
 
     def initial_loss(self, state: State) -> float:
         """What is already lost in the starting state, such as the first burning cells.

@@ -46,10 +46,11 @@ def _course(searched: str | None) -> str:
 
 
 def _unguarded(scenario: dict[str, Any]) -> dict[str, Any]:
-    """Without the keys that say where a run is placed and how it is guarded."""
+    """Without the keys that say where a run is placed, how it is guarded and reported."""
     scenario = deepcopy(scenario)
     for site in scenario["sites"]:
         del site["requires"]
+        site.pop("loss_unit", None)
     del scenario["faults"]
     return scenario
 

@@ -52,6 +52,10 @@ class Site(Settings):
     """The value of one unit of its loss. It puts all sites in one currency, and counts in the
     reported loss.
     """
+    loss_unit: Name | None = None
+    """What its model's loss counts, in the plural, such as `"homes"` or `"dollars"`. It only
+    [names the loss in reports](reports.md#units). Default: the model's own unit.
+    """
     priority: Factor = 1.0
     """Multiplies its bids, and not its reported loss. A study so shows what a priority costs."""
     rate: Factor | dict[Name, Factor] = {}

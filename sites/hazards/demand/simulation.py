@@ -8,6 +8,7 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from coordinator.rounding import whole_below
 from sites.hazards.demand.purchase import best_purchase
+from sites.reporting import Reporting
 from sites.simulation import Forecast, Quote, Simulation, State, Step
 
 MAX_CORNERS = 60
@@ -23,10 +24,12 @@ class DemandSite(Simulation):
         demand: The amount wanted in each step since the site's start, in its own units. Beyond the
             last entry it is zero. Shape (steps,).
         whole: Whether only whole units can be used.
+        loss_unit: What the shortfall adds up to over the steps.
     """
 
     demand: Floats
     whole: bool = False
+    loss_unit: str = "unit-steps short"
 
     stochastic = False
 
@@ -41,6 +44,9 @@ class DemandSite(Simulation):
 
     def need(self, state: State) -> float:
         return float(self._ahead(state, 1)[0])
+
+    def num_ics_reporting(self) -> Reporting:
+        return Reporting(self.loss_unit, curves=("demand", "shortfall"))
 
     def has_loss_ahead(self, state: State) -> bool:
         return bool(np.any(self.demand[int(state["steps"]) :]))

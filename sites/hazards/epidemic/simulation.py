@@ -34,6 +34,7 @@ from sites.hazards.epidemic.town import Town, fatalities, settle
 from sites.keys import fold
 from sites.learning.weights import Ppo
 from sites.mixing import Exchange, MixingSimulation, Outside
+from sites.reporting import Reporting, of_disease
 from sites.settings import SiteContext, SolverSettings
 from sites.simulation import Forecast, Picture, State, Step, whole_units
 
@@ -95,6 +96,10 @@ class EpidemicSite(CompiledSite, MixingSimulation):
 
     def has_loss_ahead(self, state: State) -> bool:
         return self.town.importation > 0 or self.need(state) > 0
+
+    def num_ics_reporting(self) -> Reporting:
+        mean = float(self.town.fatality[self.town.group, 0].mean())
+        return of_disease("deaths", ("infected", "dead"), fatalities(self.town, self.roster), mean)
 
     def initial_loss(self, state: State) -> float:
         return float(np.count_nonzero(state["status"] == DEAD))

@@ -19,6 +19,7 @@ from sites.hazards.fireline.orders import chances, lines_ahead, map_of, orders_f
 from sites.hazards.fireline.planner import Planner, planner_for
 from sites.hazards.fireline.settings import MAX_CREWS, Fireline
 from sites.keys import fold
+from sites.reporting import Reporting, of_fire
 from sites.settings import SiteContext, SolverSettings
 from sites.simulation import Forecast, State, Step, whole_units
 from sites.warnings import warn
@@ -59,6 +60,10 @@ class FirelineSite(MappedSimulation):
 
     def has_loss_ahead(self, state: State) -> bool:
         return bool(state["can_spread"])
+
+    def num_ics_reporting(self) -> Reporting:
+        curves = "hectares burnt", "km uncontained"
+        return of_fire("hectares", 1.0, self.model.cost, ["hectares burnt"], curves)
 
     def initial_loss(self, state: State) -> float:
         lost = self.landscape.bordered(state["cells"][state["status"] != LINE])

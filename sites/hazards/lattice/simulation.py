@@ -30,6 +30,7 @@ from sites.hazards.lattice.outlook import expected_loss
 from sites.hazards.lattice.policy import Policy, by_frontier, by_lot, choose
 from sites.hazards.lattice.settings import Alp, Lattice
 from sites.keys import fold
+from sites.reporting import Reporting, of_fire
 from sites.settings import SiteContext, SolverSettings
 from sites.simulation import Picture, State, Step, whole_units
 from sites.warnings import warn
@@ -79,6 +80,9 @@ class LatticeSite(CompiledSite):
 
     def need(self, state: State) -> float:
         return float(np.count_nonzero(state["cells"] == BURNING))
+
+    def num_ics_reporting(self) -> Reporting:
+        return of_fire("trees", 1.0, self.cell_cost, ("burning", "burnt"), curves=("burning",))
 
     def initial_loss(self, state: State) -> float:
         return float(self.cost.values.sum(where=state["cells"] != HEALTHY))

@@ -26,6 +26,7 @@ from sites.hazards.seir.solvers import Rule
 from sites.hazards.seir.terms import Terms, trimmed
 from sites.keys import fold, uniform
 from sites.mixing import Exchange, MixingSimulation, Outside
+from sites.reporting import Reporting, of_disease
 from sites.simulation import Forecast, Quote, State, Step
 
 _COMPARTMENTS = "susceptible", "exposed", "infected", "immune", "protected", "dead"
@@ -79,6 +80,15 @@ class SeirSite(MixingSimulation):
 
     def need(self, state: State) -> float:
         return float(state["people"][EXPOSED : INFECTED + 1].sum())
+
+    def num_ics_reporting(self) -> Reporting:
+        people, fatality = self.group_sizes(), self.model.fatality
+        shares = dict(zip(self.groups, fatality.tolist(), strict=True))
+        present = {group: share for group, share in shares.items() if people[group]}
+        mean = float(np.average(fatality, weights=list(people.values())))
+        unit = "deaths" if self.model.counts_deaths else "infections"
+        curves = ("infected", "dead") if fatality.any() else ("infected",)
+        return of_disease(unit, curves, present, mean)
 
     def initial_loss(self, state: State) -> float:
         return float(state["people"][DEAD if self.model.counts_deaths else CASES].sum())

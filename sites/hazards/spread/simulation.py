@@ -21,6 +21,7 @@ from sites.mpc.process.network import network
 from sites.mpc.process.places import Cells
 from sites.mpc.process.spectrum import discount
 from sites.mpc.threshold import least_stabilising_effort, steps_to_stabilise
+from sites.reporting import Reporting
 from sites.rollouts import play
 from sites.settings import SiteContext, SolverSettings
 from sites.simulation import Forecast, Picture, Simulation, State, Step, copied
@@ -99,6 +100,13 @@ class SpreadSite(Simulation):
 
     def need(self, state: State) -> float:
         return float(state["outbreak"].sum())
+
+    def num_ics_reporting(self) -> Reporting:
+        if not self.cell_cost:
+            return Reporting("units of risk", curves=("affected",))
+        on_map = isinstance(self._process.places, Cells)
+        unit = "expected cell-steps of fire" if on_map else "expected node-steps of infection"
+        return Reporting(unit, 1 / self.cell_cost, ("affected",))
 
     def pending_loss(self, state: State) -> float:
         return _pending(self._treated(state), state["outbreak"])

@@ -40,6 +40,7 @@ from sites.hazards.wildfire.routing import CREW, MOVES, TARGETS, Routing, make_r
 from sites.hazards.wildfire.settings import MAX_CREWS, Wildfire
 from sites.keys import fold
 from sites.learning.weights import Ppo
+from sites.reporting import Reporting, of_fire
 from sites.settings import SiteContext, SolverSettings
 from sites.simulation import Picture, State, Step, copied, whole_units
 
@@ -97,6 +98,11 @@ class WildfireSite(CompiledSite):
     def num_ics_hectares(self) -> float | None:
         burnable = np.count_nonzero(self.landscape.ground.factor > 0)
         return None if self.cell_size is None else burnable * self.cell_size**2 / 1e4
+
+    def num_ics_reporting(self) -> Reporting:
+        unit, size = ("hectares", self.cell_size**2 / 1e4) if self.cell_size else ("cells", 1.0)
+        burnt = "burning", "burnt", "extinguished"
+        return of_fire(unit, size, self.cell_cost, burnt, curves=("burning",))
 
     def initial_loss(self, state: State) -> float:
         return float(self.landscape.cost[state["cells"] != HEALTHY].sum())
