@@ -101,6 +101,9 @@ class SiteAgent:
     def need(self, state: State) -> float:
         return _finite("need", self.simulation.need(state))
 
+    def has_loss_ahead(self, state: State) -> bool:
+        return bool(self.simulation.has_loss_ahead(copied(state)))
+
     def initial_loss(self, state: State) -> float:
         return self.weight * _finite("initial_loss", self.simulation.initial_loss(state))
 

@@ -8,30 +8,29 @@ from typing import Any, Self
 from pydantic import ValidationError
 
 from coordinator.errors import InputError, suggest
-from num_ics.api.run import pictures_of, plan_from, prepare, run_record, tables_of
-from num_ics.engine import fires
+from num_ics.api.periods import History, plan_from, prepare, run_record
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.results.kinds import Market, Plan, Run
-from num_ics.results.tables import Ledger
-from num_ics.scenario.loading import Source
+from num_ics.scenario.loading import Source, load_seeded
 from num_ics.scenario.messages import at, explain
 from num_ics.scenario.site import observation
-from sites.fire_map import FireMap
 from sites.simulation import State, copied
 
 
 class Stepper:
-    """Holds a run between periods. Use it in a `with` block, which ends any Ray that it starts.
+    """A run that your script takes one period at a time, and corrects by what is seen.
+
+    Use it in a `with` block, which ends any Ray that it has started.
 
     Args:
         scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
             the name of a bundled example.
         seed: A seed in place of the scenario's own.
-        allocator: "market", one of the [rules](market.md#other-allocators) "equal", "need",
-            "population" and "fixed", or an `Allocator` of your own.
+        allocator: How the supply is shared. It is "market", an `Allocator` of your own, or one of
+            the [rules](market.md#other-allocators) "equal", "need", "population" and "fixed".
         backend: "local" for this process, or "ray". Both give the same numbers. The default is
             "local" unless there is an `address`.
         address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend
@@ -59,10 +58,10 @@ class Stepper:
         address: str | None = None,
     ) -> None:
         choice = BackendChoice.of(backend, address, default="local")
-        self._setup = prepare(scenario, seed, allocator)
-        self._begun = run_record("run", self._setup, allocator)
-        self._ledger = Ledger()
-        self._first_forecasts: dict[str, FireMap] = {}
+        self._setup = prepare(load_seeded(scenario, seed), allocator)
+        self._first_record = run_record("run", self._setup, allocator)
+        self._numbers = {name: number for number, name in enumerate(self._setup.sites)}
+        self._history = History()
         with ExitStack() as stack:
             sites = stack.enter_context(choice.backend(self._setup))
             self._horizon = RollingHorizon(Dispatcher(self._setup, sites), allocator)
@@ -81,7 +80,7 @@ class Stepper:
 
     @property
     def step(self) -> int:
-        """The next step to be taken."""
+        """The next step to be taken, counted from 0."""
         return self._state.step
 
     @property
@@ -114,12 +113,13 @@ class Stepper:
             InputError: If the site is unknown or has not started, or the observation is wrong.
         """
         index = self._index(site)
+        settings = self._setup.scenario.sites[index]
         with at(f'site "{site}"'):
-            checked = _checked(self._setup.scenario.sites[index].model, observed)
-        state = self._horizon.observe(self._state, index, checked)
-        if self.finished or index not in self._setup.open_sites(self.step):
+            checked = _checked(settings.model, observed)
+        state = self._horizon.observe(self._state, {index: checked})
+        if self.finished or (settings.end is not None and settings.end <= self.step):
             # The site takes no further step, so what was found goes on its last one.
-            self._ledger.add_to_last_loss(site, state.unbooked[index])
+            self._history.ledger.add_to_last_loss(site, state.unbooked[index])
             state.unbooked[index] = 0
         self._state = state
 
@@ -147,30 +147,23 @@ class Stepper:
             SiteError: If a site or the cluster fails for good.
         """
         self._check_unfinished()
-        state, decision = self._horizon.decide(self._state)
-        opened = self._horizon.forecasts(state, decision, self._first_forecasts)
-        state, period = self._horizon.follow(state, decision)
-        tables = tables_of(period, self._setup)
-        self._ledger.add(tables)
-        self._first_forecasts |= opened
-        self._state = state
+        self._state, tables, _ = self._history.play(self._horizon, self._state)
         return Market(tables, self._record | {"kind": "market"})
 
     def result(self) -> Run:
-        """The periods so far.
+        """The result of the periods that have been played so far.
 
         Returns:
             Their tables, as `run` would give them.
         """
-        tables = self._ledger.tables()
-        maps = fires.so_far(self._setup, self._state, self._first_forecasts)
-        return Run(tables, self._record, pictures_of(self._setup, self._state, tables), maps)
+        return self._history.result(self._setup, self._state, self._record)
 
     @property
     def _record(self) -> dict[str, Any]:
-        record = self._begun | {"warnings": list(self._setup.warnings)}  # observations may add some
+        warnings = [*self._first_record["warnings"], *self._setup.warnings]  # which may have grown
+        record = self._first_record | {"warnings": list(dict.fromkeys(warnings))}
         if self._setup.has_templates and "fires" in record:
-            known = self._known()
+            known = set(self._known())
             record["fires"] = [site for site in record["fires"] if site in known]
         return record
 
@@ -179,12 +172,11 @@ class Stepper:
         return list(compress(self._setup.sites, self._setup.known(self.step)))
 
     def _index(self, site: str) -> int:
+        if self._numbers.get(site) in self._state.sites:
+            return self._numbers[site]
         if site not in (known := self._known()):
             raise InputError(f'no site is named "{site}". {suggest(site, known)}')
-        index = self._setup.sites.index(site)
-        if index not in self._state.sites:
-            raise InputError(f'site "{site}" has not started yet. Advance to its `start` first.')
-        return index
+        raise InputError(f'site "{site}" has not started yet. Advance to its `start` first.')
 
     def _check_unfinished(self) -> None:
         if self.finished:

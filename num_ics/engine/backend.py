@@ -31,10 +31,10 @@ class Local:
         self._host, self._faults = SiteHost(dict(enumerate(setup.agents))), setup.scenario.faults
 
     def ask(self, method: str, calls: Calls) -> Iterator[tuple[int, Any]]:
+        deadline = self._faults.deadline
         for site, arguments in calls.items():
             for _ in range(self._faults.retries + 1):
-                call = self._host.work, site, method, arguments
-                answer = attempt_within(self._faults.deadline, *call)
+                answer = attempt_within(deadline, self._host.work, site, method, arguments)
                 if not isinstance(answer, Failure) or answer.final:
                     break
             yield site, answer

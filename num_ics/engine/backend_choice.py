@@ -30,6 +30,7 @@ class BackendChoice:
 
     @contextmanager
     def enter(self) -> Iterator[None]:
+        """Start or join Ray, if it is the choice, for the length of the block."""
         with ExitStack() as stack:
             # Sums in BLAS depend on its number of threads, and Ray's workers have one.
             stack.enter_context(threadpool_limits(1))
@@ -39,6 +40,7 @@ class BackendChoice:
 
     @contextmanager
     def backend(self, setup: Setup) -> Iterator[Backend]:
+        """As `enter`, with the sites of one run placed on their hosts."""
         with self.enter():
             if not self.on_ray:
                 if setup.scenario.faults.deadline:  # which compiling must not count against

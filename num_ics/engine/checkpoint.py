@@ -41,7 +41,8 @@ def save(folder: Folder, state: RunState, periods: int) -> None:
     for site, found in state.estimates.items():
         curve = vars(found.samples) | {"fitted": found.fitted, "concave": found.concave}
         freedom = curve.pop("freedom")
-        curve |= {} if found.concave else {"chance": found.chance, "freedom": freedom}
+        if not found.concave:
+            curve |= {"chance": found.chance, "freedom": freedom}
         arrays |= {f"curve/{site}/{name}": array for name, array in curve.items()}
     arrays |= {f"plan/{site}/awards": plan for site, plan in state.plans.items()}
     for site, exchange in state.exchanges.items():
@@ -49,9 +50,9 @@ def save(folder: Folder, state: RunState, periods: int) -> None:
     folder.write_arrays(CHECKPOINT, {name: a for name, a in arrays.items() if a is not None})
 
 
-def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
+def load(folder: Folder, setup: Setup) -> tuple[RunState | None, Ledger]:
     """The state after the last finished period, if there is one, and the tables up to it."""
-    if folder is None or not (folder.path / CHECKPOINT).exists():
+    if not (folder.path / CHECKPOINT).exists():
         return None, Ledger()
     arrays = folder.read_arrays(CHECKPOINT)
     ledger = read_ledger(folder, int(arrays["periods"]))
@@ -75,7 +76,7 @@ def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
     stock, transit = Logistics(setup).begin()
     gone = arrays.get("stock_gone", stock.gone)
     imported = arrays.get("stock_imported", stock.imported)
-    return RunState(
+    state = RunState(
         step=int(arrays["step"]),
         sites=groups["state"],
         needs=arrays["needs"],
@@ -89,16 +90,18 @@ def load(folder: Folder | None, setup: Setup) -> tuple[RunState | None, Ledger]:
         scales=arrays.get("scales"),
         plans={site: plan["awards"] for site, plan in groups["plan"].items()},
         exchanges={site: Exchange(**parts) for site, parts in groups["exchange"].items()},
-    ), ledger
+    )
+    return state, ledger
 
 
 def _from_tables(sites: Sequence[str], tables: Tables) -> Iterator[tuple[int, UtilityEstimate]]:
     """Each site's last curve, for a checkpoint of version 0.1, which may not have kept it."""
     concave = tables["explanations"].groupby("site")["concave"].last()
+    numbers = {name: number for number, name in enumerate(sites)}
     for site, rows in tables["samples"].groupby("site"):
         rows = rows[rows["step"] == rows["step"].max()]
         points = rows.drop_duplicates("sample")
         amounts = rows["amount"].to_numpy().reshape(len(points), -1)
         utility, stderr, fitted = points[["utility", "paired_stderr", "fitted"]].to_numpy().T
         samples = Samples(amounts, utility, stderr, np.ones(len(points), np.int64))
-        yield sites.index(str(site)), UtilityEstimate(samples, fitted, bool(concave[str(site)]))
+        yield numbers[str(site)], UtilityEstimate(samples, fitted, bool(concave[str(site)]))

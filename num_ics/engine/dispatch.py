@@ -12,8 +12,9 @@ from num_ics.scenario.setup import Setup
 from sites.agent import Moment, View
 from sites.settings import Progress
 
-_LABELS = {
+_LABELS = {  # of the progress bar, by the method that is called
     "start": "Starting incidents",
+    "has_loss_ahead": "Looking ahead",
     "survey": "Looking ahead",
     "adopt": "Looking ahead",
     "refine": "Refining bids",
@@ -47,6 +48,7 @@ class Dispatcher:
         return Moment(self.setup.scenario.seed, self.run, step)
 
     def view(self, state: RunState, site: int) -> View:
+        """What the site looks ahead from. It holds nothing of any other site."""
         outlook = self.setup.outlook(site, state.step)
         if self.setup.lead[site].any():
             outlook = outlook._replace(transit=self.setup.transit_of(state.transit, site))
@@ -72,16 +74,20 @@ class Dispatcher:
         return self.try_to(method, calls, step, ())[0]
 
     def try_to(
-        self, method: str, calls: Calls, step: int, have_curves: Container[int]
+        self, method: str, calls: Calls, step: int, may_fail: Container[int]
     ) -> tuple[dict[int, Any], dict[int, str]]:
-        """The answers, and the cause for each site that failed and may bid an earlier curve."""
+        """The answers, and the cause of each failure that the run goes on from.
+
+        It goes on only under `on_failure = "stale"`, and only for the sites in `may_fail`, for
+        which the caller has something to use in place of an answer.
+        """
         answers, causes = dict[int, Any](), dict[int, str]()
         if calls:
             self.progress(_LABELS[method], 0, len(calls))
         for site, answer in self.backend.ask(method, calls):
             if not isinstance(answer, Failure):
                 answers[site] = answer
-            elif self._lenient and site in have_curves and not answer.bad_input:
+            elif self._lenient and site in may_fail and not answer.bad_input:
                 causes[site] = answer.cause
             else:
                 raise self._error(method, site, step, answer) from answer.error
@@ -95,7 +101,8 @@ class Dispatcher:
     def _error(self, method: str, site: int, step: int, failure: Failure) -> Exception:
         name, source = f'site "{self.setup.sites[site]}"', self.setup.scenario.source
         if failure.bad_input:
-            return InputError(f"{source and source + ', '}{name}: {failure.cause}")
+            place = f"{source}, {name}" if source else name
+            return InputError(f"{place}: {failure.cause}")
         message = f"{name} failed at step {step}: {failure.cause}"
         if self._lenient and method in ("survey", "propose", "exchange"):
             message += ". It has no earlier curve to bid in its place."

@@ -40,7 +40,7 @@ def attempt(call: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return call(*arguments)
     except (ContractError, InputError) as error:
-        return Failure(str(error), True, isinstance(error, InputError), error)
+        return Failure(str(error), final=True, bad_input=isinstance(error, InputError), error=error)
     except Exception as error:
         where = traceback.extract_tb(error.__traceback__)[-1]
         cause = f"{type(error).__name__}: {error} ({where.filename}, line {where.lineno})"
@@ -52,7 +52,10 @@ class _Overdue(BaseException):
 
 
 def attempt_within(deadline: float | None, call: Callable[..., Any], *arguments: Any) -> Any:
-    """Like `attempt`, cut short by an alarm where there is one, and else judged at its end."""
+    """Like `attempt`, but a call that takes over `deadline` seconds is a failure.
+
+    An alarm cuts it short. Windows and side threads have none, so there it runs to its end.
+    """
     if deadline is None:
         return attempt(call, *arguments)
     began = time.monotonic()

@@ -12,6 +12,7 @@ from sites.warnings import warn
 
 
 def mapped_sites(setup: Setup) -> list[int]:
+    """The numbers of the sites that are such fires."""
     agents = enumerate(setup.agents)
     return [site for site, agent in agents if isinstance(agent.simulation, MappedSimulation)]
 

@@ -14,7 +14,6 @@ from num_ics.market.movements import Movements
 from num_ics.market.terms import Terms
 from num_ics.scenario.setup import Setup
 from sites.bidding.schedules.terms import by_period
-from sites.simulation import copied
 from sites.travel import Transit
 
 
@@ -24,10 +23,12 @@ class Logistics:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._supplies = setup, setup.supplies
         self._stocked = setup.supplies.stocked
-        # The first awards are in place at once, so they also fill the road behind them.
+        # The first awards are in place at once, so the stock must also fill the road behind them,
+        # for this many steps. Shape (resources,).
         self.filling = setup.lead[setup.open_sites(0)].max(axis=0, initial=0) * self._stocked
 
     def begin(self) -> tuple[Stock, Transit]:
+        """Before the first market, when nothing has been sent out."""
         setup, nothing = self._setup, np.zeros((len(self._supplies.tiers), len(self._stocked)))
         stay, stocked = (np.broadcast_to(a, setup.lead.shape) for a in (setup.stay, self._stocked))
         return Stock(nothing, nothing), Transit(setup.lead.ravel(), stay.ravel(), stocked.ravel())
@@ -73,7 +74,10 @@ class Logistics:
     def after(
         self, state: RunState, terms: Terms, amounts: Floats, working: Floats, spent: Floats
     ) -> tuple[Stock, Transit, Movements | None]:
-        """Once the sites have `spent` this much of what was `working`, in each step."""
+        """Where the units are at the end of a period, and how they moved in it.
+
+        `amounts` is the award. `working` and `spent` have the shape (steps, sites, resources).
+        """
         if not self._setup.in_time:
             return state.stock, state.transit, None
         held = None if state.held is None else state.held.ravel()
@@ -90,14 +94,15 @@ class Logistics:
         steps = np.arange(state.step, state.step + len(working) + 1)
         totals = self._supplies.total(steps) * self._stocked
         outdated = self._supplies.outdated(steps) * self._stocked
-        stock, (expired, in_store) = state.stock, np.zeros((2, *totals[1:].shape))
-        for t in range(len(working) * self._stocked.any()):
-            fresh = stock.without(outdated[t])
-            expired[t] = fresh.gone - stock.gone
-            stock = fresh.after(terms.top, totals[t + 1], taken[t])
-            stock = stock.since(fresh, terms.top, working[t] * (self._setup.lead > 0), on_road[t])
-            in_store[t] = totals[t + 1] - stock.gone
-        delivered = np.diff(totals, axis=0)
+        stock, delivered = state.stock, np.diff(totals, axis=0)
+        expired, in_store = np.zeros_like(delivered), np.zeros_like(delivered)
+        if self._stocked.any():
+            for t, arrived in enumerate(working * (self._setup.lead > 0)):
+                fresh = stock.without(outdated[t])
+                expired[t] = fresh.gone - stock.gone
+                stock = fresh.after(terms.top, totals[t + 1], taken[t])
+                stock = stock.since(fresh, terms.top, arrived, on_road[t])
+                in_store[t] = totals[t + 1] - stock.gone
         return stock, transit, Movements(working, on_road, spent, delivered, expired, in_store)
 
     def later_terms(self, state: RunState, stock: Stock, start: int, stop: int) -> Terms:
@@ -121,12 +126,12 @@ class Logistics:
         return self._supplies.top(start, drawable)
 
     def _within(self, terms: Terms, state: RunState, ahead: int) -> Terms:
-        """With floors for the units that must stay. All floors give way if the supply is short."""
+        """The terms, with floors for the units that must still stay `ahead` steps from now.
+
+        If the supply is short, the sites' own floors are met first, and as far as it goes.
+        """
         staying = state.transit.least(ahead).reshape(terms.floors.shape).copy()
-        for site in np.flatnonzero(staying.any(axis=1) & (state.needs <= 0)).tolist():
-            # A site that needs nothing in this step may need its units again.
-            simulation = self._setup.agents[site].simulation
-            staying[site] *= bool(simulation.has_loss_ahead(copied(state.sites[site])))
+        staying[list(state.released)] = 0
         floors = np.clip(staying, terms.floors, terms.caps)
         if not terms.top.provides(floors):
             own = split(terms.top, terms.floors, 0 * floors, terms.floors, terms.whole)

@@ -27,7 +27,7 @@ _UNSETTLED = 0.2  # the same in the last round, beyond which the user is told
 class Expectations:
     state: RunState  # with its `exchanges` and `outside`
     stale: dict[int, str]  # why each of these sites kept its earlier exchange
-    settled: bool
+    settled: bool  # whether the sites came near enough to agreeing
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Mixing:
         """What each site will meet if so much works, of shape (steps, sites, resources)."""
         dispatcher, steps, stale = self.dispatcher, len(expected), dict[int, str]()
         exchanges = {
-            site: _lengthened(state.exchanges.get(site) or _still(share), steps)
+            site: _lengthened(state.exchanges.get(site) or _uncharged(share), steps)
             for site, share in self._shares(state.sites, state.step).items()
         }
         if not exchanges:
@@ -66,15 +66,15 @@ class Mixing:
 
     def act(self, state: RunState, working: Floats, sites: list[int]) -> dict[int, Outcome]:
         """What sites that mix do on the ground, meeting each other anew at every step."""
+        if not sites:
+            return {}
         dispatcher, states, outcomes = self.dispatcher, dict(state.sites), dict[int, Outcome]()
-        for t, step in enumerate(range(state.step, state.step + len(working) * bool(sites))):
+        for t, step in enumerate(range(state.step, state.step + len(working))):
             shares = self._shares(states, step)
-            outside = self.coupling.outside({site: _still(s) for site, s in shares.items()})
+            outside = self.coupling.outside({site: _uncharged(s) for site, s in shares.items()})
             moment, uses = dispatcher.moment(step), dispatcher.setup.uses
-            calls = {
-                site: (states[site], moment, working[[t]][:, site, list(uses[site])], outside[site])
-                for site in sites
-            }
+            now = working[t : t + 1]
+            calls = {s: (states[s], moment, now[:, s, list(uses[s])], outside[s]) for s in sites}
             for site, outcome in dispatcher.ask("act", calls, step).items():
                 outcomes[site] = outcomes[site].then(outcome) if t else outcome
                 states[site] = outcome.state
@@ -94,19 +94,22 @@ def later(exchanges: Mapping[int, Exchange], steps: int, discount: float) -> dic
     return left
 
 
-def _still(share: Floats) -> Exchange:
+def _uncharged(share: Floats) -> Exchange:
+    """One step with this infectious share in each group, and no harm to charge others for."""
     return Exchange(share[None], np.zeros((1, len(share))))
 
 
 def _lengthened(exchange: Exchange, steps: int) -> Exchange:
+    """For so many steps, by repeating its last."""
     rows = np.minimum(np.arange(steps), len(exchange.harm) - 1)
     return Exchange(exchange.infectious[rows], exchange.harm[rows])
 
 
 def _change(before: Mapping[int, Outside], after: Mapping[int, Outside]) -> float:
     """The greater of the relative changes in the shares that are met and in the charges."""
-    moved, size = np.zeros((2, 2))
-    for site, (_, *parts) in after.items():
-        moved += np.abs(np.subtract(parts, before[site][1:])).sum(axis=(1, 2))
-        size += np.abs(parts).sum(axis=(1, 2))
+    moved, size = np.zeros(2), np.zeros(2)
+    for site, outside in after.items():
+        new, old = (np.stack([each.infectious, each.charge]) for each in (outside, before[site]))
+        moved += np.abs(new - old).sum(axis=(1, 2))
+        size += np.abs(new).sum(axis=(1, 2))
     return float((moved / np.maximum(size, 1e-300)).max())

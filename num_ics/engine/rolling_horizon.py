@@ -1,6 +1,6 @@
 """The rolling horizon: share the supply, let the sites act, and do it again."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from num_ics.market.terms import Terms
 from num_ics.scenario.messages import at
 from sites.agent import Outcome
 from sites.fire_map import FireMap
+from sites.warnings import warn
 
 
 class Period(NamedTuple):
@@ -63,11 +64,12 @@ class RollingHorizon:
             needs[site], spent[:, site, list(self.setup.uses[site])] = outcome.need, outcome.spent
         terms, amounts = decision.terms, decision.amounts
         stock, transit, movements = self._logistics.after(state, terms, amounts, working, spent)
-        plans, gains, prices = decision.remaining(len(working))
-        nearer = max(self.setup.scenario.discount ** len(working), 1e-100)  # all that lies ahead
+        plans, gains, prices = decision.remaining(steps)
+        # What lay ahead is now so many steps nearer, and is no longer discounted for them.
+        discount = max(self.setup.scenario.discount**steps, 1e-100)
         curves = {site: replace(e, rollouts=()) for site, e in decision.estimates.items()}
         after = RunState(
-            step=state.step + len(working),
+            step=state.step + steps,
             sites=state.sites | {site: outcome.state for site, outcome in outcomes.items()},
             needs=needs,
             unbooked=np.zeros_like(needs),
@@ -77,14 +79,15 @@ class RollingHorizon:
             held=amounts,
             estimates=state.estimates | curves,
             plans=plans,
-            exchanges=later(state.exchanges, len(working), nearer),
-            prices=None if prices is None else prices / nearer,
+            exchanges=later(state.exchanges, steps, discount),
+            prices=None if prices is None else prices / discount,
             scales=state.scales if decision.scales is None else decision.scales,
         )
         return self._open_incidents(after), Period(decision, outcomes, movements)
 
     def decide(self, state: RunState) -> tuple[RunState, Decision]:
         """The state once the sites have heard the decision, and the decision."""
+        state = replace(state, released=self._released(state))
         terms = self._logistics.terms(state)
         if self._mixing:
             state, decision = self._decide_mixing(self._mixing, state, terms)
@@ -97,11 +100,26 @@ class RollingHorizon:
             state = replace(state, sites=state.sites | prepared)
         return state, decision
 
+    def _released(self, state: RunState) -> frozenset[int]:
+        """The sites whose units may leave before their least stay is over: those with no loss left.
+
+        It is not enough that a site needs nothing in this step, as it may need its units again.
+        """
+        staying = state.transit.least().reshape(self.setup.lead.shape).any(axis=1)
+        idle = staying & (state.needs <= 0)
+        calls = {s: (state.sites[s],) for s in self.setup.open_sites(state.step) if idle[s]}
+        answers, causes = self._dispatcher.try_to("has_loss_ahead", calls, state.step, calls)
+        for site, cause in causes.items():
+            with self.setup.noting(self.setup.sites[site]):
+                warn("its units serve their least stay, as its look-ahead failed: %s", cause)
+        return frozenset(site for site, has_loss in answers.items() if not has_loss)
+
     def _decide_mixing(
         self, mixing: Mixing, state: RunState, terms: Terms
     ) -> tuple[RunState, Decision]:
-        """Sites expect each other to keep their last plans. The first market is held twice, as
-        there are none.
+        """The decision, when each site expects the others to keep to their last plans.
+
+        There are none before the first market, so a draft of it is held to make some.
         """
         if state.held is None:
             weights = np.ones_like(terms.floors)
@@ -110,7 +128,8 @@ class RollingHorizon:
             if self._is_market:
                 state = mixing.expect(state, expected).state
                 draft = self._allocator.decide(state, terms)
-                expected, (plans, gains, prices) = self._expected(state, draft), draft.remaining(0)
+                expected = self._expected(state, draft)
+                plans, gains, prices = draft.remaining(0)
                 state = replace(state, plans=plans, gains=gains, prices=prices)
         else:
             expected = self._logistics.expected(state, state.held, state.plans)
@@ -120,7 +139,8 @@ class RollingHorizon:
         return found.state, replace(decision, stale=stale, unsettled=not found.settled)
 
     def _expected(self, state: RunState, decision: Decision) -> Floats:
-        return self._logistics.expected(state, decision.amounts, decision.remaining(0)[0])
+        plans, _, _ = decision.remaining(0)
+        return self._logistics.expected(state, decision.amounts, plans)
 
     def forecasts(
         self, state: RunState, decision: Decision, known: Container[str] = ()
@@ -139,7 +159,9 @@ class RollingHorizon:
     def movements(self, state: RunState, decision: Decision) -> Movements | None:
         """Where the units will be in the decision's period, if the sites spend all they get."""
         working = self._logistics.working(state, decision.amounts)
-        return self._logistics.after(state, decision.terms, decision.amounts, working, working)[2]
+        terms, amounts = decision.terms, decision.amounts
+        _, _, movements = self._logistics.after(state, terms, amounts, working, spent=working)
+        return movements
 
     def act(self, state: RunState, working: Floats, sites: list[int]) -> dict[int, Outcome]:
         """What these sites do with the units that work, of shape (steps, sites, resources)."""
@@ -157,16 +179,20 @@ class RollingHorizon:
         moment, uses = self._dispatcher.moment(state.step), self.setup.uses
         return {s: (state.sites[s], moment, working[..., s, list(uses[s])]) for s in sites}
 
-    def observe(self, state: RunState, site: int, observed: dict[str, Any]) -> RunState:
-        """Correct a site's state. What turns out to be lost already is added to its loss."""
-        agent, before = self.setup.agents[site], state.sites[site]
-        place = f'site "{agent.name}", key `observed`'
-        with at(self.setup.scenario.source), at(place), self.setup.noting(agent.name):
-            after = agent.observe(before, observed)
-        needs, unbooked = state.needs.copy(), state.unbooked.copy()
-        needs[site] = agent.need(after)
-        unbooked[site] += agent.initial_loss(after) - agent.initial_loss(before)
-        return replace(state, sites=state.sites | {site: after}, needs=needs, unbooked=unbooked)
+    def observe(self, state: RunState, observed: Mapping[int, Mapping[str, Any]]) -> RunState:
+        """Correct these sites' states. What turns out to be lost already is added to their losses.
+
+        It is done in this process, since an observation may name a file that other nodes lack.
+        """
+        sites, needs, unbooked = dict(state.sites), state.needs.copy(), state.unbooked.copy()
+        for site, seen in observed.items():
+            agent, before = self.setup.agents[site], sites[site]
+            place = f'site "{agent.name}", key `observed`'
+            with at(self.setup.scenario.source), at(place), self.setup.noting(agent.name):
+                sites[site] = after = agent.observe(before, seen)
+            needs[site] = agent.need(after)
+            unbooked[site] += agent.initial_loss(after) - agent.initial_loss(before)
+        return replace(state, sites=sites, needs=needs, unbooked=unbooked)
 
     def _open_incidents(self, state: RunState) -> RunState:
         if state.step >= self.setup.scenario.steps:
@@ -177,7 +203,5 @@ class RollingHorizon:
         for site, start in self._dispatcher.ask("start", new, state.step).items():
             sites[site], needs[site], unbooked[site] = start
         state = replace(state, sites=sites, needs=needs, unbooked=unbooked)
-        for site in new:
-            if observed := self.setup.scenario.sites[site].observed:
-                state = self.observe(state, site, observed)
-        return state
+        settings = self.setup.scenario.sites
+        return self.observe(state, {s: seen for s in new if (seen := settings[s].observed)})

@@ -12,7 +12,7 @@ from sites.travel import Transit
 
 @dataclass(frozen=True)
 class RunState:
-    """All that the rest of a run depends on. A checkpoint holds exactly this."""
+    """All that the rest of a run depends on. A checkpoint holds all but the last two fields."""
 
     step: int
     sites: dict[int, State]  # of those whose incident has begun
@@ -27,4 +27,7 @@ class RunState:
     prices: Floats | None = None  # (tiers, steps, resources), per unit and step, from now on
     scales: Floats | None = None  # (resources,), by which early stopping has judged so far
     exchanges: dict[int, Exchange] = field(default_factory=dict)  # as last expected, from now on
-    outside: dict[int, Outside] = field(default_factory=dict)  # empty but while a market is held
+
+    # These are found anew for each market.
+    outside: dict[int, Outside] = field(default_factory=dict)  # what each site that mixes will meet
+    released: frozenset[int] = frozenset()  # sites whose units need not serve their least stay

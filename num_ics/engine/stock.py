@@ -28,14 +28,16 @@ class Stock:
         A region draws on its own stock before it imports. What comes back unspent is a negative
         amount, and goes back up as far as it was imported.
         """
-        gone, imported, flows = self.gone.copy(), self.imported.copy(), dict[str, Floats]()
+        gone, imported = self.gone.copy(), self.imported.copy()
+        inflows: dict[str, Floats] = {}  # from above, by tier
         for t, tier in enumerate(top.walk()):
-            net = sum((flows[r.name] for r in tier.regions), taken[list(tier.sites)].sum(axis=0))
+            net = sum((inflows[r.name] for r in tier.regions), taken[list(tier.sites)].sum(axis=0))
             short = net - (delivered[t] - gone[t])
             returned = np.minimum(np.clip(net, -imported[t], 0), gone[t] + net)
-            flows[tier.name] = np.maximum(short, returned) * bool(tier.name)
-            gone[t] = np.minimum(gone[t] + net - flows[tier.name], delivered[t])
-            imported[t] += flows[tier.name]
+            inflow = np.zeros_like(net) if tier is top else np.maximum(short, returned)
+            inflows[tier.name] = inflow
+            gone[t] = np.minimum(gone[t] + net - inflow, delivered[t])
+            imported[t] += inflow
         return Stock(gone, imported)
 
     def since(self, before: "Stock", top: Tier, arrived: Floats, on_road: Floats) -> "Stock":
@@ -44,7 +46,8 @@ class Stock:
         What has `arrived` counts as imported first, so a region's own stock never goes up.
         """
         by_site = np.stack([arrived, on_road], axis=1)
-        below = np.stack([by_site[tier.all_sites()].sum(axis=0) for tier in top.walk()], axis=1)
-        earlier = (before.imported - below[0]).clip(0)
+        by_tier = [by_site[tier.all_sites()].sum(axis=0) for tier in top.walk()]
+        arrived_below, on_road_below = np.stack(by_tier, axis=1)
+        earlier = (before.imported - arrived_below).clip(0)
         new = (self.imported - before.imported).clip(0)
-        return Stock(self.gone, np.minimum(earlier + new, below[1]))
+        return Stock(self.gone, np.minimum(earlier + new, on_road_below))

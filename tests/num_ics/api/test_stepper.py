@@ -46,3 +46,15 @@ def test_deaths_found_after_a_sites_last_step_go_on_that_step(towns, end, last):
             stepper.advance()
         losses = stepper.result().losses.query("site == 'west' and loss > 0")
     assert losses[["step", "loss"]].to_numpy().tolist() == [[last, 2]]
+
+
+def test_its_results_keep_the_warnings_about_a_table_of_sites(leak, tmp_path):
+    (tmp_path / "towns.csv").write_text("name\nAlba\nALBA\n")
+    each = {"file": tmp_path / "towns.csv", "by": "name"}
+    scenario = num_ics.Scenario(
+        **{"steps": 1, "period": 1, "horizon": 1, "resources": {"pumps": {"supply": 1}}},
+        sites=[{"each": each, "uses": "pumps", "model": leak(1)}],
+    )
+    with num_ics.Stepper(scenario) as stepper:
+        (warning,) = stepper.advance().record["warnings"]
+    assert "spell them alike" in warning

@@ -98,3 +98,34 @@ def test_a_site_that_breaks_the_contract_is_named(leaks, change, message):
     site = {"size": 1, "hook": lambda method, age, step: step and step._replace(**change)}
     with pytest.raises(num_ics.SiteError, match=f'site "a".*{message}'):
         run(leaks(site))
+
+
+@pytest.fixture
+def finished_site(leak, leaks):
+    """Site a needs the pumps in step 0 only, and is then asked whether they may leave early."""
+
+    def make(failures, **keys):
+        class Finished(leak):
+            def need(self, state):
+                return 1e3 * (state["age"] == 0)
+
+            def has_loss_ahead(self, state):
+                nonlocal failures
+                if (failures := failures - 1) >= 0:
+                    raise ZeroDivisionError("the gauge broke")
+                return False
+
+        sites = {"size": 1, "model": Finished(1)}, 1
+        return leaks(*sites, steps=2, period=1, resource={"least_stay": 2}, **keys)
+
+    return make
+
+
+def test_asking_whether_units_may_leave_follows_the_failure_policy(finished_site, awards):
+    by_need = partial(run, allocator="need")
+    assert awards(by_need(finished_site(2))) == [[4, 0], [0, 4]]
+    with pytest.raises(num_ics.SiteError, match=r'site "a" failed at step 1.*gauge broke'):
+        by_need(finished_site(3))
+    with num_ics.Stepper(finished_site(3, faults={"on_failure": "stale"}), allocator="need") as s:
+        assert [awards(s.advance()) for _ in range(2)] == [[[4, 0]]] * 2
+        assert "serve their least stay" in s.result().record["warnings"][0]
