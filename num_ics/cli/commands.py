@@ -47,15 +47,28 @@ def _top(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Share scarce resources among concurrent disasters with a rolling-horizon market."""
+    """Share scarce crews or vaccine among several disasters at once, by a market.
+
+    To begin, try "num-ics run demo". Add --help after a command to see its options.
+    """
 
 
 @app.command()
 def run(
     scenario: Scenario,
-    out: Annotated[Path | None, Option(metavar="DIR", help="By default, results/NAME.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The folder for the tables and the report."),
+    ] = None,
     seed: Seed = None,
-    allocator: Annotated[str, Option(help="market, equal, need, population or fixed.")] = "market",
+    allocator: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="How the supply is shared: by the market, or by one of the rules equal, need, "
+            "population and fixed.",
+        ),
+    ] = "market",
     backend: Backend = None,
     address: Address = None,
     resume: Resume = False,
@@ -63,7 +76,12 @@ def run(
     excel: Excel = False,
     json: Json = False,
 ) -> None:
-    """Run the rolling horizon, by default on an embedded Ray."""
+    """Simulate a scenario from its start to its end.
+
+    The supply is shared anew in every period. The result is saved in results/NAME, after the
+    scenario's name, unless --out is given. By default the sites work on a Ray that the command
+    starts on this machine.
+    """
     from num_ics.scenario.loading import title
 
     out = out or Path("results", title(scenario))
@@ -92,7 +110,11 @@ def plan(
     excel: Excel = False,
     json: Json = False,
 ) -> None:
-    """Hold one market from the present state, and give each site's orders."""
+    """Say what to send to each site now.
+
+    It holds one market on the scenario's present state. It prints each site's award, the prices,
+    and what each site should do first. By default it works in this process.
+    """
     check_folder(out, excel)
     with quiet_stdout():
         result = num_ics.plan(
@@ -103,21 +125,39 @@ def plan(
 
 @app.command()
 def allocate(
-    samples: Annotated[Path, Argument(help="A table: site, resources, and utility or loss.")],
+    samples: Annotated[
+        Path,
+        Argument(help="A table with the columns site, one for each resource, and loss or utility."),
+    ],
     supply: Annotated[
-        list[str], Option(metavar="Z", help="A number, or NAME=VALUE for each resource.")
+        list[str],
+        Option(
+            metavar="AMOUNT",
+            help="The amount to share. With several resources, give NAME=AMOUNT for each.",
+        ),
     ],
     whole: Annotated[bool, Option("--whole", help="The resources come in whole units.")] = False,
     curve: Annotated[
-        Literal["auto", "concave"], Option(help="concave keeps to the concave fit.")
+        Literal["auto", "concave"],
+        Option(
+            help="auto lets a site bid its samples where they are clearly not concave. concave "
+            "makes every site bid a concave curve that is fitted to them."
+        ),
     ] = "auto",
-    method: Annotated[Literal["exact", "subgradient"], Option(help="How prices move.")] = "exact",
+    method: Annotated[
+        Literal["exact", "subgradient"],
+        Option(help="How the prices are found. subgradient is the update in the NUM paper."),
+    ] = "exact",
     out: MaybeOut = None,
     overwrite: Overwrite = False,
     excel: Excel = False,
     json: Json = False,
 ) -> None:
-    """Hold one market on utility samples from any outside model."""
+    """Share a supply by a table of results from your own model.
+
+    Each row of the table gives one site's loss, or its utility, with some amount of the resources.
+    Nothing is simulated.
+    """
     check_folder(out, excel)
     levels = by_resource("--supply", supply, float)
     if any(len(amounts) > 1 for amounts in levels.values()):
@@ -145,15 +185,26 @@ app.command()(study)
 @app.command()
 def train(
     scenario: Scenario,
-    site: Annotated[str, Option(metavar="NAME", help="A site that takes the ppo solver.")],
-    out: Annotated[Path, Option(metavar="FILE", help="The file for the weights.")],
+    site: Annotated[
+        str, Option(metavar="NAME", help="The site to train on. Its model must offer a ppo solver.")
+    ],
+    out: Annotated[Path, Option(metavar="FILE", help="The safetensors file for the weights.")],
     seed: Seed = None,
-    steps: Annotated[int | None, Option(help="Decisions to learn from.")] = None,
-    runs: Annotated[int, Option(help="Paired runs in the closing evaluation.")] = 1000,
+    steps: Annotated[
+        int | None,
+        Option(help="How many decisions to learn from. By default, as for the bundled policy."),
+    ] = None,
+    runs: Annotated[
+        int, Option(help="How many runs to compare the new policy with the rules in.")
+    ] = 1000,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Train a site's PPO policy, and compare it with the rules."""
+    """Learn a policy for one site by reinforcement learning.
+
+    It trains with PPO on the site's own model, saves the weights, and then compares the policy's
+    losses with those of the site's simple rules.
+    """
     from num_ics.cli import display
 
     with quiet_stdout():
@@ -169,7 +220,7 @@ def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to put the copy.")],
     json: Json = False,
 ) -> None:
-    """Copy an example, with its data, for editing."""
+    """Copy a bundled example and its data, for you to edit."""
     from num_ics.cli import display
 
     display.copied(num_ics.init(example, folder), json)

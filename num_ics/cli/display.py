@@ -137,30 +137,25 @@ def _orders(console: Console, plan: Plan) -> None:
         console.print(_table(plan.orders, most=_FEW_ROWS))
         return
     for site, orders in list(plan.sites.items())[:_MOST_ROWS]:
-        figures = [
-            f"{key.replace('_', ' ')} {number(v)}"
-            for key, v in orders.items()
-            if isinstance(v, float)
-        ]
-        console.print(
-            Text.assemble(
-                "\n",
-                (site, "bold"),
-                ": ",
-                ", ".join([counted(len(orders["actions"]), "order"), *figures]),
-            )
-        )
+        figures = [f"{key.replace('_', ' ')} {number(v)}" for key, v in _figures(orders).items()]
+        about = ", ".join([counted(len(orders["actions"]), "order"), *figures])
+        console.print(Text.assemble("\n", (site, "bold"), f": {about}"))
         if orders["actions"]:
             console.print(_table(pd.DataFrame(orders["actions"]), most=5))
     if len(plan.sites) > _MOST_ROWS:
         console.print(f"\n… and {counted(len(plan.sites) - _MOST_ROWS, 'more site')}")
 
 
+def _figures(orders: Mapping[str, Any]) -> dict[str, float]:
+    """What a site says beside its actions, such as a bound on its risk."""
+    return {key: value for key, value in orders.items() if isinstance(value, float)}
+
+
 def _fit_one_table(plan: Plan) -> bool:
     """Whether the orders are of one kind, with at most one at a site and no figures beside it."""
-    figures = (isinstance(v, float) for orders in plan.sites.values() for v in orders.values())
+    has_figures = any(map(_figures, plan.sites.values()))
     is_alike = len(plan.orders) > 0 and bool(plan.orders.notna().all(axis=None))
-    return is_alike and plan.orders["site"].is_unique and not any(figures)
+    return is_alike and plan.orders["site"].is_unique and not has_figures
 
 
 def _table(frame: pd.DataFrame, most: int = _MOST_ROWS) -> Table:
@@ -172,7 +167,6 @@ def _table(frame: pd.DataFrame, most: int = _MOST_ROWS) -> Table:
         numeric = pd.api.types.is_numeric_dtype(column)
         table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
     for row in frame.head(most).itertuples(index=False):
-        table.add_row(
-            *(Text(number(cell) if isinstance(cell, float) else str(cell)) for cell in row)
-        )
+        cells = (number(cell) if isinstance(cell, float) else str(cell) for cell in row)
+        table.add_row(*map(Text, cells))
     return table

@@ -17,26 +17,39 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 
-Scenario = Annotated[str, Argument(help="A TOML file, or a bundled example such as demo.")]
+Scenario = Annotated[
+    str,
+    Argument(help="A TOML file, a folder with a scenario.toml, or a bundled example such as demo."),
+]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the tables and the report.")]
 MaybeOut = Annotated[
-    Path | None, Option(metavar="DIR", help="Also write tables and a report here.")
+    Path | None,
+    Option(metavar="DIR", help="A folder for the tables and a report. Without it, none are saved."),
 ]
-Seed = Annotated[int | None, Option(help="In place of the scenario's seed.")]
-Backend = Annotated[Literal["ray", "local"] | None, Option(help="Both give the same numbers.")]
+Seed = Annotated[int | None, Option(help="A random seed to use in place of the scenario's own.")]
+Backend = Annotated[
+    Literal["ray", "local"] | None,
+    Option(help="Work on Ray, with many cores, or in this process. The numbers are the same."),
+]
 Address = Annotated[
-    str | None, Option(metavar="HOST:PORT", help="An existing Ray cluster, or auto.")
+    str | None,
+    Option(metavar="HOST:PORT", help="Work on a Ray cluster that is running. auto looks for one."),
 ]
-Resume = Annotated[bool, Option("--resume", help="Go on from what the folder has.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing result.")]
-Excel = Annotated[bool, Option("--excel", help="Also write the tables as tables.xlsx.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Resume = Annotated[
+    bool, Option("--resume", help="Go on with the unfinished work that is saved in --out.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace a result that is in --out.")]
+Excel = Annotated[bool, Option("--excel", help="Also save the tables as a workbook, tables.xlsx.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the summary.")]
 
 
 def by_resource(
     name: str, flags: list[str], read: Callable[[str], Value], forms: str = "4, or NAME=4"
 ) -> dict[str, list[Value]]:
-    """The values in flags such as 2,4 or crews=2,4,doses=6. Those with no resource go under ""."""
+    """The values in flags such as 2,4 or crews=2,4,doses=6. Those with no resource go under "".
+
+    `name` is the flag's, and `forms` says in an error what it takes.
+    """
     values: dict[str, list[Value]] = {}
     for flag in flags:
         resource = ""
@@ -69,6 +82,7 @@ def present(result: "Market | Run | Study", out: Path | None, excel: bool, json:
 
 @contextmanager
 def resumable() -> Iterator[None]:
+    """On Ctrl-C, say how to go on."""
     try:
         yield
     except KeyboardInterrupt:

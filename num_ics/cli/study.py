@@ -33,33 +33,61 @@ def study(
     out: Out,
     runs: Annotated[
         int | None,
-        Option(metavar="N", help="How many disasters each case meets; with --precision, the most."),
+        Option(
+            metavar="N",
+            help="How many runs to make of each case. With --precision it is the most to make, "
+            "5,000 by default. A search makes 200 by default.",
+        ),
     ] = None,
     supply: Annotated[
         list[str] | None,
-        Option(metavar="LEVELS", help="2,4,6 or 0.5x,1x,2x or search; NAME= may go in front."),
+        Option(
+            metavar="LEVELS",
+            help="The supplies to try: amounts such as 2,4,6, multiples of the scenario's such as "
+            "0.5x,1x,2x, or the word search. With several resources, write NAME=LEVELS for each.",
+        ),
     ] = None,
     compare: Annotated[
-        str, Option(help="Some of market, equal, need, population and fixed.")
+        str,
+        Option(
+            metavar="NAMES",
+            help="Ways of sharing to compare: any of market, equal, need, population and fixed.",
+        ),
     ] = "market,equal,need",
     vary: Annotated[
         list[str] | None,
-        Option(metavar="PATH=VALUES", help="Any key, as in 'sites.*.weight=1,2'. Repeat for more."),
+        Option(
+            metavar="PATH=VALUES",
+            help="Values to try for any key of the scenario, as in 'sites.*.weight=1,2'. Repeat "
+            "the option to vary several keys.",
+        ),
     ] = None,
     precision: Annotated[
         str | None,
-        Option(metavar="WITHIN", help="Add runs until all is known to this loss, or to 5%."),
+        Option(
+            metavar="WITHIN",
+            help="Add runs until every mean loss and difference is known this closely. Give a "
+            "loss, or a share of the mean loss such as 5%.",
+        ),
     ] = None,
     target_loss: Annotated[
-        float | None, Option(help="Find the least supply that keeps a run's loss within it.")
+        float | None,
+        Option(metavar="LOSS", help="Find the least supply that keeps most runs within this loss."),
     ] = None,
-    target_share: Annotated[float, Option(help="The share of runs that must do so.")] = 0.9,
+    target_share: Annotated[
+        float, Option(metavar="SHARE", help="The share of runs that must meet --target-loss.")
+    ] = 0.9,
     target_mean: Annotated[
-        float | None, Option(help="Find the least supply that keeps the mean loss within it.")
+        float | None,
+        Option(metavar="LOSS", help="Find the least supply whose mean loss is at most this."),
     ] = None,
     unit_cost: Annotated[
         list[str] | None,
-        Option(metavar="COST", help="Find the least loss plus cost. 40, or NAME=40."),
+        Option(
+            metavar="COST",
+            help="Find the supply with the least loss plus cost, if one unit costs this much loss. "
+            "With several resources, write NAME=COST for each.",
+        ),
     ] = None,
     seed: Seed = None,
     backend: Backend = None,
@@ -69,7 +97,13 @@ def study(
     excel: Excel = False,
     json: Json = False,
 ) -> None:
-    """Compare supply levels and allocators in paired runs, or search for a supply."""
+    """Compare supplies and ways of sharing over many runs.
+
+    A case is one combination of --supply, --vary and --compare. Every case meets the same
+    disasters, so their losses can be compared run by run. Given a target or a unit cost, the study
+    can also search for the supply. By default the runs are made on a Ray that the command starts
+    on this machine.
+    """
     levels = by_resource("--supply", supply or [], _level, "4, NAME=4, 0.5x or search")
     costs: Any = by_resource("--unit-cost", unit_cost or [], float)
     varied = _varied(vary or [])
@@ -96,6 +130,7 @@ def study(
 
 
 def _level(text: str) -> float | str:
+    """One level of --supply. Anything else raises `ValueError`, so that the flag is named."""
     level = text.strip().lower()
     if level.endswith(("x", "×")):
         return f"{float(level[:-1])}x"
