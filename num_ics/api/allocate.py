@@ -40,19 +40,19 @@ def allocate(
     method: Literal["exact", "subgradient"] = "exact",
     overwrite: bool = False,
 ) -> Market:
-    """Share a supply among the sites of a table.
+    """Share a supply by a table of results from your own model. Nothing is simulated.
 
     Args:
         samples: A [table of samples](files.md#samples), as a file or from pandas. It has the
             columns `site`, one for each resource, `utility` or `loss`, and optionally `stderr`.
-        supply: The amount to share, in the table's units. With several resources, it is a mapping
-            by name.
+        supply: The amount to share, in the table's units. With several resources, give each one's
+            amount under its name.
         out: The [folder](results.md#the-folder) for the tables and the report. By default nothing
             is written.
         whole: Whether the resources come in whole units.
-        curve: "auto", or "concave" to keep to the concave fit even where the samples are not
-            concave.
-        method: "exact", or "subgradient" for the paper's price update.
+        curve: With "auto", a site bids its samples themselves where they are clearly not concave.
+            With "concave", every site bids the concave curve that is fitted to its samples.
+        method: How the prices are found: "exact", or "subgradient" for the NUM paper's update.
         overwrite: Whether to replace a result that is in `out`.
 
     Returns:
@@ -62,33 +62,30 @@ def allocate(
         InputError: If the input is wrong, or `out` holds a result that may not be replaced.
         SolverError: If a numerical solver gives no usable answer.
     """
-    for key, value, known in (
-        ("curve", curve, ("auto", "concave")),
-        ("method", method, ("exact", "subgradient")),
-    ):
-        if value not in known:
-            raise InputError(f'there is no {key} "{value}". {suggest(value, known)}')
+    _check_choice("curve", curve, ("auto", "concave"))
+    _check_choice("method", method, ("exact", "subgradient"))
     source = samples if isinstance(samples, pd.DataFrame | pd.Series) else Path(samples)
-    file, warnings = source if isinstance(source, Path) else None, list[str]()
+    file = source if isinstance(source, Path) else None
     named = list(supply) if isinstance(supply, Mapping) else []
+    warnings: list[str] = []
     with noting(warnings):
         table = read_samples(source, resource=named[0] if len(named) == 1 else None)
     resources = tuple(table.columns.drop(["site", "utility", "stderr"]))
 
     with at(str(file or "")):
-        stock = _supply(supply, resources, whole)
+        available = _supply(supply, resources, whole)
         sites, uses, least, estimates = _sites(table, resources)
-        nothing, none = np.zeros(len(resources)), np.zeros((len(sites), len(resources)))
+        zeros = np.zeros(len(resources))
         terms = Terms(
             sites=sites,
             resources=resources,
             uses=uses,
             whole=np.full(len(resources), whole),
-            top=Tier("", stock, nothing, tuple(range(len(sites)))),
+            top=Tier("", available, zeros, tuple(range(len(sites)))),
             floors=np.ceil(least) if whole else least,  # nothing is known below those
-            caps=none + np.inf,
-            held=none,
-            move_cost=nothing,
+            caps=np.full_like(least, np.inf),
+            held=np.zeros_like(least),
+            move_cost=zeros,
             priorities=np.ones(len(sites)),
             method=Subgradient() if method == "subgradient" else None,
             force_concave=curve == "concave",
@@ -113,6 +110,11 @@ def allocate(
         result = Market(market_tables(decision, explain(decision, redraw_seed=0)), record)
         publish(result, folder)
     return result
+
+
+def _check_choice(key: str, value: str, known: tuple[str, ...]) -> None:
+    if value not in known:
+        raise InputError(f'there is no {key} "{value}". {suggest(value, known)}')
 
 
 def _supply(supply: float | Mapping[str, float], resources: tuple[str, ...], whole: bool) -> Floats:
@@ -143,7 +145,10 @@ def _supply(supply: float | Mapping[str, float], resources: tuple[str, ...], who
 def _sites(
     table: pd.DataFrame, resources: tuple[str, ...]
 ) -> tuple[tuple[str, ...], tuple[tuple[int, ...], ...], Floats, Estimates]:
-    """Each site's name, resources, least amounts and estimate. It uses what it has any of."""
+    """Each site's name, resources, least amounts and estimate.
+
+    A site uses the resources of which any of its rows has an amount above zero.
+    """
     site, names = pd.factorize(table["site"])
     amounts = table[list(resources)].to_numpy(dtype=float)
     utility, stderr = (table[column].to_numpy(dtype=float) for column in ("utility", "stderr"))
@@ -152,6 +157,7 @@ def _sites(
     uses: list[tuple[int, ...]] = [(r,) for r in resource.tolist()]
     least = np.zeros(is_used.shape)
 
+    # Sites of one resource are merged all at once, as there may be very many.
     singles, rows = np.flatnonzero(is_single), np.flatnonzero(is_single[site])
     own = site[rows]
     samples = SampleLines.merged(own, amounts[rows, resource[own]], utility[rows], stderr[rows])

@@ -31,7 +31,7 @@ def check_simulation(
     solver: Mapping[str, Any] | None = None,
     step_length: str | None = None,
 ) -> None:
-    """Try a site for the faults that would make its bids wrong, or stop it on a cluster.
+    """Check a site of your own for faults that would make its bids wrong, or fail on a cluster.
 
     It plays the first steps of the incident a few hundred times. It does not start Ray.
 
@@ -43,9 +43,10 @@ def check_simulation(
         step_length: The length of a step, such as "1 hour", for a `model` table that needs one.
 
     Raises:
-        InputError: With a line for each fault. The site may ignore its key, change itself, draw
-            differently with the award, have a forecast or an `exchange` that disagrees with its
-            steps, give values that are not allowed, or be impossible to send to Ray.
+        InputError: If there is any fault, with a line for each. It is a fault to ignore the random
+            key, to change the simulation's own attributes, or to draw other random numbers when
+            the award changes. So is a forecast or an `exchange` that disagrees with the steps, a
+            value that is not allowed, and a site that cannot be sent to Ray.
     """
     usual = np.array(award, float, ndmin=1)
     resources = {f"resource {r}": {"supply": 0, "whole": True} for r in range(len(usual))}
@@ -71,16 +72,16 @@ def _faults(agent: SiteAgent, award: Floats) -> Iterator[str]:
         yield str(error)
 
     def play() -> Any:
-        state = agent.start(moment := Moment(0, 0, 0))[0]
+        moment = Moment(0, 0, 0)
+        state, _, _ = agent.start(moment)
         working = np.tile(award, (_STEPS, 1))
         state = agent.prepare(View(state, moment, Outlook(_STEPS, 1.0, 1)), working)
         outcomes = (agent.act(state, moment._replace(run=n), working) for n in range(8))
         return describe([state, *((outcome.losses, outcome.state) for outcome in outcomes)])
 
     repeats = play() == play()
-    if changed := [
-        name for name, value in _settings(simulation).items() if before.get(name) != value
-    ]:
+    changed = [name for name, value in _settings(simulation).items() if before.get(name) != value]
+    if changed:
         yield f"It changes itself: `{changed[0]}` differs after a few steps. Keep it in the state."
     elif not repeats:
         yield (
@@ -89,9 +90,9 @@ def _faults(agent: SiteAgent, award: Floats) -> Iterator[str]:
         )
     if repeats:  # or nothing further could be compared
         state = simulation.start(int(_KEYS[0]))
-        yield from _of_draws(simulation, state, award)
+        yield from _draw_faults(simulation, state, award)
         # `forecast` builds on `forecast_schedules`, so one fault could show in both.
-        checks = _of_schedules, _of_forecast, _of_mixing
+        checks = _schedule_faults, _forecast_faults, _mixing_faults
         yield from islice(chain(*(check(simulation, state, award) for check in checks)), 1)
 
 
@@ -101,13 +102,11 @@ def _settings(simulation: Simulation) -> dict[str, Any]:
     return {k: describe(v) for k, v in attributes if not (k[0] == "_" and isinstance(v, dict))}
 
 
-def _of_draws(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
+def _draw_faults(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
     keys = _KEYS if simulation.stochastic else _KEYS[:8]
     usual = _outcomes(simulation, state, award, keys)
     if not simulation.stochastic:
-        if any(
-            part.std(axis=0).max(initial=0) > 1e-12 * abs(part).max(initial=0) for part in usual
-        ):
+        if any(map(_varies, usual)):
             yield "Its steps depend on the key, though `stochastic` is False. Set it to True."
         return
     idle = _outcomes(simulation, state, 0 * award, keys)
@@ -129,7 +128,16 @@ def _of_draws(simulation: Simulation, state: State, award: Floats) -> Iterator[s
             return
 
 
-def _outcomes(simulation: Simulation, state: State, award: Floats, keys: Any) -> list[Floats]:
+def _keys(simulation: Simulation) -> Ints:
+    return _KEYS if simulation.stochastic else _KEYS[:1]
+
+
+def _varies(outcomes: Floats) -> bool:
+    """Whether the rows differ by more than rounding."""
+    return bool(outcomes.std(axis=0).max(initial=0) > 1e-12 * abs(outcomes).max(initial=0))
+
+
+def _outcomes(simulation: Simulation, state: State, award: Floats, keys: Ints) -> list[Floats]:
     """Each step's loss, and then the sums of the last state's arrays. Each has a row for a key."""
     losses, sums = np.zeros((_STEPS, len(keys), 1)), np.zeros((len(keys), len(state)))
     for row, key in enumerate(keys.tolist()):
@@ -149,8 +157,8 @@ def _correlation(one: Floats, other: Floats) -> float | None:
     return float(np.mean(found)) if found else None
 
 
-def _of_schedules(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
-    keys = _KEYS if simulation.stochastic else _KEYS[:1]
+def _schedule_faults(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
+    keys = _keys(simulation)
     schedules = _SCHEDULES[:, :, None] * award
     try:
         given = simulation.forecast_schedules(copied(state), schedules.copy(), keys, _DISCOUNT)
@@ -179,7 +187,11 @@ def _loss_later(simulation: Simulation, state: State, schedules: Floats, keys: I
 def _compared(
     method: str, given: Forecast, steps: str, stepped: Forecast, schedules: Floats, later: Bools
 ) -> Iterator[str]:
-    """Spending may be left out once nothing can be lost, which may be so if no loss comes later."""
+    """Where a forecast's means differ from those of the steps.
+
+    A forecast may stop once nothing can be lost. So it may leave out the spending of any step in
+    which, by `later`, no loss is still to come.
+    """
     if not isinstance(given, Forecast):
         raise ContractError(f"{method} gave a {type(given).__name__}, not a Forecast")
     for name, ours, theirs in zip(Forecast._fields, stepped, given, strict=True):
@@ -200,10 +212,10 @@ def _compared(
             )
 
 
-def _of_mixing(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
+def _mixing_faults(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
     if not isinstance(simulation, MixingSimulation):
         return
-    keys = _KEYS if simulation.stochastic else _KEYS[:1]
+    keys = _keys(simulation)
     schedules, shape = _SCHEDULES[:, :, None] * award, (_STEPS, len(simulation.group_sizes()))
     outside = Outside(0.7, np.full(shape, 0.05), np.ones(shape))
     arguments = schedules, keys, _DISCOUNT, outside
@@ -232,8 +244,8 @@ def _of_mixing(simulation: Simulation, state: State, award: Floats) -> Iterator[
         )
 
 
-def _of_forecast(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
-    keys, amounts = _KEYS if simulation.stochastic else _KEYS[:1], np.array([0 * award, award])
+def _forecast_faults(simulation: Simulation, state: State, award: Floats) -> Iterator[str]:
+    keys, amounts = _keys(simulation), np.array([0 * award, award])
     given = np.asarray(simulation.forecast(copied(state), amounts, keys, _STEPS, _DISCOUNT))
     parts = Simulation.forecast_schedules(simulation, state, held(amounts, _STEPS), keys, _DISCOUNT)
     stepped = parts.loss + parts.pending
@@ -248,11 +260,11 @@ def _of_forecast(simulation: Simulation, state: State, award: Floats) -> Iterato
 
 
 def _disagreements(given: Floats, stepped: Floats, noise: float = 4.5) -> Ints:
-    """Where the means over the keys, which are the second axis, differ by more than `noise`
-    standard errors.
+    """Where the means over the keys (axis 1) differ by more than `noise` standard errors and 1%.
 
     A forecast may draw in its own way, or solve less exactly, so long as the means agree.
     """
     error = (given - stepped).std(axis=1) / np.sqrt(stepped.shape[1])
-    means = given.mean(axis=1), stepped.mean(axis=1)
-    return np.argwhere(~(abs(means[0] - means[1]) <= noise * error + 0.01 * abs(means[1])))
+    mean = stepped.mean(axis=1)
+    agrees = abs(given.mean(axis=1) - mean) <= noise * error + 0.01 * abs(mean)  # False for NaN
+    return np.argwhere(~agrees)

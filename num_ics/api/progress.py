@@ -43,6 +43,7 @@ def _bars(console: Console) -> Iterator[list[Progress]]:
 
 
 def _bar(display: bars.Progress, stays: bool) -> Progress:
+    """A listener with a bar of its own, which is hidden when it is full unless it `stays`."""
     task = display.add_task("", visible=False)
 
     def update(label: str, done: int, total: int) -> None:
@@ -62,7 +63,8 @@ def _log(console: Console) -> Iterator[list[Progress]]:
 
     def listener(place: int) -> Progress:
         def update(label: str, done: int, total: int) -> None:
-            parts[place] = f"{label}: {done}/{total}" if done < total or not place else ""
+            is_shown = done < total or place == 0  # the whole stays, and a finished part goes
+            parts[place] = f"{label}: {done}/{total}" if is_shown else ""
 
         return update
 

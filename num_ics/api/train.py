@@ -27,7 +27,7 @@ def train(
     overwrite: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Train a PPO policy on one site's model, and save its weights.
+    """Learn a policy for one site with PPO, save its weights, and compare it with simple rules.
 
     Args:
         scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
@@ -35,8 +35,8 @@ def train(
         site: The name of a site whose model takes the `ppo` solver.
         out: The safetensors file to write, which a solver's `weights` key can then name.
         seed: A seed in place of the scenario's own.
-        steps: The number of decisions to learn from. By default it is as many as made the shipped
-            policy.
+        steps: The number of decisions to learn from. By default it is as many as the bundled
+            policy learned from.
         runs: The number of paired runs in which the policy is then compared with the rules.
         overwrite: Whether to replace `out` if it exists.
         progress: Whether to show progress on standard error.
@@ -50,7 +50,9 @@ def train(
     """
     loaded = load_seeded(scenario, seed)
     sites, path = {entry.name: entry for entry in loaded.sites}, Path(out)
-    if path.is_dir() or (path.exists() and not overwrite):
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file, such as {path / 'policy.safetensors'}.")
+    if path.exists() and not overwrite:
         raise InputError(
             f"{path} exists already. Choose another file, or replace it with --overwrite."
         )
@@ -58,24 +60,23 @@ def train(
         raise InputError(f"`runs` is {runs}. Compare the policies in 2 to {MAX_RUNS:,} runs.")
     if steps is not None and steps < 1:
         raise InputError(f"`steps` is {steps}. Train for at least one step.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{path.parent} cannot be made: {error.strerror}. Choose another."
-        ) from None
 
     with at(loaded.source):
         if site not in sites:
             raise InputError(f'no site is named "{site}". {suggest(site, sites)}')
-        with at(f'site "{site}"'), showing(progress) as (bar, _):
-            model = central(sites[site].model)
-            learn = hazard(model.kind).train if isinstance(model, ModelSettings) else None
-            if learn is None:
-                raise InputError(
-                    "its model has no policy to train. Choose a site that takes `ppo`."
-                )
-            table: pd.DataFrame = learn(
-                model, context(loaded, sites[site]).key, path, steps, runs, bar
+        model = central(sites[site].model)
+        learn = hazard(model.kind).train if isinstance(model, ModelSettings) else None
+        if learn is None:
+            raise InputError(
+                f'site "{site}": its model has no policy to train. Choose a site that takes `ppo`.'
             )
-            return table
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        problem = f"{path.parent} cannot be made: {error.strerror}"
+        raise InputError(f"{problem}. Choose another.") from None
+
+    with at(loaded.source), at(f'site "{site}"'), showing(progress) as (bar, _):
+        key = context(loaded, sites[site]).key
+        table: pd.DataFrame = learn(model, key, path, steps, runs, bar)
+    return table

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coordinator.errors import InputError, suggest
-from num_ics.api.study.questions import Multiple, Questions, is_supply, listed
+from num_ics.api.study.questions import Multiple, Questions, as_list, is_supply
 from num_ics.engine.allocators.choice import check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.results.cases import Labels, column_of
@@ -45,8 +45,11 @@ class Setting:
         resources = self.setup.scenario.resources
         labels: Labels = {}
         for name, resource in resources.items():
-            amount = float(resource.supply) if isinstance(resource.supply, Real) else None
-            amount = amount_of(self.setup, name) if name in self.times else amount
+            amount = None
+            if name in self.times:
+                amount = amount_of(self.setup, name)
+            elif isinstance(resource.supply, Real):
+                amount = float(resource.supply)
             labels[column_of("supply", name, resources)] = amount
         scales = {column_of("scale", name, resources): times for name, times in self.times.items()}
         return labels | scales | self.varied
@@ -55,7 +58,10 @@ class Setting:
         return Case(self.setup, allocator, self.labels | {"allocator": name_of(allocator)})
 
     def with_supply(self, name: str, level: float) -> "Setting":
-        """From one that has the scenario's own. The level is a multiple if that one's is."""
+        """This setting, which must have the scenario's own supply, at another level of it.
+
+        The level is a multiple if the resource is in `times`, and otherwise an amount per step.
+        """
         scenario, times = self.setup.scenario, self.times
         if name in times:
             scenario, times = multiplied(scenario, name, level), {**times, name: level}
@@ -72,15 +78,8 @@ def settings_of(
     varied = dict(vary)
     for path, values in vary.items():
         _check_resource(path, base)
-        labels = [repr(_label(value)) for value in values]
-        are_levels = is_supply(path) and all(isinstance(value, int | float) for value in values)
-        given = asked.levels.get(_resource(path), ()) if is_supply(path) else ()
-        is_asked = bool(given) or path == f"resources.{asked.searched}.supply"
-        # Schedules that are varied can still be multiplied, or searched among their multiples.
-        is_taken = is_asked and (are_levels or not all(isinstance(z, Multiple) for z in given))
-        if is_taken or not values or len(set(labels)) < len(labels):
-            raise InputError(f"`{path}` is varied twice, or not at all. List each value once.")
-        if are_levels:  # the same as giving them under `supply`
+        _check_values(path, values, asked)
+        if _are_levels(path, values):  # the same as giving them under `supply`
             factors.append((path, sorted(varied.pop(path))))
     factors += varied.items()
     check_size(prod(len(values) for _, values in factors) * allocators, 1)
@@ -109,14 +108,15 @@ def by_name(compare: str | Allocator | Sequence[str | Allocator]) -> dict[str, s
 
 
 def values_of(vary: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
-    return {path: listed(given) for path, given in (vary or {}).items()}
+    return {path: as_list(given) for path, given in (vary or {}).items()}
 
 
 def check_size(cases: int, runs: int) -> None:
     if cases > MAX_CASES or cases * runs > MAX_RUNS:
+        each = f" of {runs:,} runs each" if runs > 1 else ""
         raise InputError(
-            f"{cases:,} cases{f' of {runs:,} runs each' * (runs > 1)} are too many. Keep to "
-            f"{MAX_CASES:,} cases and {MAX_RUNS:,} runs in all."
+            f"{cases:,} cases{each} are too many. Keep to {MAX_CASES:,} cases and {MAX_RUNS:,} "
+            "runs in all."
         )
 
 
@@ -152,6 +152,20 @@ def _combinations(
         yield Setting(setup, times, {path: _label(changes[path]) for path in varied})
 
 
+def _are_levels(path: str, values: list[Any]) -> bool:
+    return is_supply(path) and all(isinstance(value, int | float) for value in values)
+
+
+def _check_values(path: str, values: list[Any], asked: Questions) -> None:
+    given = asked.levels.get(_resource(path), ()) if is_supply(path) else ()
+    is_asked = bool(given) or path == f"resources.{asked.searched}.supply"
+    # Schedules that are varied can still be multiplied, or searched among their multiples.
+    can_combine = not _are_levels(path, values) and all(isinstance(z, Multiple) for z in given)
+    has_repeats = len({repr(_label(value)) for value in values}) < len(values)
+    if (is_asked and not can_combine) or has_repeats or not values:
+        raise InputError(f"`{path}` is varied twice, or not at all. List each value once.")
+
+
 def _check_resource(path: str, base: Scenario) -> None:
     """A key under any other name would add a resource that no site uses."""
     table, _, rest = path.partition(".")
@@ -185,12 +199,13 @@ def _check_distinct(settings: Iterable[Setting]) -> None:
     for setting in (each for each in settings if each.times):
         amounts = [v for key, v in setting.labels.items() if key.partition(".")[0] != "scale"]
         earlier = seen.setdefault(repr(amounts), setting.times)
-        for name in (name for name, times in earlier.items() if times != setting.times[name]):
-            raise InputError(
-                f"{earlier[name]:g}x and {setting.times[name]:g}x both come to "
-                f"{amount_of(setting.setup, name):g} {name}. Give multiples that are further "
-                "apart, of a supply above 0."
-            )
+        for name, times in setting.times.items():
+            if times != earlier[name]:
+                raise InputError(
+                    f"{earlier[name]:g}x and {times:g}x both come to "
+                    f"{amount_of(setting.setup, name):g} {name}. Give multiples that are further "
+                    "apart, of a supply above 0."
+                )
 
 
 def _resource(path: str) -> str:
@@ -198,6 +213,7 @@ def _resource(path: str) -> str:
 
 
 def _label(value: Any) -> Any:
+    """A varied value as it stands in a cell of the tables."""
     if when := plain_moment(value):
         return iso(when)
     if isinstance(value, timedelta):

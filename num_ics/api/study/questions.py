@@ -69,8 +69,11 @@ class Questions(NamedTuple):
         return self._replace(searched=names[0])
 
     def most_runs(self, runs: int | None, is_exact: bool) -> int:
-        if runs is None and (self.precision or self.searched):
-            return _MOST_RUNS if self.precision else 2 if is_exact else _SEARCH_RUNS
+        """The runs of each case, or their cap. `is_exact` says that nothing is left to chance."""
+        if runs is None and self.precision:
+            return _MOST_RUNS
+        if runs is None and self.searched:
+            return 2 if is_exact else _SEARCH_RUNS
         if runs is None:
             raise InputError("say how long to go on: give a number of `runs`, or a `precision`.")
         if not isinstance(runs, Integral) or runs < 1:
@@ -79,6 +82,7 @@ class Questions(NamedTuple):
 
 
 def target_of(loss: float | None, share: float, mean: float | None) -> dict[str, Any] | None:
+    """The arguments of `Study.least_supply` for the target, if there is one."""
     Study.check_target(loss, share)
     Study.check_target(mean, None)
     if loss is not None and mean is not None:
@@ -97,13 +101,15 @@ def is_supply(path: str) -> bool:
     return path.startswith("resources.") and path.endswith(".supply")
 
 
-def listed(given: Any) -> list[Any]:
+def as_list(given: Any) -> list[Any]:
+    """One value or many, as a list of Python's own types."""
     is_many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
     values = given if is_many else [given]
     return [value.item() if isinstance(value, np.generic) else value for value in values]
 
 
-def _by_resource(base: Scenario, given: Any, subject: str) -> dict[str, Any]:
+def _by_resource(base: Scenario, given: Any, subject: str) -> dict[str, list[Any]]:
+    """An argument's values under each resource. `subject` names it in messages, with its verb."""
     if given is None:
         return {}
     if not isinstance(given, Mapping):
@@ -118,7 +124,7 @@ def _by_resource(base: Scenario, given: Any, subject: str) -> dict[str, Any]:
     for name in given:
         if name not in base.resources:
             raise InputError(f'no resource is named "{name}". {suggest(name, base.resources)}')
-    return {name: listed(values) for name, values in given.items()}
+    return {name: as_list(values) for name, values in given.items()}
 
 
 def _asks_for_search(levels: list[Any]) -> bool:

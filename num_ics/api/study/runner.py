@@ -1,6 +1,6 @@
 """Makes the runs that a study asks for, here or on Ray, and never one of them twice."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -23,7 +23,8 @@ class Runner(ExitStack):
         folder: Where each finished run is kept.
         resume: Whether to take over the runs that are there.
         listed: The cases that are known beforehand, in the order of their numbers.
-        is_adaptive: Whether the runs depend on what is found, so that their course must be kept.
+        is_adaptive: Whether the runs depend on what is found. If so their course, which is the
+            cases and the number of runs of each, must be stored as well.
         bar: Hears of progress.
     """
 
@@ -80,9 +81,11 @@ class Runner(ExitStack):
         return course
 
     def _number(self, labels: Labels) -> int:
-        number = self._numbers.setdefault(repr(labels), len(self._cases))
-        self._cases += [labels] * (number == len(self._cases))
-        return number
+        """The case's number. One that is new gets the next."""
+        if (key := repr(labels)) not in self._numbers:
+            self._numbers[key] = len(self._cases)
+            self._cases.append(labels)
+        return self._numbers[key]
 
     def _perform(self, cases: dict[int, Case], jobs: list[Job]) -> Iterator[tuple[Job, Trial]]:
         work = Trials({number: (case.setup, case.allocator) for number, case in cases.items()})
@@ -95,8 +98,16 @@ class Runner(ExitStack):
             return zip(jobs, map(work, jobs), strict=True)
         from num_ics.cluster.tasks import fan_out
 
-        # A run's sites take turns in one worker, which so needs the most that any one asks for.
-        asked = (item for site in first.scenario.sites for item in site.requires.items())
-        finished = fan_out(work, jobs, dict(sorted(asked)), first.scenario)
+        finished = fan_out(work, jobs, _request(cases.values()), first.scenario)
         self.callback(finished.close)  # type: ignore[attr-defined]  # ends its tasks before Ray ends
         return finished
+
+
+def _request(cases: Iterable[Case]) -> dict[str, float]:
+    """A run's sites take turns in one worker, so it needs the most that any of them asks for."""
+    request: dict[str, float] = {}
+    for case in cases:
+        for site in case.setup.scenario.sites:
+            for name, amount in site.requires.items():
+                request[name] = max(amount, request.get(name, 0))
+    return request

@@ -20,16 +20,24 @@ from sites.limits import MAX_UNITS
 
 _REACH = 1024  # times the scenario's own supply, beyond which no level is tried
 _TOLERANCE, _EXACT_TOLERANCE = 0.01, 0.001  # of a level, with and without chance
-_SLACK = 0.05  # of the avoidable total, that a level which is not tried might save
-_PILOTS, _FEWEST = (16, 4), 4  # a pilot has the runs over one of these, if that leaves so many
-_MARGIN, _MARGINS = 0.1, 3  # the first step up to a level that is surely enough, and the tries
+_SLACK, _EXACT_SLACK = 0.05, 0.01  # of the avoidable total, that an untried level might save
+_PILOTS = (16, 4)  # pilots use a sixteenth of the runs, and then a quarter
+_FEWEST = 4  # runs in a pilot
+_MARGIN = 0.1  # of the least level: the first step up towards one that is surely enough
+_MARGINS = 3  # such steps at the most
 
 
-class Line:
-    """One setting at any level of the resource. Levels that round to one supply are one setting."""
+class Sweep:
+    """One setting at any level of the resource. Levels that round to one supply are one setting.
+
+    Attributes:
+        resource: The one that is searched.
+        start: The scenario's own level, which is 1 if the levels are multiples.
+        axis: The levels that may be tried.
+    """
 
     def __init__(self, own: Setting, resource: str) -> None:
-        self._own, self._resource = own, resource
+        self._own, self.resource = own, resource
         self._column = column_of("supply", resource, own.setup.resources)
         self._by_level: dict[float, Setting] = {}
         self._by_amount: dict[float, Setting] = {}
@@ -51,7 +59,7 @@ class Line:
 
     def at(self, level: float) -> Setting:
         if level not in self._by_level:
-            setting = self._own.with_supply(self._resource, level)
+            setting = self._own.with_supply(self.resource, level)
             amount = setting.labels[self._column]
             self._by_level[level] = self._by_amount.setdefault(amount, setting)
         return self._by_level[level]
@@ -62,7 +70,7 @@ class Line:
     def _meets_floors(self, level: float) -> bool:
         """Nothing else can be wrong with less of a supply that was accepted."""
         try:
-            self._own.with_supply(self._resource, level)
+            self._own.with_supply(self.resource, level)
         except InputError:
             return False
         return True
@@ -75,94 +83,92 @@ class Search:
         self, settings: Sequence[Setting], allocators: Sequence[str | Allocator], asked: Questions
     ) -> None:
         assert asked.searched
-        self._lines = [Line(setting, asked.searched) for setting in settings]
-        self._allocators, self._resource = allocators, asked.searched
+        self._sweeps = [Sweep(setting, asked.searched) for setting in settings]
+        self._allocators = allocators
         self._target = asked.target and Target(**asked.target)
         self._price = asked.unit_cost.get(asked.searched)
-        self._guesses: dict[tuple[Line, str], float] = {}
+        self._guesses: dict[tuple[Sweep, str], float] = {}
 
     def cases(self, runner: Runner, runs: int) -> tuple[list[Case], list[Labels]]:
         """The cases that were given so many runs, and the labels of those at the answers."""
         found: dict[str, Case] = {}
         answering: list[Labels] = []
         names = [name_of(allocator) for allocator in self._allocators]
-        for line in self._lines:
-            probes = [_Probe(runner, line, each, runs, self._resource) for each in self._allocators]
+        for sweep in self._sweeps:
+            probes = [_Probe(runner, sweep, each, runs) for each in self._allocators]
             answers = [self._answers(probe) for probe in probes]
             # All allocators also get the answer of the one that they are compared with.
             shared = answers[names.index("market") if "market" in names else 0]
             for probe, own in zip(probes, answers, strict=True):
                 for level in [*shared, *own]:
                     probe.losses(level)
-                    answering.append(line.at(level).case(probe.allocator).labels)
+                    answering.append(sweep.at(level).case(probe.allocator).labels)
                 found |= probe.cases
         return list(found.values()), answering
 
     def _answers(self, probe: "_Probe") -> list[float]:
-        line, levels = probe.line, []
-        tolerance = _EXACT_TOLERANCE if line.is_exact else _TOLERANCE
+        """The least level that meets the target and the cheapest, as far as they are asked for."""
+        sweep, levels = probe.sweep, []
+        tolerance = _EXACT_TOLERANCE if sweep.is_exact else _TOLERANCE
         if self._target:
             levels.append(self._least(probe, self._target, tolerance))
         if price := self._price:
-            levels.append(
-                cheapest(
-                    line.axis,
-                    lambda level: float(probe.losses(level).mean()),
-                    lambda level: price * line.amount(level),
-                    line.start,
-                    2 * tolerance,
-                    _SLACK / 5 if line.is_exact else _SLACK,
-                )
+            best = cheapest(
+                sweep.axis,
+                loss=lambda level: float(probe.losses(level).mean()),
+                cost=lambda level: price * sweep.amount(level),
+                start=sweep.start,
+                tolerance=2 * tolerance,
+                slack=_EXACT_SLACK if sweep.is_exact else _SLACK,
             )
+            levels.append(best)
         return levels
 
     def _least(self, probe: "_Probe", target: Target, tolerance: float) -> float:
         """Pilots on the first few runs find where to look, and only all the runs decide."""
-        line, key = probe.line, (probe.line, name_of(probe.allocator))
+        sweep, key = probe.sweep, (probe.sweep, name_of(probe.allocator))
         pilots = [] if key in self._guesses else [probe.runs // part for part in _PILOTS]
         level = None
         for runs in [*(runs for runs in pilots if runs >= _FEWEST), probe.runs]:
-            coarse = tolerance * (probe.runs / runs) ** 0.5  # as the noise is
-            guess = self._guesses.get(key, line.start)
+            coarse = tolerance * (probe.runs / runs) ** 0.5  # in step with the noise
+            guess = self._guesses.get(key, sweep.start)
             step = 2 * coarse * guess if key in self._guesses else guess
 
             def is_enough(level: float, runs: int = runs) -> bool:
                 return target.is_met(probe.losses(level, runs))
 
-            level = least(line.axis, is_enough, guess, step, coarse)
-            self._guesses[key] = line.axis.highest if level is None else level
-        if level is None:
-            return line.start
+            level = least(sweep.axis, is_enough, guess, step, coarse)
+            self._guesses[key] = sweep.axis.highest if level is None else level
+        if level is None:  # no level is enough, so the allocators are compared at the start
+            return sweep.start
         if target.can_be_sure(probe.runs):
             self._try_margins(probe, target, level)
         return level
 
     def _try_margins(self, probe: "_Probe", target: Target, level: float) -> None:
         """Go on upwards, for a level that is enough with 95% confidence."""
-        line = probe.line
-        step = max(_MARGIN * (level or line.start), line.axis.unit)
+        sweep = probe.sweep
+        step = max(_MARGIN * (level or sweep.start), sweep.axis.unit)
         for _ in range(_MARGINS):
             losses = probe.losses(level)
-            if target.is_sure(losses, Intervals.among(probe.seen, line.is_exact).mean(losses)):
+            if target.is_sure(losses, Intervals.among(probe.seen, sweep.is_exact).mean(losses)):
                 return
-            level, step = line.axis.moved(level, step), 2 * step
+            level, step = sweep.axis.moved(level, step), 2 * step
             probe.losses(level)
 
 
 class _Probe:
-    """One allocator's losses along a line. It notes the cases that are given all the runs."""
+    """One allocator's losses along a sweep. It notes the cases that are given all the runs."""
 
-    def __init__(
-        self, runner: Runner, line: Line, allocator: str | Allocator, runs: int, resource: str
-    ) -> None:
-        self._runner, self._resource = runner, resource
-        self.line, self.allocator, self.runs = line, allocator, runs
+    def __init__(self, runner: Runner, sweep: Sweep, allocator: str | Allocator, runs: int) -> None:
+        self._runner = runner
+        self.sweep, self.allocator, self.runs = sweep, allocator, runs
         self.cases: dict[str, Case] = {}
         self.seen: list[Floats] = []
 
     def losses(self, level: float, runs: int | None = None) -> Floats:
-        case, runs = self.line.at(level).case(self.allocator), runs or self.runs
-        label = f"{self.line.amount(level):g} {self._resource} with {name_of(self.allocator)}"
+        case, runs = self.sweep.at(level).case(self.allocator), runs or self.runs
+        label = f"{self.sweep.amount(level):g} {self.sweep.resource} with {name_of(self.allocator)}"
         (trials,) = self._runner.outcomes([case], runs, label)
         losses: Floats = losses_by_site(trials).to_numpy().sum(axis=1)
         if runs == self.runs:

@@ -40,18 +40,19 @@ def study(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Study:
-    """Run every combination of `supply`, `vary` and `compare` on the same disasters.
+    """Compare supplies, allocators and other settings over many runs.
 
-    [Studies](studies.md) has an example of each question that it answers.
+    A case is one combination of `supply`, `vary` and `compare`. Every case meets the same
+    disasters. [Studies](studies.md) has an example of each question that a study answers.
 
     Args:
         scenario: A `Scenario`, a dict of its keys, a TOML file, a folder with a `scenario.toml`, or
             the name of a bundled example.
         out: The [folder](results.md#the-folder) for the tables and the report. By default nothing
             is written.
-        runs: The number of runs of each case or, with `precision`, the most. By default it is 5,000
-            with `precision` and 200 in a search, and otherwise it is required. A study can be
-            resumed with more runs than it had.
+        runs: The number of runs of each case. With `precision` it is the most that may be made,
+            5,000 by default. A search makes 200 by default. Otherwise it is required. A study can
+            be resumed with more runs than it had.
         supply: The levels to try: amounts in units per step, or multiples such as "0.5x" of the
             scenario's rates, deliveries and regional supplies. "search" leaves the levels to the
             study. With several resources, give these under each one's name. By default the supply
@@ -59,20 +60,21 @@ def study(
             scenario's own.
         compare: The allocators: any of "market", "equal", "need", "population" and "fixed", and
             `Allocator`s of your own.
-        vary: A list of values under each path, in the paths of `Scenario.changed`. By default
-            nothing else is varied.
+        vary: Values to try for other keys of the scenario, as in `{"period": [1, 7]}`. Each key is
+            named by its path, as in `Scenario.changed`.
         precision: If given, runs are added until no 95% interval of a mean loss or a difference
             reaches further than this from its estimate. It is a loss, or a share of the mean loss
             such as "5%".
-        target_loss: If given, the findings name the least supply that keeps a run's loss within it.
+        target_loss: If given, the study finds the least supply with which `target_share` of the
+            runs lose at most this much.
         target_share: The share of runs that must keep within `target_loss`.
-        target_mean: If given, the findings name the least supply that keeps the mean loss within
-            it.
+        target_mean: If given, the study finds the least supply whose mean loss is at most this.
         unit_cost: What one unit of the `supply` column costs for a whole run, in the unit of the
-            loss: a number, or one under each resource's name. If given, the findings name the
-            supply with the least loss plus cost.
+            loss. With several resources, give each cost under its resource's name. If given, the
+            study finds the supply with the least loss plus cost.
         seed: A seed in place of the scenario's own.
-        backend: "ray", the default, or "local" for this process. Both give the same numbers.
+        backend: Where the runs are made: on "ray", which is the default, or "local" for this
+            process. Both give the same numbers.
         address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend
             starts its own on this machine.
         resume: Whether to go on with the work that is stored in `out`.
@@ -101,7 +103,7 @@ def study(
     design.check_size(len(cases), most)
     design.check_priced(settings, asked.unit_cost)
     for setting in settings:
-        sizes_of(setting.setup)
+        sizes_of(setting.setup)  # which refuses a wrong size now, and not after the first run
     search = Search(settings, list(allocators.values()), asked) if asked.searched else None
     record = _record(base, settings, cases, allocators, asked) | {"runs": most}
 

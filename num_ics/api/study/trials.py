@@ -19,6 +19,7 @@ from num_ics.scenario.messages import at
 from num_ics.scenario.season import files
 from num_ics.scenario.setup import Setup
 
+# For each measure of a site's size: its key in the scenario, and its method in the simulation.
 _SIZES = {"head": ("residents", "num_ics_population"), "hectare": ("hectares", "num_ics_hectares")}
 
 
@@ -51,13 +52,15 @@ class Trials:
 
 
 def _observed(setup: Setup) -> list[Any]:
+    """The sites' `observed` tables. A season sends the files of its own sites itself."""
     return [] if setup.season else [site.observed for site in setup.scenario.sites]
 
 
 def _received(
     cases: Mapping[int, tuple[Setup, str | Allocator]], contents: Mapping[Path, bytes]
 ) -> Trials:
-    setups = [setup for setup, _ in cases.values() if not setup.season]  # which brings its own
+    """The trials on a worker, with their observations pointed at copies of the files."""
+    setups = [setup for setup, _ in cases.values() if not setup.season]
     restored = files.restored([_observed(setup) for setup in setups], contents)
     for setup, observed in zip(setups, restored, strict=True):
         pairs = zip(setup.scenario.sites, observed, strict=True)

@@ -6,7 +6,7 @@ import num_ics
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"out": "."}, "exists already"),
+        ({"out": "."}, "is a folder"),
         ({"steps": 0}, "`steps` is 0"),
         ({"runs": 1}, "`runs` is 1"),
     ],
@@ -20,4 +20,5 @@ def test_bad_requests_are_refused_before_any_training(towns, tmp_path, options, 
 @pytest.mark.parametrize("keys", [{}, {"model": {"kind": "lattice"}}])
 def test_a_model_with_no_policy_is_refused(leaks, tmp_path, keys):
     with pytest.raises(num_ics.InputError, match="no policy to train"):
-        num_ics.train(leaks({"size": 1} | keys), "a", tmp_path / "policy")
+        num_ics.train(leaks({"size": 1} | keys), "a", tmp_path / "new" / "policy")
+    assert not (tmp_path / "new").exists()
