@@ -5,10 +5,6 @@ import inspect
 import pydoc
 import re
 import runpy
-import shlex
-import sys
-import tomllib
-from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -18,30 +14,18 @@ import num_ics
 from num_ics.cli.commands import app
 from num_ics.results.tables import TABLES
 from num_ics.scenario.loading import examples
-from num_ics.scenario.setup import Setup
 from sites.hazards.registry import BUILT_IN, hazard
 from sites.settings import Settings
 
-ROOT = Path(__file__).parents[1]
+from .snippets import BLOCK, PAGES, ROOT, SCRIPTS, run_script, run_snippets, snippets
+
 PACKAGES = {"coordinator", "sites", "num_ics"}
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = runpy.run_path(str(ROOT / "tools/reference.py"))
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-SMALL = {
-    "run": ["--backend", "local"],
-    "study": ["--backend", "local", "--runs", "2"],
-    "train": ["--steps", "1", "--runs", "2"],
-}
 
 
 def quoted(*pages):
     text = BLOCK.sub("", "".join((ROOT / "docs" / f"{page}.md").read_text() for page in pages))
     return {word for span in re.findall(r"`(.+?)`", text) for word in re.findall(r"[\w-]+", span)}
-
-
-def skip_without_extras(source):
-    if "import starsim" in source:
-        pytest.importorskip("starsim", reason="needs the `starsim` extra")
 
 
 def settings_in(annotation):
@@ -60,22 +44,7 @@ SETTINGS = sorted(set().union(*map(settings_in, TOP)), key=repr)
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_snippet_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "snippet"}
-    for language, title, text in BLOCK.findall(page.read_text()):
-        if title:
-            Path(title).parent.mkdir(exist_ok=True)
-            Path(title).write_text(text)
-        if language == "toml" and text.startswith("# fragment"):
-            assert tomllib.loads(text)
-        elif language == "toml":
-            assert Setup(num_ics.Scenario(**tomllib.loads(text))).agents
-        elif language == "python":
-            skip_without_extras(text)
-            exec(text, names)
-        elif language == "sh":
-            for line in re.findall(r"^num-ics (.*)", text, re.MULTILINE):
-                words = shlex.split(line, comments=True)
-                assert not app([*words, *SMALL.get(words[0], [])], standalone_mode=False)
+    run_snippets(snippets(page.read_text()))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -210,13 +179,10 @@ def test_every_public_name_flag_example_and_column_is_described():
         assert not set(importlib.import_module(f"num_ics.{module}").__all__) - quoted(page)
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name)
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda s: s.name)
 def test_every_example_script_runs_on_the_public_api(script, tmp_path, monkeypatch, capsys):
     source = script.read_text()
     assert not re.search(r"^(from|import) (sites|coordinator|num_ics\.)", source, re.MULTILINE)
-    skip_without_extras(source)
-    flags = ["--quick"] * ("--quick" in source) + ["--out", "out"] * ("--out" in source)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [script.name, *flags])
-    runpy.run_path(str(script), run_name="__main__")
+    run_script(script)
     assert capsys.readouterr().out or any(tmp_path.iterdir())
