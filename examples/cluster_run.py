@@ -1,19 +1,22 @@
-"""Run many towns in three regions on Ray. If it is cut short, the same line goes on with it."""
+"""Run many towns in three regions on Ray. If it is cut short, run it again to go on."""
 
 import argparse
 
 import num_ics
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--address", help="HOST:PORT of a cluster; without it, an embedded Ray")
-parser.add_argument("--out", default="results/cluster")
-parser.add_argument("--quick", action="store_true", help="3 towns in place of 60")
+parser.add_argument("--address", help="HOST:PORT of a cluster; without it, Ray is started here")
+parser.add_argument("--out", help="results/cluster, or with --quick results/cluster-quick")
+parser.add_argument("--quick", action="store_true", help="2 towns in one region, for 10 steps")
 options = parser.parse_args()
+out = options.out or ("results/cluster-quick" if options.quick else "results/cluster")
 
-count, regions = 3 if options.quick else 60, ["north", "centre", "south"]
+count, steps, regions = 60, 20, ["north", "centre", "south"]
+if options.quick:
+    count, steps, regions = 2, 10, ["north"]
 population = {"teen": 20, "adult": 50, "elderly": 30}
 scenario = num_ics.Scenario(
-    steps=20,
+    steps=steps,
     period=5,
     horizon=20,
     resources={"doses": {"supply": count, "whole": True}},
@@ -22,7 +25,7 @@ scenario = num_ics.Scenario(
         {
             "name": f"town-{n}",
             "uses": "doses",
-            "region": regions[n % 3],
+            "region": regions[n % len(regions)],
             "model": {"kind": "epidemic", "population": population, "infected": 1 + n % 7},
         }
         for n in range(count)
@@ -30,5 +33,5 @@ scenario = num_ics.Scenario(
     faults={"deadline": 600, "on_failure": "stale"},
 )
 
-run = num_ics.run(scenario, options.out, address=options.address, resume=True)
+run = num_ics.run(scenario, out, address=options.address, resume=True)
 print(run.regions.pivot(index="step", columns="region", values="price"))

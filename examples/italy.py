@@ -34,28 +34,27 @@ This is an illustration, not a finding about 2021. Nothing is fitted to what hap
 - that under both ways of sharing, each region gives its doses to the ages that save most lives;
 - that only deaths within the 180 days count."""
 FOUND, POSITIVE_DAYS, AWAY = 1 / 3, 25, 0.02
+PEOPLE, DELIVERIES = "platea.csv", "consegne-vaccini-latest.csv"
+CASES = "dpc-covid19-ita-regioni-20210104.csv"
+CONTACTS, AGES = "contact_matrix_18.csv", "age_distribution_18.csv"
 
 
 def scenario(folder: Path, supply: float, days: int = 180) -> num_ics.Scenario:
     """Italy with so many times the real deliveries."""
-    people, cases = folder / "platea.csv", folder / "dpc-covid19-ita-regioni-20210104.csv"
-    deliveries = folder / "consegne-vaccini-latest.csv"
+    people, cases, deliveries = folder / PEOPLE, folder / CASES, folder / DELIVERIES
     courses = {"file": deliveries, "column": "numero_dosi", "times": supply / 2}
     courses |= {"before": "stock", "negative": "subtract"}
 
     sizes = pd.read_csv(people).groupby("reg")["totale_popolazione"].sum()
     mixing = {a: (AWAY * sizes.drop(a) / sizes.drop(a).sum()).to_dict() for a in sizes.index}
     daily = 1 / FOUND / POSITIVE_DAYS
+    fatality = {f"{age}-{age + 9}": 0.004 * 3 ** (age / 10 - 5) for age in range(0, 80, 10)}
+    fatality["80+"] = 0.004 * 3**3
     model = {
         "kind": "seir",
         "population": people,
-        "contacts": {
-            "file": folder / "contact_matrix_18.csv",
-            "bands": 5,
-            "people": folder / "age_distribution_18.csv",
-        },
-        "fatality": {f"{age}-{age + 9}": 0.004 * 3 ** (age / 10 - 5) for age in range(0, 80, 10)}
-        | {"80+": 0.004 * 3**3},
+        "contacts": {"file": folder / CONTACTS, "bands": 5, "people": folder / AGES},
+        "fatality": fatality,
         "exposed": {"file": cases, "column": "totale_positivi", "times": 3 * daily},
         "infected": {"file": cases, "column": "totale_positivi", "times": 5 * daily},
         "immune": {"file": cases, "column": "dimessi_guariti", "times": 1 / FOUND},
@@ -89,6 +88,9 @@ def main() -> None:
     if arguments.folder is None:
         parser.print_help()
         return
+    for name in PEOPLE, DELIVERIES, CASES, CONTACTS, AGES:
+        if not (arguments.folder / name).is_file():
+            parser.error(f"there is no {name} in {arguments.folder}. See --help for its source.")
     print(ASSUMPTIONS, end="\n\n")
     deaths = {}
     for label, supply in {"half": 0.5, "real": 1, "twice": 2}.items():

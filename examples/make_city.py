@@ -27,12 +27,11 @@ def layers() -> dict[str, np.ndarray]:
     vegetation[patch(9, 3, 4, 3.5) | patch(1, 37, 2.5, 4)] = WATER
 
     # Fires start most often beside the two roads, and in forest.
-    to_road = np.minimum(
-        np.abs(ROW - 7 + 0.15 * (COLUMN - 16)), np.abs(COLUMN - 23 - 0.2 * (ROW - 13))
-    )
-    chance = (0.02 + 0.2 * np.exp(-(to_road**2) / 2)) * np.array([0, 1.5, 1, 0.2, 0.1, 0])[
-        vegetation
-    ]
+    to_east_road = np.abs(ROW - 7 + 0.15 * (COLUMN - 16))
+    to_south_road = np.abs(COLUMN - 23 - 0.2 * (ROW - 13))
+    to_road = np.minimum(to_east_road, to_south_road)
+    by_vegetation = np.array([0, 1.5, 1, 0.2, 0.1, 0])
+    chance = (0.02 + 0.2 * np.exp(-(to_road**2) / 2)) * by_vegetation[vegetation]
     cost = np.where(vegetation == CITY, 1, 0.001)
     return {"vegetation": vegetation, "cost": cost, "likelihood": chance.round(3)}
 

@@ -35,9 +35,8 @@ def by_band(years: pd.DataFrame, starts: list[int]) -> pd.DataFrame:
 
 def tables() -> dict[str, pd.DataFrame]:
     alive = 1 / (1 + np.exp((AGES - REGIONS[["age"]].to_numpy()) / 6))
-    years = pd.DataFrame(alive / alive.sum(axis=1)[:, None], REGIONS.index).mul(
-        REGIONS["people"], 0
-    )
+    shares = pd.DataFrame(alive / alive.sum(axis=1)[:, None], REGIONS.index)
+    years = shares.mul(REGIONS["people"], axis=0)
     people = by_band(years, [0, 20, 40, 60, 70, 80]).round().astype(int)
 
     # People meet those of their own age, those a generation away, and at work any adult.
@@ -52,9 +51,8 @@ def tables() -> dict[str, pd.DataFrame]:
     # Commuting grows with the people at both ends, and falls with distance.
     where, sizes = REGIONS[["east", "north"]].to_numpy(), REGIONS["people"].to_numpy()
     distance = np.linalg.norm(where[:, None] - where, axis=2)
-    flows = pd.DataFrame(
-        1e-7 * np.outer(sizes, sizes) * np.exp(-distance / 60), *[REGIONS.index] * 2
-    )
+    gravity = 1e-7 * np.outer(sizes, sizes) * np.exp(-distance / 60)
+    flows = pd.DataFrame(gravity, REGIONS.index, REGIONS.index)
     commuters = flows.rename_axis(index="home", columns="work").stack().round(-1).astype(int)
 
     fatality = pd.Series(2e-5 * 3.0 ** np.arange(9), contacts.index).round(6)

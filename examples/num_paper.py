@@ -53,9 +53,8 @@ def curves(run):
 
 def counts(run, *measures):
     figure = Figure(figsize=(6.4, 2.4 * len(measures) + 1), layout="constrained")
-    for axes, measure in zip(
-        figure.subplots(len(measures), squeeze=False).flat, measures, strict=True
-    ):
+    panels = figure.subplots(len(measures), squeeze=False).flat
+    for axes, measure in zip(panels, measures, strict=True):
         rows = run.counts[run.counts["measure"] == measure]
         rows.pivot(index="step", columns="site", values="value").plot(ax=axes, ylabel=measure)
     return figure

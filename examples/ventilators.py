@@ -1,13 +1,13 @@
 """What do states gain by lending ventilators, and what do three days on the road cost?
 
-usage: ventilators.py [FOLDER]
+python examples/ventilators.py [FOLDER] [--quick]
 
 FOLDER holds AllStates.csv and ventilator_table_calculated.csv from Bertsimas and others
 (github.com/COVIDAnalytics/ventilator-allocation). Half of a state's ventilators are taken to be
 free. Without a folder, eight fictional states have waves that peak in turn.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,8 @@ import pandas as pd
 import num_ics
 
 DAYS = pd.date_range("2020-04-15", "2020-05-31")
+# The share of its ventilators that each state lends, and the days that they spend on the road.
+CASES = [(0, 0), (0.05, 0), (0.05, 3), (0.1, 0), (0.1, 3)]
 
 
 def published(folder):
@@ -37,9 +39,9 @@ def fictional():
 def shortfall(demand, free, lend, lead_time=0):
     """The ventilator-days of demand that are not met."""
     scenario = num_ics.Scenario(
-        start_date=DAYS[0].date(),
+        start_date=demand.index[0].date(),
         step_length="1 day",
-        steps=len(DAYS),
+        steps=len(demand),
         period=1,
         horizon="14 days",
         market={"bids": "schedule"},
@@ -59,8 +61,24 @@ def shortfall(demand, free, lend, lead_time=0):
     return num_ics.run(scenario, backend="local", progress=False).loss
 
 
-if __name__ == "__main__":
-    states = published(Path(sys.argv[1])) if sys.argv[1:] else fictional()
-    for lend, lead_time in (0, 0), (0.05, 0), (0.05, 3), (0.1, 0), (0.1, 3):
-        short = shortfall(*states, lend, lead_time)
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path, nargs="?", help="the folder of the two files")
+    parser.add_argument("--quick", action="store_true", help="five days, and two of the cases")
+    arguments = parser.parse_args()
+    try:
+        demand, free = published(arguments.folder) if arguments.folder else fictional()
+    except FileNotFoundError as error:
+        parser.error(f"there is no {error.filename}. See --help for where to get it.")
+    cases = CASES
+    if arguments.quick:
+        demand, cases = demand.head(5), [CASES[0], CASES[-1]]
+    for lend, lead_time in cases:
+        short = shortfall(demand, free, lend, lead_time)
         print(f"lend {lend:.0%}, {lead_time} days on the road: {short:,.1f} ventilator-days short")
+
+
+if __name__ == "__main__":
+    main()
