@@ -8,6 +8,7 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from types import CodeType
 from typing import Any, TypeVar, cast
@@ -18,6 +19,7 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime.nrt import rtsys
 from numba.extending import register_jitable
 
 from sites.activity import report
@@ -28,8 +30,8 @@ logger = logging.getLogger(__name__)
 
 _COMPILING = "Compiling the model, which later runs need not do"
 
-# `_Callee` leans on numba's internals, so other releases compile in numba's own, slower way.
-_LINKS_CALLEES = numba.__version__.startswith("0.68.")
+# `_Callee` and `_load_only` lean on numba's internals. Other releases go numba's own, slower way.
+_KNOWN_INTERNALS = numba.__version__.startswith("0.68.")
 
 _warned = False
 _inner_kernels: set[Any] = set()
@@ -80,7 +82,7 @@ class _Kernel(CPUDispatcher):
 
     @property
     def _numba_type_(self) -> Any:
-        return types.Dispatcher(self._callee if _LINKS_CALLEES else self)
+        return types.Dispatcher(self._callee if _KNOWN_INTERNALS else self)
 
 
 class _Callee(CPUDispatcher):
@@ -128,12 +130,21 @@ class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         found = None
         try:
-            found = super().load_overload(sig, target_context)
+            load = self._load_only if _KNOWN_INTERNALS else super().load_overload
+            found = load(sig, target_context)
         except OSError as error:
             _warn_once(self.cache_path, error.strerror or str(error))
         if found is None:
             report(_COMPILING, 0, 1)
         return found
+
+    def _load_only(self, sig: Any, target_context: Any) -> Any:
+        """numba would first get its whole compiler ready, which takes longer than loading does."""
+        # These two define the symbols to which compiled code may refer.
+        import_module("numba.cpython.hashing")
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         report(_COMPILING, 1, 1)

@@ -1,6 +1,8 @@
 import errno
 import os
 import runpy
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -73,6 +75,17 @@ def test_a_sound_disk_keeps_the_code(load, caplog):
     assert again(3) == 7
     assert again.stats.cache_hits
     assert not caplog.records
+
+
+def test_kept_code_runs_in_a_process_that_has_compiled_nothing(load, tmp_path):
+    (tmp_path / "again.py").write_text(
+        "import numpy as np\nfrom sites.compiled import kernel\n"
+        "@kernel\ndef ones(n, word): return np.ones(n).sum() + (hash(word) == 0)\n"
+        "print(ones(3, 'a'), len(ones.stats.cache_hits))"
+    )
+    line = [sys.executable, tmp_path / "again.py"]
+    printed = [subprocess.check_output(line, text=True).strip() for _ in range(2)]
+    assert printed == ["3.0 0", "3.0 1"]
 
 
 def test_an_edit_to_a_callee_in_another_file_is_noticed(load, tmp_path):
