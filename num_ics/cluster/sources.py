@@ -7,6 +7,7 @@ import sysconfig
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from importlib.abc import MetaPathFinder, SourceLoader
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import find_spec, resolve_name
@@ -167,11 +168,13 @@ def _is_own(module: Source) -> bool:
     if module.name.partition(".")[0] in _NEVER_SENT:
         return False
     if module.file:
-        return module.file.endswith(".py") and not _is_installed(Path(module.file))
-    return bool(module.folders) and not any(_is_installed(Path(f)) for f in module.folders or ())
+        return module.file.endswith(".py") and not _is_installed(module.file)
+    return bool(module.folders) and not any(map(_is_installed, module.folders or ()))
 
 
-def _is_installed(path: Path) -> bool:
+@cache  # as each parcel asks about thousands of modules
+def _is_installed(place: str) -> bool:
+    path = Path(place)
     return bool(
         {"site-packages", "dist-packages"} & {*path.parts}
         or _LIBRARIES & {*path.parents}

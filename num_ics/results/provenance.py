@@ -24,10 +24,11 @@ from sites.files.maps.sources import sidecars
 _PACKAGES = ("num-ics", "numpy", "scipy", "numba", "osqp", "highspy", "ray", "torch")
 _DEEPEST = 12  # into a user's own objects, which may refer to one another
 _SHALLOW = 4  # into what a function or an allocator holds, which may be anything in the program
+_version = cache(version)  # which reads a package's whole description
 
 
 def versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    return {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
 
 
 def digest(path: Path) -> str:

@@ -15,7 +15,7 @@ from num_ics.market.terms import Terms
 from num_ics.market.timetable import Timetable
 from num_ics.market.trading import Trade
 from num_ics.results import in_time
-from num_ics.results.tables import COLUMNS, Row, Tables, table
+from num_ics.results.tables import COLUMNS, Row, Tables, table, table_of_columns
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.estimates import Estimates
 from sites.files.tables.text import listed
@@ -101,8 +101,7 @@ def samples_table(
 
 def _of_columns(name: str, step: int, *columns: Any) -> pd.DataFrame:
     """A table from its columns after the first, which is the step."""
-    every = zip(COLUMNS[name].items(), (np.full(len(columns[0]), step), *columns), strict=True)
-    return pd.DataFrame({key: pd.Series(values, dtype=kind) for (key, kind), values in every})
+    return table_of_columns(name, (np.full(len(columns[0]), step), *columns))
 
 
 def _named(names: tuple[str, ...], numbers: Ints) -> Array:

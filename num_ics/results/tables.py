@@ -1,8 +1,10 @@
 """Every result table and its columns. `make docs` writes them into docs/results.md."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 Tables = dict[str, pd.DataFrame]
@@ -375,7 +377,22 @@ TABLES = PERIOD_TABLES | PLAN_TABLES | STUDY_TABLES
 
 
 def table(name: str, rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows), columns=list(COLUMNS[name])).astype(COLUMNS[name])
+    columns = list(zip(*rows, strict=True))
+    return table_of_columns(name, columns) if columns else _empty(name).copy()
+
+
+def table_of_columns(name: str, columns: Iterable[Any]) -> pd.DataFrame:
+    """Likewise from its columns. Converting a whole frame would take five times as long."""
+    typed: dict[str, Any] = {
+        key: pd.Series(values, dtype=str).array if kind is str else np.array(values, kind)
+        for (key, kind), values in zip(COLUMNS[name].items(), columns, strict=True)
+    }
+    return pd.DataFrame(typed, copy=False)
+
+
+@cache
+def _empty(name: str) -> pd.DataFrame:
+    return table_of_columns(name, [[] for _ in COLUMNS[name]])
 
 
 class Ledger:
