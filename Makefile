@@ -7,8 +7,11 @@ READY := .venv/.installed
 demo: $(READY)
 	$(BIN)/num-ics run demo --out results/demo --overwrite
 
+# Tests start hundreds of processes, which might otherwise each compile the source anew.
+# tests/conftest.py sets the order of the files.
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m compileall -q coordinator sites num_ics
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -56,7 +56,7 @@ def scenario(folder, kind, observed=None, **keys):
 
 
 def loss(described):
-    return num_ics.run(described).losses["loss"].sum()
+    return num_ics.run(described, backend="local").losses["loss"].sum()
 
 
 @pytest.mark.parametrize("kind", KINDS)
