@@ -11,10 +11,11 @@ from threadpoolctl import threadpool_limits
 
 from coordinator.arrays import Ints
 from num_ics.cluster.parcels import fetch, pack, unpack
-from num_ics.engine.failures import attempt
+from num_ics.engine.failures import Failure, attempt
 from num_ics.market.hosts import Host, SiteHost
 
 _HEAVY = 0.5  # seconds for a block of rollouts, beyond which other cores are worth their start-up
+_TURN = 0.5  # seconds of work after which an actor reports back, so that progress shows
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,14 @@ class SiteActor(SiteHost):
         for site in warm_ups:
             attempt(self.agents[site].warm_up)  # a fault shows again in the work, and is named
 
-    def work(self, site: int, method: str, arguments: Sequence[Any]) -> Any:
-        return attempt(super().work, site, method, arguments)
+    def work_through(self, calls: Sequence[tuple[int, str, Sequence[Any]]]) -> list[Any]:
+        """The answers to the first of these calls, until time is up or one gives a `Failure`."""
+        answers, stop = [], time.monotonic() + _TURN
+        for call in calls:
+            answers.append(attempt(self.work, *call))
+            if isinstance(answers[-1], Failure) or time.monotonic() > stop:
+                break
+        return answers
 
 
 class _IdleCores:

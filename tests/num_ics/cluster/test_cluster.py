@@ -192,6 +192,19 @@ def test_a_death_in_look_ahead_does_not_lose_the_neighbours_samples(
     assert_same(run(leaks(*sites, noise=0.3)), local(leaks(*range(1, 11), noise=0.3)))
 
 
+def test_of_many_sites_in_one_call_the_one_that_kills_its_actor_is_named(
+    cluster, leaks, monkeypatch
+):
+    def die(method, age, step):
+        if method == "forecast":
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    monkeypatch.setattr("ray.cluster_resources", lambda: {"CPU": 1})
+    scenario = leaks(1, 2, {"size": 3, "hook": die}, *range(4, 11), faults={"retries": 0})
+    with pytest.raises(num_ics.SiteError, match='site "c" failed at step 0: its process died'):
+        run(scenario)
+
+
 def test_schedules_with_stock_travel_and_mixing_outlive_an_actor(cluster, tmp_path, assert_same):
     class Town(num_ics.MixingSimulation):
         def __init__(self, share, marker=None):
