@@ -10,10 +10,13 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, chdir, contextmanager, nullcontext, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from coordinator.errors import InputError
+from coordinator.errors import InputError, SiteError
+
+logger = logging.getLogger(__name__)
 
 _PATIENCE = 5  # seconds for an address to answer
 
@@ -30,9 +33,18 @@ def connected(address: str | None) -> Iterator[None]:
         raise InputError("Ray is running in this process already. Drop the address to use it.")
     if not running:
         _ours.enter_context(_embedded() if address is None else _joined(address))
+    if not _users:
+        _ours.enter_context(_without_auto_start())
     _users += 1
     try:
         yield
+    except Exception as error:
+        if sys.modules["ray"].is_initialized() and type(error) is not ConnectionError:
+            raise
+        raise SiteError(
+            "the connection to the cluster was lost. If the work has an output folder, what was "
+            "finished is kept there, and --resume goes on from it."
+        ) from error
     finally:
         _users -= 1
         if not _users:
@@ -80,6 +92,18 @@ def at_home(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
+def _without_auto_start() -> Iterator[None]:
+    """Once a connection is lost, Ray's next call would start a Ray that is open to the network."""
+    from ray._private import auto_init_hook
+
+    before, auto_init_hook.enable_auto_connect = auto_init_hook.enable_auto_connect, False
+    try:
+        yield
+    finally:
+        auto_init_hook.enable_auto_connect = before
+
+
+@contextmanager
 def _private_folder() -> Iterator[str]:
     # Sockets live under this folder, and their paths may have only about a hundred characters.
     short = len(tempfile.gettempdir()) <= 20 or not os.access("/tmp", os.W_OK)
@@ -91,6 +115,11 @@ def _private_folder() -> Iterator[str]:
 
 @contextmanager
 def _embedded() -> Iterator[None]:
+    if cluster := os.environ.get("RAY_ADDRESS"):  # as Ray sets it for a job
+        logger.warning(
+            f"RAY_ADDRESS names the cluster at {cluster}, but this work stays on this machine. "
+            "Give the address `auto` to use that cluster."
+        )
     with quiet() as folder:
         import ray
 
@@ -109,6 +138,11 @@ def _embedded() -> Iterator[None]:
 
 @contextmanager
 def _joined(address: str) -> Iterator[None]:
+    if address.startswith("ray://") and not find_spec("grpc"):
+        raise InputError(
+            f"the address {address} needs Ray Client. Install num-ics with its `cluster` extra, "
+            'here and on the head node: pip install ".[cluster]"'
+        )
     if address != "auto":
         _knock(address)
     import ray
@@ -120,7 +154,8 @@ def _joined(address: str) -> Iterator[None]:
         ray.shutdown()
         raise InputError(
             f"the cluster at {address} cannot be joined: {str(error).strip()}\n"
-            "Check the address and the token, and that its Ray and Python are the same as here."
+            "Check the address and the token, and that its Ray and Python are the same as here. "
+            "The usual addresses are HOST:6379 on a node, and ray://HOST:10001 from elsewhere."
         ) from None
     try:
         yield
@@ -148,7 +183,9 @@ def _knock(address: str) -> None:
         if not parts.hostname or not parts.port:
             raise ValueError
     except ValueError:
-        raise InputError(f'"{address}" is not an address. Give HOST:PORT, or auto.') from None
+        raise InputError(
+            f'"{address}" is not an address. Give HOST:PORT, ray://HOST:PORT or auto.'
+        ) from None
     try:
         with socket.create_connection((parts.hostname, parts.port), _PATIENCE) as line:
             line.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")  # how every gRPC client begins

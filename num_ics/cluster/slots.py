@@ -49,9 +49,9 @@ class ActorSlot:
         return self.actor.call.remote("load", *self.contents)
 
     def stop(self) -> None:
-        if self.actor is not None:
+        if self.actor is not None and ray.is_initialized():
             ray.kill(self.actor)
-            self.actor = None
+        self.actor = None
 
     def is_alive(self) -> bool:
         try:

@@ -76,14 +76,18 @@ def alive(process):
         return False
 
 
-def test_it_starts_again_in_one_process_and_leaves_no_setting_behind(leaks, assert_same):
+def test_it_starts_again_in_one_process_and_leaves_no_setting_behind(
+    leaks, assert_same, monkeypatch, caplog
+):
     import ray
 
+    monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:9")
     scenario, before = leaks(9, 4, noise=0.3), dict(os.environ)
     assert_same(num_ics.run(scenario), num_ics.run(scenario, backend="local"))
     assert_same(num_ics.study(scenario, runs=3), num_ics.study(scenario, runs=3, backend="local"))
     asked = {"target_mean": 4, "unit_cost": 1, "precision": "5%", "runs": 4, "compare": "need"}
     assert_same(num_ics.study(scenario, **asked), num_ics.study(scenario, backend="local", **asked))
     assert not ray.is_initialized()
+    assert "Give the address `auto` to use that cluster" in caplog.text
     assert {name: os.environ.get(name) for name in before} == before
     assert "RAY_AUTH_TOKEN" not in os.environ.keys() - before.keys()
