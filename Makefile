@@ -23,9 +23,16 @@ docs: $(READY)
 	$(BIN)/python tools/reference.py
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
-# One at a time: timings taken side by side disturb each other.
+# One at a time, as timings taken side by side disturb each other. Each script's output is also kept
+# in build/bench/. A failure is reported at the end, so that it does not cost the others' figures.
+bench: SHELL := bash
 bench: $(READY)
-	for script in benchmarks/*.py; do echo "== $$script"; $(BIN)/python $$script || exit; done
+	@mkdir -p build/bench; set -o pipefail; failed=; \
+	for script in benchmarks/*.py; do \
+	  echo "== $$script, at $$((SECONDS / 60)) minutes"; \
+	  $(BIN)/python -u $$script | tee build/bench/$$(basename $$script .py).txt || failed+=" $$script"; \
+	done; \
+	echo "== $$((SECONDS / 60)) minutes in all$${failed:+. Failed:$$failed}"; [[ -z $$failed ]]
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -2,6 +2,8 @@
 
 import sys
 
+from support import print_allocators
+
 import num_ics
 
 RUNS = int(sys.argv[1]) if len(sys.argv) > 1 else 100
@@ -17,8 +19,4 @@ for title, scenario, target in [
 ]:
     study = num_ics.study(scenario, runs=RUNS)
     print(f"{title}, {RUNS} runs (target: {target})")
-    for row in study.summary.itertuples():
-        print(f"  {row.allocator}: {row.loss_mean:.1f} ({row.loss_low:.1f} to {row.loss_high:.1f})")
-    for row in study.differences.itertuples():
-        interval = f"{row.difference:+.1f}, {row.difference_low:+.1f} to {row.difference_high:+.1f}"
-        print(f"  market / {row.against}: {row.ratio:.3f} ({interval}, {row.verdict})")
+    print_allocators(study)

@@ -1,8 +1,8 @@
 """Regions that infect one another and share a stock of vaccine.
 
 It prints the deaths that the market averts in ten such regions, over what a central optimiser of
-the whole model averts. `--fresh N` takes N other instances. `--scale` instead times one market
-among 300 and among 3,000 regions.
+the whole model averts. It then times one market among 300 and among 3,000 regions. Name `optimum`
+or `scale` to run only that part.
 """
 
 import resource
@@ -158,8 +158,8 @@ def scale():
 
 
 if __name__ == "__main__":
-    if "--scale" in sys.argv:
+    parts = sys.argv[1:] or ["optimum", "scale"]
+    if "optimum" in parts:
+        against_the_optimiser(0)
+    if "scale" in parts:
         scale()
-    else:
-        for seed in range(1, 1 + int(sys.argv[2])) if "--fresh" in sys.argv else [0]:
-            against_the_optimiser(seed)

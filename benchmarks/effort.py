@@ -10,11 +10,11 @@ ground no way of sampling can save.
 import argparse
 import time
 
-from scipy import stats
-
 import num_ics
+from sites.intervals import Estimate
 
 EXAMPLES = ("four-fires", "two-fires", "five-towns", "forest", "two-fires:schedule")
+EXAMPLES += ("random-fires", "fire-season")
 METHODS = {
     "full": {"sampling.stop": "never"},
     "early": {"sampling.stop": "early"},
@@ -42,11 +42,11 @@ def compare(case, runs):
             low, high = row["loss_low"], row["loss_high"]
             print(f"  full: {seconds:.1f} s, loss {full.mean():.5g} ({low:.5g} to {high:.5g})")
             continue
-        error = stats.t.ppf(0.975, runs - 1) * stats.sem(losses - full)
+        more, least, most = Estimate.of(losses - full)
         place = "within" if low <= losses.mean() <= high else "outside"
         print(
             f"  {method}: {seconds / cost:.2f} of the cost, loss {losses.mean():.5g}, {place} the "
-            f"interval; paired difference {(losses - full).mean():.3g} ± {error:.2g}",
+            f"interval; paired difference {more:.3g} ({least:.3g} to {most:.3g})",
             flush=True,
         )
     seconds, _ = studied(scenario, runs, compare=["equal", "need"])

@@ -3,12 +3,13 @@
 Run as `python benchmarks/epidemic.py`. It takes a few minutes, most of them for the policies.
 """
 
-import time
 import tomllib
+from functools import partial
 from importlib.resources import files
 
 import mesa
 import numpy as np
+from support import least_time
 
 from sites.hazards import registry
 from sites.hazards.epidemic.evaluation import STEPS, evaluate
@@ -66,15 +67,9 @@ def build(model, solver, key=1):
     return registry.build(model, Epidemic.solvers[solver](kind=solver), SiteContext(key))
 
 
-def seconds(work, *arguments):
-    began = time.process_time()
-    work(*arguments)
-    return time.process_time() - began
-
-
 def fastest(site, state, amounts, rollouts, horizon):
     arguments = state, np.array(amounts, float)[:, None], np.arange(rollouts), horizon, 1.0
-    return min(seconds(site.forecast, *arguments) for _ in range(4))
+    return least_time(partial(site.forecast, *arguments), 4)[0]
 
 
 def against_mesa():
@@ -88,7 +83,7 @@ def against_mesa():
                 model.step()
 
     batches = [[PlainTown(site.town, cases, 100 * k + n) for n in range(100)] for k in range(4)]
-    plain = min(seconds(play, models) for models in batches) / 100
+    plain = min(least_time(partial(play, models), 1)[0] for models in batches) / 100
     compiled = fastest(site, state, [0], 5000, STEPS) / 5000
     theirs = np.mean([m.agents.get("status").count(DEAD) for batch in batches for m in batch])
     ours = site.roll_out(state, np.zeros((1, 1)), np.arange(5000), STEPS, 1.0)[0].mean()
@@ -113,7 +108,7 @@ def market_work():
         sites = [build(town, solver) for town in TOWNS]
         period = sum(fastest(site, site.start(1), range(7), 128, 10) for site in sites)
         print(f"Look-ahead by {solver}, 5 towns × 7 amounts × 128 × 10 steps: {period:.2f} s")
-    building = seconds(lambda: [build(TOWNS[0], "ppo", key) for key in range(1000)])
+    building, _ = least_time(lambda: [build(TOWNS[0], "ppo", key) for key in range(1000)], 1)
     print(f"Building 1,000 towns: {building:.1f} s")
 
 

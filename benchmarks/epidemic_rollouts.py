@@ -1,7 +1,7 @@
 """How many deaths a slow policy saves on `risk`, in the NUM paper's five towns.
 
 Run as `python benchmarks/epidemic_rollouts.py [runs in each town]`. A run takes about five seconds,
-and there are four by default.
+and there are 20 by default.
 
 Before each dose, the slow policy tries each of the people whom `risk` ranks highest, lets `risk`
 give all later doses, and picks the one with the fewest deaths. Its gain is measured twice. The
@@ -156,7 +156,7 @@ def report(name, runs):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 4
+    count = int(sys.argv[1]) if sys.argv[1:] else 20
     everything, chosen = [], []
     for number, town in enumerate(tomllib.loads(SCENARIO.read_text("utf-8"))["sites"], 1):
         keys = (derive("room", number, run) for run in range(count))

@@ -1,10 +1,10 @@
 """Rates of spread: the cost of the tables, and of one look-up against the FBP library's own."""
 
-import time
 from datetime import date
 
 import numpy as np
 from cffdrs import cffbps
+from support import least_time
 
 from sites.compiled import in_place_kernel
 from sites.hazards.fireline.behaviour import fbp, rothermel
@@ -15,16 +15,6 @@ AMERICAN = [*(f"GR{n}" for n in range(1, 7)), *(f"TL{n}" for n in range(1, 7))]
 SEASON = fbp.Season(False, 80.0, 97.0, date(2001, 8, 1), None)
 HOURS, CELLS = 720, 250_000
 RNG = np.random.default_rng(0)
-
-
-def timed(work):
-    """The least CPU time of three calls, and the result."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        result = work()
-        times.append(time.process_time() - start)
-    return min(times), result
 
 
 @in_place_kernel
@@ -43,7 +33,7 @@ def tables():
         "FBP": lambda: fbp.tabulate(CANADIAN, codes, SEASON),
         "Rothermel": lambda: rothermel.tabulate(AMERICAN, moisture, [0.3] * 12),
     }.items():
-        seconds, curves = timed(work)
+        seconds, curves = least_time(work)
         print(f"  {name}: {seconds:.2f} s, {sum(part.nbytes for part in curves[:3]) / 1e6:.0f} MB")
 
 
@@ -62,8 +52,8 @@ def cells():
         return 60 * system.runFBP()[0]
 
     curves, found = fbp.tabulate(CANADIAN, np.array([[90.0, 60.0]]), SEASON), np.zeros((6, CELLS))
-    ours, _ = timed(lambda: look_up(curves, fuel, east, north, found))
-    theirs, heads = timed(library)
+    ours, _ = least_time(lambda: look_up(curves, fuel, east, north, found))
+    theirs, heads = least_time(library)
     errors = np.abs(found[0] / heads - 1)
     print(f"{CELLS:,} cells of random fuel and slope, in a wind of 5 m/s")
     print(f"  look-up: {ours / CELLS * 1e9:.0f} ns, {theirs / ours:.0f} times the library's speed")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.stats import bootstrap
+from support import print_allocators
 
 import num_ics
 
@@ -63,11 +64,7 @@ def solvers(count):
 def market(runs):
     study = num_ics.study("fire-season", runs=runs, compare=["market", "equal", "need"])
     print(f"fire-season, {runs} runs (target: the market beats both beyond the interval)")
-    for row in study.summary.itertuples():
-        print(f"  {row.allocator}: {row.loss_mean:.0f} ({row.loss_low:.0f} to {row.loss_high:.0f})")
-    for row in study.differences.itertuples():
-        interval = f"{row.difference_low:+.0f} to {row.difference_high:+.0f}"
-        print(f"  market − {row.against}: {row.difference:+.0f} ({interval}), {row.verdict}")
+    print_allocators(study)
 
 
 if __name__ == "__main__":

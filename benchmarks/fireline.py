@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from cffdrs import cffbps
 from scars import data_folder, model_of
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
+from support import least_time
 
 from sites.files.maps.reader import read_raster
 from sites.hazards.fireline.settings import Fireline
@@ -28,16 +30,6 @@ from sites.settings import SiteContext, SolverSettings
 HOURS, CELL = 8, 100.0
 CONTEXT = SiteContext(0, steps=HOURS, horizon=HOURS, step_length=timedelta(hours=1))
 WAYS = [(s, e) for s in range(-3, 4) for e in range(-3, 4) if math.gcd(s, e) == 1]  # 32 of them
-
-
-def timed(work, repeats=3):
-    """The least CPU time of some calls, after one that may compile, and the result."""
-    times = []
-    for _ in range(1 + repeats):
-        start = time.process_time()
-        result = work()
-        times.append(time.process_time() - start)
-    return min(times[1:]), result
 
 
 def plain(folder):
@@ -91,7 +83,8 @@ def ours(folder):
 
 
 def eight_hours(folder):
-    (slow, theirs), (quick, area) = timed(lambda: plain(folder), 1), timed(lambda: ours(folder))
+    slow, theirs = least_time(lambda: plain(folder), 4)
+    quick, area = least_time(lambda: ours(folder), 4)
     print("Dogrib's 8 hours, from its files (target: 10 times as fast as NumPy and SciPy)")
     print(f"  {quick:.3f} s ({area:,.0f} ha) against {slow:.2f} s ({theirs:,.0f} ha)")
     print(f"  {slow / quick:.0f} times as fast")
@@ -108,7 +101,7 @@ def larger_map(folder):
         settings = Fireline(**model | layers | {"outbreak": outbreak, "cell_size": CELL})
         site = build(settings, SolverSettings(kind="simulate"), CONTEXT)
         asked = site.start(0), np.array([[0], [2], [5], [20.0]]), np.arange(32), HOURS, 1.0
-        times.append(timed(lambda site=site, asked=asked: site.forecast(*asked))[0])
+        times.append(least_time(partial(site.forecast, *asked), 4)[0])
     print("Look-ahead of 128 rollouts on ten times the map (target: at most twice the cost)")
     print(f"  {times[1]:.2f} s / {times[0]:.2f} s = {times[1] / times[0]:.2f}")
 
@@ -134,15 +127,8 @@ def plans(folder):
             lines += [f"{k} = {json.dumps(v)}" for k, v in (model | {"outbreak": outbreak}).items()]
         with tempfile.TemporaryDirectory() as temporary:
             (scenario := Path(temporary, "fires.toml")).write_text("\n".join(lines))
-            command = [
-                sys.executable,
-                "-m",
-                "num_ics",
-                "plan",
-                scenario,
-                "--out",
-                f"{temporary}/out",
-            ]
+            command = [sys.executable, "-m", "num_ics", "plan", scenario]
+            command += ["--out", f"{temporary}/out"]
             start = time.perf_counter()
             process = subprocess.Popen(
                 command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL

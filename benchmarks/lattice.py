@@ -1,8 +1,7 @@
 """The lattice's look-ahead: its speed, its growth with the map, and how well it foresees loss."""
 
-import time
-
 import numpy as np
+from support import least_time
 
 from sites.hazards.lattice.settings import Alp, Lattice
 from sites.hazards.registry import build
@@ -19,12 +18,9 @@ def forest(solver=None, **keys):
 
 
 def seconds_per_rollout(forecast, site, amounts, keys):
-    state, times = site.start(0), []
-    for _ in range(3):  # the first may compile
-        began = time.process_time()
-        forecast(site, state, amounts, keys, 80, 1.0)
-        times.append(time.process_time() - began)
-    return min(times) / (len(amounts) * len(keys))
+    state = site.start(0)
+    seconds, _ = least_time(lambda: forecast(site, state, amounts, keys, 80, 1.0))
+    return seconds / (len(amounts) * len(keys))
 
 
 def main():

@@ -1,11 +1,11 @@
 """Clearing: against the same problem given whole to CVXPY with HiGHS, and as it grows."""
 
-import time
 from functools import partial
 from itertools import product
 
 import cvxpy as cp
 import numpy as np
+from support import least_time
 
 from coordinator.market import clear
 from coordinator.offer_book import OfferBook
@@ -13,15 +13,6 @@ from coordinator.offers import Curve, Limits, Offer
 from coordinator.tiers import Tier
 
 SEGMENTS = 10
-
-
-def least_time(work, repeats):
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        result = work()
-        times.append(time.process_time() - began)
-    return min(times), result
 
 
 def offer(site, amounts, utility):

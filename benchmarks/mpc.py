@@ -12,11 +12,16 @@ import time
 import warnings
 from importlib.resources import files
 from pathlib import Path
+from unittest.mock import patch
 
 import cvxpy as cp
+import numpy as np
+from support import least_time
 from threadpoolctl import threadpool_limits
 
+import num_ics
 from num_ics import mpc
+from num_ics.scenario.setup import Setup
 from sites.mpc.problem import Problem
 from sites.mpc.solvers import conic, reduced
 
@@ -109,12 +114,34 @@ def compare(process: mpc.Process, outbreak: Path, stages: int, target: int, limi
         print(f"  ratio: {prefix}{fastest / ours:,.0f}× (target {target}×)")
 
 
+def largest_risk(process: mpc.Process, outbreak: Path) -> None:
+    """The multi-stage paper's objective."""
+    for stages in (1, 10):
+        keys = {"alpha": 0.9, "stages": stages, "tolerance": GAP, "objective": "max"}
+        took = seconds(lambda keys=keys: mpc.Controller(process, **keys).plan(outbreak, BUDGET))
+        print(f"The largest risk, {stages} stage(s): {took:.3f} s")
+
+
+def look_ahead_gaps() -> None:
+    """What a site's look-ahead saves by stopping at a wider gap, and what that does to its bids."""
+    print("Look-ahead for the bundled city: seven amounts from 0 to 20, over 30 steps")
+    site, bids = Setup(num_ics.load("city")).agents[0].simulation, {}
+    asked = site.start(0), np.linspace(0, 20, 7)[:, None], np.zeros(1, np.int64), 30, 1.0
+    for gap in (1e-6, 1e-3, 1e-2):
+        with patch("sites.hazards.spread.simulation.LOOK_AHEAD_GAP", gap):
+            took, bids[gap] = least_time(lambda: site.forecast(*asked), 2)
+        change = np.abs(bids[gap] / bids[1e-6] - 1).max()
+        print(f"  a gap of {gap:g}: {took:.2f} s, and a bid changes by up to {change:.2%}")
+
+
 def main() -> None:
     name, process, outbreak = ground()
     print(f"MPC on {name}: {process.nodes:,} cells, {process.edges:,} edges, budget {BUDGET}")
     with threadpool_limits(1):
         for case in CASES:
             compare(process, outbreak, *case)
+        largest_risk(process, outbreak)
+        look_ahead_gaps()
 
 
 if __name__ == "__main__":

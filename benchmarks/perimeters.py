@@ -2,10 +2,9 @@
 
 A fire's perimeter grows by a factor each day, less the line that its crews build. The loss is the
 mean perimeter of each day. The form is Boussioux and Jacquillat's; the instances are generated.
-`--fresh N` takes N other instances.
+Six cases were used in developing the market, and twelve further ones were not.
 """
 
-import sys
 import time
 
 import numpy as np
@@ -90,9 +89,9 @@ def fresh_cases(count):
     return list(zip(fires.tolist(), crews.tolist(), range(100, 100 + count), strict=True))
 
 
-if __name__ == "__main__":
+def compare(cases):
     ratios = []
-    for fires, crews, seed in fresh_cases(int(sys.argv[2])) if "--fresh" in sys.argv else CASES:
+    for fires, crews, seed in cases:
         case = instance(fires, seed)
         best, constant = optimum(*case, crews), loss(*case, crews, "constant")
         began = time.perf_counter()
@@ -102,3 +101,9 @@ if __name__ == "__main__":
         print(f"{fires} fires, {crews} crews: {found} in {took:.1f} s", flush=True)
     print("mean: constant {:.3f}, schedule {:.3f}".format(*np.mean(ratios, axis=0)))
     print("worst: constant {:.3f}, schedule {:.3f}".format(*np.max(ratios, axis=0)))
+
+
+if __name__ == "__main__":
+    compare(CASES)
+    print("Further cases")
+    compare(fresh_cases(12))

@@ -1,8 +1,8 @@
 """Time and memory of epidemic sites on an embedded Ray, as sites and periods grow.
 
-Usage: scale.py [--sites 1000 10000] [--people 100] [--rollouts N] [--skip-periods]
+Usage: scale.py [--sites 1000 10000] [--people 20] [--rollouts 8] [--skip-periods]
 
-By default it runs 100 and 1,000 sites, as 10,000 towns of 100 people take many minutes.
+The towns are small, so that the cost of having many is not hidden by that of simulating them.
 """
 
 import argparse
@@ -108,9 +108,9 @@ def periods():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("--sites", type=int, nargs="+", default=[100, 1000])
-    parser.add_argument("--people", type=int, default=100)
-    parser.add_argument("--rollouts", type=int)
+    parser.add_argument("--sites", type=int, nargs="+", default=[1000, 10_000])
+    parser.add_argument("--people", type=int, default=20)
+    parser.add_argument("--rollouts", type=int, default=8)
     parser.add_argument("--skip-periods", action="store_true")
     asked = parser.parse_args()
     num_ics.run(towns(1, 1), backend="local")  # compiles the kernels

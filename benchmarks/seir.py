@@ -1,7 +1,8 @@
 """The `seir` kind: what its operations cost, and how near its market comes to a central optimiser.
 
 `speed` times one region against SciPy's integrator on the same equations. `optimum` shares a stock
-among ten coupled regions, and `--cases N` takes N such countries. Both run by default.
+among ten coupled regions, and `--cases N` takes N such countries in place of three.
+Both parts run by default.
 """
 
 import argparse
@@ -206,7 +207,7 @@ def operations(solver):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=["speed", "optimum"])
-    parser.add_argument("--cases", type=int, default=1)
+    parser.add_argument("--cases", type=int, default=3)
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     if arguments.part != "optimum":

@@ -1,11 +1,11 @@
 """A stock of vaccine, and five regions whose waves come at different times.
 
 Each region is a deterministic SIR model, and a step is 14 days. It prints the deaths that each way
-of sharing averts, over what a central optimiser averts. `--fresh N` takes N other instances.
+of sharing averts, over what a central optimiser averts. The first case was used in developing the
+market, and the five further ones were not.
 """
 
 import math
-import sys
 import time
 
 import numpy as np
@@ -133,9 +133,6 @@ def fresh_case(seed):
 
 
 if __name__ == "__main__":
-    fresh = range(int(sys.argv[2])) if "--fresh" in sys.argv else ()
-    for case in [fresh_case(seed) for seed in fresh] or [(REGIONS, DELIVERIES)]:
-        print(
-            ", ".join(f"{name} {value:.3f}" for name, value in shares_averted(*case).items()),
-            flush=True,
-        )
+    for case in [(REGIONS, DELIVERIES), *map(fresh_case, range(5))]:
+        found = shares_averted(*case)
+        print(", ".join(f"{name} {value:.3f}" for name, value in found.items()), flush=True)

@@ -1,8 +1,7 @@
 """The wildfire site: the cost of a step and of a look-ahead, and the shipped policy's losses."""
 
-import time
-
 import numpy as np
+from support import least_time
 
 from sites.hazards.wildfire.evaluation import evaluate
 from sites.hazards.wildfire.network import FORMAT, SHIPPED
@@ -18,13 +17,9 @@ AMOUNTS = np.arange(9.0)[:, None]
 
 
 def seconds(site, rollouts, horizon):
-    """The least CPU time of five look-aheads over 0 to 8 crews, after one that compiles."""
-    state, times = site.start(0), []
-    for _ in range(6):
-        start = time.process_time()
-        site.forecast(state, AMOUNTS, np.arange(rollouts), horizon, 1.0)
-        times.append(time.process_time() - start)
-    return min(times[1:])
+    """Of a look-ahead over 0 to 8 crews."""
+    asked = site.start(0), AMOUNTS, np.arange(rollouts), horizon, 1.0
+    return least_time(lambda: site.forecast(*asked), 6)[0]
 
 
 def area():
