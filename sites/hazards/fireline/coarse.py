@@ -108,8 +108,10 @@ def _coarse_landscape(fine: Landscape, side: int) -> Landscape:
     Only `land` is coarse, which is all that rollouts use.
     """
     assert fine.ground.sides is not None
-    cells = fine.land.ground.reshape(-1, fine.land.width)[REACH:-REACH, REACH:-REACH]
-    cells = np.pad(cells, [(0, -size % side) for size in cells.shape], "edge")
+    # The last blocks may overhang the map. That part takes the edge's fuel, and has no value.
+    overhang = [(0, -size % side) for size in fine.records.shape]
+    cells = np.pad(fine.records, overhang, "edge")
+    cells["value"] = np.pad(fine.records["value"], overhang)
     blocks, bare = cells[side // 2 :: side, side // 2 :: side].copy(), cells["fuel"] < 0
     blocks["fuel"][_totals(_thin_barriers(bare, side), side) > 0] = -1
     homes = np.where(bare & ndimage.binary_dilation(~bare), cells["value"], 0)

@@ -36,10 +36,9 @@ class Landscape:
         return self.land.side**2 / _HECTARE
 
     @property
-    def homes(self) -> Bools:
-        """The cells that have value though they cannot burn."""
-        ground = self.land.ground.reshape(-1, self.land.width)[REACH:-REACH, REACH:-REACH]
-        return np.asarray((ground["fuel"] < 0) & (ground["value"] > 0))
+    def records(self) -> Array:
+        """`Land.ground` as a map, without its border. Shape (rows, columns)."""
+        return self.land.ground.reshape(-1, self.land.width)[REACH:-REACH, REACH:-REACH]
 
     def bordered(self, cells: Ints) -> Ints:
         """The kernels' indices for flat indices of the map. `NOWHERE` stays so."""
@@ -88,12 +87,17 @@ def read_ground(model: Fireline) -> tuple[Ground, FuelMap]:
     return ground_of(vegetation, burnable, model.elevation, model.cell_size, square=False), fuels
 
 
+def is_home(records: Array) -> Bools:
+    """Which of these records of `GROUND` have value though they cannot burn."""
+    return np.asarray((records["fuel"] < 0) & (records["value"] > 0))
+
+
 def with_border(cells: Array) -> Array:
     """`Land.ground`, from a map of its records that has all but `beside_home` filled in."""
     records = np.zeros(np.add(cells.shape, 2 * REACH), GROUND)
     records["fuel"] = -1
     records[REACH:-REACH, REACH:-REACH] = cells
-    records["beside_home"] = ndimage.binary_dilation((records["fuel"] < 0) & (records["value"] > 0))
+    records["beside_home"] = ndimage.binary_dilation(is_home(records))
     return records.ravel()
 
 

@@ -11,7 +11,7 @@ from coordinator.errors import InputError
 from sites.files.maps.sources import Area
 from sites.hazards.fireline.chains import order_of_work
 from sites.hazards.fireline.incident import DIRECT_ATTACK, Incident
-from sites.hazards.fireline.landscape import Landscape
+from sites.hazards.fireline.landscape import Landscape, is_home
 from sites.hazards.fireline.model import BURNING, COLD, HOME_LOST, LINE
 from sites.hazards.fireline.rays import NEIGHBOURS
 from sites.warnings import warn
@@ -78,7 +78,7 @@ def with_fire(incident: Incident, burning: Ints, burnt: Ints, line: Ints) -> Inc
     reached = np.setdiff1d(np.append(burning, burnt), line)
     has_fuel = land.ground["fuel"][reached] >= 0
     near = np.union1d(reached, reached[has_fuel, None] + land.rays.table["offset"][:4])
-    homes = near[(land.ground["fuel"][near] < 0) & (land.ground["value"][near] > 0)]
+    homes = near[is_home(land.ground[near])]
     fire = reached[has_fuel]
     cells = np.concatenate([fire, homes, line])
     kinds = np.where(np.isin(fire, burning), BURNING, COLD), [HOME_LOST] * len(homes)

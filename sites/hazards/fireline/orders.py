@@ -9,6 +9,7 @@ from sites.files.maps.places import places
 from sites.fire_map import FireMap, Line
 from sites.hazards.fireline.chains import stretches
 from sites.hazards.fireline.incident import Incident
+from sites.hazards.fireline.landscape import is_home
 from sites.hazards.fireline.model import LINE
 
 
@@ -64,7 +65,7 @@ def map_of(incident: Incident, opened: float) -> FireMap:
         raster=ground.raster,
         elevation=ground.elevation,
         burnable=ground.factor > 0,
-        homes=landscape.homes,
+        homes=is_home(landscape.records),
         sides=ground.sides,
         step_hours=incident.land.step_hours,
         opened=opened,

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from sites.hazards.fireline.coarse import _coarse_landscape
 from sites.simulation import Simulation
 
 CHAIN, ACRE = 20.1168, 4046.86  # metres and square metres
@@ -159,6 +160,13 @@ def test_a_very_large_fire_is_looked_at_coarsely_and_a_road_still_holds_it(burn)
     assert (rough[:2] != exact[:2]).any()
     np.testing.assert_allclose(rough, exact, atol=0.1 * exact[0])
     assert exact[0] < 0.83 * 330**2 * 16 / 1e4
+
+
+@pytest.mark.parametrize("side", [2, 4, 7])
+def test_a_coarse_grid_is_worth_what_the_map_is(burn, side):
+    cost = np.random.default_rng(0).uniform(1, 9, (9, 15))
+    fine = burn(np.full((9, 15), 2), [[4, 4]], cost=cost, cell_size=100).site.landscape
+    assert _coarse_landscape(fine, side).land.ground["value"].sum() == pytest.approx(cost.sum())
 
 
 class TestObservations:
