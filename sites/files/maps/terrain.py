@@ -89,21 +89,27 @@ class Ground:
 
     def burnable(self, cells: Ints, key: str) -> Ints:
         """Those of these cells that can burn, since an outline may take in a road or a lake."""
-        bare = self.factor.flat[cells] == 0
-        if not bare.any():
+        can_burn = self.factor.flat[cells] > 0
+        if can_burn.all():
             return cells
-        first = list(divmod(int(cells[bare][0]), self.factor.shape[1]))
-        if bare.all():
+        first = list(divmod(int(cells[~can_burn][0]), self.factor.shape[1]))
+        if not can_burn.any():
             raise InputError(
                 f"`{key}`: cell {first} cannot burn. Cells are [row, column] from [0, 0] in the "
                 "north-west. Check the cell, and `fuels`."
             )
         warn(
-            "`%s` has %d cell(s) that cannot burn, the first being %s. They were skipped, and the "
-            "other %d burn. If they should burn too, give their code a factor under `fuels`.",
-            *(key, bare.sum(), first, (~bare).sum()),
+            "`%s` has %d cell(s) that cannot burn, the first being %s. The other %d burn. If all "
+            "of them should, check their codes under `fuels`.",
+            *(key, (~can_burn).sum(), first, can_burn.sum()),
         )
-        return cells.compress(~bare)
+        return cells.compress(can_burn)
+
+    @staticmethod
+    def check_range(values: Floats, key: str) -> None:
+        """Refuse a layer with a value that is negative, or so large that sums could overflow."""
+        for cell in np.argwhere((values < 0) | (values > 1e30))[:1].tolist():
+            raise InputError(f"`{key}` is {values[*cell]:g} in cell {cell}. Use 0 to 1e30.")
 
     def check_cost(self, cost: Floats) -> None:
         """Warn of value that no fire can reach, unless it is only the map's background."""

@@ -112,8 +112,7 @@ def _records(ground: Ground, fuels: FuelMap, value: Floats) -> Array:
 def _hectare_values(ground: Ground, model: Fireline) -> Floats:
     """Ground that cannot burn has value only where a map sets it apart, so a lake is no home."""
     values, burns = ground.layer(model.cost, "cost", per_hectare=True), ground.factor > 0
-    for cell in np.argwhere((values < 0) | (values > 1e30))[:1].tolist():
-        raise InputError(f"`cost` is {values[*cell]:g} in cell {cell}. Use 0 to 1e30.")
+    ground.check_range(values, "cost")
     usual, counts = np.unique(values[burns] if burns.any() else values, return_counts=True)
     return np.where(burns | ~np.isclose(values, usual[counts.argmax()], atol=0), values, 0.0)
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from coordinator.arrays import Ints
-from coordinator.errors import InputError
 from sites.files.maps.sources import Area
 from sites.hazards.fireline.chains import order_of_work
 from sites.hazards.fireline.incident import DIRECT_ATTACK, Incident
@@ -18,20 +17,9 @@ from sites.warnings import warn
 
 
 def alight(landscape: Landscape, area: Area, key: str) -> Ints:
-    """The cells of an area that is said to burn, of which some must be able to."""
+    """The cells of an area that is said to burn. Those with no fuel stay, since homes are lost."""
     cells = landscape.ground.area(area, key)
-    bare = landscape.fuels.index.flat[cells] < 0
-    if bare.any():
-        first = list(divmod(int(cells[bare][0]), landscape.fuels.index.shape[1]))
-        if bare.all():
-            raise InputError(
-                f"`{key}`: cell {first} has no fuel, so no fire can start there. Cells are [row, "
-                "column] from [0, 0] in the north-west. Check the place, and `fuels`."
-            )
-        warn(
-            "`%s` has %d cell(s) with no fuel, the first being %s. The other %d burn.",
-            *(key, bare.sum(), first, (~bare).sum()),
-        )
+    landscape.ground.burnable(cells, key)  # for its warning, or its error if none can burn
     return landscape.bordered(cells)
 
 

@@ -72,10 +72,10 @@ def make_landscape(model: Wildfire, key: int) -> Landscape:
     else:
         ground = _generate(model, model.size, key)
     density = ground.layer(model.density, "density")
-    fuel = model.ignite * ground.factor * _per_cell(ground, density, "density")
+    fuel = model.ignite * ground.factor * _where_burnable(ground, density, "density")
     value = ground.layer(model.cost, "cost")
     ground.check_cost(value)
-    cost = np.pad(_per_cell(ground, value, "cost"), BORDER)
+    cost = np.pad(_where_burnable(ground, value, "cost"), BORDER)
     base = NOWHERE
     if model.base is not None:
         place = divmod(ground.cells([model.base], "base")[0], ground.factor.shape[1])
@@ -132,10 +132,10 @@ def _central_cells(ground: Ground) -> Ints:
     return cells.take(np.argsort(distance, kind="stable")[:count])
 
 
-def _per_cell(ground: Ground, given: Floats, key: str) -> Floats:
+def _where_burnable(ground: Ground, given: Floats, key: str) -> Floats:
+    """A layer on the ground that can burn, and 0 elsewhere."""
     values = np.where(ground.factor > 0, given, 0.0)
-    for cell in np.argwhere((values < 0) | (values > 1e30))[:1].tolist():
-        raise InputError(f"`{key}` is {values[*cell]:g} in cell {cell}. Use 0 to 1e30.")
+    ground.check_range(values, key)
     return values
 
 

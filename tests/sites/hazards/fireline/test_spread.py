@@ -178,7 +178,7 @@ def test_errors_have_their_stated_size_and_memory(burn):
     ("keys", "message"),
     [
         ({"outbreak": [[9, 9]]}, "off the map"),
-        ({"outbreak": [[0, 1]]}, r"cell \[0, 1\] has no fuel"),
+        ({"outbreak": [[0, 1]]}, r"cell \[0, 1\] cannot burn"),
         ({"cell_size": None}, "Set `cell_size`"),
         ({"cost": [[1, 1], [-1, 1]]}, r"`cost` is -1 in cell \[1, 0\]"),
         ({"line_rate": {"FM2": 100}}, "no rate for FM1"),
