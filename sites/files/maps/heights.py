@@ -1,4 +1,4 @@
-"""From a map of heights, in any unit and with gaps, to metres in every cell."""
+"""From a map of heights, in any unit and with gaps, to metres on the site's grid."""
 
 import re
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from coordinator.arrays import Bools, Floats
 from sites.files.maps.alignment import interpolated, lines_up
-from sites.files.maps.gaps import filled
+from sites.files.maps.gaps import filled_heights
 from sites.files.maps.grids import Raster
 from sites.files.maps.no_data import doubt_no_data
 from sites.files.maps.sources import HeightFile, Layer
@@ -30,13 +30,13 @@ _FAR = 300.0  # metres
 def heights_in_metres(
     layer: Layer, raster: Raster, grid: Raster, needed: Bools, cell_size: float
 ) -> Floats:
-    """The `raster` read from `layer`, in each cell of `grid`; 0 in gaps that are not `needed`."""
+    """The `raster` read from `layer`, in each cell of `grid`. NaN in gaps not `needed`."""
     if lines_up(raster, grid):
         heights = _checked(layer, raster, needed, cell_size)
     else:  # marks of no data must go first, or they would be blended into their neighbours
         heights = _checked(layer, raster, np.ones(raster.values.shape, bool), cell_size)
         heights = interpolated(replace(raster, values=heights), grid)
-    return filled(heights, needed, raster.name, "height")
+    return filled_heights(heights, needed, raster.name)
 
 
 def _checked(layer: Layer, raster: Raster, needed: Bools, cell_size: float) -> Floats:

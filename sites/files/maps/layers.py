@@ -9,7 +9,7 @@ from scipy import ndimage
 from coordinator.arrays import Bools, Floats
 from coordinator.errors import InputError
 from sites.files.maps import alignment
-from sites.files.maps.gaps import filled
+from sites.files.maps.gaps import filled_values
 from sites.files.maps.grids import Raster
 from sites.files.maps.no_data import doubt_no_data
 from sites.files.maps.points import point_marks, point_values
@@ -65,7 +65,7 @@ def read_values(
         else:
             values = point_values(grid, found, source, key, add=False)
     if background is None:
-        return filled(values, needed, found.name)
+        return filled_values(values, needed, found.name)
     return np.where(np.isnan(values), background, values)
 
 
@@ -86,7 +86,7 @@ def read_marks(layer: Layer, key: str, grid: Raster, needed: Bools) -> Floats:
         outlined = replace(found, values=np.nan_to_num(found.values))
         return outlined.values if is_aligned else _moved_outline(outlined, grid, key)
     values = found.values if is_aligned else _resampled(found, grid, needed, None, is_sum=False)
-    return filled(values, needed, found.name)
+    return filled_values(values, needed, found.name)
 
 
 def _from_raster(

@@ -28,7 +28,7 @@ class Ground:
 
     raster: Raster  # the vegetation codes
     factor: Floats  # (rows, columns); 0 where unburnable or no data
-    elevation: Floats | None = None  # (rows, columns), metres; finite everywhere
+    elevation: Floats | None = None  # (rows, columns), metres; NaN only where nothing can burn
     sides: tuple[float, float] | None = None  # a cell's width and height in metres, if known
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from coordinator.arrays import Array, Bools, Floats, Ints
 from coordinator.errors import InputError
+from sites.files.maps.gaps import nearest_known
 from sites.files.maps.reader import read_raster
 from sites.files.maps.terrain import Ground, ground_of
 from sites.files.tables.text import listed
@@ -81,10 +82,14 @@ def read_landscape(model: Fireline, context: SiteContext) -> Landscape:
 
 
 def read_ground(model: Fireline) -> tuple[Ground, FuelMap]:
+    """Ground with no height takes the nearest one, so that the fuel beside it is on no cliff."""
     vegetation = read_raster(model.vegetation, "vegetation")
     fuels = read_fuels(vegetation, model)
     burnable = (fuels.index >= 0).astype(float)
-    return ground_of(vegetation, burnable, model.elevation, model.cell_size, square=False), fuels
+    ground = ground_of(vegetation, burnable, model.elevation, model.cell_size, square=False)
+    if ground.elevation is not None:
+        ground = replace(ground, elevation=nearest_known(ground.elevation))
+    return ground, fuels
 
 
 def is_home(records: Array) -> Bools:
@@ -121,14 +126,7 @@ def _gradient(ground: Ground) -> tuple[Floats, Floats]:
     """The rise over the run towards the east and the north, by Horn's method as in a GIS."""
     assert ground.elevation is not None
     assert ground.sides is not None
-    heights = ground.elevation
-    unknown = (heights == 0) & (ground.factor == 0)  # as missing heights are left
-    if unknown.any() and not unknown.all():
-        nearest = ndimage.distance_transform_edt(
-            unknown, return_distances=False, return_indices=True
-        )
-        heights = heights[*nearest]
-    heights = np.pad(heights, 1, "reflect", reflect_type="odd")
+    heights = np.pad(ground.elevation, 1, "reflect", reflect_type="odd")
     east, south = (ndimage.sobel(heights, axis)[1:-1, 1:-1] / 8 for axis in (1, 0))
     return east / ground.sides[0], -south / ground.sides[1]
 

@@ -141,7 +141,7 @@ def _where_burnable(ground: Ground, given: Floats, key: str) -> Floats:
 
 def _calm_chances(ground: Ground, fuel: Floats) -> Array:
     fuel = np.pad(fuel, BORDER)
-    height = None if ground.elevation is None else np.pad(ground.elevation, BORDER)
+    height = None if ground.elevation is None else np.pad(np.nan_to_num(ground.elevation), BORDER)
     calm = np.empty((fuel.size, len(DIRECTIONS)), np.float32)
     for direction, (south, east) in enumerate(DIRECTIONS):
         chance = np.roll(fuel, (-south, -east), (0, 1)) * (DIAGONAL if south and east else 1.0)

@@ -54,6 +54,13 @@ def test_missing_heights_on_bare_ground_make_no_cliff(burn):
     np.testing.assert_allclose(gapped.play([0]).map.arrival, level.play([0]).map.arrival)
 
 
+def test_the_sea_at_a_height_of_zero_is_no_missing_height(burn):
+    fuels, heights = np.full((5, 9), 2), np.tile(3.0 * np.arange(9), (5, 1))
+    fuels[:, 0] = BARE
+    shore = burn(fuels, [[2, 4]], elevation=heights).site.landscape.records[:, 1]
+    np.testing.assert_allclose(shore["slope_east"], 0.3, rtol=1e-6)
+
+
 def test_arrival_in_mixed_fuels_is_close_to_the_shortest_path(burn):
     rng, cells, reach = np.random.default_rng(5), 48, 5
     kinds = rng.integers(2, size=(8, 8)).repeat(6, 0).repeat(6, 1)
