@@ -77,7 +77,7 @@ class Incident:
 
     def state(self, rollouts: Rollouts | None = None) -> State:
         """`rollouts`, if it has ended in this very state, saves loading the state again."""
-        start, tactics, plain = self.start, self.tactics, self.landscape.plain
+        start, plain = self.start, self.landscape.plain
         uncontained, sides = (rollouts or self.rollouts()).open_edge()
         sources = start.approached - self.land.rays.table["offset"][start.rays]
         state = {
@@ -91,11 +91,7 @@ class Incident:
             "metres": np.array(start.metres),
             "uncontained": np.array(uncontained),
             "can_spread": np.array(sides > 0),
-            "plan": plain(tactics.cells),
-            "plan_metres": tactics.metres.copy(),
-            "tips": plain(tactics.tips),
-            "work": tactics.work.copy(),
-            "anchor": np.array(tactics.anchor),
+            **stored_tactics(self.landscape, self.tactics),
             "errors": self.errors,
         }
         if self.forecast is not None:
@@ -103,6 +99,17 @@ class Incident:
             fields |= fields.pop("curves")._asdict()
             state |= {f"weather_{name}": np.array(values) for name, values in fields.items()}
         return state
+
+
+def stored_tactics(landscape: Landscape, tactics: Tactics) -> State:
+    """The part of a stored state that holds its tactics."""
+    return {
+        "plan": landscape.plain(tactics.cells),
+        "plan_metres": tactics.metres.copy(),
+        "tips": landscape.plain(tactics.tips),
+        "work": tactics.work.copy(),
+        "anchor": np.array(tactics.anchor),
+    }
 
 
 def _forecast_in(state: State) -> Conditions | None:

@@ -11,6 +11,7 @@ from sites.hazards.fireline.chains import stretches
 from sites.hazards.fireline.incident import Incident
 from sites.hazards.fireline.landscape import is_home
 from sites.hazards.fireline.model import LINE
+from sites.hazards.fireline.rollouts import Rollouts
 
 
 def orders_for(incident: Incident, crews: int, forecast: Floats) -> dict[str, Any]:
@@ -22,8 +23,7 @@ def orders_for(incident: Incident, crews: int, forecast: Floats) -> dict[str, An
     landscape, rollouts = incident.landscape, incident.rollouts()
     uncontained = rollouts.open_edge()[0]
     worked = rollouts.play(incident.tactics, np.array([crews]), forecast)[1].item()
-    cells, status, hours = rollouts.changes()
-    cells, hours = cells[status == LINE], hours[status == LINE]
+    cells, hours = _new_line(rollouts)
     is_planned = np.isin(cells, incident.tactics.cells)
     actions = [
         {
@@ -48,9 +48,8 @@ def orders_for(incident: Incident, crews: int, forecast: Floats) -> dict[str, An
     if not uncontained:
         notes.append("The fire is contained.")
     elif not rollouts.open_edge()[0]:
-        notes.append(
-            "That should contain the fire." if built else "The fire should stop by itself."
-        )
+        outcome = "That should contain the fire." if built else "The fire should stop by itself."
+        notes.append(outcome)
     return {"nodes": landscape.fuels.index.size, "actions": actions, "notes": notes}
 
 
@@ -79,8 +78,7 @@ def lines_ahead(incident: Incident, crews: Ints, forecast: Floats) -> tuple[Line
     """The line that these crews would build in the forecast weather, now and later."""
     rollouts = incident.rollouts()
     rollouts.play(incident.tactics, crews, forecast)
-    cells, status, hours = rollouts.changes()
-    cells, hours = cells[status == LINE], hours[status == LINE]
+    cells, hours = _new_line(rollouts)
     soon = hours <= incident.hours + incident.land.step_hours
     ordered = _lines(incident, "ordered", cells[soon], hours[soon])
     return ordered + _lines(incident, "planned", cells[~soon], hours[~soon])
@@ -103,6 +101,12 @@ def chances(
     chance.flat[cells] = counts / len(futures)
     median.flat[cells[counts > middle]] = hours[order][firsts[counts > middle] + middle]
     return chance, median
+
+
+def _new_line(rollouts: Rollouts) -> tuple[Ints, Floats]:
+    """The cells of line that the last future built, and the hours at which it finished each."""
+    cells, status, hours = rollouts.changes()
+    return cells[status == LINE], hours[status == LINE]
 
 
 def _lines(

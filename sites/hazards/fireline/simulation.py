@@ -11,7 +11,7 @@ from sites.fire_map import FireMap, MappedSimulation
 from sites.hazards.fireline.behaviour.build import read_conditions
 from sites.hazards.fireline.coarse import TwoGrids
 from sites.hazards.fireline.errors import Errors
-from sites.hazards.fireline.incident import Incident
+from sites.hazards.fireline.incident import Incident, stored_tactics
 from sites.hazards.fireline.landscape import Landscape, read_landscape
 from sites.hazards.fireline.model import BURNING, COLD, HOME_LOST, LINE
 from sites.hazards.fireline.observation import observed_fire, outbreak_of, with_fire
@@ -160,7 +160,7 @@ class PlanningSite(FirelineSite):
             return state
         planner = self._planner(incident, len(crews))
         tactics = planner.tactics(TwoGrids(incident, planner.coarsening), crews)
-        return replace(incident, tactics=tactics).state()
+        return state | stored_tactics(self.landscape, tactics)
 
 
 def build_site(model: Fireline, solver: SolverSettings, context: SiteContext) -> FirelineSite:
