@@ -139,6 +139,27 @@ def test_coordinates_need_a_located_map_and_never_excuse_a_mistyped_cell(grid, k
         begin(kind, vegetation=local, outbreak=[[6, 8]])
 
 
+@pytest.mark.parametrize("form", ["table", "features"])
+def test_points_of_mixed_status_draw_a_warning_that_where_settles(grid, caplog, form):
+    points = pd.DataFrame({"x": [X, X + 30], "y": Y, "Status": ["active", "out"], "fire_id": 7})
+    if form == "features":
+        points = [
+            {"geometry": {"type": "Point", "coordinates": [row["x"], Y]}, "properties": row}
+            | {"type": "Feature"}
+            for row in points.to_dict("records")
+        ]
+
+    def lit(**where):
+        area = {"file": points, "crs": "EPSG:32611", "where": where}
+        return alight(begin("wildfire", vegetation=grid(GRASS), outbreak=area)[1])
+
+    assert_array_equal(lit(status="active"), SPOT)
+    assert lit(status=["active", "out"]).sum() == 2
+    assert not caplog.text
+    assert lit(fire_id=7).sum() == 2
+    assert '"Status" is "active" and "out", and all were taken together' in caplog.text
+
+
 @on_terrain
 def test_a_perimeter_may_cross_a_road(grid, caplog, kind):
     fuel, perimeter = GRASS.copy(), np.zeros((6, 8))

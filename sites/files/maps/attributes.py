@@ -12,10 +12,18 @@ from coordinator.arrays import Bools
 from coordinator.errors import InputError
 from sites.files.maps.sources import Between, Condition, MapFile
 from sites.files.tables.headers import plain
+from sites.files.tables.reader import Table
 from sites.files.tables.text import quoted
 from sites.warnings import warn
 
 _DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[t ](\d\d?)(:.*))?")
+_STATUS = re.compile(r".*status|(cell|fire)?state|stageofcontrol")
+_TELLS_FIRES_APART = re.compile(r"name|incident|date|year|^(when|begin|fire|day|time)$", re.I)
+
+
+def fields_of(table: Table) -> dict[str, list[str]]:
+    """A table's columns by their headings, as features have their attributes."""
+    return {name: table.cells(column) for column, name in enumerate(table.columns, 1) if name}
 
 
 def find_field(fields: Mapping[str, Sequence[Any]], field: str, name: str) -> Sequence[Any]:
@@ -41,6 +49,31 @@ def with_value(source: MapFile, fields: Iterable[str], key: str) -> MapFile:
         *(key, source.file.name),
     )
     return source.model_copy(update={"value": 1.0})
+
+
+def warn_if_mixed(
+    fields: Mapping[str, Sequence[Any]], source: MapFile, key: str, name: str, *, polygons: bool
+) -> None:
+    """Warn if an area's records differ in a way that `where` is probably meant to settle.
+
+    Any records may differ in their status. Polygons may also be of several fires or several days.
+    """
+    if source.field:
+        return
+    settled = {plain(field) for field in source.where or ()}
+    may_be_several = polygons and not source.where
+    for field, values in fields.items():
+        is_status = _STATUS.fullmatch(plain(field)) and plain(field) not in settled
+        if not (is_status or (may_be_several and _TELLS_FIRES_APART.search(field))):
+            continue
+        distinct = sorted({str(value) for value in values if not is_blank(value)})
+        if len(distinct) > 1:
+            warn(
+                '`%s`: %s has records whose "%s" is %s, and all were taken together. To choose, '
+                'write `where = { "%s" = "%s" }` beside `file`.',
+                *(key, name, field, quoted(distinct, 5), field, distinct[0 if is_status else -1]),
+            )
+            return
 
 
 def as_number(value: Any) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
-from sites.files.maps.attributes import with_value
+from sites.files.maps.attributes import fields_of, warn_if_mixed, with_value
 from sites.files.maps.grids import DEGREES, Raster, state_crs
 from sites.files.maps.sources import Location, MapFile, Point, point_headings
 from sites.files.tables.numerals import is_number
@@ -27,9 +27,12 @@ def point_marks(grid: Raster, table: Table, source: MapFile, key: str) -> Floats
     """A table of points as a layer: 0 where there is none, and otherwise 1 or the point's value."""
     if source.field is not None or source.value is not None:
         return np.nan_to_num(point_values(grid, table, source, key, add=False))
-    cells = _locate(grid, table, source, key)
+    cells, weights = _locate(grid, table, source, key), _weights(table, key)
+    is_marked = (cells != _OFF) & (weights > 0)
+    marked = table.with_rows(list(compress(table.sheet.rows, is_marked)))
+    warn_if_mixed(fields_of(marked), source, key, table.name, polygons=False)
     layer = np.zeros(grid.values.shape)
-    np.maximum.at(layer.reshape(-1), cells[cells != _OFF], _weights(table, key)[cells != _OFF])
+    np.maximum.at(layer.reshape(-1), cells[is_marked], weights[is_marked])
     return layer
 
 

@@ -13,7 +13,7 @@ from coordinator.errors import InputError
 from sites.files.kept import read_once
 from sites.files.maps.alignment import window
 from sites.files.maps.archives import is_archive, unpacked
-from sites.files.maps.attributes import chosen
+from sites.files.maps.attributes import chosen, fields_of
 from sites.files.maps.geo_objects import GEOJSON_TYPES, GeoCopy
 from sites.files.maps.grids import (
     ESRI_HEADER,
@@ -274,8 +274,7 @@ def _kept(features: Features, source: MapFile) -> Features:
 def _kept_rows(table: Table, source: MapFile) -> Table:
     if not source.where:
         return table
-    fields = {name: table.cells(column) for column, name in enumerate(table.columns, 1) if name}
-    kept = chosen(fields, len(table), source.where, table.name)
+    kept = chosen(fields_of(table), len(table), source.where, table.name)
     return table.with_rows(list(compress(table.sheet.rows, kept)))
 
 

@@ -1,22 +1,17 @@
 """From features to a layer: an area, a value in each cell that they mark, or their worth."""
 
-import re
-
 import numpy as np
 import shapely
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.files.maps.attributes import as_number, find_field, is_blank, with_value
+from sites.files.maps.attributes import as_number, find_field, is_blank, warn_if_mixed, with_value
 from sites.files.maps.grids import Raster
 from sites.files.maps.sources import MapFile
 from sites.files.maps.vectors.cells import divided, marked
 from sites.files.maps.vectors.features import Features
 from sites.files.maps.vectors.placing import Placed, place, with_rings_filled
-from sites.files.tables.text import quoted
 from sites.warnings import warn
-
-_TELLS_FIRES_APART = re.compile(r"name|incident|date|year|^(when|begin|fire|day|time)$", re.I)
 
 
 def outline(features: Features, source: MapFile, grid: Raster, key: str) -> Floats:
@@ -33,8 +28,9 @@ def outline(features: Features, source: MapFile, grid: Raster, key: str) -> Floa
             "among its features with `where`.",
             *(key, features.name),
         )
-    if not source.where and not source.field:
-        _doubt_one_fire(features, placed, key)
+    on_map = features.only(np.isin(np.arange(len(features)), placed.owners))
+    has_polygons = bool((shapely.get_dimensions(placed.parts) == 2).any())
+    warn_if_mixed(on_map.fields, source, key, features.name, polygons=has_polygons)
     return np.nan_to_num(_highest(placed, _values(features, placed, source, 1.0), grid))
 
 
@@ -100,20 +96,3 @@ def _values(
             )
         values.append(value)
     return np.array(values, dtype=float)
-
-
-def _doubt_one_fire(features: Features, placed: Placed, key: str) -> None:
-    """A download of perimeters often holds several fires, or one fire on several days."""
-    if not (shapely.get_dimensions(placed.parts) == 2).any():
-        return
-    on_map = np.unique(placed.owners).tolist()
-    for field in filter(_TELLS_FIRES_APART.search, features.fields):
-        values = [features.fields[field][owner] for owner in on_map]
-        distinct = sorted({str(value) for value in values if not is_blank(value)})
-        if len(distinct) > 1:
-            warn(
-                '`%s`: %s has features whose "%s" is %s, and all were taken together. To choose, '
-                'write `where = { "%s" = "%s" }` beside `file`.',
-                *(key, features.name, field, quoted(distinct, 5), field, distinct[-1]),
-            )
-            return
