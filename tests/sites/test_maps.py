@@ -79,8 +79,10 @@ def alight(state):
         pd.DataFrame({"Ncell": [22]}),
         pd.DataFrame(SPOT).add_prefix("V"),
         np.where(SPOT, 1, np.nan),
+        "row,col,burning\n2,5,Yes\n2,6,no\n2,7,\n",
+        pd.DataFrame({"row": 2, "col": [5, 6], "on fire": [True, False]}),
     ],
-    ids=range(19),
+    ids=range(21),
 )
 def test_an_area_in_any_form(grid, tmp_path, area):
     fuel = grid(GRASS)
@@ -158,6 +160,11 @@ def test_points_of_mixed_status_draw_a_warning_that_where_settles(grid, caplog, 
     assert not caplog.text
     assert lit(fire_id=7).sum() == 2
     assert '"Status" is "active" and "out", and all were taken together' in caplog.text
+
+
+def test_a_table_in_which_no_cell_burns_lights_none():
+    cells = pd.DataFrame({"row": 2, "col": [5, 6], "burning": 0})
+    assert not alight(begin("wildfire", vegetation=GRASS, outbreak=cells)[1]).any()
 
 
 @on_terrain

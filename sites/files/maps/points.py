@@ -11,11 +11,13 @@ from coordinator.errors import InputError
 from sites.files.maps.attributes import fields_of, warn_if_mixed, with_value
 from sites.files.maps.grids import DEGREES, Raster, state_crs
 from sites.files.maps.sources import Location, MapFile, Point, point_headings
+from sites.files.tables.headers import plain
 from sites.files.tables.numerals import is_number
 from sites.files.tables.reader import Table
 from sites.warnings import warn
 
 _OFF = -1  # the index of a point that is not on the map
+_YES, _NO = ("true", "yes", "t", "y"), ("false", "no", "f", "n", "")
 
 
 def find_cells(grid: Raster, places: Sequence[Location], key: str) -> Ints:
@@ -88,17 +90,23 @@ def _locate(grid: Raster, table: Table, source: MapFile, key: str) -> Ints:
 
 
 def _weights(table: Table, key: str) -> Floats:
-    """A table may list every cell, with a 0 where nothing burns."""
-    if column := table.find(key, "probability", "likelihood"):
-        return table.numbers(column, blank=0)
-    # These may as well hold a name or an altitude.
+    """Each row's value. A table may list every cell, with a 0 or a "no" where nothing burns."""
+    stated = table.find(key, "probability", "likelihood")
     alight = ("burning", "on fire", "fire", "ignited") if key in ("outbreak", "burning") else ()
-    column = table.find(*alight, "value", "burned", "z")
-    if column and all(map(is_number, table.text(column, blank="0"))):
-        values = table.numbers(column, blank=0)
-        if values.min() >= 0 and 0 < values.max() <= 1:
+    column = stated or table.find(*alight, "value", "burned", "z")
+    cells = [cell.lower() for cell in table.text(column, blank="")] if column else []
+    if any(cells) and all(cell in _YES or cell in _NO for cell in cells):
+        return np.isin(cells, _YES).astype(float)
+    if stated:
+        return table.numbers(stated, blank=0)
+    # The other columns may as well hold a name, a fire's number or an altitude.
+    if column and any(cells) and all(map(is_number, filter(None, cells))):
+        values, heading = table.numbers(column, blank=0), plain(table.columns[column - 1])
+        if not values.any():
+            return np.ones(len(table)) if heading in ("z", "fire") else values
+        if values.min() >= 0 and values.max() <= 1:
             return values
-        if values.min() == 0 < values.max() and column != table.find("z"):
+        if values.min() == 0 and heading != "z":
             return (values > 0).astype(float)
     return np.ones(len(table))
 
