@@ -35,19 +35,9 @@ def spread_factors(vegetation: Raster, fuels: Fuels | None) -> Floats:
     """Each cell's factor: 0 where it cannot burn or has no data."""
     codes, position = fuel_codes(vegetation)
     factors, remedy = _factors(_unstated(vegetation, codes) if fuels is None else fuels)
-    marks = no_data_marks(codes, factors)
-    if missing := sorted(set(codes) - set(factors) - marks):
-        raise InputError(
-            f"{vegetation.name} has fuel code{'s' * (len(missing) > 1)} {listed(missing, 40)} "
-            f"with no spread factor. {remedy}, using 0 for ground that cannot burn."
-            + (suggest_set(set(codes) - marks) if isinstance(fuels, str | None) else "")
-        )
-    if marks:
-        warn(
-            "%s has the code %s, which has no spread factor and was taken as no data. Name it as "
-            "`no_data` beside `file`, or give it a factor under `fuels`.",
-            *(vegetation.name, listed(sorted(marks))),
-        )
+    remedy += ", using 0 for ground that cannot burn."
+    is_set = isinstance(fuels, str | None)
+    check_codes(vegetation.name, codes, factors, "spread factor", remedy, suggests_set=is_set)
     return np.array([*(factors.get(code, 0) for code in codes), 0], dtype=float)[position]
 
 
@@ -65,9 +55,24 @@ def fuel_codes(vegetation: Raster) -> tuple[list[int], Ints]:
     return [round(value) for value in values.tolist()], position
 
 
-def no_data_marks(codes: list[int], explained: Iterable[int]) -> set[int]:
-    """The map's codes that nothing explains, and that usually stand for no data."""
-    return _NO_DATA.intersection(codes) - set(explained) if len(codes) > 1 else set()
+def check_codes(
+    name: str, codes: list[int], known: Iterable[int], what: str, remedy: str, *, suggests_set: bool
+) -> None:
+    """Refuse a map's codes that `fuels` gives no `what`, except for the usual marks of no data."""
+    unknown = set(codes) - set(known)
+    marks = unknown & _NO_DATA if len(codes) > 1 else set()
+    if missing := sorted(unknown - marks):
+        suggestion = _suggest_set(set(codes) - marks) if suggests_set else ""
+        raise InputError(
+            f"{name} has fuel code{'s' * (len(missing) > 1)} {listed(missing, 40)} with no {what}. "
+            f"{remedy}{suggestion}"
+        )
+    if marks:
+        warn(
+            "%s has the code %s, which has no %s and was taken as no data. Name it as `no_data` "
+            "beside `file`, or give it one under `fuels`.",
+            *(name, listed(sorted(marks)), what),
+        )
 
 
 def read_fuel_types(source: Path | TableFile) -> tuple[dict[int, str], str]:
@@ -79,13 +84,7 @@ def read_fuel_types(source: Path | TableFile) -> tuple[dict[int, str], str]:
             f"{table.name} has spread factors, and this model needs fuel types. Add a column "
             "`fuel_type` with names such as C-2, GR2 or FM1."
         )
-    columns = [
-        [
-            standard_name(name, numbered=_numbered(table, kind))
-            for name in table.text(kind, blank="")
-        ]
-        for kind in kinds
-    ]
+    columns = [_standard_names(table, kind) for kind in kinds]
     types: dict[int, str] = {}
     for row, (number, *names) in enumerate(zip(table.numbers(code), *columns, strict=True)):
         if number % 1:
@@ -100,6 +99,11 @@ def _lookup_table(source: Path | TableFile) -> Table:
     if isinstance(source, Path):
         source = TableFile.model_construct(file=source)
     return read_table(any_encoding(source))
+
+
+def _standard_names(table: Table, column: int) -> list[str | None]:
+    numbered = _numbered(table, column)
+    return [standard_name(name, numbered=numbered) for name in table.text(column, blank="")]
 
 
 def _numbered(table: Table, column: int) -> bool:
@@ -128,7 +132,8 @@ def _unstated(vegetation: Raster, codes: list[int]) -> CodeSet:
             return name
     is_foreign = vegetation.frame or any(n.search(vegetation.name) for n in _NAMED_SETS.values())
     ours = dict(enumerate(VEGETATION, 1))
-    if is_foreign and set(codes) - _NO_DATA <= set(ours) and set(codes) - _NO_DATA - {_GRASSLAND}:
+    used = set(codes) - _NO_DATA
+    if is_foreign and used <= set(ours) and used - {_GRASSLAND}:
         warn(
             "%s has no `fuels`, so %s. Other fuel maps use the same numbers: write "
             '`fuels = "anderson"` for Anderson\'s models, give a lookup table, or confirm this '
@@ -139,11 +144,12 @@ def _unstated(vegetation: Raster, codes: list[int]) -> CodeSet:
     return "wang"
 
 
-def suggest_set(codes: set[int]) -> str:
+def _suggest_set(codes: set[int]) -> str:
     """A sentence that names the standard set with all these codes, if there is one."""
+    # Canada's FBP maps also begin at 1, and have 101 to 105 for ground that cannot burn.
+    may_be_fbp = min(codes) <= 13 and max(codes) >= 101
     for name, whose in (("anderson", "Anderson's"), ("scott-burgan", "Scott and Burgan's")):
-        # Canada's FBP maps also begin at 1, and have 101 to 105 for ground that cannot burn.
-        if codes <= set(code_set(name)) and not min(codes) <= 13 < 101 <= max(codes):
+        if codes <= set(code_set(name)) and not may_be_fbp:
             return f' If they are {whose} fuel models, write `fuels = "{name}"`.'
     return ""
 

@@ -11,9 +11,8 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, InstanceOf, Tag, model_validator
 
 from coordinator.arrays import Floats
-from coordinator.errors import InputError
-from sites.files.dated.inline import keyed_by_text
 from sites.files.maps.geo_objects import GeoCopy, is_geo, written_crs
+from sites.files.maps.wind import Bearings, WindSpeeds, WindUnit
 from sites.files.tables.frames import is_frame
 from sites.files.tables.headers import plain
 from sites.files.tables.sources import TableData, TableFile
@@ -21,6 +20,8 @@ from sites.limits import MAX_CELLS
 from sites.settings import Count, DataFile, NonNegative, Number, Positive, Settings
 
 CodeSet = Literal["wang", "anderson", "scott-burgan"]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=360)]
 
 POINT_HEADINGS = {
     "degrees": (
@@ -157,9 +158,9 @@ class Point(Settings):
     """The easting, in the map's own coordinates."""
     y: Number | None = None
     """The northing, in the map's own coordinates."""
-    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    latitude: Latitude | None = None
     """In place of `x` and `y`: degrees north, in WGS 84."""
-    longitude: Annotated[Number, Field(ge=-180, le=360)] | None = None
+    longitude: Longitude | None = None
     """Degrees east, in WGS 84."""
 
     @model_validator(mode="after")
@@ -233,11 +234,8 @@ def lists_places(value: Any) -> bool:
     parts = [part for row in rows for part in row]
     if any(len(row) > 2 for row in rows) or any(part is None for part in parts):
         return False
-    numbers = [part for part in parts if isinstance(part, Real)]
-    is_map = any(isinstance(n, float) for n in numbers) and not any(
-        abs(float(n)) > 1 for n in numbers
-    )
-    return not is_map
+    has_floats = any(isinstance(part, float) for part in parts)
+    return not has_floats or any(abs(float(part)) > 1 for part in parts if isinstance(part, Real))
 
 
 def as_file(layer: Any) -> MapFile | None:
@@ -299,31 +297,6 @@ def as_lookup(value: Any) -> Any:
     return value.rename_axis("code").rename(heading).reset_index()
 
 
-def _steady(value: Any) -> Any:
-    if isinstance(value, Mapping | list | tuple):
-        raise ValueError(
-            "this wind is one number. A wind that shifts goes in the site's `model`, by step or "
-            "date, as in { 0 = 3, 6 = 10 }"
-        )
-    if isinstance(value, str):
-        raise ValueError(
-            "write a plain number: degrees for `wind_from`, and for `wind_speed` m/s or the "
-            "model's `wind_unit`"
-        )
-    return value
-
-
-def _by_step_or_date(value: Any) -> Any:
-    try:
-        return keyed_by_text(value)
-    except InputError as error:
-        raise ValueError(str(error).removesuffix(".")) from None
-
-
-def _wind_form(value: Any) -> str:
-    return "inline" if isinstance(value, Mapping) else "number"
-
-
 Grid = Annotated[tuple[tuple[float | None, ...], ...], BeforeValidator(_grid)]
 
 _Path = Annotated[DataFile, Tag("path")]
@@ -347,6 +320,10 @@ Heights = Annotated[
 
 Cell = tuple[Count, Count]
 """[row, column] from zero. Row 0 is north and column 0 is west."""
+
+_Side = Annotated[int, Field(strict=True, ge=1)]
+Size = tuple[_Side, _Side]
+"""The rows and columns of a map."""
 
 Location = Annotated[
     Annotated[Cell, Tag("cell")]
@@ -373,21 +350,6 @@ Fuels = Annotated[
     BeforeValidator(as_lookup),
 ]
 """The spread factor of each vegetation code, a lookup table, or the name of a standard set."""
-
-WindSpeed = Annotated[NonNegative, BeforeValidator(_steady)]
-Bearing = Annotated[float, Field(strict=True, ge=0, le=360), BeforeValidator(_steady)]
-_Table = BeforeValidator(_by_step_or_date)
-WindSpeeds = Annotated[
-    Annotated[WindSpeed, Tag("number")]
-    | Annotated[dict[str, WindSpeed], Field(min_length=1), _Table, Tag("inline")],
-    Discriminator(_wind_form),
-]
-Bearings = Annotated[
-    Annotated[Bearing, Tag("number")]
-    | Annotated[dict[str, Bearing], Field(min_length=1), _Table, Tag("inline")],
-    Discriminator(_wind_form),
-]
-WindUnit = Literal["m/s", "km/h", "mph", "knots"]
 
 
 class Terrain(Settings):

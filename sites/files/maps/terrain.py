@@ -1,10 +1,10 @@
 """The ground of a model that runs on a map, with all its layers checked against each other."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -170,8 +170,9 @@ def ground_of(
     return Ground(vegetation, factor, heights, sides)
 
 
-def observed_fire(ground: Ground, burning: Area, burnt: Area) -> tuple[Ints, Ints]:
+def observed_fire(ground: Ground, observed: Mapping[str, Any]) -> tuple[Ints, Ints]:
     """The flat indices of an observation's burning cells, and of its other burnt ones."""
+    burning, burnt = observed.get("burning", ()), observed.get("burnt", ())
     hot = ground.burnable(ground.area(burning, "burning"), "burning")
     scar = ground.area(burnt, "burnt")
     cold = np.setdiff1d(scar, hot)  # a perimeter contains its hot cells

@@ -14,7 +14,7 @@ from coordinator.arrays import Array, Floats
 from coordinator.errors import InputError
 from sites.files.dated.inline import by_position
 from sites.files.maps.sources import Terrain
-from sites.files.maps.wind import metres_per_second
+from sites.files.maps.wind import WindUnit, metres_per_second
 from sites.settings import SiteContext
 
 Wind = Mapping[str, Array]  # a state, or just those parts of it
@@ -40,6 +40,14 @@ def next_wind(state: Wind) -> dict[str, Array]:
     return {"wind": _shifted(state["wind"], shifts[0]), "shifts": shifts[1:]}
 
 
+def observed_wind(state: Wind, observed: Mapping[str, Any], unit: WindUnit | None) -> Floats:
+    """The state's speed (m/s) and bearing, each replaced if it has been observed."""
+    speed, bearing = state["wind"]
+    if "wind_speed" in observed:
+        speed = metres_per_second(observed["wind_speed"], unit)
+    return np.array([speed, observed.get("wind_from", bearing)], float)
+
+
 def winds_ahead(state: Wind, steps: float = math.inf) -> Iterator[tuple[int, Floats]]:
     """Each shift within so many steps: the steps until it, and the speed and bearing after it."""
     wind = state["wind"]
@@ -52,10 +60,15 @@ def first_wind(model: Terrain) -> dict[str, Any]:
     """The earliest value of each of the wind's keys that is given as a table."""
     tables = {key: getattr(model, key) for key in ("wind_speed", "wind_from")}
     return {
-        key: table[min(table, key=lambda at: (int(at) if at.isdecimal() else 0.5, at))]
+        key: table[min(table, key=_in_order)]
         for key, table in tables.items()
         if isinstance(table, Mapping)
     }
+
+
+def _in_order(moment: str) -> tuple[float, str]:
+    """With no calendar at hand, dates are put after step 0 and before all later steps."""
+    return int(moment) if moment.isdecimal() else 0.5, moment
 
 
 def _shifted(wind: Floats, shift: Floats) -> Floats:

@@ -9,11 +9,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from coordinator.errors import InputError
 from sites.calendar import duration, in_words, iso, plain_moment
 from sites.files.dated.dates import read_dates
 from sites.files.dated.inline import by_moment
-from sites.files.maps.sources import WindUnit
+from sites.files.maps.wind import WindUnit
 from sites.files.tables.sources import Column, TableFile, Values, is_table
 from sites.settings import Count, DataFile, NonNegative, Number, Settings
 
@@ -55,20 +54,14 @@ def _moisture(value: Any) -> Any:
 
 
 def _length(value: Any) -> str:
-    try:
-        length = duration(value)
-    except InputError as error:
-        raise ValueError(str(error).removesuffix(".")) from None
+    length = duration(value)
     if length < timedelta(seconds=1):
         raise ValueError("a row lasts at least a second")
     return in_words(length)
 
 
 def _date(value: Any) -> str:
-    try:
-        return iso(plain_moment(value) or read_dates([str(value)])[str(value)])
-    except InputError as error:
-        raise ValueError(str(error).removesuffix(".")) from None
+    return iso(plain_moment(value) or read_dates([str(value)])[str(value)])
 
 
 class Dryness(Settings):
@@ -179,10 +172,7 @@ def _as_rows(value: Any) -> Any:
         )
     if not all(isinstance(state, Mapping) for state in value.values()):
         return value
-    try:
-        timed = by_moment(value) or {}
-    except InputError as error:
-        raise ValueError(str(error).removesuffix(".")) from None
+    timed = by_moment(value) or {}
     return [{"step" if isinstance(at, int) else "date": at, **row} for at, row in timed.items()]
 
 

@@ -14,7 +14,8 @@ from sites.files.maps.gaps import nearest_known
 from sites.files.maps.reader import read_raster
 from sites.files.maps.terrain import Ground, ground_of
 from sites.files.tables.text import listed
-from sites.hazards.fireline.behaviour.build import FuelMap, read_conditions, read_fuels
+from sites.hazards.fireline.behaviour.build import read_conditions
+from sites.hazards.fireline.behaviour.fuel_map import FuelMap, read_fuels
 from sites.hazards.fireline.model import GROUND, NOWHERE, Land
 from sites.hazards.fireline.rays import REACH, make_rays
 from sites.hazards.fireline.settings import Fireline

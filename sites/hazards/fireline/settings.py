@@ -6,7 +6,8 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Discriminator, Field, Tag
 
 from sites.files.maps.sources import Area, Heights, Layer, PerCell
-from sites.hazards.fireline.behaviour.settings import FireEnvironment, WeatherSource
+from sites.files.weather.sources import WeatherSource
+from sites.hazards.fireline.behaviour.settings import FireEnvironment
 from sites.settings import ModelSettings, NonNegative, Positive, Settings, SolverSettings
 
 MAX_CREWS = 100_000  # at work on one fire; the rest of an award stays idle

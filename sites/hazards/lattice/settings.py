@@ -5,18 +5,11 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sites.files.maps.sources import Area, PerCell
+from sites.files.maps.sources import Area, PerCell, Size
 from sites.limits import MAX_CELLS
-from sites.settings import (
-    Count,
-    ModelSettings,
-    Probability,
-    Settings,
-    SolverSettings,
-)
+from sites.settings import Count, ModelSettings, Probability, Settings, SolverSettings
 
 Basis = Literal["frontier", "state"]
-Side = Annotated[int, Field(strict=True, ge=1)]
 
 
 class Alp(SolverSettings):
@@ -51,7 +44,7 @@ class Lattice(ModelSettings):
 
     kind: Literal["lattice"] = "lattice"
     """Chooses this model."""
-    size: tuple[Side, Side] = (50, 50)
+    size: Size = (50, 50)
     """The rows and columns, for at most 25 million trees."""
     fire_size: Count = 4
     """The side of a burning square at the centre, in trees; 0 for none."""

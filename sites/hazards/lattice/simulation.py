@@ -132,10 +132,7 @@ class LatticeSite(CompiledSite):
 
     def observe(self, state: State, observed: Mapping[str, Any]) -> State:
         cells = state["cells"].copy()
-        forest = Ground(self.cost, np.ones(cells.shape))
-        burning, burnt = observed_fire(
-            forest, observed.get("burning", ()), observed.get("burnt", ())
-        )
+        burning, burnt = observed_fire(Ground(self.cost, np.ones(cells.shape)), observed)
         if "burning" in observed:
             cells[cells == BURNING] = BURNT
         if "burnt" in observed:

@@ -9,16 +9,15 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from sites.files.graphs.sources import Graph
 from sites.files.maps.sources import (
-    Bearing,
     Grid,
     Location,
     MapFile,
     Point,
     Terrain,
-    WindSpeed,
     has_options,
     lists_places,
 )
+from sites.files.maps.wind import Bearing, WindSpeed
 from sites.files.tables.sources import Identifier
 from sites.mpc.choices import (
     DT,

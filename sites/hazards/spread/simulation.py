@@ -9,8 +9,7 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError, SolverError
 from sites.files.maps.sources import Terrain
-from sites.files.maps.wind import metres_per_second
-from sites.files.maps.wind_shifts import next_wind, opening_wind, winds_ahead
+from sites.files.maps.wind_shifts import next_wind, observed_wind, opening_wind, winds_ahead
 from sites.hazards.spread.settings import Mpc, Spread, Treatment
 from sites.mpc.levers import Levers
 from sites.mpc.planner import Planner
@@ -172,10 +171,7 @@ class SpreadSite(Simulation):
         if observed.keys() & {"wind_speed", "wind_from"}:
             if not isinstance(self._process.places, Cells):
                 raise InputError("a graph has no wind. Remove `wind_speed` and `wind_from`.")
-            speed, bearing = state["wind"]
-            if "wind_speed" in observed:
-                speed = metres_per_second(observed["wind_speed"], self._wind_unit)
-            state |= self._in_wind(np.array([speed, observed.get("wind_from", bearing)]))
+            state |= self._in_wind(observed_wind(state, observed, self._wind_unit))
         return state
 
     def picture(self, state: State) -> Picture:
@@ -183,9 +179,8 @@ class SpreadSite(Simulation):
         ends = np.r_[process.targets, np.arange(process.nodes)]
         marks, x = np.unique(ends[treated]), state["outbreak"]
         if isinstance(process.places, Cells):
-            values = np.where(
-                process.places.ground.factor > 0, x.reshape(process.places.shape), np.nan
-            )
+            can_burn = process.places.ground.factor > 0
+            values = np.where(can_burn, x.reshape(can_burn.shape), np.nan)
             return Picture("Probability of burning", values, marks=marks)
         edges = np.column_stack([process.sources, process.targets])
         return Picture("Probability of infection", x, edges=edges, marks=marks)

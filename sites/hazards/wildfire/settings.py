@@ -5,20 +5,14 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sites.files.maps.sources import Area, Bearing, Location, PerCell, Terrain, WindSpeed
+from sites.files.maps.sources import Area, Location, PerCell, Size, Terrain
+from sites.files.maps.wind import Bearing, WindSpeed
 from sites.learning.weights import Ppo
-from sites.settings import (
-    ModelSettings,
-    Probability,
-    Settings,
-    SolverSettings,
-)
+from sites.settings import ModelSettings, Probability, Settings, SolverSettings
 
 MAX_WILDFIRE_CELLS = 4_000_000  # in the map of a fire with crews
 MAX_CREWS = 1_000  # at work on one wildfire; the rest of an award stays idle
 MAX_TRAINING_CELLS = 40_000  # in a map that a policy is trained on
-
-Side = Annotated[int, Field(strict=True, ge=1)]
 
 
 class WildfireObservation(Settings):
@@ -48,7 +42,7 @@ class Wildfire(ModelSettings, Terrain):
 
     kind: Literal["wildfire"] = "wildfire"
     """Chooses this model."""
-    size: tuple[Side, Side] | None = None
+    size: Size | None = None
     """The rows and columns of a generated map, which the seed and the site's name decide."""
     outbreak: Area | None = None
     """The [area](maps.md#places) that burns at the start: a list of cells, a perimeter, a table

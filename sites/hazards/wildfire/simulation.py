@@ -10,10 +10,9 @@ from coordinator.arrays import Array, Floats, Ints
 from sites.adapters.mesa_memory import release
 from sites.compiled import kernel
 from sites.files.maps.places import places
-from sites.files.maps.sources import WindUnit
 from sites.files.maps.terrain import observed_fire
-from sites.files.maps.wind import metres_per_second
-from sites.files.maps.wind_shifts import Wind, next_wind, opening_wind, winds_ahead
+from sites.files.maps.wind import WindUnit
+from sites.files.maps.wind_shifts import Wind, next_wind, observed_wind, opening_wind, winds_ahead
 from sites.hazards.compiled_site import CompiledSite
 from sites.hazards.wildfire.landscape import Landscape, make_landscape
 from sites.hazards.wildfire.model import (
@@ -161,9 +160,7 @@ class WildfireSite(CompiledSite):
 
     def observe(self, state: State, observed: Mapping[str, Any]) -> State:
         ground, cells, crews = self.landscape.ground, state["cells"].copy(), state["crews"]
-        burning, burnt = observed_fire(
-            ground, observed.get("burning", ()), observed.get("burnt", ())
-        )
+        burning, burnt = observed_fire(ground, observed)
         if "burning" in observed:
             cells[cells == BURNING] = BURNT
         if "burnt" in observed:
@@ -171,14 +168,10 @@ class WildfireSite(CompiledSite):
         cells.flat[burning] = BURNING
         cells.flat[burnt[cells.flat[burnt] != BARE]] = BURNT  # a scar's outline may take in a lake
         if "crews" in observed:
-            crews = np.column_stack(
-                divmod(ground.cells(observed["crews"], "crews"), cells.shape[1])
-            )
-        speed, bearing = state["wind"]
-        if "wind_speed" in observed:
-            speed = metres_per_second(observed["wind_speed"], self.wind_unit)
-        wind = speed, observed.get("wind_from", bearing)
-        return state | {"cells": cells, "crews": crews, "wind": np.array(wind, float)}
+            stands = ground.cells(observed["crews"], "crews")
+            crews = np.column_stack(divmod(stands, cells.shape[1]))
+        wind = observed_wind(state, observed, self.wind_unit)
+        return state | {"cells": cells, "crews": crews, "wind": wind}
 
     def picture(self, state: State) -> Picture:
         marks = state["crews"][:, 0] * state["cells"].shape[1] + state["crews"][:, 1]
@@ -195,9 +188,8 @@ class WildfireSite(CompiledSite):
 
     def _shifts(self, state: State, steps: int) -> Floats:
         """The steps until each shift, and its `wind` and `upwind`. Shape (n, 11)."""
-        lands = [
-            (at, self.landscape.land(*wind.tolist())) for at, wind in winds_ahead(state, steps)
-        ]
+        ahead = winds_ahead(state, steps)
+        lands = [(at, self.landscape.land(*wind.tolist())) for at, wind in ahead]
         return np.reshape([(at, *land.wind, *land.upwind) for at, land in lands], (-1, 11))
 
     def _route(self, state: State, award: Floats, key: int) -> tuple[Land, Fire, list[list[int]]]:

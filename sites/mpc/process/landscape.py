@@ -12,9 +12,9 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.files.maps.factors import DIAGONAL, DOWNWIND_GAIN, uphill
-from sites.files.maps.sources import Terrain, WindUnit
+from sites.files.maps.sources import Terrain
 from sites.files.maps.terrain import Ground, read_terrain
-from sites.files.maps.wind import metres_per_second
+from sites.files.maps.wind import WindUnit, metres_per_second
 from sites.mpc.choices import DT, MAX_SPREAD_CELLS, RECOVERY, SPREAD_RATE
 from sites.mpc.process.dynamics import Process
 from sites.mpc.process.places import Cells, about

@@ -51,7 +51,7 @@ def about(key: str | None = None) -> Iterator[None]:
         raise
     except ValidationError as error:
         first = error.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ")
+        cause = first["msg"].removeprefix("Value error, ").removesuffix(".")
         raise InputError(f"`{key or first['loc'][0]}`: {cause}.") from None
     except ValueError as error:
         raise InputError(f"`{key}`: {error}.") from None

@@ -14,8 +14,7 @@ from sites.files.weather.series import Weather, Window
 from sites.files.weather.sources import WeatherSource
 from sites.hazards.fireline.behaviour import fbp, rothermel
 from sites.hazards.fireline.behaviour.curves import Curves
-from sites.hazards.fireline.behaviour.fuel_map import FuelMap as FuelMap
-from sites.hazards.fireline.behaviour.fuel_map import read_fuels as read_fuels
+from sites.hazards.fireline.behaviour.fuel_map import FuelMap
 from sites.hazards.fireline.behaviour.moisture import (
     drying_by_the_hour,
     fuel_moistures,

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from coordinator.errors import InputError
 from sites.files.maps.fuel_types import NON_FUEL, code_set, standard_name
-from sites.files.maps.fuels import fuel_codes, no_data_marks, read_fuel_types, suggest_set
+from sites.files.maps.fuels import check_codes, fuel_codes, read_fuel_types
 from sites.files.maps.grids import Raster
 from sites.files.tables.text import listed
 from sites.hazards.fireline.behaviour.fbp import is_fbp
 from sites.hazards.fireline.behaviour.settings import FireEnvironment, FuelTypes
-from sites.warnings import warn
 
 _EXAMPLES = 'such as "C-2", "M-1 (25 PC)", "GR2" or "FM1"'
 
@@ -65,19 +64,9 @@ def read_fuels(vegetation: Raster, settings: FireEnvironment) -> FuelMap:
     """The fuel of each cell of a map of codes."""
     codes, position = fuel_codes(vegetation)
     types, remedy = _types(settings.fuels)
-    marks = no_data_marks(codes, types)
-    if missing := sorted(set(codes) - set(types) - marks):
-        raise InputError(
-            f"{vegetation.name} has fuel code{'s' * (len(missing) > 1)} {listed(missing, 40)} with "
-            f'no standard fuel type. {remedy}, {_EXAMPLES}, or "{NON_FUEL}".'
-            + (suggest_set(set(codes) - marks) if isinstance(settings.fuels, str) else "")
-        )
-    if marks:
-        warn(
-            "%s has the code %s, which has no fuel type and was taken as no data. Name it as "
-            "`no_data` beside `file`, or give it a type under `fuels`.",
-            *(vegetation.name, listed(sorted(marks))),
-        )
+    remedy += f', {_EXAMPLES}, or "{NON_FUEL}".'
+    is_set = isinstance(settings.fuels, str)
+    check_codes(vegetation.name, codes, types, "standard fuel type", remedy, suggests_set=is_set)
     on_map = [types.get(code, NON_FUEL) for code in codes]
     names = tuple(name for name in dict.fromkeys(on_map) if name != NON_FUEL)
     if not names:

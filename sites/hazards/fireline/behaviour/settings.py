@@ -6,10 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from sites.files.maps.sources import as_lookup, has_options, is_dataframe
+from sites.files.maps.sources import Latitude, Longitude, as_lookup, has_options, is_dataframe
 from sites.files.tables.sources import Identifier, TableFile
-from sites.files.weather.sources import Dryness
-from sites.files.weather.sources import WeatherSource as WeatherSource
+from sites.files.weather.sources import Dryness, WeatherSource
 from sites.settings import DataFile, Number
 
 _SETS = ("anderson", "scott-burgan")
@@ -60,11 +59,11 @@ class FireEnvironment(Dryness):
     """The [weather](fire-behaviour.md#weather): a file of rows over time, a list of rows, or one
     state.
     """
-    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    latitude: Latitude | None = None
     """Degrees north, for a map with no coordinate system. FBP takes the moisture of the foliage
     from the place and the date. Default: the middle of the map.
     """
-    longitude: Annotated[Number, Field(ge=-180, le=360)] | None = None
+    longitude: Longitude | None = None
     """Degrees east, so negative in the Americas. Default: the middle of the map."""
     grass_curing: Annotated[Number, Field(ge=0, le=100)] = 80.0
     """For FBP: the percentage of grass that is dead."""

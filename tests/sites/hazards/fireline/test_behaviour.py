@@ -23,8 +23,9 @@ from sites.calendar import Calendar
 from sites.files.maps.grids import Raster
 from sites.files.maps.reader import read_raster
 from sites.files.maps.terrain import Ground
-from sites.hazards.fireline.behaviour.build import read_conditions, read_fuels
+from sites.hazards.fireline.behaviour.build import read_conditions
 from sites.hazards.fireline.behaviour.curves import ellipse
+from sites.hazards.fireline.behaviour.fuel_map import read_fuels
 from sites.hazards.fireline.behaviour.settings import FireEnvironment
 from sites.settings import SiteContext
 
