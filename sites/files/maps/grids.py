@@ -113,13 +113,6 @@ class Raster:
         """Metres on the ground, if the file says."""
         return self.footprint.size if self.footprint else None
 
-    def coordinates(self, row: int, column: int) -> tuple[float, float] | None:
-        """The (x, y) of a cell's centre in the map's own coordinate system, if it has one."""
-        if self.frame is None:
-            return None
-        west, north, width, height, _ = self.frame
-        return float(west + (column + 0.5) * width), float(north - (row + 0.5) * height)
-
 
 def state_crs(name: str) -> str:
     """The end of a remedy for a file whose coordinate system is unknown or wrong."""
@@ -183,7 +176,8 @@ def read_esri(text: str, name: str, crs: str | None) -> Raster:
 def _check_lines(body: str, rows: int, columns: int, name: str) -> None:
     """Rows may be wrapped anywhere, but `ncols` lines of `nrows` values suggest swapped sizes."""
     lines = [line for line in body.splitlines() if line.strip()]
-    if not 1 < rows != len(lines) == columns > 1 or any(len(n.split()) != rows for n in lines):
+    is_oblong = rows != columns and min(rows, columns) > 1
+    if not is_oblong or len(lines) != columns or any(len(line.split()) != rows for line in lines):
         return
     doubt = (
         f"{name} has {columns} lines of {rows} values, and its header declares {rows} rows of "

@@ -9,7 +9,7 @@ from coordinator.arrays import Bools, Floats
 from sites.files.maps.alignment import interpolated, lines_up
 from sites.files.maps.gaps import filled_heights
 from sites.files.maps.grids import Raster
-from sites.files.maps.no_data import doubt_no_data
+from sites.files.maps.no_data import warn_of_no_data_marks
 from sites.files.maps.sources import HeightFile, Layer
 from sites.files.tables.headers import plain
 from sites.warnings import warn
@@ -51,7 +51,7 @@ def _checked(layer: Layer, raster: Raster, needed: Bools, cell_size: float) -> F
             *(raster.name, raster.values[marks][0]),
         )
         heights[marks] = np.nan
-    doubt_no_data(layer, raster, needed & ~marks, cliff=cell_size / metres)
+    warn_of_no_data_marks(layer, raster, needed & ~marks, cliff=cell_size / metres)
     highest = heights.max(where=needed & ~np.isnan(heights), initial=0)
     if highest > _HIGHEST and unit is None:
         warn(

@@ -11,11 +11,12 @@ from coordinator.errors import InputError
 from sites.files.maps import alignment
 from sites.files.maps.gaps import filled_values
 from sites.files.maps.grids import Raster
-from sites.files.maps.no_data import doubt_no_data
+from sites.files.maps.no_data import warn_of_no_data_marks
 from sites.files.maps.points import point_marks, point_values
 from sites.files.maps.reader import read_map
-from sites.files.maps.sources import Layer, as_file
+from sites.files.maps.sources import Layer, MapFile, as_file
 from sites.files.maps.vectors.features import Features
+from sites.files.tables.reader import Table
 from sites.warnings import warn
 
 _SUMS = ("cost",)  # the keys whose values add up over the ground, unlike a rate or a factor
@@ -23,47 +24,25 @@ _MOSTLY = 0.5  # the share of a cell that must have data, for the rest to be tak
 
 
 def read_values(
-    layer: Layer,
-    key: str,
-    grid: Raster,
-    needed: Bools,
-    hectares: float | None,
-    per_hectare: bool,
-    missing: float | None,
+    layer: Layer, key: str, grid: Raster, needed: Bools, hectares: float | None, per_hectare: bool
 ) -> Floats:
     """See `Ground.layer`. `needed` is the ground that can burn, and `hectares` a cell's area."""
     found, source = read_map(layer, key, grid), as_file(layer)
-    stated = missing if source is None or source.background is None else source.background
+    stated = source.background if source else None
     background: float | Floats | None = (
-        read_values(stated, key, grid, needed, hectares, per_hectare, missing)
+        read_values(stated, key, grid, needed, hectares, per_hectare)
         if isinstance(stated, Path)
         else stated
     )
     if isinstance(found, Raster):
         is_sum = key in _SUMS and not per_hectare
         values = _from_raster(layer, found, grid, needed, background, is_sum)
-    elif key in _SUMS:
-        assert source is not None
-        if hectares is None and (per_hectare or source.per):
-            raise InputError(f"`{key}` needs the area of a cell. Set `cell_size`, in metres.")
-        if isinstance(found, Features):
-            from sites.files.maps.vectors.layers import totals  # shapely is slow to import
-
-            values = totals(found, source, grid, key, hectares or 0)
-        else:
-            values = point_values(grid, found, source, key, add=True)
-        values = values / (hectares if per_hectare and hectares else 1)
-        return values if background is None else values + background
     else:
         assert source is not None
-        if source.per:
-            raise InputError(f"`{key}` does not add up over the ground. Remove `per`.")
-        if isinstance(found, Features):
-            from sites.files.maps.vectors.layers import painted
-
-            values = painted(found, source, grid, key)
-        else:
-            values = point_values(grid, found, source, key, add=False)
+        if key in _SUMS:
+            values = _summed(found, source, key, grid, hectares, per_hectare)
+            return values if background is None else values + background
+        values = _highest(found, source, key, grid)
     if background is None:
         return filled_values(values, needed, found.name)
     return np.where(np.isnan(values), background, values)
@@ -89,6 +68,37 @@ def read_marks(layer: Layer, key: str, grid: Raster, needed: Bools) -> Floats:
     return filled_values(values, needed, found.name)
 
 
+def _summed(
+    found: Features | Table,
+    source: MapFile,
+    key: str,
+    grid: Raster,
+    hectares: float | None,
+    per_hectare: bool,
+) -> Floats:
+    """The total value of the features or points in each cell."""
+    if hectares is None and (per_hectare or source.per):
+        raise InputError(f"`{key}` needs the area of a cell. Set `cell_size`, in metres.")
+    if isinstance(found, Features):
+        from sites.files.maps.vectors.layers import totals  # shapely is slow to import
+
+        values = totals(found, source, grid, key, hectares or 0)
+    else:
+        values = point_values(grid, found, source, key, add=True)
+    return values / hectares if per_hectare and hectares else values
+
+
+def _highest(found: Features | Table, source: MapFile, key: str, grid: Raster) -> Floats:
+    """The highest value among the features or points in each cell, or NaN."""
+    if source.per:
+        raise InputError(f"`{key}` does not add up over the ground. Remove `per`.")
+    if isinstance(found, Features):
+        from sites.files.maps.vectors.layers import highest_values
+
+        return highest_values(found, source, grid, key)
+    return point_values(grid, found, source, key, add=False)
+
+
 def _from_raster(
     layer: Layer,
     raster: Raster,
@@ -99,7 +109,8 @@ def _from_raster(
 ) -> Floats:
     is_aligned = alignment.lines_up(raster, grid)
     if background is None:
-        doubt_no_data(layer, raster, needed if is_aligned else np.ones(raster.values.shape, bool))
+        used = needed if is_aligned else np.ones(raster.values.shape, bool)
+        warn_of_no_data_marks(layer, raster, used)
     return raster.values if is_aligned else _resampled(raster, grid, needed, background, is_sum)
 
 
@@ -109,8 +120,9 @@ def _resampled(
     """By area, so that the total over the ground is kept. NaN where the layer has a gap."""
     how = "sharing each cell's value by area, which keeps the total" if is_sum else "averaging"
     total, known, area = alignment.overlap(raster, grid, how)
-    area = np.where(known > 0, area, np.nan)
-    values, covered = (total + 0 * area if is_sum else total / area), (known / area).round(9)
+    total, area = (np.where(known > 0, part, np.nan) for part in (total, area))
+    values = total if is_sum else total / area
+    covered = (known / area).round(9)
     if background is not None:
         return np.asarray(values + background * (1 - covered))
     if (patched := needed & (covered >= _MOSTLY) & (covered < 1)).any():

@@ -13,7 +13,9 @@ _DOUBTFUL_HEIGHTS = (-99, -9, -1, 0, 255, 999, 9999)
 _DOUBTFUL_VALUES = (255, 9999, 32767, 65535, 99999)
 
 
-def doubt_no_data(layer: Layer, raster: Raster, used: Bools, cliff: float | None = None) -> None:
+def warn_of_no_data_marks(
+    layer: Layer, raster: Raster, used: Bools, cliff: float | None = None
+) -> None:
     """Warn of a file's lowest or highest value if it is a usual mark and far from all others.
 
     For heights, `cliff` is the least step that counts as far.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
-from sites.files.maps.grids import Raster
+from sites.files.maps.grids import DEGREES, Raster
 
 _DECIMALS = 6  # of a degree, which is a tenth of a metre
 
@@ -24,15 +24,14 @@ def centres(raster: Raster, cells: Ints) -> Floats:
     """The x and y of these flat indices, on a map that has a frame. Shape (cells, 2)."""
     assert raster.frame is not None
     rows, columns = np.divmod(cells, raster.values.shape[1])
-    west, north, width, height, _ = raster.frame
-    return np.column_stack([west + (columns + 0.5) * width, north - (rows + 0.5) * height])
+    return raster.frame.points(np.column_stack([columns, rows]) + 0.5)
 
 
 def in_degrees(points: Floats, crs: str | None) -> Floats | None:
     """Points (n, 2) as longitude and latitude in WGS 84. None if they have no place on earth."""
     if crs is None:
         return None
-    from sites.files.maps.projections import DEGREES, reproject  # rasterio is slow to import
+    from sites.files.maps.projections import reproject  # rasterio is slow to import
 
     degrees = reproject(points, crs, DEGREES)
     degrees[:, 0] = np.where(degrees[:, 0] > 180, degrees[:, 0] - 360, degrees[:, 0])

@@ -193,9 +193,8 @@ def _flat(grid: Raster, row: Floats, column: Floats) -> Ints:
 def _unlocated(grid: Raster) -> str:
     if grid.frame is None:
         return f"but {grid.name} has none. Give each cell's row and column, or use a GeoTIFF."
-    return f"but {grid.name} has no coordinate system. Give the map's own x and y, or " + state_crs(
-        grid.name
-    )
+    remedy = f"Give the map's own x and y, or {state_crs(grid.name)}"
+    return f"but {grid.name} has no coordinate system. {remedy}"
 
 
 def _extent(grid: Raster, way: str) -> str:

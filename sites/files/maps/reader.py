@@ -91,9 +91,9 @@ def _read_source(
     source: MapFile, key: str, like: Raster | None, whole: bool, rasters_first: bool
 ) -> Map:
     path = source.file
-    if isinstance(path, Path) and _head(path).startswith(_ZIP) and is_archive(path):
+    if isinstance(path, Path) and _is_zipped(path):
         with unpacked(path, source.member, rasters_first=rasters_first) as member:
-            if not _head(member).startswith(_ZIP) or not is_archive(member):
+            if not _is_zipped(member):
                 found = _read_file(source.model_copy(update={"file": member}), key, like, whole)
             else:  # a KMZ within a download; nothing deeper is opened
                 with unpacked(member, None, rasters_first=rasters_first) as inner:
@@ -128,6 +128,10 @@ def _head(path: Path) -> bytes:
             return file.read(_HEAD)
     except OSError:
         return read_bytes(path)  # which words the error
+
+
+def _is_zipped(path: Path) -> bool:
+    return _head(path).startswith(_ZIP) and is_archive(path)
 
 
 def _refuse(source: MapFile, kind: str, *options: str) -> None:
@@ -186,10 +190,8 @@ def _read_text(path: Path, source: MapFile, crs: str | None) -> Map:
     data, name = read_bytes(path), path.name
     text = decode(data, name, any_encoding(source, data).encoding)
     start = text[:_HEAD].lstrip()[:1]  # GeoJSON under a comment or a fence is named as damaged
-    is_geojson, is_kml = (
-        start in "{[/`" and _GEOJSON.search(text),
-        start == "<" and _KML.search(text),
-    )
+    is_geojson = start in "{[/`" and _GEOJSON.search(text)
+    is_kml = start == "<" and _KML.search(text)
     if is_geojson or is_kml:
         from sites.files.maps.vectors import geojson, kml
 
@@ -259,9 +261,8 @@ def _crop(
 def _kept(features: Features, source: MapFile) -> Features:
     """The features that `where` chooses, and that have a shape."""
     if source.where and len(features):
-        features = features.only(
-            chosen(features.fields, len(features), source.where, features.name)
-        )
+        kept = chosen(features.fields, len(features), source.where, features.name)
+        features = features.only(kept)
     is_drawn = np.array([bool(shape) for shape in features.shapes], bool)
     if not is_drawn.all():
         warn(

@@ -47,24 +47,17 @@ class Ground:
         footprint = self.raster.footprint
         return bearing + footprint.north if footprint and speed else bearing
 
-    def layer(
-        self,
-        layer: float | Layer,
-        key: str,
-        *,
-        missing: float | None = None,
-        per_hectare: bool = False,
-    ) -> Floats:
+    def layer(self, layer: float | Layer, key: str, *, per_hectare: bool = False) -> Floats:
         """A finite value for each cell, from one number, a raster, or features with values.
 
-        No data becomes `missing`. Without that, small gaps are filled where the ground can burn,
-        and elsewhere it is 0. A `cost` is the value of a cell, or with `per_hectare` of a hectare:
-        so are a number, a raster and the result. Its total is kept in resampling.
+        Unless the layer has a `background`, small gaps are filled where the ground can burn, and
+        other gaps are 0. A `cost` is the value of a cell, or with `per_hectare` that of a hectare,
+        both as it is given and as it is returned. Its total is kept in resampling.
         """
         if isinstance(layer, int | float):
             return np.full(self.factor.shape, float(layer))
         hectares = math.prod(self.sides) / 10_000 if self.sides else None
-        return read_values(layer, key, self.raster, self.factor > 0, hectares, per_hectare, missing)
+        return read_values(layer, key, self.raster, self.factor > 0, hectares, per_hectare)
 
     def cells(self, places: Sequence[Location], key: str) -> Ints:
         """The flat indices of these places, in their order."""

@@ -24,6 +24,5 @@ def read_weather(
         source = WeatherFile.model_construct(file=source)
     if isinstance(source, WeatherFile):
         return read_file(source, calendar, step_hours, window)
-    return read_rows(
-        (source,) if isinstance(source, WeatherState) else source, calendar, step_hours
-    )
+    rows = (source,) if isinstance(source, WeatherState) else source
+    return read_rows(rows, calendar, step_hours)

@@ -37,9 +37,8 @@ def read_file(
     table, units = _table(source)
     if source.where:
         wanted = {table.column(name): values for name, values in source.where.items()}
-        table = table.with_rows(
-            [table.sheet.rows[row] for row in SharedTable(table, []).rows(wanted)]
-        )
+        kept = SharedTable(table, []).rows(wanted)
+        table = table.with_rows([table.sheet.rows[row] for row in kept])
     columns = find_columns(table, source.columns, units)
     for name in ("wind_speed", "wind_from"):
         if name not in columns:
@@ -70,7 +69,7 @@ def _rows_to_read(
     check_gaps(table, times.hours, needed)
     is_unfit = gaps(times.hours) > LONGEST_GAP
     is_unfit |= (times.hours[1:] <= window.opens - _EARLIER) | (times.hours[:-1] >= window.reach)
-    for name in columns.keys() & LIMITS.keys() - {"rain", "wind_from"}:
+    for name in columns.keys() & (LIMITS.keys() - {"rain", "wind_from"}):
         blanks = _blanks(table, columns[name])
         is_unfit |= blanks & ~blanks[needed].all()
     unfit = np.flatnonzero(is_unfit)
@@ -111,9 +110,8 @@ def _table(source: WeatherFile) -> tuple[Table, list[str]]:
     rows = [row for row in sheet.rows if any(row.cells)]
     known = [[cell for cell in row.cells if cell and quantity_of(cell)] for row in rows[:_TOP]]
     top = max(range(len(known)), key=lambda row: len(known[row]), default=0)
-    stated = [
-        column for column in (*source.columns.values(), *source.where) if isinstance(column, str)
-    ]
+    mentioned = *source.columns.values(), *source.where
+    stated = [column for column in mentioned if isinstance(column, str)]
     named = stated or (known[top] if known else [])
     table = table_in(sheet, source, named, totals=True)
     below = rows[top + 1 :]

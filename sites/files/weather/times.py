@@ -1,7 +1,7 @@
 """When each row of a weather table begins."""
 
 import re
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
 
@@ -44,9 +44,7 @@ def row_hours(
     if "date" in at or {"year", "month", "day"} <= at.keys():
         readings = _dates(table, at, source.date_format)
         if any(heading.is_utc for heading in columns.values()):
-            readings = [
-                [when.replace(tzinfo=when.tzinfo or UTC) for when in dates] for dates in readings
-            ]
+            readings = [_in_utc(dates) for dates in readings]
         starts, origin = _placed(table, readings, origin, opens)
     elif "step" in at:
         starts = step_hours * table.numbers(at["step"])
@@ -95,14 +93,15 @@ def _dates(table: Table, at: dict[str, int], date_format: str | None) -> list[li
         readings = date_readings(cells, date_format if "date" in at else None, takes_format=True)
     except DateError as error:
         raise table.error(cells.index(error.cell), column, str(error)) from None
-    days = [[reading[cell] for cell in cells] for reading in readings]
-    times = [
-        [d if isinstance(d, datetime) else datetime.combine(d, time()) for d in ds] for ds in days
-    ]
+    times = [[_as_datetime(reading[cell]) for cell in cells] for reading in readings]
     if any(when.time() != time() for when in times[0]) or not {"time", "hour"} & at.keys():
         return times
     clock = _clock(table, at).tolist()
     return [[day + hours * _HOUR for day, hours in zip(ds, clock, strict=True)] for ds in times]
+
+
+def _as_datetime(day: date) -> datetime:
+    return day if isinstance(day, datetime) else datetime.combine(day, time())
 
 
 def _clock(table: Table, at: dict[str, int]) -> Floats:
@@ -119,6 +118,11 @@ def _clock(table: Table, at: dict[str, int]) -> Floats:
         hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
         hours[row] = hour + int(clock[2]) / 60 + int(clock[3] or 0) / 3600
     return hours
+
+
+def _in_utc(dates: list[datetime]) -> list[datetime]:
+    """Give UTC as the zone of the times that have none."""
+    return [when.replace(tzinfo=when.tzinfo or UTC) for when in dates]
 
 
 def _undated(table: Table, at: dict[str, int], origin: datetime | None) -> Floats:

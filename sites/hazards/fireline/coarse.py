@@ -64,11 +64,11 @@ def coarsening_for(incident: Incident, forecast: Floats) -> Coarsening | None:
     Args:
         forecast: Its errors in each step ahead. Shape (1, steps, 3).
     """
-    fine, free = incident.rollouts(), (incident.tactics, np.zeros(forecast.shape[1], int), forecast)
-    exact = fine.play(*free)[0]
+    fine, no_crews = incident.rollouts(), np.zeros(forecast.shape[1], int)
+    exact, _ = fine.play(incident.tactics, no_crews, forecast)
     side = math.ceil(math.sqrt(fine.effort / _EFFORT)) if fine.effort > _EXACT else 1
     while side > 1:
-        rough = TwoGrids(incident, Coarsening(side)).play(*free)[0]
+        rough, _ = TwoGrids(incident, Coarsening(side)).play(incident.tactics, no_crews, forecast)
         loss, estimate = (losses[rough != exact].sum() for losses in (exact, rough))
         if loss / _TRUSTED < estimate < loss * _TRUSTED:
             return Coarsening(side, float(loss / estimate))
@@ -77,7 +77,7 @@ def coarsening_for(incident: Incident, forecast: Floats) -> Coarsening | None:
 
 
 def _on_blocks(incident: Incident, side: int) -> Incident:
-    """A block is line only if none of its cells is on an edge that can still spread."""
+    """The incident on blocks of cells. One with an edge that can still spread is never line."""
     fine, known = incident.landscape, _coarse.setdefault(incident.landscape, {})
     if side not in known:
         known[side] = _coarse_landscape(fine, side)
@@ -89,12 +89,12 @@ def _on_blocks(incident: Incident, side: int) -> Incident:
     coarse = with_fire(replace(blank, forecast=incident.forecast), burning, cold, line)
 
     tactics = incident.tactics
-    plan, firsts, numbers = np.unique(blocks_of(tactics.cells), True, True)
+    planned = blocks_of(tactics.cells)
+    plan, firsts, numbers = np.unique(planned, return_index=True, return_inverse=True)
     order, metres = firsts.argsort(), np.bincount(numbers, tactics.metres).astype(float)
     tips = blocks_of(tactics.tips)
-    return replace(
-        coarse, tactics=tactics._replace(cells=plan[order], metres=metres[order], tips=tips)
-    )
+    tactics = tactics._replace(cells=plan[order], metres=metres[order], tips=tips)
+    return replace(coarse, tactics=tactics)
 
 
 def _blocks_of(cells: Ints, fine: Landscape, coarse: Landscape, side: int) -> Ints:

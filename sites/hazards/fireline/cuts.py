@@ -52,6 +52,7 @@ class Threat:
     width: int
 
     def cuts(self) -> Iterator[Cut]:
+        """Rings that close at several times, and then shields at rising prices."""
         longest = self.due.max()
         for hours in longest * _RINGS:
             sides = np.digitize(self.due, (hours / _BAND, hours * _BAND), right=True)
@@ -62,12 +63,12 @@ class Threat:
                 yield self._cut(fixed, 2 * price * (1 + urgency))  # short
         fixed = np.append(np.full(len(self.cells), _FREE), _FIRE)
         for price in _SHIELDS * self._fair_price(longest / 2):
-            if price and len(
-                (cut := self._cut(fixed, price * longest / self.due[self.heads] / 4)).cells
-            ):
-                yield cut
-            else:
-                break
+            if not price:
+                return
+            cut = self._cut(fixed, price * longest / self.due[self.heads] / 4)
+            if not len(cut.cells):  # then no line pays at a higher price either
+                return
+            yield cut
 
     def _fair_price(self, hours: float) -> float:
         """The value that has burnt by then, for each crew-hour of a line round it."""
@@ -124,12 +125,12 @@ def threat_of(rollouts: Rollouts, futures: list[tuple[Ints, Floats]]) -> Threat:
     """From the cells that each future burns with no crews, and the hours until it does."""
     land, start = rollouts.land, rollouts.start
     reached, hours = map(np.concatenate, zip(*futures, strict=True))
-    cells, nodes, times = np.unique(reached, return_inverse=True, return_counts=True)
+    cells, nodes, counts = np.unique(reached, return_inverse=True, return_counts=True)
     due = np.full(len(cells), math.inf)
     np.minimum.at(due, nodes, np.maximum(hours, 1e-6))
     burning = start.changed[start.status == BURNING]
     closed = start.changed[start.status != BURNING]
-    value = (land.ground["value"][cells] + _homes_beside(land, cells, closed)) * times
+    value = (land.ground["value"][cells] + _homes_beside(land, cells, closed)) * counts
     pace = np.minimum(land.pace, _UNBUILDABLE * land.pace[land.pace < math.inf].max(initial=1e-9))
 
     def is_barrier(these: Ints) -> Bools:
@@ -148,8 +149,8 @@ def threat_of(rollouts: Rollouts, futures: list[tuple[Ints, Floats]]) -> Threat:
         work = metres * pace[land.ground["fuel"][cells[heads]]]
         edges.append((tails[heads], heads, work, np.full(len(heads), number < 4)))
     tails, heads, work, is_side = map(np.concatenate, zip(*edges, strict=True))
-    nodal = np.append(due, 0), np.append(value / len(futures), 0)
-    return Threat(cells, *nodal, tails, heads, work, is_side, land.width)
+    due, value = np.append(due, 0), np.append(value / len(futures), 0)
+    return Threat(cells, due, value, tails, heads, work, is_side, land.width)
 
 
 def _homes_beside(land: Land, cells: Ints, lost: Ints) -> Floats:

@@ -77,7 +77,7 @@ def read_landscape(model: Fireline, context: SiteContext) -> Landscape:
         step_hours=context.step_length / timedelta(hours=1),
         rate_factor=float(model.rate_factor),
         pace=_pace(fuels, model.line_rate),
-        hottest=(model.flame_limit / 0.0775) ** (1 / 0.46),  # Byram's flame length, turned round
+        hottest=(model.flame_limit / 0.0775) ** (1 / 0.46),  # from Byram's L = 0.0775·I^0.46
     )
     return Landscape(ground, fuels, land)
 

@@ -38,6 +38,7 @@ def outbreak_of(landscape: Landscape, area: Area) -> Ints:
 
 
 def observed_fire(incident: Incident, observed: Mapping[str, Any]) -> Incident:
+    """The incident with the `burning`, `burnt` and `line` that were observed."""
     landscape = incident.landscape
 
     def area(key: str) -> Ints:
@@ -69,8 +70,8 @@ def with_fire(incident: Incident, burning: Ints, burnt: Ints, line: Ints) -> Inc
     homes = near[is_home(land.ground[near])]
     fire = reached[has_fuel]
     cells = np.concatenate([fire, homes, line])
-    kinds = np.where(np.isin(fire, burning), BURNING, COLD), [HOME_LOST] * len(homes)
-    status = np.concatenate([*kinds, [LINE] * len(line)]).astype(np.int8)
+    of_fire = np.where(np.isin(fire, burning), BURNING, COLD)
+    status = np.concatenate([of_fire, [HOME_LOST] * len(homes), [LINE] * len(line)]).astype(np.int8)
 
     hours = np.full(len(cells), incident.hours)
     _, now, then = np.intersect1d(cells, before.changed, return_indices=True)

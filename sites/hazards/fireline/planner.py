@@ -23,7 +23,8 @@ from sites.hazards.fireline.rollouts import Rollouts
 # only its most urgent part, which may hold the head while they go on along the flanks.
 _MARGINS = (1.6, 1.25, 1.0, 0.8, 0.6, 0.45, 0.3, 0.15)
 _SHORTEST = 3  # cells of such a part
-_FINALISTS = 4
+_WHOLE_LINE = 0.8  # the least margin at which all of a line is tried too
+_FINALISTS = 4  # tactics that are played in every case, and not only in the forecast
 _TIE = 1e-9  # the share of the loss for which less work is preferred
 
 
@@ -123,14 +124,18 @@ def _best_tactics(
 def _within_reach(
     lines: list[Candidate], crews: Ints, step_hours: float
 ) -> Iterator[tuple[Ints, Floats]]:
-    """The cells and metres of the lines, and of their first parts, that are worth trying."""
+    """The cells and metres of the lines, and of their first parts, that are worth trying.
+
+    A cell's margin is the crew-hours to be had before fire comes to it, over those that it needs.
+    """
     hours = step_hours * np.arange(len(crews) + 1)
     done = step_hours * np.append(0, np.cumsum(crews, dtype=float))
     margins = [np.interp(line.due, hours, done) / line.work.clip(1e-9) for line in lines]
     lowest = np.array([margin.min() for margin in margins])
-    for number in dict.fromkeys(n for m in _MARGINS for n in np.flatnonzero(lowest >= m)[:1]):
+    best = (number for margin in _MARGINS for number in np.flatnonzero(lowest >= margin)[:1])
+    for number in dict.fromkeys(best):
         cells, metres, _, _ = lines[number]
-        if lowest[number] >= 0.8:
+        if lowest[number] >= _WHOLE_LINE:
             yield cells, metres
         part = np.argmax(margins[number] < 1) if lowest[number] < 1 else len(cells) // 2
         if part >= _SHORTEST:

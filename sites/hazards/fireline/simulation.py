@@ -140,8 +140,10 @@ class FirelineSite(MappedSimulation):
         return Errors(self.model.uncertainty, incident.land.step_hours, incident.errors)
 
     def _futures(self, incident: Incident, keys: Ints, steps: int) -> Floats:
-        errors, folded = self._errors(incident), [fold(k, t) for k in keys for t in range(steps)]
-        return errors.effects(errors.drawn(np.array(folded, np.int64).reshape(len(keys), steps)))
+        """The forecast's errors in the rollout of each key, as `Rollouts.play` takes them."""
+        errors = self._errors(incident)
+        step_keys = np.array([fold(key, t) for key in keys for t in range(steps)], np.int64)
+        return errors.effects(errors.drawn(step_keys.reshape(len(keys), steps)))
 
     def _cases(self, incident: Incident, steps: int) -> Floats:
         errors = self._errors(incident)
@@ -167,7 +169,7 @@ def build_site(model: Fireline, solver: SolverSettings, context: SiteContext) ->
     """`Hazard.build`."""
     context.check_one_resource("crews")
     landscape, is_uncertain = read_landscape(model, context), model.uncertainty > 0
-    _doubt_short_forecast(landscape, context)
+    _warn_of_short_forecast(landscape, context)
     kind = PlanningSite if solver.kind == "simulate" else FirelineSite
     return kind(
         landscape,
@@ -180,7 +182,7 @@ def build_site(model: Fireline, solver: SolverSettings, context: SiteContext) ->
     )
 
 
-def _doubt_short_forecast(landscape: Landscape, context: SiteContext) -> None:
+def _warn_of_short_forecast(landscape: Landscape, context: SiteContext) -> None:
     land, last = landscape.land, context.start + context.horizon
     short = min(last, context.end or last) * land.step_hours - land.conditions.hours[-1]
     if short > 1e-9:

@@ -8,7 +8,7 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.compiled import kernel
-from sites.files.maps.no_data import doubt_no_data
+from sites.files.maps.no_data import warn_of_no_data_marks
 from sites.files.maps.places import places
 from sites.files.maps.reader import Raster, read_raster
 from sites.files.maps.terrain import Ground, observed_fire
@@ -168,7 +168,7 @@ def _read_cost(model: Lattice) -> Raster:
         )
     for cell in np.argwhere(~(cost.values >= 0))[:1].tolist():
         raise InputError(f"{cost.name}, cell {cell}: give every tree a cost of 0 or more.")
-    doubt_no_data(model.cost, cost, np.ones(model.size, bool))
+    warn_of_no_data_marks(model.cost, cost, np.ones(model.size, bool))
     return cost
 
 

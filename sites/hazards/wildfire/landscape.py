@@ -13,7 +13,7 @@ from coordinator.errors import InputError
 from sites.files.maps.factors import DIAGONAL, DOWNWIND_GAIN, uphill
 from sites.files.maps.points import find_cells
 from sites.files.maps.reader import Raster
-from sites.files.maps.sources import Cell, Location, lists_places
+from sites.files.maps.sources import Location, Size, lists_places
 from sites.files.maps.terrain import Ground, read_terrain
 from sites.hazards.wildfire.model import BORDER, DIRECTIONS, NOWHERE, Land
 from sites.hazards.wildfire.settings import MAX_WILDFIRE_CELLS, Wildfire
@@ -92,9 +92,8 @@ def make_landscape(model: Wildfire, key: int) -> Landscape:
     )
     if model.outbreak is None:
         return Landscape(ground, _central_cells(ground), still)
-    return Landscape(
-        ground, ground.burnable(ground.area(model.outbreak, "outbreak"), "outbreak"), still
-    )
+    outbreak = ground.area(model.outbreak, "outbreak")
+    return Landscape(ground, ground.burnable(outbreak, "outbreak"), still)
 
 
 def unlit_ground(model: Wildfire, context: SiteContext) -> Ground:
@@ -111,11 +110,10 @@ def patches(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
     return np.asarray((ranks + 0.5) / ranks.size)
 
 
-def _generate(model: Wildfire, size: Cell, key: int) -> Ground:
+def _generate(model: Wildfire, size: Size, key: int) -> Ground:
     rng = np.random.default_rng(key)
-    codes = np.array(list(_COVER))[
-        np.cumsum(list(_COVER.values())).searchsorted(patches(size, rng))
-    ]
+    bounds = np.cumsum(list(_COVER.values()))
+    codes = np.array(list(_COVER))[bounds.searchsorted(patches(size, rng))]
     if lists_places(model.outbreak):  # the user cannot know where the lakes will be
         blank = Raster(codes.astype(float), "a generated map")
         lit = find_cells(blank, cast(Sequence[Location], model.outbreak), "outbreak")

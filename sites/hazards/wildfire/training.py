@@ -115,9 +115,6 @@ def _training_sites(model: Wildfire, key: int) -> list[WildfireSite]:
         }
         if isinstance(model.cost, float) and rng.random() < 0.25:
             varied["cost"] = 1 + 19 * (patches(model.size, rng) > 0.85)  # towns
-        sites.append(
-            build_site(
-                model.model_copy(update=varied), idle, SiteContext(derive(key, "map", number))
-            )
-        )
+        context = SiteContext(derive(key, "map", number))
+        sites.append(build_site(model.model_copy(update=varied), idle, context))
     return [sites[episode % len(sites)] for episode in range(_EPISODES)]

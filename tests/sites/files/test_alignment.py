@@ -196,7 +196,7 @@ def test_a_farsite_landscape(save, tmp_path, caplog, feet):
     ground = read_terrain(Terrain(vegetation=path, elevation=path, fuels="anderson"))
     assert_array_equal(ground.raster.values, codes)
     assert_allclose(ground.elevation, heights * (0.3048 if feet else 1))
-    assert ground.raster.coordinates(0, 0) == (500_015, 3_999_985)
+    assert ground.raster.frame[:4] == (500_000, 4_000_000, 30, 30)
     assert "UTM zone 11N" in ground.raster.frame.crs
     assert not caplog.text
     with pytest.raises(InputError, match="damaged or incomplete landscape file"):

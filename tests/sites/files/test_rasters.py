@@ -9,6 +9,7 @@ from rasterio.crs import CRS
 
 from coordinator.errors import InputError
 from sites.files.maps.alignment import lines_up
+from sites.files.maps.places import centres
 from sites.files.maps.reader import read_raster
 from sites.files.maps.sources import MapFile
 
@@ -33,7 +34,7 @@ ESRI = HEADER + "1.5 2 -1\n4 500.25 6\n"
 def test_grids_as_people_save_them(save, content):
     raster = read_raster(save(content), "cost")
     assert_array_equal(raster.values, VALUES)
-    assert (raster.cell_size, raster.coordinates(0, 0)) == (None, None)
+    assert (raster.cell_size, raster.frame) == (None, None)
 
 
 def test_a_grid_in_a_workbook(save, workbook):
@@ -56,7 +57,7 @@ def test_located_maps_agree(save, geotiff):
     for content in forms:
         raster = read_raster(save(content, "map"), "cost")
         assert_array_equal(raster.values, VALUES)
-        assert (raster.cell_size, raster.coordinates(1, 2)) == (30, (500_075, 3_999_955))
+        assert (raster.cell_size, *centres(raster, [5])[0]) == (30, 500_075, 3_999_955)
 
 
 @pytest.mark.parametrize("name", ["Forest.asc", "elevation.asc"])
@@ -65,7 +66,7 @@ def test_real_ascii_grids_read_as_gdal_reads_them(reference_data, name):
     raster = read_raster(path, "vegetation")
     with rasterio.open(path, driver="AAIGrid") as dataset:
         assert_array_equal(raster.values, dataset.read(1, masked=True).astype(float).filled(np.nan))
-        assert raster.coordinates(24, 9) == dataset.xy(24, 9)
+        assert tuple(centres(raster, [24 * 40 + 9])[0]) == dataset.xy(24, 9)
 
 
 @pytest.mark.parametrize(

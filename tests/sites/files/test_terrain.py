@@ -85,7 +85,6 @@ def test_further_layers_and_cells():
     land = ground(vegetation=[[1, 5], [2, 2]])
     assert land.layer(3, "cost").tolist() == [[3, 3], [3, 3]]
     assert land.layer([[1, None], [2, 3]], "cost").tolist() == [[1, 0], [2, 3]]
-    assert land.layer([[None, 1], [2, 3]], "cost", missing=9).tolist() == [[9, 1], [2, 3]]
     assert land.cells([(1, 0), (0, 1)], "outbreak").tolist() == [2, 1]
     with pytest.raises(InputError, match=r"`outbreak`: cell \[0, 2\] is off the map"):
         land.cells([(0, 2)], "outbreak")

@@ -66,9 +66,8 @@ def _in_boxes(parts: Array, chosen: Ints, shape: tuple[int, ...]) -> tuple[Ints,
     widths = right - left + 1
     counts = widths * (bottom - top + 1)
     index = np.repeat(np.arange(len(chosen)), counts)
-    down, across = np.divmod(
-        np.arange(len(index)) - (counts.cumsum() - counts)[index], widths[index]
-    )
+    within_box = np.arange(len(index)) - (counts.cumsum() - counts)[index]
+    down, across = np.divmod(within_box, widths[index])
     return chosen[index], top[index] + down, left[index] + across
 
 

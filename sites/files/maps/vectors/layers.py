@@ -34,12 +34,11 @@ def outline(features: Features, source: MapFile, grid: Raster, key: str) -> Floa
     return np.nan_to_num(_highest(placed, _values(features, placed, source, 1.0), grid))
 
 
-def painted(features: Features, source: MapFile, grid: Raster, key: str) -> Floats:
+def highest_values(features: Features, source: MapFile, grid: Raster, key: str) -> Floats:
     """Each cell with the highest value among the features that mark it, or NaN."""
     placed = _placed(features, grid, key)
-    return _highest(
-        placed, _values(features, placed, with_value(source, features.fields, key)), grid
-    )
+    values = _values(features, placed, with_value(source, features.fields, key))
+    return _highest(placed, values, grid)
 
 
 def totals(features: Features, source: MapFile, grid: Raster, key: str, hectares: float) -> Floats:

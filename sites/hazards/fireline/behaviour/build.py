@@ -75,7 +75,7 @@ def read_conditions(
         )
 
     is_canadian = fbp.is_fbp(fuel_map.names[0])
-    _doubt_keys(settings, is_canadian)
+    _warn_of_unused_keys(settings, is_canadian)
     if is_canadian:
         whole = drying_by_the_hour(whole, settings)
     rows = whole.covering(window)
@@ -98,7 +98,7 @@ def read_conditions(
     return Conditions(hours, wind_speed, wind_from, dryness.ravel().astype(np.int64), curves)
 
 
-def _doubt_keys(settings: FireEnvironment, is_canadian: bool) -> None:
+def _warn_of_unused_keys(settings: FireEnvironment, is_canadian: bool) -> None:
     system = "FBP types" if is_canadian else "US fuel models"
     for key in _US_KEYS if is_canadian else _FBP_KEYS:
         if getattr(settings, key) != FireEnvironment.model_fields[key].default:

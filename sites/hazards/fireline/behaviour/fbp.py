@@ -43,9 +43,8 @@ def tabulate(fuels: Sequence[str], codes: Floats, season: Season) -> Curves:
     """The curves of these fuel types, for each pair of FFMC and BUI in `codes` (states, 2)."""
     types = [_fuel_type(fuel, season.green) for fuel in fuels]
     per_block = max(1, _BLOCK // (len(types) * len(PUSHES)))
-    blocks = [
-        _curves(types, codes[at : at + per_block], season) for at in range(0, len(codes), per_block)
-    ]
+    firsts = range(0, len(codes), per_block)
+    blocks = [_curves(types, codes[first : first + per_block], season) for first in firsts]
     slope, fire = (np.concatenate(part, dtype=np.float32) for part in zip(*blocks, strict=True))
     wind = np.tile(3.6 * WINDS / _GREATEST, (len(codes), len(fuels), 1)).astype(np.float32)
     return Curves(wind, slope, fire, _STEEPEST)

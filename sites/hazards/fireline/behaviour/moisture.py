@@ -70,9 +70,8 @@ def _has_air(weather: Weather) -> bool:
 
 
 def _side_by_side(columns: list[Floats | float], weather: Weather) -> Floats:
-    return np.column_stack([np.broadcast_to(column, len(weather)) for column in columns]).astype(
-        float
-    )
+    full = [np.broadcast_to(column, len(weather)) for column in columns]
+    return np.column_stack(full).astype(float)
 
 
 def _equilibrium(celsius: Floats, humidity: Floats) -> Floats:
@@ -95,15 +94,13 @@ def _hourly_ffmc(weather: Weather, rows: int) -> Floats:
     )
     values = weather.values
     rain = values.get("rain", np.zeros(len(weather)))
-    air = np.column_stack(
-        [values["temperature"], values["humidity"], 3.6 * values["wind_speed"], rain]
-    )
+    km_per_hour = 3.6 * values["wind_speed"]
+    air = np.column_stack([values["temperature"], values["humidity"], km_per_hour, rain])
     # A row's code is that after the time since the row before.
     lengths = np.diff(weather.hours[:-1], prepend=weather.hours[0] - 1)
     ffmc, latest = np.zeros(len(weather)), _START_UP_FFMC
     for row in range(rows):
         temperature, humidity, wind, fallen = air[row].tolist()
-        ffmc[row] = latest = float(
-            hourlyFFMC(latest, temperature, humidity, wind, fallen, float(lengths[row]))
-        )
+        latest = float(hourlyFFMC(latest, temperature, humidity, wind, fallen, float(lengths[row])))
+        ffmc[row] = latest
     return ffmc

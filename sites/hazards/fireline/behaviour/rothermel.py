@@ -49,12 +49,10 @@ def tabulate(fuels: Sequence[str], moisture: Floats, to_midflame: Sequence[float
         moisture: In percent: 1, 10 and 100 hour, herbaceous and woody. Shape (states, 5).
         to_midflame: The share of the weather's wind that blows at the flames of each fuel.
     """
-    tables = [
-        _curves(fuel, moisture / 100, share) for fuel, share in zip(fuels, to_midflame, strict=True)
-    ]
-    wind, slope, fire = (
-        np.stack(part, axis=1, dtype=np.float32) for part in zip(*tables, strict=True)
-    )
+    winds = zip(fuels, to_midflame, strict=True)
+    tables = [_curves(fuel, moisture / 100, share) for fuel, share in winds]
+    parts = zip(*tables, strict=True)
+    wind, slope, fire = (np.stack(part, axis=1, dtype=np.float32) for part in parts)
     return Curves(wind, slope, fire, _STEEPEST)
 
 
