@@ -13,6 +13,7 @@ from sites.compiled import kernel
 from sites.keys import uniform
 
 HEALTHY, BURNING, BURNT = range(3)
+N_BURNING, N_EXPOSED, N_IGNITED = range(3)  # the entries of `Fire.sizes`
 GONE = 8  # added to a tree's `heat` once it is not healthy, and so above any count of neighbours
 
 
@@ -50,14 +51,14 @@ def arrange(cells: Array) -> Fire:
     # One spare place in each list, since the kernels write an entry before they choose to keep it.
     burning, exposed, ignited = (np.empty(cells.size + 1, np.int64) for _ in range(3))
     fire = Fire(heat, bordered.shape[1], burning, exposed, ignited, np.zeros(3, np.int64))
-    _kindle(fire, np.flatnonzero(bordered == BURNING))
+    _ignite(fire, np.flatnonzero(bordered == BURNING))
     return fire
 
 
-def draw(fire: Fire) -> Array:
+def map_of(fire: Fire) -> Array:
     """The map of this fire: the inverse of `arrange`."""
     cells = np.where(fire.heat < GONE, np.int8(HEALTHY), np.int8(BURNT))
-    cells[fire.burning[: fire.sizes[0]]] = BURNING
+    cells[fire.burning[: fire.sizes[N_BURNING]]] = BURNING
     return cells.reshape(-1, fire.width)[1:-1, 1:-1].copy()
 
 
@@ -66,28 +67,28 @@ def advance(fire: Fire, rates: Rates, cost: Floats, treated: Ints, key: int) -> 
     """Move one step with crews at these places in `fire.burning`. Returns the cost ignited."""
     heat, width, burning, exposed, ignited, sizes = fire
     # Outcomes are coin tosses, which a processor cannot predict: count them instead of branching.
-    first = last = sizes[2]
+    first = last = sizes[N_IGNITED]
     kept = 0
-    for tree in exposed[: sizes[1]]:
+    for tree in exposed[: sizes[N_EXPOSED]]:
         catches = uniform(key, tree) < rates.ignite * heat[tree]
         ignited[last] = exposed[kept] = tree
         last += catches
         kept += (heat[tree] > 0) & (not catches)
-    sizes[1] = kept
+    sizes[N_EXPOSED] = kept
 
     # New fires come before old ones go out: a tree whose heat passed through zero in between
     # would be listed as exposed twice.
-    old = sizes[0]
+    old = sizes[N_BURNING]
     loss = 0.0
     for tree in ignited[first:last]:
         heat[tree] += GONE
         loss += cost[tree]
-    _kindle(fire, ignited[first:last])
+    _ignite(fire, ignited[first:last])
 
     for place in treated:  # a negative number marks a treated tree
         burning[place] = -burning[place]
     kept = 0
-    for place in range(sizes[0]):
+    for place in range(sizes[N_BURNING]):
         tree = abs(burning[place])
         chance = rates.persist - rates.suppress * (burning[place] < 0)
         if place >= old or uniform(key, tree) < chance:
@@ -96,15 +97,15 @@ def advance(fire: Fire, rates: Rates, cost: Floats, treated: Ints, key: int) -> 
         else:
             for neighbour in (tree - width, tree - 1, tree + 1, tree + width):
                 heat[neighbour] -= 1
-    sizes[0] = kept
+    sizes[N_BURNING] = kept
     return loss
 
 
 @kernel
-def _kindle(fire: Fire, trees: Ints) -> None:
+def _ignite(fire: Fire, trees: Ints) -> None:
     """Add these trees, which are already marked as GONE, to the fire."""
     heat, width, burning, exposed, ignited, sizes = fire
-    alight, near, total = sizes[0], sizes[1], sizes[2]
+    alight, near, total = sizes[N_BURNING], sizes[N_EXPOSED], sizes[N_IGNITED]
     for tree in trees:
         burning[alight] = ignited[total] = tree
         alight += 1
@@ -113,18 +114,18 @@ def _kindle(fire: Fire, trees: Ints) -> None:
             exposed[near] = neighbour
             near += heat[neighbour] == 0
             heat[neighbour] += 1
-    sizes[0], sizes[1], sizes[2] = alight, near, total
+    sizes[N_BURNING], sizes[N_EXPOSED], sizes[N_IGNITED] = alight, near, total
 
 
 @kernel
 def rewind(fire: Fire, start: Fire) -> None:
     """Make `fire` equal to `start` again, touching only the ground that it has crossed."""
-    for tree in fire.ignited[: fire.sizes[2]]:
+    for tree in fire.ignited[: fire.sizes[N_IGNITED]]:
         for place in (tree - fire.width, tree - 1, tree, tree + 1, tree + fire.width):
             fire.heat[place] = start.heat[place]
-    for index in range(start.sizes[0]):
+    for index in range(start.sizes[N_BURNING]):
         fire.burning[index] = start.burning[index]
-    for index in range(start.sizes[1]):
+    for index in range(start.sizes[N_EXPOSED]):
         fire.exposed[index] = start.exposed[index]
     for index in range(3):
         fire.sizes[index] = start.sizes[index]

@@ -10,7 +10,7 @@ If the count escapes, the fire takes all that is left. If it dies, it takes only
 
 from coordinator.arrays import Floats
 from sites.compiled import kernel
-from sites.hazards.lattice.model import Fire, Rates
+from sites.hazards.lattice.model import N_BURNING, N_EXPOSED, Fire, Rates
 from sites.hazards.lattice.policy import Policy
 
 _FRONT_LINKS = 3  # of a tree at the tip of the front, where a ranking policy sends its crews
@@ -22,13 +22,13 @@ def expected_loss(
     fire: Fire, rates: Rates, policy: Policy, cost: Floats, healthy_cost: float, crews: int
 ) -> float:
     """The cost still to be lost if this many crews stay. `healthy_cost` is all that could be."""
-    exposed = fire.exposed[: fire.sizes[1]]
+    exposed = fire.exposed[: fire.sizes[N_EXPOSED]]
     links = 0
     for tree in exposed:
         links += fire.heat[tree]
     if links == 0 or rates.ignite == 0:
         return 0.0
-    per_crew = _FRONT_LINKS if policy.worth[0] > 0 else links / fire.sizes[0]
+    per_crew = _FRONT_LINKS if policy.worth[0] > 0 else links / fire.sizes[N_BURNING]
     covered = crews * per_crew * policy.sends_crews
 
     odds = _odds(rates, covered, links)

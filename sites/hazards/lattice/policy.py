@@ -6,7 +6,7 @@ import numpy as np
 
 from coordinator.arrays import Ints
 from sites.compiled import kernel
-from sites.hazards.lattice.model import GONE, Fire
+from sites.hazards.lattice.model import GONE, N_BURNING, Fire
 from sites.keys import fold
 
 _ONE = 1_000_000  # priorities are whole numbers, so that ties are exact
@@ -35,12 +35,12 @@ def by_frontier(weight: float, ignite: float) -> Policy:
 def choose(fire: Fire, policy: Policy, crews: int, key: int, ranks: Ints, places: Ints) -> Ints:
     """The places in `fire.burning` to treat. `ranks` and `places` are room for `crews` numbers."""
     heat, width, worth = fire.heat, fire.width, policy.worth
-    count = min(crews, fire.sizes[0]) if policy.sends_crews else 0
+    count = min(crews, fire.sizes[N_BURNING]) if policy.sends_crews else 0
     if count == 0:
         return places[:0]
     for index in range(count):  # a heap of the best so far, with the worst of them on top
         ranks[index] = np.iinfo(np.int64).min
-    for place in range(fire.sizes[0]):
+    for place in range(fire.sizes[N_BURNING]):
         tree = fire.burning[place]
         priority = 0
         for neighbour in (tree - width, tree - 1, tree + 1, tree + width):

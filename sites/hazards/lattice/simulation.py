@@ -18,11 +18,12 @@ from sites.hazards.lattice.model import (
     BURNING,
     BURNT,
     HEALTHY,
+    N_EXPOSED,
     Fire,
     Rates,
     advance,
     arrange,
-    draw,
+    map_of,
     rewind,
     with_border,
 )
@@ -76,7 +77,7 @@ class LatticeSite(CompiledSite):
         fire, crews = arrange(state["cells"]), self._crews(award)
         treated = self._choose(fire, crews[0], key)
         loss = advance(fire, self.rates, self._bordered_cost(), treated, fold(key, _SPREAD))
-        return Step({"cells": draw(fire), "crews": crews}, loss, np.array([len(treated)], float))
+        return Step({"cells": map_of(fire), "crews": crews}, loss, np.array([len(treated)], float))
 
     def need(self, state: State) -> float:
         return float(np.count_nonzero(state["cells"] == BURNING))
@@ -147,8 +148,8 @@ class LatticeSite(CompiledSite):
         return whole_units(amounts, self.cost.values.size)
 
     def _choose(self, fire: Fire, crews: int, key: int) -> Ints:
-        ranks, places = np.empty((2, crews), np.int64)
-        return choose(fire, self.policy, crews, fold(key, _LOTS), ranks, places)
+        ranks, chosen = np.empty((2, crews), np.int64)
+        return choose(fire, self.policy, crews, fold(key, _LOTS), ranks, chosen)
 
     def _bordered_cost(self) -> Floats:
         return with_border(self.cost.values, 0).ravel()
@@ -190,14 +191,14 @@ def _rollouts(
     within, pending = np.zeros((len(crews), len(keys))), np.zeros((len(crews), len(keys)))
     last = crews.shape[1] - 1
     for row in range(len(crews)):
-        ranks, places = np.empty(crews[row].max(), np.int64), np.empty(crews[row].max(), np.int64)
+        ranks, chosen = np.empty(crews[row].max(), np.int64), np.empty(crews[row].max(), np.int64)
         for column in range(len(keys)):
             total, left, factor = 0.0, healthy_cost, 1.0
             for t in range(steps):
                 if not _can_spread(fire, rates):
                     break
                 key, award = fold(keys[column], t), crews[row, min(t, last)]
-                treated = choose(fire, policy, award, fold(key, _LOTS), ranks, places)
+                treated = choose(fire, policy, award, fold(key, _LOTS), ranks, chosen)
                 if t < spent.shape[2]:
                     spent[row, column, t] = len(treated)
                 loss = advance(fire, rates, cost, treated, fold(key, _SPREAD))
@@ -205,9 +206,8 @@ def _rollouts(
                 left -= loss
                 factor *= discount
             within[row, column] = total
-            pending[row, column] = factor * expected_loss(
-                fire, rates, policy, cost, left, crews[row, last]
-            )
+            to_come = expected_loss(fire, rates, policy, cost, left, crews[row, last])
+            pending[row, column] = factor * to_come
             rewind(fire, start)
     return within, pending
 
@@ -215,7 +215,7 @@ def _rollouts(
 @kernel
 def _can_spread(fire: Fire, rates: Rates) -> bool:
     """Whether any healthy tree may catch fire."""
-    for index in range(fire.sizes[1]):
+    for index in range(fire.sizes[N_EXPOSED]):
         if fire.heat[fire.exposed[index]] > 0:
             return rates.ignite > 0
     return False

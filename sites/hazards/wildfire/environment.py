@@ -22,22 +22,22 @@ from sites.hazards.wildfire.model import (
     Land,
     advance,
     ignition,
-    muster,
     rewind,
+    set_crews,
     stride,
 )
 from sites.hazards.wildfire.network import INPUTS, SHORTLIST, describe, shortlist
 from sites.hazards.wildfire.outlook import expected_loss
 from sites.hazards.wildfire.routing import (
-    CREW,
     HARMLESS,
     MOVES,
     TARGETS,
+    TURN,
     Routing,
-    begin,
+    has_turn,
     make_routing,
     send,
-    working,
+    survey,
 )
 from sites.hazards.wildfire.settings import MAX_CREWS, Wildfire
 from sites.hazards.wildfire.simulation import WildfireSite, build_site
@@ -61,8 +61,8 @@ class _World(NamedTuple):
     cell_cost: float  # the mean
 
 
-class _Boards(NamedTuple):
-    """A row for each episode."""
+class _Batch(NamedTuple):
+    """What differs between the episodes that are played at once, with a row for each."""
 
     key: Ints
     steps: Ints
@@ -88,7 +88,7 @@ class Firefights(Episodes):
         self.action_space = gymnasium.spaces.Discrete(SHORTLIST)
         self._crews = np.array(crews, np.int64)
         self._worlds = List([_make_world(site, max(crews)) for site in sites])
-        self._boards = _Boards(
+        self._batch = _Batch(
             np.zeros(self.count, np.int64),
             np.zeros(self.count, np.int64),
             np.zeros(self.count),
@@ -98,17 +98,17 @@ class Firefights(Episodes):
         )
 
     def restart(self, which: Ints, keys: Ints) -> None:
-        self._boards.key[which] = keys
-        _restart(self._worlds, self._boards, which, self._crews[keys % len(self._crews)])
+        self._batch.key[which] = keys
+        _restart(self._worlds, self._batch, which, self._crews[keys % len(self._crews)])
 
     def act(self, actions: Ints) -> tuple[Floats, Bools]:
-        return _act(self._worlds, self._boards, actions)
+        return _act(self._worlds, self._batch, actions)
 
     def observe(self) -> Array:
-        return self._boards.seen.copy()
+        return self._batch.seen.copy()
 
     def masks(self) -> Bools:
-        return self._boards.open.copy()
+        return self._batch.open.copy()
 
 
 class CrewEnv(SingleEnv):
@@ -145,37 +145,36 @@ def _make_world(site: WildfireSite, room: int) -> _World:
 
 
 @kernel
-def _restart(worlds: Sequence[_World], boards: _Boards, which: Ints, crews: Ints) -> None:
+def _restart(worlds: Sequence[_World], batch: _Batch, which: Ints, crews: Ints) -> None:
     for index, episode in enumerate(which):
         world = worlds[episode]
         rewind(world.fire, world.start)
-        muster(world.land, world.fire, crews[index])
-        begin(world.land, world.fire, world.routing)
-        boards.steps[episode], boards.left[episode] = 0, world.healthy_cost
-        _look(world, boards, episode)
+        set_crews(world.land, world.fire, crews[index])
+        survey(world.land, world.fire, world.routing)
+        batch.steps[episode], batch.left[episode] = 0, world.healthy_cost
+        _observe(world, batch, episode)
 
 
 @kernel
-def _act(worlds: Sequence[_World], boards: _Boards, actions: Ints) -> tuple[Floats, Bools]:
+def _act(worlds: Sequence[_World], batch: _Batch, actions: Ints) -> tuple[Floats, Bools]:
     rewards, ended = np.zeros(len(actions)), np.zeros(len(actions), np.bool_)
     for episode, action in enumerate(actions):
         world, loss = worlds[episode], 0.0
         land, fire, routing = world.land, world.fire, world.routing
-        if working(fire, routing):
-            chosen = action if boards.open[episode, action] else 0
-            send(land, fire, routing, boards.targets[episode, chosen])
-        if not working(fire, routing):
+        if has_turn(fire, routing):
+            chosen = action if batch.open[episode, action] else 0
+            send(land, fire, routing, batch.targets[episode, chosen])
+        if not has_turn(fire, routing):
             loss = _imminent_loss(land, fire)
-            boards.left[episode] -= advance(
-                land, fire, fold(boards.key[episode], boards.steps[episode])
-            )
-            boards.steps[episode] += 1
-            begin(land, fire, routing)
-            ended[episode] = routing.clock[TARGETS] == 0 or boards.steps[episode] >= STEPS
+            key = fold(batch.key[episode], batch.steps[episode])
+            batch.left[episode] -= advance(land, fire, key)
+            batch.steps[episode] += 1
+            survey(land, fire, routing)
+            ended[episode] = routing.counters[TARGETS] == 0 or batch.steps[episode] >= STEPS
         if ended[episode]:
-            loss += expected_loss(land, fire, boards.left[episode])
+            loss += expected_loss(land, fire, batch.left[episode])
         rewards[episode] = -loss * fire.sizes[CREWS] / (_CELLS * world.cell_cost)
-        _look(world, boards, episode)
+        _observe(world, batch, episode)
     return rewards, ended
 
 
@@ -197,38 +196,37 @@ def _imminent_loss(land: Land, fire: Fire) -> float:
 
 
 @kernel
-def _look(world: _World, boards: _Boards, episode: int) -> None:
+def _observe(world: _World, batch: _Batch, episode: int) -> None:
     """Bring `targets`, `open` and `seen` up to date."""
-    land, fire, routing, seen = world.land, world.fire, world.routing, boards.seen[episode]
+    land, fire, routing, seen = world.land, world.fire, world.routing, batch.seen[episode]
     seen[:] = 0
-    boards.open[episode] = False
-    boards.open[episode, 0] = True
-    if not working(fire, routing):
+    batch.open[episode] = False
+    batch.open[episode, 0] = True
+    if not has_turn(fire, routing):
         return
     targets = shortlist(land, fire, routing)
     inputs = describe(land, fire, routing, targets)
     for k, target in enumerate(targets):
-        boards.targets[episode, k], boards.open[episode, k] = target, True
+        batch.targets[episode, k], batch.open[episode, k] = target, True
         for column in range(INPUTS):
             seen[k, column] = min(inputs[k, column], _BOUND)
-    for column, figure in enumerate(_summarise(world, boards.left[episode])):
+    for column, figure in enumerate(_summarise(world, batch.left[episode])):
         seen[SHORTLIST, column] = min(figure, _BOUND)
 
 
 @kernel
 def _summarise(world: _World, left: float) -> tuple[float, ...]:
     land, fire, routing = world.land, world.fire, world.routing
-    crews, targets = fire.sizes[CREWS], routing.clock[TARGETS]
-    moves = (crews - routing.clock[CREW]) * land.speed - routing.clock[MOVES]
+    crews, targets = fire.sizes[CREWS], routing.counters[TARGETS]
+    moves = (crews - routing.counters[TURN]) * land.speed - routing.counters[MOVES]
     spread, risk, remote, idle = 0.0, 0.0, 0.0, np.full(crews, np.inf)
     for index in range(fire.sizes[LIT]):
         if routing.mark[index] != HARMLESS:
             closest = np.inf
             for crew in range(crews):
                 row, column = divmod(fire.crews[crew], land.width)
-                distance = max(
-                    abs(routing.row[index] - row), abs(routing.column[index] - column), 1
-                )
+                south, east = routing.row[index] - row, routing.column[index] - column
+                distance = max(abs(south), abs(east), 1)
                 closest, idle[crew] = min(closest, distance), min(idle[crew], distance)
             spread += routing.spread[index]
             risk += routing.risk[index]

@@ -45,7 +45,7 @@ class Fire(NamedTuple):
     sizes: Ints
 
 
-def kindle(status: Array, crews: Ints, room: int) -> Fire:
+def make_fire(status: Array, crews: Ints, room: int) -> Fire:
     """A fire in this bordered map, with room for so many crews."""
     burning = np.flatnonzero(status == BURNING)
     lit, caught = np.empty((2, status.size), np.int64)
@@ -68,12 +68,11 @@ def ignition(land: Land, cell: int, direction: int) -> float:
 
 
 @kernel
-def muster(land: Land, fire: Fire, crews: int) -> None:
+def set_crews(land: Land, fire: Fire, crews: int) -> None:
     """The last crews leave, or new ones arrive, so that there are this many."""
     if crews > fire.sizes[CREWS]:
-        fire.crews[fire.sizes[CREWS] : crews] = (
-            _heel(land, fire) if land.base == NOWHERE else land.base
-        )
+        arrival = _heel(land, fire) if land.base == NOWHERE else land.base
+        fire.crews[fire.sizes[CREWS] : crews] = arrival
     fire.sizes[CREWS] = crews
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from coordinator.arrays import Array, Ints
 from sites.compiled import kernel
 from sites.hazards.wildfire.model import BORDER, BURNING, CREWS, HEALTHY, LIT, Fire, Land
-from sites.hazards.wildfire.routing import CREW, HARMLESS, MOVES, OPEN, Routing
-from sites.hazards.wildfire.rules import appeal
+from sites.hazards.wildfire.routing import HARMLESS, MOVES, OPEN, TURN, Routing
+from sites.hazards.wildfire.rules import priority
 from sites.learning.weights import PolicyFormat, Weights
 
 SHORTLIST = 10
@@ -69,14 +69,13 @@ class Network(NamedTuple):
 
 @kernel
 def shortlist(land: Land, fire: Fire, routing: Routing) -> Ints:
-    """The targets with the greatest appeal, best first, as entries of `Fire.lit`."""
-    row, column = divmod(fire.crews[routing.clock[CREW]], land.width)
+    """The targets with the highest priority, best first, as entries of `Fire.lit`."""
+    row, column = divmod(fire.crews[routing.counters[TURN]], land.width)
     targets, scores, count = np.empty(SHORTLIST + 1, np.int64), np.empty(SHORTLIST + 1), 0
     for index in range(fire.sizes[LIT]):
         if routing.mark[index] == OPEN:
-            score = appeal(
-                routing.risk[index], routing.row[index] - row, routing.column[index] - column
-            )
+            south, east = routing.row[index] - row, routing.column[index] - column
+            score = priority(routing.risk[index], south, east)
             place = count
             while place and scores[place - 1] < score:
                 targets[place], scores[place] = targets[place - 1], scores[place - 1]
@@ -90,7 +89,11 @@ def shortlist(land: Land, fire: Fire, routing: Routing) -> Ints:
 def describe(land: Land, fire: Fire, routing: Routing, targets: Ints) -> Array:
     """The inputs (targets, INPUTS)."""
     inputs = np.zeros((len(targets), INPUTS), np.float32)
-    crew, crews, left = routing.clock[CREW], fire.sizes[CREWS], land.speed - routing.clock[MOVES]
+    crew, crews, left = (
+        routing.counters[TURN],
+        fire.sizes[CREWS],
+        land.speed - routing.counters[MOVES],
+    )
     centre_row, centre_column, spread = _centre(fire, routing)
     wind_south, wind_east = math.tanh(math.log(land.wind[2])), math.tanh(math.log(land.wind[1]))
     load = math.tanh(math.log(spread / (crews * land.speed)) / 2)
@@ -111,7 +114,7 @@ def describe(land: Land, fire: Fire, routing: Routing, targets: Ints) -> Array:
         distance, aside = _turned(turn, south, east)
         inward = _turned(turn, centre_row - row, centre_column - column)
         wind = _turned(turn, wind_south, wind_east)
-        best = best if k else appeal(risk, south, east)
+        best = best if k else priority(risk, south, east)
         figures = (
             1.0,
             math.log(risk + 0.05),
@@ -120,7 +123,7 @@ def describe(land: Land, fire: Fire, routing: Routing, targets: Ints) -> Array:
             min(math.log(1 + distance), 3.0),
             1.0 if distance <= left else 0.0,
             aside / max(distance, 1),
-            math.log(appeal(risk, south, east) / best + 0.01) / 2,
+            math.log(priority(risk, south, east) / best + 0.01) / 2,
             company,
             2 * inward[0] / (4 + abs(inward[0])),
             2 * inward[1] / (4 + abs(inward[1])),

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from sites.compiled import kernel
-from sites.hazards.wildfire.model import LIT, Fire, Land, muster
+from sites.hazards.wildfire.model import LIT, Fire, Land, set_crews
 from sites.hazards.wildfire.network import Network, describe, scores, shortlist
-from sites.hazards.wildfire.routing import Routing, begin, send, working
+from sites.hazards.wildfire.routing import Routing, has_turn, send, survey
 from sites.hazards.wildfire.rules import by_lot, nearest, riskiest
 from sites.learning.weights import Weights
 
@@ -38,10 +38,10 @@ def work(
     crews: int,
     key: int,
 ) -> None:
-    """Muster the crews and route each in turn. Their routes are left in `routing`."""
-    muster(land, fire, crews if fire.sizes[LIT] and kind != NONE else 0)
-    begin(land, fire, routing)
-    while working(fire, routing):
+    """Bring in or send off crews, and route each in turn. Their routes are left in `routing`."""
+    set_crews(land, fire, crews if fire.sizes[LIT] and kind != NONE else 0)
+    survey(land, fire, routing)
+    while has_turn(fire, routing):
         if network is not None:
             targets = shortlist(land, fire, routing)
             target = targets[scores(network, describe(land, fire, routing, targets)).argmax()]

@@ -26,7 +26,7 @@ from sites.hazards.wildfire.model import (
 )
 
 HARMLESS, OPEN, CLAIMED = range(3)
-CREW, MOVES, TARGETS, CLAIMS = range(4)  # the entries of `Routing.clock`
+TURN, MOVES, TARGETS, CLAIMS = range(4)  # the entries of `Routing.counters`
 
 DEPTH = 6  # cells behind a neighbour that count towards a stake
 _BLIND = 0.1  # the share of a risk that ignores cost, so that cheap ground is not left to burn
@@ -42,7 +42,7 @@ class Routing(NamedTuple):
     risk: Floats  # its share of the fire's stake, scaled so that the mean target has 1
     entry: Array  # (cells,), a burning cell's position in those arrays
     routes: Ints  # (crews, speed), the cells entered; NOWHERE for a move not made
-    clock: Ints  # whose turn it is, the moves it has made, the targets left, those claimed
+    counters: Ints  # the crew whose turn it is, its moves so far, the targets left, those claimed
 
 
 def make_routing(land: Land, fire: Fire) -> Routing:
@@ -61,7 +61,7 @@ def make_routing(land: Land, fire: Fire) -> Routing:
 
 
 @kernel
-def begin(land: Land, fire: Fire, routing: Routing) -> None:
+def survey(land: Land, fire: Fire, routing: Routing) -> None:
     """Survey the fire, and give the first crew its turn.
 
     A cell's stake is the sum, over its healthy neighbours, of the chance of igniting one times the
@@ -91,39 +91,39 @@ def begin(land: Land, fire: Fire, routing: Routing) -> None:
         valued = routing.risk[index] / all_stake if all_stake else blind
         routing.risk[index] = targets * (_BLIND * blind + (1 - _BLIND) * valued)
     routing.routes[: fire.sizes[CREWS]] = NOWHERE
-    routing.clock[:] = 0
-    routing.clock[TARGETS] = targets
+    routing.counters[:] = 0
+    routing.counters[TARGETS] = targets
 
 
 @kernel
-def working(fire: Fire, routing: Routing) -> bool:
+def has_turn(fire: Fire, routing: Routing) -> bool:
     """Whether a crew has yet to pick a target."""
-    return bool(routing.clock[CREW] < fire.sizes[CREWS] and routing.clock[TARGETS] > 0)
+    return bool(routing.counters[TURN] < fire.sizes[CREWS] and routing.counters[TARGETS] > 0)
 
 
 @kernel
 def send(land: Land, fire: Fire, routing: Routing, target: int) -> None:
     """Walk the crew whose turn it is towards this entry, until it is there or has no move left."""
-    mark, clock = routing.mark, routing.clock
-    crew = clock[CREW]
-    while mark[target] != HARMLESS and clock[MOVES] < land.speed:
+    mark, counters = routing.mark, routing.counters
+    crew = counters[TURN]
+    while mark[target] != HARMLESS and counters[MOVES] < land.speed:
         cell = _next_cell(land.width, fire, routing, fire.crews[crew], target)
         if fire.status[cell] == BURNING:
-            clock[TARGETS] -= mark[routing.entry[cell]] != HARMLESS
-            clock[CLAIMS] -= mark[routing.entry[cell]] == CLAIMED
+            counters[TARGETS] -= mark[routing.entry[cell]] != HARMLESS
+            counters[CLAIMS] -= mark[routing.entry[cell]] == CLAIMED
             mark[routing.entry[cell]] = HARMLESS
         enter(fire, crew, cell)
-        routing.routes[crew, clock[MOVES]] = cell
-        clock[MOVES] += 1
+        routing.routes[crew, counters[MOVES]] = cell
+        counters[MOVES] += 1
     if mark[target] == OPEN:
         mark[target] = CLAIMED
-        clock[CLAIMS] += 1
-    if clock[CLAIMS] == clock[TARGETS]:
-        clock[CLAIMS] = 0
+        counters[CLAIMS] += 1
+    if counters[CLAIMS] == counters[TARGETS]:
+        counters[CLAIMS] = 0
         for index in range(fire.sizes[LIT]):
             mark[index] = min(mark[index], OPEN)
-    if clock[MOVES] == land.speed:
-        clock[CREW], clock[MOVES] = crew + 1, 0
+    if counters[MOVES] == land.speed:
+        counters[TURN], counters[MOVES] = crew + 1, 0
 
 
 @kernel

@@ -4,26 +4,25 @@ import numpy as np
 
 from sites.compiled import kernel
 from sites.hazards.wildfire.model import LIT, Fire, Land
-from sites.hazards.wildfire.routing import CLAIMS, CREW, MOVES, OPEN, TARGETS, Routing
+from sites.hazards.wildfire.routing import CLAIMS, MOVES, OPEN, TARGETS, TURN, Routing
 from sites.keys import uniform
 
 
 @kernel
-def appeal(risk: float, south: int, east: int) -> float:
+def priority(risk: float, south: int, east: int) -> float:
     """Risk over distance cubed. With a lower power, crews spend too many moves on the way."""
     return risk / max(abs(south), abs(east), 1) ** 3
 
 
 @kernel
 def riskiest(land: Land, fire: Fire, routing: Routing) -> int:
-    """The target with the greatest appeal."""
-    row, column = divmod(fire.crews[routing.clock[CREW]], land.width)
+    """The target with the highest priority."""
+    row, column = divmod(fire.crews[routing.counters[TURN]], land.width)
     best, greatest = 0, -1.0
     for index in range(fire.sizes[LIT]):
         if routing.mark[index] == OPEN:
-            score = appeal(
-                routing.risk[index], routing.row[index] - row, routing.column[index] - column
-            )
+            south, east = routing.row[index] - row, routing.column[index] - column
+            score = priority(routing.risk[index], south, east)
             if score > greatest:
                 best, greatest = index, score
     return best
@@ -32,7 +31,7 @@ def riskiest(land: Land, fire: Fire, routing: Routing) -> int:
 @kernel
 def nearest(land: Land, fire: Fire, routing: Routing) -> int:
     """The target that is closest as the crow flies."""
-    row, column = divmod(fire.crews[routing.clock[CREW]], land.width)
+    row, column = divmod(fire.crews[routing.counters[TURN]], land.width)
     best, least = 0, np.inf
     for index in range(fire.sizes[LIT]):
         if routing.mark[index] == OPEN:
@@ -45,9 +44,9 @@ def nearest(land: Land, fire: Fire, routing: Routing) -> int:
 @kernel
 def by_lot(land: Land, routing: Routing, key: int) -> int:
     """Any target, each as likely as another."""
-    clock = routing.clock
-    draw = uniform(key, clock[CREW] * land.speed + clock[MOVES])
-    place = int(draw * (clock[TARGETS] - clock[CLAIMS]))
+    counters = routing.counters
+    draw = uniform(key, counters[TURN] * land.speed + counters[MOVES])
+    place = int(draw * (counters[TARGETS] - counters[CLAIMS]))
     index = -1
     while place >= 0:
         index += 1

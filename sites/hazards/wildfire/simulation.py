@@ -28,14 +28,14 @@ from sites.hazards.wildfire.model import (
     Fire,
     Land,
     advance,
-    kindle,
-    muster,
+    make_fire,
     rewind,
+    set_crews,
 )
 from sites.hazards.wildfire.network import FORMAT, SHIPPED, Network
 from sites.hazards.wildfire.outlook import expected_loss
 from sites.hazards.wildfire.policy import Policy, work
-from sites.hazards.wildfire.routing import CREW, MOVES, TARGETS, Routing, make_routing
+from sites.hazards.wildfire.routing import MOVES, TARGETS, TURN, Routing, make_routing
 from sites.hazards.wildfire.settings import MAX_CREWS, Wildfire
 from sites.keys import fold
 from sites.learning.weights import Ppo
@@ -138,7 +138,7 @@ class WildfireSite(CompiledSite):
         """An action for each crew's start (`move` 0) and for each cell that it enters."""
         land, _, routes = self._route(state, award, key)
         _, fire = self.arrange(state, len(routes))
-        muster(land, fire, len(routes))
+        set_crews(land, fire, len(routes))
         burning, actions = set(np.flatnonzero(fire.status == BURNING).tolist()), []
         walks = [[int(fire.crews[crew]), *route] for crew, route in enumerate(routes)]
         described = iter(self._describe([cell for walk in walks for cell in walk]))
@@ -179,7 +179,7 @@ class WildfireSite(CompiledSite):
 
     def arrange(self, state: State, room: int) -> tuple[Land, Fire]:
         """A state as the kernels take it, with room for so many crews."""
-        fire = kindle(_bordered(state), self.landscape.indices(state["crews"]), room)
+        fire = make_fire(_bordered(state), self.landscape.indices(state["crews"]), room)
         return self.landscape.land(*state["wind"].tolist()), fire
 
     def healthy_cost(self, state: State) -> float:
@@ -187,7 +187,7 @@ class WildfireSite(CompiledSite):
         return float(self.landscape.cost.sum(where=state["cells"] == HEALTHY))
 
     def _shifts(self, state: State, steps: int) -> Floats:
-        """The steps until each shift, and its `wind` and `upwind`. Shape (n, 11)."""
+        """The steps until each shift, its 8 of `wind` and its 2 of `upwind`. Shape (shifts, 11)."""
         ahead = winds_ahead(state, steps)
         lands = [(at, self.landscape.land(*wind.tolist())) for at, wind in ahead]
         return np.reshape([(at, *land.wind, *land.upwind) for at, land in lands], (-1, 11))
@@ -281,7 +281,7 @@ def _rollouts(
                 key, award = fold(keys[column], t), crews[row, min(t, last)]
                 work(land, fire, routing, kind, network, award, fold(key, _LOTS))
                 # No crew moves if the fire could ignite nothing when the step began.
-                if t < spent.shape[2] and routing.clock[CREW] + routing.clock[MOVES] > 0:
+                if t < spent.shape[2] and routing.counters[TURN] + routing.counters[MOVES] > 0:
                     spent[row, column, t] = fire.sizes[CREWS]
                 loss = advance(land, fire, fold(key, _SPREAD))
                 losses[row, column] += factor * loss
@@ -289,7 +289,7 @@ def _rollouts(
                 factor *= discount
                 if shifted < len(shifts) and shifts[shifted, 0] == t + 1:
                     land, shifted = _in_wind(land, shifts[shifted]), shifted + 1
-                if routing.clock[TARGETS] == 0:  # what still burns can ignite nothing
+                if routing.counters[TARGETS] == 0:  # what still burns can ignite nothing
                     break
             pending[row, column] = expected_loss(land, fire, left)
             rewind(fire, start)
