@@ -75,9 +75,9 @@ class Between(Settings):
     """A range of numbers or of dates, with both its ends."""
 
     min: Attribute | None = None
-    """The lowest. Default: no limit."""
+    """The lowest value to keep. Default: no limit."""
     max: Attribute | None = None
-    """The highest. Default: no limit."""
+    """The highest value to keep. Default: no limit."""
 
 
 Condition = Annotated[
@@ -122,7 +122,9 @@ class MapFile(TableFile):
     field: str | None = None
     """The attribute or column that holds each feature's [value](maps.md#values-from-features)."""
     value: NonNegative | None = None
-    """The value of every feature; with `field`, of those where that is empty."""
+    """One value for every feature. Together with `field`, it is the value of the features whose
+    field is empty.
+    """
     per: Literal["feature", "hectare"] | None = None
     """For `cost`: whether a value is that of a whole `"feature"`, or of a `"hectare"` of a polygon.
     Default: `"feature"`.
@@ -363,12 +365,12 @@ class Terrain(Settings):
     """A map of [heights](maps.md#heights), in metres unless its file says otherwise. Default: flat.
     """
     fuels: Fuels | None = None
-    """The [spread factor of each code](maps.md#fuels). `"wang"` has forest 1.4, grassland 1, desert
-    0.1, city 0.5 and water 0, for codes 1 to 5. Default: `"wang"`.
+    """The [spread factor](maps.md#fuels) of each code of `vegetation`: the name of a standard set,
+    a lookup table, or factors by code. Default: `"wang"`.
     """
     cell_size: Positive | None = None
-    """The side of a cell, in metres. It is needed only for slopes, where no layer gives it.
-    Default: the map's own.
+    """The side of a cell, in metres. Give it if there is an `elevation` and no layer states the
+    size. Default: the map's own.
     """
     wind_speed: WindSpeeds = 0.0
     """The speed of the wind, in `wind_unit`: one number, or [by step or
@@ -379,6 +381,6 @@ class Terrain(Settings):
     step or date.
     """
     wind_unit: WindUnit | None = None
-    """`"m/s"`, `"km/h"`, `"mph"` or `"knots"`, for observed speeds too. Without it, a speed of 17.2
-    or more draws a warning, since in m/s that is a gale. Default: m/s.
+    """The unit of `wind_speed`, also where it is observed: `"m/s"`, `"km/h"`, `"mph"` or `"knots"`.
+    Without it, a speed of 17.2 or more draws a warning, since in m/s that is a gale. Default: m/s.
     """

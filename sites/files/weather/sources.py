@@ -68,15 +68,15 @@ class Dryness(Settings):
     """How dry the fuel is, for weather whose rows do not say."""
 
     ffmc: Annotated[Number, Field(ge=0, le=101)] | None = None
-    """For FBP: the Fine Fuel Moisture Code. Default: the rows', or
-    [derived](fire-behaviour.md#fuel-moisture) from them.
+    """For FBP: the Fine Fuel Moisture Code. Default: [from the
+    weather](fire-behaviour.md#fuel-moisture).
     """
     bui: Annotated[Number, Field(ge=0, le=1000)] | None = None
-    """For FBP: the Buildup Index. Default: the rows'."""
+    """For FBP: the Buildup Index. Default: from the weather."""
     moisture: Annotated[tuple[Number, ...], BeforeValidator(_moisture)] | None = None
-    """For the US models, in percent: 1, 10 and 100 hour dead fuel, then live herbaceous and woody
-    fuel. It may be only the last two, or a scenario such as `"D2L2"`. Default: the rows', or
-    [derived](fire-behaviour.md#fuel-moisture) from them.
+    """For the US models: the moisture in percent of 1, 10 and 100 hour dead fuel, and then of live
+    herbaceous and woody fuel. You may give only the last two, or a scenario such as `"D2L2"`.
+    Default: from the weather.
     """
 
     def moistures(self) -> dict[str, float]:
@@ -99,7 +99,9 @@ class WindOptions(Dryness):
     """How the wind was measured."""
 
     wind_unit: WindUnit | None = None
-    """`"m/s"`, `"km/h"`, `"mph"` or `"knots"`. Default: as the heading says, or else m/s."""
+    """The unit of `wind_speed`: `"m/s"`, `"km/h"`, `"mph"` or `"knots"`. Default: as a table's
+    heading says, or else m/s.
+    """
     wind_height: Literal["10 m", "20 ft"] | None = None
     """The height of the wind above open ground, `"10 m"` or `"20 ft"`. Default: 10 m, except in a
     FARSITE stream with English units.
@@ -120,9 +122,9 @@ class WeatherState(WindOptions):
     wind_speed: NonNegative | None = None
     """The speed of the wind, in `wind_unit`. The first row needs it."""
     wind_from: Annotated[Number, Field(ge=0, le=360)] | None = None
-    """The bearing that the wind comes from, in degrees from true north. Any wind needs it."""
+    """The bearing that the wind comes from, in degrees from true north. Only a calm needs none."""
     temperature: Annotated[Number, Field(ge=-60, le=60)] | None = None
-    """Of the air, in °C. It is used only to derive the fuel's moisture."""
+    """The air's temperature, in °C. It is used only to derive the fuel's moisture."""
     humidity: Annotated[Number, Field(ge=0, le=100)] | None = None
     """Relative humidity, in percent. It is used only to derive the fuel's moisture."""
     hour: NonNegative | None = None

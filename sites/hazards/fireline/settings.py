@@ -34,9 +34,9 @@ class FirelineObservation(Settings):
     Default: unchanged.
     """
     weather: WeatherSource | None = None
-    """A new forecast, written like the model's `weather`. Without `start_date`, its first row too
-    is step 0 and not the present step, so give a `start_date` if forecasts begin later.
-    Default: unchanged.
+    """A new forecast, written like the model's `weather`. If the scenario has no `start_date`, its
+    first row is taken as step 0 and not as the present step. So give a `start_date` if forecasts
+    begin later. Default: unchanged.
     """
 
 
@@ -57,8 +57,8 @@ class Fireline(ModelSettings, FireEnvironment):
     perimeter. Write `[]` if the fire comes under `observed`.
     """
     cost: PerCell = 1.0
-    """The value of a hectare: a number or a map. A map may put [homes](fireline.md#loss) on ground
-    that cannot burn.
+    """The value of a hectare: a number, a map, or [features](maps.md#values-from-features). It may
+    put [homes](fireline.md#loss) on ground that cannot burn.
     """
     uncertainty: Annotated[NonNegative, Field(le=2)] = 0.3
     """How far the real fire may [depart from the forecast](fireline.md#uncertainty), from 0 to 2.

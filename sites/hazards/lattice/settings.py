@@ -20,8 +20,8 @@ class Alp(SolverSettings):
     basis: Basis = "frontier"
     """The value function's form: `"frontier"` or `"state"`."""
     gamma: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.95
-    """The discount in the linear program. It changes the reported weights and φ but no decision,
-    and another value draws a warning.
+    """The discount in the linear program. It changes only the reported `weights` and `phi`, so any
+    value but the default draws a warning.
     """
 
 
@@ -29,12 +29,12 @@ class LatticeObservation(Settings):
     """Each list that is given is complete."""
 
     burning: Area = ()
-    """Every burning cell, as a list of `[row, column]` or another [area](maps.md#places).
-    Coordinates need a `cost` map that has them. Others that were burning become burnt.
+    """Every burning tree, as a list of `[row, column]` or another [area](maps.md#places). To use
+    coordinates, give a `cost` map that has them. Other trees that were burning become burnt.
     Default: unchanged.
     """
     burnt: Area = ()
-    """Every burnt cell, or a perimeter that contains the burning ones. Others that were burnt
+    """Every burnt tree, or a perimeter that contains the burning ones. Other trees that were burnt
     become healthy. Default: unchanged.
     """
 

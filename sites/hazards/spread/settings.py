@@ -95,39 +95,51 @@ class Mpc(SolverSettings):
     kind: Literal["mpc"] = "mpc"
     """Chooses this solver."""
     alpha: Annotated[Probability, Field(gt=0)] | None = None
-    """The discount inside the bound, apart from the scenario's. α·ρ(A) ≥ 1 is refused, with the
-    largest usable value. Default: min(1, 1/(0.05 + ρ(A))).
+    """α, the discount per step in the risk bound. It is separate from the scenario's `discount`.
+    α·ρ(A) must be below 1, and otherwise the error gives the largest value that works. Default:
+    min(1, 1/(0.05 + ρ(A))).
     """
     stages: Annotated[int, Field(strict=True, ge=1, le=MAX_STAGES)] = 1
     """The steps that each plan covers, at most 500. Only the first is carried out."""
     objective: Objective = "total"
-    """`"total"` for the total risk, or `"max"` for the largest risk of one node."""
+    """What to minimise: `"total"` for the total risk, or `"max"` for the largest risk of one node.
+    """
     controls: tuple[Control, ...] = ("spread",)
-    """`"spread"` lowers an edge's β and `"recovery"` raises a node's δ; list either or both.
-    `"vaccination"`, alone, raises a node's δ and lowers its incoming β together.
+    """What effort may change. `"spread"` lowers an edge's β and `"recovery"` raises a node's δ, and
+    you may list either or both. `"vaccination"` must stand alone. It raises a node's δ and lowers
+    the β into that node together.
     """
     edge_weight: Values = 1.0
-    """W, the effort that cuts an edge's β by a factor of e: *values*, of which an edge takes its
-    target's, or a table such as `{ ann = { bo = 2 } }`.
+    """W, the effort that divides an edge's β by e. It takes *values*, of which an edge has that of
+    its target, or a table by source and target such as `{ ann = { bo = 2 } }`.
     """
     node_weight: Values = 1.0
-    """W for recovery and vaccination: *values*."""
+    """The same weight for recovery and vaccination. It takes *values*."""
     spread_floor: Values = FLOOR
-    """The share of its first value that β keeps, in the forms of `edge_weight`."""
+    """The lowest that effort can bring β, as a share of its first value. It takes the same forms as
+    `edge_weight`.
+    """
     max_recovery: Values | None = None
-    """The highest δ, below Δ̄: *values*. Default: 1e-4 of the way back from Δ̄."""
+    """The highest that effort can bring δ, which must be below Δ̄. It takes *values*. Default: all
+    but 1e-4 of the way from δ to Δ̄.
+    """
     off_limits: Marks = ()
-    """Places that get no effort, nor do their edges: a list, or *values* that are 1 there and 0
-    elsewhere. Vaccination still lowers the rates from them.
+    """The places where no effort may be spent, either on them or on their edges. Give a list, or
+    *values* that are 1 there and 0 elsewhere. Vaccinating a neighbour still lowers the rate from
+    such a place.
     """
     epsilon: Probability = EPSILON
-    """ε, added to each probability in the objective; 0 is allowed."""
+    """ε, which is added to each probability in the objective. It may be 0."""
     tolerance: Annotated[Number, Field(ge=1e-9, le=0.5)] | None = None
-    """The relative gap to prove. Default: 1e-6, or 1e-4 for `"max"`."""
+    """The relative gap from the optimum within which each plan must be proved to lie. Default:
+    1e-6, or 1e-4 for `"max"`.
+    """
     method: Method = "reduced"
-    """`"reduced"`, or `"conic"` for the far slower reference."""
+    """How plans are solved: `"reduced"`, or `"conic"` for the far slower reference method."""
     bid: Literal["loss", "bound"] = "loss"
-    """`"loss"`, or `"bound"` to bid the risk bound of one plan."""
+    """What the site [bids](spread.md#in-the-market): the simulated `"loss"`, or the risk `"bound"`
+    of one plan.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -143,8 +155,8 @@ class Treatment(Settings):
     node: Place | None = None
     """In place of `edge`, the place that was treated."""
     effort: NonNegative
-    """The effort in place there. It is divided by the weight, or by 1 where the solver has no
-    control.
+    """The effort that is in place there. It is divided by the solver's weight, or by 1 where the
+    solver has no such control.
     """
 
     @model_validator(mode="after")
@@ -186,21 +198,22 @@ class Spread(Terrain, ModelSettings):
     directed: Annotated[bool, Field(strict=True)] = True
     """With `false`, every edge spreads both ways."""
     spread_rate: Positive = SPREAD_RATE
-    """β on an edge that states none, per unit of time."""
+    """β, the rate of spread per unit of time, on an edge of the graph that states none."""
     outbreak: Marks = ()
-    """The nodes or the [area](maps.md#places) that is alight, or *values* that are probabilities.
+    """What is alight at the start: a list of nodes, an [area](maps.md#places), or *values* that are
+    probabilities.
     """
     cost: Values = 1.0
-    """C, the loss in each step that a place is alight: *values*."""
+    """C, the loss in each step for which a place is alight. It takes *values*."""
     recovery: Values = RECOVERY
-    """δ, the rate of recovery per unit of time, above 0: *values*."""
+    """δ, the rate of recovery per unit of time. It takes *values* above 0."""
     recovery_limit: Values | None = None
-    """Δ̄, which effort brings δ towards: *values*. Default: 1, or twice the largest δ if that is
-    more; at most 1/h.
+    """Δ̄, the limit that δ approaches as effort grows. It takes *values*. Default: 1, or twice the
+    largest δ if that is more; at most 1/h.
     """
     dt: Positive = DT
-    """h, the time in one step. A step that would take x out of [0, 1] is refused, with the longest
-    that works.
+    """h, the time in one step. If it could take a probability out of [0, 1], the error gives the
+    longest step that works.
     """
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {"mpc": Mpc, "none": SolverSettings}

@@ -45,17 +45,18 @@ class Wildfire(ModelSettings, Terrain):
     size: Size | None = None
     """The rows and columns of a generated map, which the seed and the site's name decide."""
     outbreak: Area | None = None
-    """The [area](maps.md#places) that burns at the start: a list of cells, a perimeter, a table
-    of points, or a map that is 1 in it. A real map needs it; write `[]` if the fire comes under
-    `observed`. Default: on a generated map, the 21 burnable cells nearest the centre, or a tenth of
-    a smaller map.
+    """The [area](maps.md#places) that burns at the start. Your own map needs it, so write `[]` if
+    the fire comes under `observed`. Default: on a generated map, the 21 burnable cells nearest the
+    centre, or a tenth of a smaller map.
     """
     density: PerCell = 1.0
-    """The paper's 1 + d, a factor on the chance of ignition: a number or a map."""
+    """A factor on the chance of ignition, as a number or a map. It is the paper's 1 + d."""
     cost: PerCell = 1.0
     """The value of a cell: a number, a map, or [features](maps.md#values-from-features)."""
     ignite: Probability = 0.3
-    """The paper's κ: the chance per step of igniting the next cell of flat, calm grassland."""
+    """The chance per step that a burning cell ignites the next cell of flat, calm grassland. It is
+    the paper's κ.
+    """
     burnout: Probability = 0.1
     """The chance per step that a cell burns out."""
     crew_speed: Annotated[int, Field(strict=True, ge=1, le=100)] = 2
@@ -65,8 +66,8 @@ class Wildfire(ModelSettings, Terrain):
     `wind_from`, even in a calm. Default: the fire's heel.
     """
     engine: Literal["compiled", "mesa"] = "compiled"
-    """`"compiled"`, or `"mesa"` to run the ground as a Mesa model, with identical results.
-    Look-ahead is always compiled.
+    """`"compiled"`, or `"mesa"` to take the steps of the run in a Mesa model, with identical
+    results. The simulations for a bid are always compiled.
     """
 
     solvers: ClassVar[Mapping[str, type[SolverSettings]]] = {

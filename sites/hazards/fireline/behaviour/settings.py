@@ -72,12 +72,13 @@ class FireEnvironment(Dryness):
     and near Canada, and otherwise 97.
     """
     green: Annotated[bool, Field(strict=True)] = False
-    """For FBP: whether broadleaved trees are in leaf, which makes `D-1/D-2` and `M-1/M-2` the
-    second of their two types.
+    """For FBP: whether broadleaved trees are in leaf. If so, `D-1/D-2` means `D-2`, and `M-1/M-2`
+    means `M-2`.
     """
     wind_adjustment: _Adjustment | None = None
-    """For the US models: the wind at the flames over the wind at 20 feet, as one number or by fuel,
-    such as `{ TL3 = 0.15 }` under a canopy. Default: that of each fuel in the open.
+    """For the US models: the share of the wind at 20 feet that blows at the flames. It is one
+    number or a table by fuel, such as `{ TL3 = 0.15 }` under a canopy. Default: that of each fuel
+    in the open.
     """
 
     @model_validator(mode="after")

@@ -154,6 +154,8 @@ def test_acting_by_the_shipped_policy_needs_neither_torch_nor_mesa():
 
 
 def test_the_manual_has_every_key():
-    manual = (Path(__file__).parents[4] / "docs" / "wildfire.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[4] / "docs"
+    manual, maps = ((docs / page).read_text("utf-8") for page in ("wildfire.md", "maps.md"))
+    manual += maps.partition("## Ground and wind in `wildfire`")[2]  # which it shares with `spread`
     keys = {*Wildfire.model_fields, *WildfireObservation.model_fields, *Wildfire.solvers}
     assert keys <= set(re.findall(r"^\| `(\w+)`", manual, re.MULTILINE))
