@@ -15,6 +15,12 @@ NO_CALENDAR = (
 )
 """The end of a message about a date that cannot be placed."""
 
+NO_STEP_LENGTH = (
+    "is a length of time, and steps have no length. Add one at the top, as in "
+    'step_length = "1 day", or give a number of steps.'
+)
+"""The end of a message about a duration that cannot be turned into steps."""
+
 _UNITS = {
     "week": (timedelta(weeks=1), "w|wks?|weeks?"),
     "day": (timedelta(days=1), "d|days?"),

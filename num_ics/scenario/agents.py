@@ -16,13 +16,20 @@ from sites.simulation import Simulation
 
 
 def agent_of(scenario: Scenario, site: Site, name: str | None = None) -> SiteAgent:
-    """An incident has a `name` of its own, for its luck, and its template's map and rows."""
+    """Build a site's simulation, check it against the site's keys, and make its agent.
+
+    Args:
+        scenario: The scenario that the site is in.
+        site: Its keys, with no draws left in them.
+        name: An incident's own name, which its random draws follow. Its map and its rows in files
+            are still found by the name of its template, `site`.
+    """
     whole = np.array([scenario.resources[resource].whole for resource in site.uses])
     rate = np.array(each_resource("rate", site.rate, site.uses, 1.0))
     simulation = site.model
     if not isinstance(simulation, Simulation):
-        place = on_its_clock(site.arises, context(scenario, site))
-        simulation = build(site.model, site.solver, place)
+        site_context = on_its_clock(site.arises, context(scenario, site))
+        simulation = build(site.model, site.solver, site_context)
     for resource, is_whole, units in zip(site.uses, whole, rate, strict=True):
         if simulation.whole and not is_whole:
             raise InputError(f"it uses whole units. Set `whole = true` in [resources.{resource}].")
@@ -36,6 +43,7 @@ def agent_of(scenario: Scenario, site: Site, name: str | None = None) -> SiteAge
 
 
 def context(scenario: Scenario, site: Site) -> SiteContext:
+    """What the scenario tells the site's model."""
     return SiteContext(
         key=derive(scenario.seed, site.name, "build"),
         site=site.name,

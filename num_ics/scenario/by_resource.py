@@ -27,6 +27,11 @@ def each_resource(key: str, given: Any, resources: Sequence[str], default: Any) 
     return [given.get(name, default) for name in resources]
 
 
+def for_all(given: Any, resources: Iterable[str]) -> Mapping[str, Any]:
+    """A table by resource, for a key whose bare number holds for every resource."""
+    return given if isinstance(given, Mapping) else dict.fromkeys(resources, given)
+
+
 def amounts_of(
     scenario: Scenario, key: str, given: Any, resources: Sequence[str], default: float
 ) -> Floats:

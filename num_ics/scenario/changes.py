@@ -17,7 +17,7 @@ def as_given(value: Any) -> Any:
 
 
 def as_written(node: Any, written: Any) -> Any:
-    """With its dates, durations and cells back in place, so that changes apply to them."""
+    """The keys with the `written` dates, durations and cells back in place of their values."""
     if isinstance(written, Written):
         return written.value
     if isinstance(node, list):
@@ -34,6 +34,7 @@ def merged(written: Any, earlier: Any) -> Any:
 
 
 def with_value(node: Any, path: str, value: Any) -> Any:
+    """A copy with this value at a dotted path. Entries of a list go by name, or all by `*`."""
     if not path:
         return value
     if isinstance(node, list):

@@ -69,11 +69,12 @@ def check_mixing(mixing: Mixing | None, sites: Sequence[Site]) -> None:
 
 
 def check_deliveries(resources: Mapping[str, Resource], regions: Sequence[Region]) -> None:
-    """A region has a resource in the way that the coordinator has it, and whole units are whole."""
+    """Regions and the coordinator agree on which resources are stocked; whole units are whole."""
 
     def check_whole(key: str, name: str, given: Any) -> None:
-        is_checked = isinstance(given, Mapping) and resources[name].whole
-        for step in (step for step in given if given[step] % 1) if is_checked else ():
+        if not (isinstance(given, Mapping) and resources[name].whole):
+            return
+        for step in (step for step in given if given[step] % 1):
             raise InputError(
                 f"key `{key}`: {name} come in whole units. Give a whole number at step {step}, "
                 f"not {given[step]}."
@@ -104,7 +105,7 @@ def check_deliveries(resources: Mapping[str, Resource], regions: Sequence[Region
 def lead_times(
     resources: Mapping[str, Resource], sites: Sequence[Site]
 ) -> Iterator[tuple[str, int]]:
-    """Every lead time, after the place where it is given."""
+    """The place where each lead time is given, for messages, and its steps."""
     for name, resource in resources.items():
         yield f"key `resources.{name}.lead_time`", resource.lead_time
     for site in sites:
@@ -116,6 +117,7 @@ def lead_times(
 def check_lead_times(
     resources: Mapping[str, Resource], sites: Sequence[Site], horizon: int
 ) -> None:
+    """Every lead time is shorter than the horizon."""
     for place, steps in lead_times(resources, sites):
         if steps >= horizon:
             raise InputError(
@@ -125,6 +127,7 @@ def check_lead_times(
 
 
 def check_bids(rules: MarketRules, bids: str) -> None:
+    """The options of the paper's method are used only with constant bids."""
     for key, value in (("method", "subgradient"), ("curve", "concave")):
         if getattr(rules, key) == value and bids == "schedule":
             why = "" if rules.bids else ", as they do by default with `deliveries` or a `lead_time`"

@@ -21,6 +21,7 @@ Source = Scenario | Mapping[str, Any] | str | PathLike[str]
 
 
 def examples() -> list[str]:
+    """The names of the bundled examples."""
     return sorted(file.parent.name for file in EXAMPLES.glob(f"*/{_FILE}"))
 
 
@@ -45,7 +46,7 @@ def load(scenario: Source) -> Scenario:
     with at(source):
         try:
             if not path.is_file():
-                path = _elsewhere(path)
+                path = _in_folder_or_example(path)
             with relative_to(path.parent):
                 loaded = Scenario(**tomllib.loads(_text(path)))
         except OSError as error:
@@ -65,7 +66,7 @@ def load_seeded(scenario: Source, seed: int | None) -> Scenario:
     return loaded if seed is None else loaded.changed({"seed": seed})
 
 
-def _elsewhere(path: Path) -> Path:
+def _in_folder_or_example(path: Path) -> Path:
     if (path / _FILE).is_file():
         return path / _FILE
     if str(path) in examples():

@@ -28,7 +28,10 @@ def at(place: str) -> Iterator[None]:
 def explain(
     error: ValidationError, given: Mapping[str, Any], origins: Mapping[Location, str] | None = None
 ) -> InputError:
-    """`origins` has the file and line of each site or region that was made from a table."""
+    """One error that lists the problems in the keys `given`.
+
+    `origins` has the file and line of each site or region that was made from a table.
+    """
     # A key that takes several forms fails once for each. Only the closest miss is of interest.
     found: dict[Location, ErrorDetails] = {}
     covered = set[Location]()

@@ -56,14 +56,15 @@ def _from_keys(given: Mapping[str, Mapping[str, float]], names: list[str]) -> tu
 
 
 def _from_table(source: FlowsFile, names: list[str], people: Floats | None) -> tuple[Ints, Floats]:
+    """The origin and destination of each flow, with shape (2, flows), and its share."""
     pairs = read_pairs(source)
     origins, destinations = _sites_of(pairs, source, names)
     amounts = np.nan_to_num(pairs.amounts)
     form = source.amounts or _form(pairs, amounts)
-    expected = np.ones(len(names), bool) if people is None else ~np.isnan(people)
-    expected[origins[origins >= 0]] = expected[destinations[destinations >= 0]] = False
-    if expected.any() and source.missing is None:
-        _report_missing(pairs, form, [names[site] for site in np.flatnonzero(expected)])
+    unnamed = np.ones(len(names), bool) if people is None else ~np.isnan(people)
+    unnamed[origins[origins >= 0]] = unnamed[destinations[destinations >= 0]] = False
+    if unnamed.any() and source.missing is None:
+        _report_missing(pairs, form, [names[site] for site in np.flatnonzero(unnamed)])
 
     ends = np.array([origins[pairs.ends[0]], destinations[pairs.ends[1]]])
     ends, amounts = ends[:, ends[0] >= 0], amounts[ends[0] >= 0]

@@ -21,11 +21,11 @@ def is_one_number(scenario: Scenario, name: str) -> bool:
 
 
 def multiplied(scenario: Scenario, name: str, times: float) -> Scenario:
-    """With so many times the resource. Caps and floors stay, and whole units are rounded down."""
+    """The scenario with `times` as much of a resource, rounded down if its units are whole."""
     resource = scenario.resources[name]
 
     def deliveries(given: Any) -> dict[int, float]:
-        with noting([]):  # the scenario's own setup has voiced any doubt about a file
+        with noting([]):  # the scenario's own setup has given any warning about a file
             arriving = deliveries_by_step(given, scenario)
         amounts = times * np.array([*arriving.values()])
         if resource.whole:  # by their running total, or many small ones would be rounded away
@@ -35,9 +35,8 @@ def multiplied(scenario: Scenario, name: str, times: float) -> Scenario:
     def rates(given: Any) -> Any:
         if isinstance(given, Mapping):
             return {step: rates(rate) for step, rate in given.items()}
-        return (
-            float(whole_below(np.array(given * times))) if resource.whole else tidy(given * times)
-        )
+        rate = given * times
+        return float(whole_below(np.array(rate))) if resource.whole else tidy(rate)
 
     def with_own(region: Region) -> dict[str, Any]:
         keys = dict(as_given(region))

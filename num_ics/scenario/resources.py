@@ -3,13 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Discriminator,
-    Field,
-    StrictBool,
-    Tag,
-    model_validator,
-)
+from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
 
 from num_ics.scenario.values import Amount, Delay, Name, StepNumber, Steps, Supply
 from sites.files.dated.sources import DatedFile, names_a_table

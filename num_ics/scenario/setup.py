@@ -1,7 +1,6 @@
 """A scenario made ready to run: its sites built, and its limits as arrays."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from copy import copy
 from itertools import compress
@@ -13,7 +12,7 @@ from coordinator.errors import InputError
 from coordinator.prices.subgradient import Subgradient
 from num_ics.market.terms import Terms
 from num_ics.scenario.agents import agent_of
-from num_ics.scenario.by_resource import amounts_of, each_resource
+from num_ics.scenario.by_resource import amounts_of, each_resource, for_all
 from num_ics.scenario.cell_sizes import check_cell_sizes
 from num_ics.scenario.coupling import coupling_of
 from num_ics.scenario.messages import at
@@ -29,14 +28,17 @@ from sites.travel import Transit
 from sites.warnings import holding_back, noting
 
 _MOST_PERIODS = 64  # in a plan; beyond that, distant periods are joined
-_SEARCHED = 4  # resources at one site
+_SEARCHED = 4  # from so many resources at one site, bundles are searched and not put on a grid
 
 
 class Setup:
     """Reads every file and checks every limit, so that bad input is refused before long work.
 
-    Give a setup that is `like` it, with the same sites, to avoid building them again. What is
-    played is the setup that `of_run` gives.
+    A run is played on the setup that `of_run` gives, which has that run's draws and incidents.
+
+    Args:
+        scenario: The scenario.
+        like: A setup with the same sites, which are then not built again.
 
     Attributes:
         stated: The scenario as the user gave it.
@@ -44,11 +46,19 @@ class Setup:
         season: What makes each run's sites, if they differ and no run has been chosen yet.
         origins: For each site, its own place among the stated sites, or that of its template.
         draws: What was drawn for the run.
+        warnings: What has been said about the input.
+        sites: The sites' names. `agents` and `uses` are in the same order.
+        resources: The resources' names. `whole`, `move_cost` and `stay` are in the same order.
+        uses: For each site, the indices of its resources.
+        lead: The lead times, in steps. Shape (sites, resources).
+        shares: Those of the `fixed` allocator, or NaN where none is given. Shape as `lead`.
+        markets: The steps at which markets are held.
+        in_time: Whether there is any stock, lead time or least stay.
     """
 
     def __init__(self, scenario: Scenario, like: "Setup | None" = None) -> None:
         self.stated = self.scenario = scenario
-        self.warnings: list[str] = []  # about the input
+        self.warnings: list[str] = []
         self.resources = tuple(scenario.resources)
         self.whole = np.array([resource.whole for resource in scenario.resources.values()])
         self.move_cost = np.array([r.move_cost for r in scenario.resources.values()])
@@ -72,19 +82,19 @@ class Setup:
         if self.season is None:
             return self
         with at(self.scenario.source), at(f"in run {run}" if run else ""):
-            cast, setup = self.season.cast(run, self.agents), copy(self)
-            setup.scenario = self.scenario.model_copy(update={"sites": cast.sites})
-            setup.season, setup.agents, setup.origins = None, cast.agents, cast.origins
-            setup.draws, setup.warnings = cast.draws, [*self.warnings]
-            setup.warnings += (each for each in cast.warnings if each not in self.warnings)
+            drawn, setup = self.season.sites_of(run, self.agents), copy(self)
+            setup.scenario = self.scenario.model_copy(update={"sites": drawn.sites})
+            setup.season, setup.agents, setup.origins = None, drawn.agents, drawn.origins
+            setup.draws, setup.warnings = drawn.draws, [*self.warnings]
+            setup.warnings += (each for each in drawn.warnings if each not in self.warnings)
             setup.supplies = for_sites(self.supplies, setup.scenario)
             setup._read_sites()
             if self.scenario.mixing:  # whose shares and groups may follow from what is drawn
                 own = len(self.sites)
-                keys = {"sites": cast.sites[:own], "mixing": self.season.mixing}
+                keys = {"sites": drawn.sites[:own], "mixing": self.season.mixing}
                 with holding_back([]):
                     scenario = self.scenario.model_copy(update=keys)
-                    setup.coupling = coupling_of(scenario, cast.agents[:own])
+                    setup.coupling = coupling_of(scenario, drawn.agents[:own])
         return setup
 
     def check_draws(self) -> None:
@@ -98,6 +108,7 @@ class Setup:
         return noting(self.warnings, f'site "{site}"')
 
     def check_shares(self) -> None:
+        """Refuse the `fixed` allocator if a site has no `share`."""
         for site, r in np.argwhere(np.isnan(self.shares)):
             with at(self.scenario.source):
                 raise InputError(
@@ -119,6 +130,7 @@ class Setup:
         return [int(site) for site in np.flatnonzero(self._is_open(step))]
 
     def outlook(self, site: int, step: int) -> Outlook:
+        """How far the site looks ahead from this step, and with how many rollouts."""
         scenario, end = self.scenario, self.scenario.sites[site].end
         left = end and end - step
         return Outlook(scenario.horizon, scenario.discount, scenario.sampling.rollouts, left)
@@ -134,7 +146,7 @@ class Setup:
         return sites[site].start if arises and arises.clock == "incident" else 0
 
     def next_market(self, step: int) -> int:
-        """As far as is known at this step. An incident that arises may cut the period short."""
+        """The step of the next market as it is known now. A new incident may call one sooner."""
         ends = (end for start, end in self._incidents if end and start <= step < end)
         return min([self._after(self._certain_markets, step), *ends])
 
@@ -148,19 +160,13 @@ class Setup:
         if not scheduled:
             return np.array([step, stop])
         stop = min(stop, max(self.scenario.steps, self.scenario.horizon))
-        starts = [
-            (number, start)
-            for number, start in enumerate(self._markets_before(stop, step))
-            if start >= step
-        ]
-        stride = 1
-        while (
-            len(starts) > _MOST_PERIODS
-        ):  # by their numbers, so that later markets join the same ones
+        markets = enumerate(self._markets_before(stop, step))
+        starts = [(number, start) for number, start in markets if start >= step]
+        # Distant periods are joined by their numbers in the run, so later markets join the same.
+        near, stride = _MOST_PERIODS // 4, 1
+        while len(starts) > _MOST_PERIODS:
             stride *= 2
-            starts[_MOST_PERIODS // 4 :] = [
-                each for each in starts[_MOST_PERIODS // 4 :] if each[0] % stride == 0
-            ]
+            starts[near:] = [each for each in starts[near:] if each[0] % stride == 0]
         return np.array([*(start for _, start in starts), stop])
 
     def transit_of(self, transit: Transit, site: int) -> Transit:
@@ -199,7 +205,7 @@ class Setup:
         return np.asarray((self._starts <= step) & (step < self._ends))
 
     def _markets_before(self, stop: int, seen_at: int) -> list[int]:
-        """With those that are called by incidents which have arisen by the step `seen_at`."""
+        """The steps of the markets before `stop`, as they are known at the step `seen_at`."""
         arisen = {step or 0 for times in self._incidents if times[0] <= seen_at for step in times}
         events = (step for step in self._events | arisen | {self.scenario.steps} if step < stop)
         return sorted({*range(0, stop, self.scenario.period), *events})
@@ -222,11 +228,11 @@ class Setup:
         return False
 
     def _read_sites(self) -> None:
-        """Their limits, and the markets that they call. Any that has no agent yet is built."""
+        """Build the sites that have no agent yet, and find the limits and the markets of all."""
         scenario, sites = self.scenario, self.scenario.sites
         self.sites = tuple(site.name for site in sites)
         self.uses = tuple(tuple(map(self.resources.index, site.uses)) for site in sites)
-        # A template never opens. It keeps its place, as all know what kind of incident may come.
+        # A template never opens. It stays in the list, so that indices are alike in every run.
         self._is_template = np.array([site.arises is not None for site in sites])
         self._is_incident = np.arange(len(sites)) != self.origins
         self._starts = np.where(self._is_template, np.inf, [site.start for site in sites])
@@ -248,16 +254,18 @@ class Setup:
 
         # A change of supply or of incidents calls a market at once.
         certain = compress(sites, ~self._is_template & ~self._is_incident)
-        self._changes = self.supplies.changes(scenario.period) | {
-            step for site in certain for step in (site.start, site.end or 0)
-        }
+        opening_or_closing = {step for site in certain for step in (site.start, site.end or 0)}
+        self._changes = self.supplies.changes(scenario.period) | opening_or_closing
         self._events = self._changes | self.supplies.last_chances(scenario.steps, self.lead)
         self._incidents = [(site.start, site.end) for site in compress(sites, self._is_incident)]
         self.markets = self._markets_before(scenario.steps, scenario.steps)
         self._certain_markets = self._markets_before(scenario.steps, -1)
 
     def _check_floors(self) -> None:
-        """Those of incidents that arise cannot be promised, and give way if too many are open."""
+        """Refuse floors that the supply cannot meet at some step.
+
+        The floors of incidents that arise are left out. They shrink if too many are open.
+        """
         events = {step for step in self._changes if step < self.scenario.steps}
         for step in sorted(events | {0}) if self.has_floors else ():
             with at(f"at step {step}" if step else ""):
@@ -276,11 +284,7 @@ class Setup:
         floor = amounts_of(self.scenario, "floor", site.floor, site.uses, 0.0)
         cap = amounts_of(self.scenario, "cap", site.cap, site.uses, np.inf)
         self._floors[index, used], self._caps[index, used] = floor, cap
-        own = (
-            each_resource("lead_time", site.lead_time, site.uses, np.nan)
-            if isinstance(site.lead_time, Mapping)
-            else [site.lead_time] * len(used)
-        )
+        own = each_resource("lead_time", for_all(site.lead_time, site.uses), site.uses, np.nan)
         usual = [self.scenario.resources[name].lead_time for name in site.uses]
         self.lead[index, used] = np.where(np.isnan(own), usual, own)
         self.shares[index, used] = each_resource("share", site.share, site.uses, np.nan)

@@ -73,6 +73,7 @@ class Supplies:
         self.caps = {tier.name: tier.cap for tier in top.walk()}
         self.stocked = shelf_life > 0
         self.tiers = [tier.name for tier in top.walk()]
+        # By tier and resource. The coordinator, whose name is empty, also gets the lent parts.
         self._sources = {name: [[source] for source in own] for name, own in sources.items()}
         self._lent: dict[str, dict[int, Source]] = defaultdict(dict)
         for name, shares in lend.items():
@@ -108,9 +109,13 @@ class Supplies:
     def last_chances(self, steps: int, lead: Ints) -> set[int]:
         """The steps at which a market can still save stock from being wasted.
 
-        An award is the same in each step of its period. So sending must be able to stop once it
-        would arrive after the run, with these lead times (sites, resources). And only a market for
-        one step can give out the last few whole units, before they expire or that time comes.
+        An award is the same in each step of its period. So a market is needed at the step from
+        which a shipment would arrive after the run. Whole units need one more, a step before that
+        or before they expire, as only a period of one step can give out the last few.
+
+        Args:
+            steps: The length of the run.
+            lead: The lead times, in steps. Shape (sites, resources).
         """
         found = set[int]()
         for r in np.flatnonzero(self.stocked):

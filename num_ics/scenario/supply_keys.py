@@ -9,7 +9,7 @@ import numpy as np
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from coordinator.tiers import Tier
-from num_ics.scenario.by_resource import amounts_of, check_whole, each_resource
+from num_ics.scenario.by_resource import amounts_of, check_whole, each_resource, for_all
 from num_ics.scenario.deliveries import deliveries_by_step
 from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Scenario
@@ -20,12 +20,11 @@ from sites.limits import MAX_NESTING
 def read_supplies(scenario: Scenario) -> Supplies:
     """Reads any files of deliveries, and checks the chain of command."""
     names, resources = tuple(scenario.resources), scenario.resources.values()
-    sources = {
-        "": [
-            _source(scenario, f"resources.{n}.", n, r.supply or 0.0, r.deliveries)
-            for n, r in scenario.resources.items()
-        ]
-    }
+    central = [
+        _source(scenario, f"resources.{name}.", name, resource.supply or 0.0, resource.deliveries)
+        for name, resource in scenario.resources.items()
+    ]
+    sources = {"": central}  # by tier; the coordinator's has no name
     caps, lend = {"": np.zeros(len(names))}, {}
     for region in scenario.regions:
         with at(f'region "{region.name}"'):
@@ -34,11 +33,7 @@ def read_supplies(scenario: Scenario) -> Supplies:
             sources[region.name] = [
                 _source(scenario, "", n, supply, region.deliveries.get(n)) for n, supply in own
             ]
-            shares = (
-                region.lend
-                if isinstance(region.lend, Mapping)
-                else dict.fromkeys(names, region.lend)
-            )
+            shares = for_all(region.lend, names)
             lend[region.name] = np.array(each_resource("lend", shares, names, 0.0))
     _check_nesting(scenario)
     lives = [0 if r.deliveries is None else r.shelf_life or np.inf for r in resources]
@@ -63,6 +58,7 @@ def _source(scenario: Scenario, prefix: str, resource: str, supply: Any, deliver
 
 
 def _chain(scenario: Scenario, caps: Mapping[str, Floats]) -> Tier:
+    """The chain of command: the coordinator's tier with the regions under it, and no supply."""
     sites, regions = defaultdict(list), defaultdict(list)
     for index, site in enumerate(scenario.sites):
         sites[site.region or ""].append(index)

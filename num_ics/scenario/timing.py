@@ -12,11 +12,22 @@ import numpy as np
 
 from coordinator.errors import InputError
 from num_ics.scenario.messages import Location, at
-from sites.calendar import NO_CALENDAR, Calendar, Moment, duration, in_words, iso, plain_moment
+from sites.calendar import (
+    NO_CALENDAR,
+    NO_STEP_LENGTH,
+    Calendar,
+    Moment,
+    duration,
+    in_words,
+    iso,
+    plain_moment,
+)
 from sites.files.dated.dates import looks_like_date, read_dates
 from sites.files.dated.inline import by_moment
 from sites.files.dated.sources import names_a_table
 from sites.files.tables.frames import is_frame
+
+_Converters = Mapping[Any, Callable[[Any], Any]]  # by key
 
 
 class Written(NamedTuple):
@@ -85,15 +96,15 @@ class _Clock:
         self._length = duration(step_length) if step_length else None
         self.written: dict[Any, Any] = {}
 
-    def convert(self, table: Any, where: Location, ways: Mapping[Any, Callable[[Any], Any]]) -> Any:
-        """A copy of the table at `where`, in which each key of `ways` is converted in its way."""
+    def convert(self, table: Any, where: Location, converters: _Converters) -> Any:
+        """A copy of the table at `where`, with each key of `converters` put through its own."""
         if not isinstance(table, Mapping):
             return table
         table = dict(table)
-        for key in (key for key in ways if key in table):
+        for key in (key for key in converters if key in table):
             shown = where[2:] if where[:1] in (("sites",), ("regions",)) else where
             with at(f"key `{'.'.join(map(str, (*shown, key)))}`"):
-                given, table[key] = table[key], ways[key](table[key])
+                given, table[key] = table[key], converters[key](table[key])
             if table[key] is not given:
                 tree = self.written
                 for part in where:
@@ -102,21 +113,21 @@ class _Clock:
         return table
 
     def resource(self, name: str, keys: Any) -> Any:
-        ways = dict.fromkeys(["lead_time", "least_stay", "shelf_life"], self.count)
+        converters = dict.fromkeys(["lead_time", "least_stay", "shelf_life"], self.count)
         timed = {"supply": self.supply, "deliveries": self.deliveries}
-        return self.convert(keys, ("resources", name), ways | timed)
+        return self.convert(keys, ("resources", name), converters | timed)
 
     def site(self, index: int, keys: Mapping[str, Any], resources: list[str]) -> Any:
-        ways = {"start": self.step, "end": self.step, "lead_time": self.count}
-        site = self.convert(keys, ("sites", index), ways)
+        converters = {"start": self.step, "end": self.step, "lead_time": self.count}
+        site = self.convert(keys, ("sites", index), converters)
         if "lead_time" in site:
-            ways = dict.fromkeys(resources, self.count)
-            site["lead_time"] = self.convert(site["lead_time"], ("sites", index, "lead_time"), ways)
+            where, converters = ("sites", index, "lead_time"), dict.fromkeys(resources, self.count)
+            site["lead_time"] = self.convert(site["lead_time"], where, converters)
         return site
 
     def region(self, index: int, keys: Mapping[str, Any], resources: list[str]) -> Any:
         region = dict(keys)
-        for key, way in (("supply", self.supply), ("deliveries", self.deliveries)):
+        for key, converter in (("supply", self.supply), ("deliveries", self.deliveries)):
             if key not in region:
                 continue
             if resources and _lacks_resource(key, region[key], resources):
@@ -125,8 +136,8 @@ class _Clock:
                         f"key `{key}`: name the resource, as in {{ {resources[0]} = ... }}."
                     )
                 region[key] = {resources[0]: region[key]}
-            ways = dict.fromkeys(resources, way)
-            region[key] = self.convert(region[key], ("regions", index, key), ways)
+            converters = dict.fromkeys(resources, converter)
+            region[key] = self.convert(region[key], ("regions", index, key), converters)
         return region
 
     def count(self, given: Any) -> Any:
@@ -136,10 +147,7 @@ class _Clock:
             return given
         length = duration(given)
         if self._length is None:
-            raise InputError(
-                f'"{given}" is a length of time, and steps have no length. Add one at the top, as '
-                'in step_length = "1 day", or give a number of steps.'
-            )
+            raise InputError(f'"{given}" {NO_STEP_LENGTH}')
         steps, rest = divmod(length, self._length)
         if rest:
             raise InputError(

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from coordinator.errors import InputError, suggest
 from num_ics.scenario.changes import as_given
-from num_ics.scenario.each.cells import Place
+from num_ics.scenario.each.cells import PlaceRows
 from num_ics.scenario.each.keys import Cell, Each
 from num_ics.scenario.each.sheet import cells_by_key
 from num_ics.scenario.messages import Location, at, explain
@@ -29,8 +29,8 @@ _NAMES = {"name", "region", "parent", "site", "sheet", "file", "where"}  # whose
 _TABLES = ("model", "solver", "observed")  # a site's own tables of keys
 
 
-class Row(NamedTuple):
-    """What `each` is for a site that has been made, so that it can be changed and made again."""
+class _MadeFrom(NamedTuple):
+    """Stands for `each` in a site that has been made, so that a change can make it again."""
 
     each: Each
     name: str
@@ -56,7 +56,7 @@ class Expanded:
 
 
 def expanded(given: Mapping[str, Any]) -> Expanded:
-    """Whatever has no `each`, and is no table of sites, is left for the schema to judge."""
+    """The keys with each block of `each`, and each sheet, replaced by the blocks that it makes."""
     made = Expanded(dict(given))
     for group in ("sites", "regions"):
         blocks = given.get(group)
@@ -81,16 +81,17 @@ class _Maker:
     def __init__(self, made: Expanded, group: str) -> None:
         self._made, self._group = made, group
         self._entries: list[Any] = []
-        self._places: dict[int, tuple[Each, dict[str, Place]]] = {}  # by the `id` of each
+        self._places: dict[int, tuple[Each, dict[str, PlaceRows]]] = {}  # by the `id` of each
 
     def make(self, blocks: list[Any] | tuple[Any, ...], is_alone: bool) -> None:
+        """`is_alone` is whether one table or block stood in place of the list."""
         self._made.keys[self._group] = self._entries
         for number, block in enumerate(blocks, 1):
             if not _is_repeated(block):
                 self._entries.append(block)
                 continue
             keys, each = {k: v for k, v in block.items() if k != "each"}, block["each"]
-            if isinstance(each, Row):
+            if isinstance(each, _MadeFrom):
                 self._remake(keys, each)
                 continue
             where = f"key `{self._group}`" + ("" if is_alone else f", block {number}")
@@ -105,7 +106,7 @@ class _Maker:
                     own = self._from_sheet(keys, place) if each.as_keys else keys
                     self._add({"name": place.name} | own, place)
 
-    def _remake(self, keys: dict[str, Any], row: Row) -> None:
+    def _remake(self, keys: dict[str, Any], row: _MadeFrom) -> None:
         with at(f'{self._group[:-1]} "{keys.get("name")}"'):
             places = self._read(row.each)
             if row.name not in places:
@@ -113,7 +114,7 @@ class _Maker:
             name = {"name": keys.pop("name")} if "name" in keys else {}
             self._add(name | _with_cells(keys, ()), places[row.name])
 
-    def _read(self, each: Each) -> dict[str, Place]:
+    def _read(self, each: Each) -> dict[str, PlaceRows]:
         if id(each) not in self._places:
             self._places[id(each)] = each, _places(each)
             self._note(each.file)
@@ -123,7 +124,7 @@ class _Maker:
         if file not in self._made.tables:
             self._made.tables.append(file)
 
-    def _from_sheet(self, keys: dict[str, Any], place: Place) -> dict[str, Any]:
+    def _from_sheet(self, keys: dict[str, Any], place: PlaceRows) -> dict[str, Any]:
         resources = self._made.keys.get("resources")
         if self._group == "sites" and isinstance(resources, Mapping) and len(resources) == 1:
             keys = {"uses": next(iter(resources))} | keys
@@ -131,7 +132,7 @@ class _Maker:
             keys = _put(keys, path, cell)
         return keys
 
-    def _add(self, keys: dict[str, Any], place: Place) -> None:
+    def _add(self, keys: dict[str, Any], place: PlaceRows) -> None:
         def fill(node: Cell | _Text, path: Location) -> Any:
             with at(f"key `{'.'.join(map(str, path))}`"):
                 if isinstance(node, _Text):
@@ -148,7 +149,7 @@ class _Maker:
             return value
 
         index = len(self._entries)
-        written: dict[Any, Any] = {"each": Written(Row(place.each, place.name))}
+        written: dict[Any, Any] = {"each": Written(_MadeFrom(place.each, place.name))}
         self._entries.append(_filled(keys, (), fill))
         self._made.written.setdefault(self._group, {})[index] = written
         self._made.origins[self._group, index] = place.origin
@@ -166,7 +167,7 @@ def _checked(settings: type[_Keys], given: Any, path: Location) -> _Keys:
         raise InputError(f"key `{key}`: {message}" if key else message) from None
 
 
-def _places(each: Each) -> dict[str, Place]:
+def _places(each: Each) -> dict[str, PlaceRows]:
     shared = read_regional(each)
     table = shared.table
     if not any(table.columns) and each.header is None:
@@ -184,10 +185,10 @@ def _places(each: Each) -> dict[str, Place]:
         raise InputError(
             f"{table.name} gives {len(rows):,} names. Choose from 1 to {MAX_SITES:,} with `where`."
         )
-    return {name: Place(name, each, shared, by, some) for name, some in rows.items()}
+    return {name: PlaceRows(name, each, shared, by, some) for name, some in rows.items()}
 
 
-def _warn_of_twins(places: Mapping[str, Place]) -> None:
+def _warn_of_twins(places: Mapping[str, PlaceRows]) -> None:
     for twins in Spellings(places).twins():
         warn(
             f"{places[twins[0]].shared.table.name} has {quoted(twins)}, which are taken as "
@@ -231,7 +232,7 @@ def _filled(node: Any, path: Location, fill: Callable[[Cell | _Text, Location], 
 
 
 def _put(node: Any, path: tuple[str, ...], value: Any) -> Any:
-    """A copy of the keys with this value at the path. What is in its way gives way."""
+    """A copy of the keys with this value at the path. It replaces whatever is no table."""
     if not path:
         return value
     table = as_given(node) if not isinstance(node, Cell) else None

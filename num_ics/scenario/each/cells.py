@@ -14,7 +14,7 @@ from num_ics.scenario.each.keys import Cell, Each
 from sites.files.dated.dates import looks_like_date
 from sites.files.dated.reader import dates_in
 from sites.files.regional.cells import is_figure
-from sites.files.regional.places import absence, own_cells, place_columns, read_regional, wanted_by
+from sites.files.regional.places import absence, own_cells, place_columns, read_regional
 from sites.files.tables.numerals import NO_DATA
 from sites.files.tables.reader import Table
 from sites.files.tables.shared import SharedTable
@@ -29,7 +29,7 @@ _CODE = re.compile(r"0\d+")  # whose zeros a number would lose
 
 
 @dataclass(frozen=True)
-class Place:
+class PlaceRows:
     """One name in the table of `each`, and its rows there."""
 
     name: str
@@ -55,7 +55,6 @@ class Place:
         if self._is_name(cell):
             return self.name
         shared, column, rows = self._find(cell)
-        table = shared.table
         if cell.combine is None:
             text, rows = _agreed(shared, column, rows, cell, self.name), rows[:1]
             if not text:
@@ -64,20 +63,7 @@ class Place:
             if is_text and cell.times is None and cell.round is None:
                 is_date = looks_like_date(text)
                 return dates_in(shared, column, None, rows)[0] if is_date else _literal(text)
-        cells = [table.sheet.rows[row].cells[column - 1] for row in rows]
-        sign = "%" * cells[0].endswith("%")
-        bare = [each.removesuffix(sign).rstrip() if sign else each for each in cells]
-        blank = cell.blank if isinstance(cell.blank, int | float) else None
-        numbers = table.sheet.numbers(bare, lambda n: table.place(rows[n], column), blank).tolist()
-        number = _COMBINE[cell.combine or "sum"](numbers) * (
-            1 if cell.times is None else cell.times
-        )
-        if not math.isfinite(number):
-            raise table.error(rows[0], column, "the number is too large. Lower `times`.")
-        if cell.round:  # nine digits, so that 0.07 × 100 is not rounded up to 8
-            number = _ROUND[cell.round](round(number, 9))
-        number = number if number % 1 else int(number)
-        return f"{number}%" if sign else number
+        return _number(shared.table, rows, column, cell)
 
     def _is_name(self, cell: Cell) -> bool:
         """Whether this is the column of names, which "name" stands for if there is no other."""
@@ -94,10 +80,10 @@ class Place:
             if not (own := own_cells(shared, cell.table, self.name)):
                 columns = shared.found(place_columns) or [1]
                 raise absence(shared, self.name, columns)
-            rows = shared.rows(wanted_by(shared.table, cell.table.where) | own)
+            rows = shared.rows(shared.table.by_position(cell.table.where) | own)
         table = shared.table
-        for column, values in wanted_by(table, cell.where).items():
-            cells = (" ".join(table.sheet.rows[row].cells[column - 1].split()) for row in rows)
+        for column, values in table.by_position(cell.where).items():
+            cells = (" ".join(table.cell(row, column).split()) for row in rows)
             rows = [row for row, text in zip(rows, cells, strict=True) if text in values]
             if not rows:
                 shared.rows({column: values})  # which refuses a value that no site has
@@ -108,11 +94,28 @@ class Place:
         return shared, shared.found(Table.column, cell.column), rows
 
 
+def _number(table: Table, rows: Sequence[int], column: int, cell: Cell) -> float | str:
+    """The rows' numbers, combined, multiplied and rounded. A percentage stays text."""
+    cells = [table.cell(row, column) for row in rows]
+    sign = "%" * cells[0].endswith("%")
+    bare = [each.removesuffix(sign).rstrip() if sign else each for each in cells]
+    blank = cell.blank if isinstance(cell.blank, int | float) else None
+    numbers = table.sheet.numbers(bare, lambda n: table.place(rows[n], column), blank).tolist()
+    times = 1 if cell.times is None else cell.times
+    number = _COMBINE[cell.combine or "sum"](numbers) * times
+    if not math.isfinite(number):
+        raise table.error(rows[0], column, "the number is too large. Lower `times`.")
+    if cell.round:  # nine digits, so that 0.07 × 100 is not rounded up to 8
+        number = _ROUND[cell.round](round(number, 9))
+    number = number if number % 1 else int(number)
+    return f"{number}%" if sign else number
+
+
 def _agreed(shared: SharedTable, column: int, rows: Sequence[int], cell: Cell, name: str) -> str:
     """The text that all these rows have, or nothing if they have none and that is allowed."""
     table = shared.table
-    first = table.sheet.rows[rows[0]].cells[column - 1]
-    for row in (row for row in rows if table.sheet.rows[row].cells[column - 1] != first):
+    first = table.cell(rows[0], column)
+    for row in (row for row in rows if table.cell(row, column) != first):
         raise table.error(
             row,
             column,

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from coordinator.errors import InputError, suggest
 from num_ics.scenario.changes import as_given
-from num_ics.scenario.each.cells import Place, is_blank
+from num_ics.scenario.each.cells import PlaceRows, is_blank
 from num_ics.scenario.each.keys import Cell
 from num_ics.scenario.resources import Region
 from num_ics.scenario.site import Site
@@ -24,7 +24,7 @@ Key = tuple[str, ...]
 _SHORT = {"kind": ("model", "kind"), "model": ("model", "kind"), "solver": ("solver", "kind")}
 
 
-def cells_by_key(group: str, block: Mapping[str, Any], place: Place) -> dict[Key, Any]:
+def cells_by_key(group: str, block: Mapping[str, Any], place: PlaceRows) -> dict[Key, Any]:
     """What the row's cells set: a `Cell` for each one that is filled, under the path of its key."""
     table, each = place.shared.table, place.each
     if len(place.rows) > 1:
@@ -74,9 +74,9 @@ def _only_kind(name: str, headings: tuple[str, ...]) -> str:
     """The built-in kind that has all these keys and needs no others."""
     kinds, unknown = _fitting(headings)
     if len(kinds) != 1:
-        has = (
-            f"no kind of model has the key {quoted(unknown)}" if unknown else "its kind is unclear"
-        )
+        has = "its kind is unclear"
+        if unknown:
+            has = f"no kind of model has the key {quoted(unknown)}"
         raise InputError(
             f"{name}: {has}. Add a column `kind` with one of {', '.join(kinds or BUILT_IN)}, and "
             "head the others with that model's keys."
@@ -104,7 +104,10 @@ def _fitting(headings: tuple[str, ...]) -> tuple[list[str], list[str]]:
 
 @lru_cache(maxsize=4096)
 def _key_of(heading: str, kind: str | None) -> Key | None:
-    """The path that a heading names: in a region for no `kind`, and otherwise in a site."""
+    """The path of the key that a heading names, if it names one.
+
+    `kind` is that of the site's model. It is empty if that is not known, and None for a region.
+    """
     first, *rest = heading.split(".")
     first = re.sub(r"[\s-]+", "_", first.strip().casefold())
     if kind is None:

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from num_ics.scenario.messages import at
-from sites.calendar import duration, in_words
+from sites.calendar import NO_STEP_LENGTH, duration, in_words
 from sites.files.dated.inline import by_position, keyed_by_text
 from sites.files.dated.reader import read_dated
 from sites.files.dated.sources import DatedFile, names_a_table
@@ -95,12 +95,12 @@ def rates_of(arises: Arises, context: SiteContext) -> Floats:
 def arrivals(rates: Floats, key: int) -> Iterator[tuple[int, int]]:
     """The step of each incident, and its number from 1 within that step.
 
-    Each step has its own endless line of candidates, at exponential gaps, and those within the rate
-    arise. So a higher rate keeps every incident of a lower one, and no step affects another.
+    Each step has its own Poisson process of rate 1, whose points below the step's rate are the
+    incidents. So a higher rate keeps every incident of a lower one, and no step affects another.
     """
     for step in np.flatnonzero(rates).tolist():
-        line, number, reached = fold(key, step), 0, 0.0
-        while (reached := reached - math.log1p(-uniform(line, number))) < rates[step]:
+        step_key, number, reached = fold(key, step), 0, 0.0
+        while (reached := reached - math.log1p(-uniform(step_key, number))) < rates[step]:
             number += 1
             yield step, number
 
@@ -135,8 +135,5 @@ def _in_steps(length: float | str, context: SiteContext) -> float:
     if not isinstance(length, str):
         return length
     if context.step_length is None:
-        raise InputError(
-            f'"{length}" is a length of time, and steps have no length. Add one at the top, as in '
-            'step_length = "1 day", or give a number of steps.'
-        )
+        raise InputError(f'"{length}" {NO_STEP_LENGTH}')
     return duration(length) / context.step_length

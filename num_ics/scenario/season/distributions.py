@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, StrictBool, model_validator
 from scipy import special
 
+from coordinator.arrays import Floats
 from coordinator.errors import suggest
 from sites.calendar import duration
 from sites.files.maps.sources import Layer
@@ -73,6 +74,7 @@ class Numeric(Draw):
         return self
 
     def number(self, quantile: float) -> float:
+        """The value at this quantile, within `low` and `high`, and rounded if it is `whole`."""
         low, high = self._limits()
         number = self._inverse(quantile)
         if not math.isfinite(number):
@@ -240,12 +242,13 @@ class Choice(Draw):
         return int(self._ends()[:-1].searchsorted(quantile, side="right"))
 
     def probes(self) -> list[float]:
+        """The middle quantile of each value."""
         ends = self._ends()
         return list((ends - np.diff(ends, prepend=0) / 2).tolist())
 
-    def _ends(self) -> Any:
+    def _ends(self) -> Floats:
         totals = np.cumsum(self.weights or [1] * len(self.values))
-        return totals / totals[-1]
+        return np.asarray(totals / totals[-1])
 
 
 class Place(Draw):
@@ -269,7 +272,7 @@ DRAWS: dict[str, type[Draw]] = {
 
 
 def is_draw(node: Any) -> bool:
-    """A table by name, such as a graph's, may have a `draw` in it that holds no text."""
+    """Whether this is a table with a `draw` that holds text. A node may be named "draw" too."""
     return isinstance(node, Mapping) and isinstance(node.get("draw"), str)
 
 

@@ -21,14 +21,14 @@ from num_ics.scenario.season.arising import Arises, arrivals, end_of, rates_of
 from num_ics.scenario.season.distributions import EDGE, Choice, Place
 from num_ics.scenario.season.places import place_on
 from num_ics.scenario.season.sharing import sharing
-from num_ics.scenario.season.uncertain import Cells, Input, Pick, Uncertain, shown
+from num_ics.scenario.season.uncertain import Cells, Input, Pick, Quantiles, Uncertain, shown
 from num_ics.scenario.site import DRAWN_KEYS, Site
 from sites.agent import SiteAgent
 from sites.files.kept import Kept
 from sites.keys import derive
 from sites.warnings import holding_back, noting
 
-Quantiles = Callable[[str, Input], float]  # of an input under one of a site's keys
+_SiteQuantiles = Callable[[str, Input], float]  # of an input under one of a site's keys
 
 _LASTS = ("arises", "lasts")  # which each incident draws for itself, unlike the rest of `arises`
 
@@ -48,7 +48,7 @@ class Drawn(NamedTuple):
 
 
 @dataclass
-class Cast:
+class RunSites:
     """The sites of one run. The scenario's own come first, and then the incidents as they arise."""
 
     sites: list[Site]
@@ -63,7 +63,7 @@ class Season:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._kept = scenario, Kept()
-        self._last: tuple[int, Cast] | None = None  # as the cases of a study take a run in turn
+        self._last: tuple[int, RunSites] | None = None  # as the cases of a study take a run in turn
         self._is_checked = False
 
     def __getstate__(self) -> dict[str, Any]:
@@ -81,7 +81,7 @@ class Season:
         return self._scenario.mixing
 
     def central(self, site: Site) -> SiteAgent:
-        """The site with every draw at its median, or a template's earliest incident, drawn so."""
+        """The site with every draw at its median. For a template, it is the earliest incident."""
         with self._kept.reading():
             drawn, _ = self._drawn(site, lambda key, name: 0.5)
             if drawn.arises:
@@ -100,43 +100,43 @@ class Season:
                     self._check_extremes(site)
         self._is_checked = True
 
-    def cast(self, run: int, agents: Sequence[SiteAgent]) -> Cast:
-        """`agents` are those of the scenario's own sites, which are kept where nothing is drawn."""
+    def sites_of(self, run: int, agents: Sequence[SiteAgent]) -> RunSites:
+        """The sites of a run. Of the scenario's own `agents`, those with nothing drawn are kept."""
         if self._last is None or self._last[0] != run:
             self._last = None  # so that two runs' maps are never held at once
-            cast = Cast(list(self._scenario.sites), list(agents), list(range(len(agents))))
-            with self._kept.reading(), holding_back(cast.warnings):
-                self._fill(cast, run)
-            self._last = run, cast
+            made = RunSites(list(self._scenario.sites), list(agents), list(range(len(agents))))
+            with self._kept.reading(), holding_back(made.warnings):
+                self._fill(made, run)
+            self._last = run, made
         return self._last[1]
 
-    def _fill(self, cast: Cast, run: int) -> None:
+    def _fill(self, made: RunSites, run: int) -> None:
         incidents = []
         for index, site in enumerate(self._scenario.sites):
             if not site.varies:
                 continue
-            with at(f'site "{site.name}"'), noting(cast.warnings, f'site "{site.name}"'):
+            with at(f'site "{site.name}"'), noting(made.warnings, f'site "{site.name}"'):
                 quantiles = partial(self._quantile, run, site, site.name)
                 drawn, picks = self._drawn(site, quantiles, placed=site.arises is None)
-                cast.sites[index] = drawn
+                made.sites[index] = drawn
                 if drawn.arises is None:
-                    cast.agents[index] = self._built(drawn, picks)
-                    cast.draws += _rows(run, drawn.start, site.name, "", picks)
+                    made.agents[index] = self._built(drawn, picks)
+                    made.draws += _rows(run, drawn.start, site.name, "", picks)
                     continue
-                cast.draws += _rows(run, 0, site.name, "", list(filter(_is_of_season, picks)))
+                made.draws += _rows(run, 0, site.name, "", list(filter(_is_of_season, picks)))
                 found = self._incidents(run, site, drawn.arises)
                 incidents += [(*incident, index) for incident in found]
         for site, agent, rows, index in sorted(incidents, key=lambda each: each[0].start):
-            cast.sites.append(site)
-            cast.agents.append(agent)
-            cast.origins.append(index)
-            cast.draws += rows
+            made.sites.append(site)
+            made.agents.append(agent)
+            made.origins.append(index)
+            made.draws += rows
 
     def _incidents(
         self, run: int, template: Site, arises: Arises
     ) -> Iterator[tuple[Site, SiteAgent, list[Drawn]]]:
         rates = rates_of(arises, context(self._scenario, template))
-        key, shares = derive(self._scenario.seed, run, template.name, "arises"), rates.cumsum()
+        key, expected = derive(self._scenario.seed, run, template.name, "arises"), rates.cumsum()
         earlier = None
         for step, number in islice(arrivals(rates, key), arises.most):
             name = f"{template.name}@{step}" + f"#{number}" * (number > 1)
@@ -144,7 +144,7 @@ class Season:
             site = self._opening(drawn, step)
             agent = earlier = sharing(self._built(site, picks, name), earlier)
             picks = [p for p in picks if p.path[0] != "arises" or p.path[:2] == _LASTS]
-            quantile = float((shares[step] - rates[step] / 2) / shares[-1])
+            quantile = float((expected[step] - rates[step] / 2) / expected[-1])
             start = "start", f"{template.name}.start", quantile, float(step), ""
             rows = [Drawn(run, step, name, template.name, *start)]
             rows += _rows(run, step, name, template.name, picks)
@@ -165,9 +165,12 @@ class Season:
         return EDGE + (1 - 2 * EDGE) * derive(self._scenario.seed, run, *parts) / 2**63
 
     def _drawn(
-        self, site: Site, quantiles: Quantiles, *, placed: bool = True
+        self, site: Site, quantiles: _SiteQuantiles, *, placed: bool = True
     ) -> tuple[Site, list[Pick]]:
-        """Unless it is to be `placed`, its map is read only for a place that is shared."""
+        """The site with a value for each draw, and what each draw gave.
+
+        A template has no place of its own. With `placed` false, only a shared place is drawn.
+        """
         values, picks = {}, []
         for key in DRAWN_KEYS:
             if isinstance(getattr(site, key), Uncertain):
@@ -176,7 +179,7 @@ class Season:
         return site.model_copy(update=values), picks
 
     def _settings(
-        self, site: Site, key: str, quantiles: Callable[[Input], float], placed: bool = True
+        self, site: Site, key: str, quantiles: Quantiles, placed: bool = True
     ) -> tuple[Any, list[Pick]]:
         keys: Uncertain = getattr(site, key)
 
@@ -185,7 +188,9 @@ class Season:
             try:
                 return keys.check(values), picks
             except ValidationError as error:
-                raise InputError(f"key `{key}`, {explain(error, values)}{_with(picks)}") from None
+                raise InputError(
+                    f"key `{key}`, {explain(error, values)}{_values_drawn(picks)}"
+                ) from None
 
         def placer(draw: Place, quantile: float, path: Location) -> Cells:
             with at(f"key `{key_of((key, *path))}`"):
@@ -205,9 +210,10 @@ class Season:
             return agent_of(self._scenario, site, name)
         except InputError as error:
             opening = f" It arises at step {site.start}." if name else ""
-            raise InputError(f"{error}{opening}{_with(picks)}") from None
+            raise InputError(f"{error}{opening}{_values_drawn(picks)}") from None
 
     def _check_rates(self, template: Site) -> None:
+        """Refuse `arises` if it cannot be used at its medians, or at any extreme of its draws."""
         keys, place = template.arises, context(self._scenario, template)
         extremes = keys.probes(together=True) if isinstance(keys, Uncertain) else ()
         for probe in [dict[Input, float](), *extremes]:
@@ -218,7 +224,8 @@ class Season:
             end_of(arises, template.start, place)
 
     def _check_extremes(self, site: Site) -> None:
-        probes: list[tuple[str, dict[Input, float]]] = [("", {})] * bool(site.arises)
+        # A template is also tried with nothing moved, since the step at which it opens varies.
+        probes: list[tuple[str, dict[Input, float]]] = [("", {})] if site.arises else []
         for key in DRAWN_KEYS:
             if isinstance(keys := getattr(site, key), Uncertain):
                 probes += [(key, probe) for probe in keys.probes()]
@@ -228,7 +235,8 @@ class Season:
                 self._built(drawn, picks)
                 continue
             steps = rates_of(drawn.arises, context(self._scenario, site)).nonzero()[0].tolist()
-            for step in {*steps[-1:], *steps[: int(not probe)]}:  # the last, and once the first
+            latest, earliest = steps[-1:], [] if probe else steps[:1]
+            for step in {*latest, *earliest}:
                 self._built(self._opening(drawn, step), picks, site.name)
 
     def _reread(self) -> tuple[Any, dict[int, Site]]:
@@ -238,7 +246,7 @@ class Season:
         return self._scenario.mixing, reread
 
 
-def _at(probe: dict[Input, float]) -> Callable[[Input], float]:
+def _at(probe: dict[Input, float]) -> Quantiles:
     return lambda source: probe.get(source, 0.5)
 
 
@@ -251,12 +259,13 @@ def _is_of_season(pick: Pick) -> bool:
     return bool(pick.draw.shared) or (pick.path[0] == "arises" and pick.path[:2] != _LASTS)
 
 
-def _with(picks: list[Pick]) -> str:
+def _values_drawn(picks: list[Pick]) -> str:
     values = [f"`{key_of(pick.path)}` = {shown(pick.value)}" for pick in picks[:8]]
     return f" It can draw {', '.join(values)}." if values else ""
 
 
 def _rows(run: int, step: int, site: str, template: str, picks: list[Pick]) -> list[Drawn]:
+    """The rows of the table `draws`. A place has two, for its row and its column."""
     rows = []
     for pick in picks:
         key = key_of(pick.path)

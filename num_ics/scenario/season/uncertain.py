@@ -56,10 +56,9 @@ class Uncertain(dict[str, Any]):
             for probe in self.probes(together=True):
                 self._checked(probe)
         drawn = {path[:1] for path in self._paths}
+        stated = getattr(self.central, "model_fields_set", ())  # a weight is a bare number
         for key, value in self.items():
-            is_settled = (key,) not in drawn and key in getattr(
-                self.central, "model_fields_set", ()
-            )
+            is_settled = (key,) not in drawn and key in stated
             self[key] = getattr(self.central, key) if is_settled else _with_files(value, files)
 
     def at(self, quantiles: Quantiles, placer: Placer | None = None) -> tuple[Any, list[Pick]]:
@@ -97,9 +96,8 @@ class Uncertain(dict[str, Any]):
             return
         yield from ({name: each[name][end] for name in each} for end in (0, -1))
         chance = Random(0)
-        yield from (
-            {name: chance.choice(each[name]) for name in each} for _ in range(_COMBINATIONS)
-        )
+        for _ in range(_COMBINATIONS):
+            yield {name: chance.choice(each[name]) for name in each}
 
     def _checked(self, probe: Mapping[Input, float]) -> Any:
         keys, picks = self.at(lambda name: probe.get(name, 0.5))

@@ -1,15 +1,14 @@
 """Which columns of a table hold the times and the amounts, where that can be told safely."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 
 from coordinator.errors import InputError
 from sites.files.dated.dates import looks_like_date
-from sites.files.dated.sources import DatedFile
 from sites.files.tables.headers import plain
-from sites.files.tables.numerals import NO_DATA, is_number
+from sites.files.tables.numerals import is_number
 from sites.files.tables.reader import Table
-from sites.files.tables.text import listed
+from sites.files.tables.sources import Column
 from sites.warnings import warn
 
 _DATE = ("date", "datum", "fecha", "data", "datetime", "timestamp")
@@ -18,23 +17,22 @@ _AMOUNT = re.compile(
     r"amount|quantit|qty|units|dos[ei]|deliver(ed|ies)|demand|forecast|anzahl|menge|cantidad"
 )
 _LABEL = re.compile(r"(.*[\W_])?(id|code|fips|istat|zip|lot|batch|year|month|index)|unnamed.*")
-_SAMPLE = 200  # rows that show what a column holds
 
 
-def time_column(table: Table, source: DatedFile) -> tuple[int | None, bool]:
+def time_column(table: Table, date: Column | None, step: Column | None) -> tuple[int | None, bool]:
     """The position of the column that says when, if there is one, and whether it holds dates."""
-    if stated := source.date or source.step:
-        return table.column(stated), source.date is not None
-    dated = holding(table, looks_like_date)
+    if stated := date or step:
+        return table.column(stated), date is not None
+    dated = table.columns_with(looks_like_date)
     if len(dated) > 1 and table.find("date") not in dated:
         raise InputError(
-            f"{table.name} has dates in the columns {_names(table, dated)}. Choose one, as in "
-            f"{{ file = ..., date = {_names(table, dated[:1])} }}."
+            f"{table.name} has dates in the columns {table.headings(dated)}. Choose one, as in "
+            f"{{ file = ..., date = {table.headings(dated[:1])} }}."
         )
     if dated:
         return dated[0] if len(dated) == 1 else table.find("date"), True
-    if step := table.find("step", "steps"):
-        return step, False
+    if steps := table.find("step", "steps"):
+        return steps, False
     if headed := table.find(*_DATE):
         return headed, True
     if len(table.columns) == 1:
@@ -44,11 +42,11 @@ def time_column(table: Table, source: DatedFile) -> tuple[int | None, bool]:
             f"{table.name} has a column for each date. Give it a row for each date instead, with "
             "the dates in one column and the amounts in another."
         )
-    numbers = holding(table, is_number)
+    numbers = table.columns_with(is_number)
     if len(table.columns) == 2 and not table.columns[0] and 1 in numbers:  # as in a Series
         return 1, False
     if (counter := table.find(*_COUNTER)) and counter in numbers:
-        name = _names(table, [counter])
+        name = table.headings([counter])
         warn(
             f"{table.name}: column {name} is taken to hold step numbers, which count from 0. "
             f"If that is right, add step = {name} beside `file`."
@@ -56,7 +54,7 @@ def time_column(table: Table, source: DatedFile) -> tuple[int | None, bool]:
         return counter, False
     raise InputError(
         f"{table.name} has no column of dates, and none headed step. Name one with `date` or "
-        f"`step` beside `file`. Its columns are {_names(table)}."
+        f"`step` beside `file`. Its columns are {table.headings(table.others())}."
     )
 
 
@@ -68,13 +66,10 @@ def lower_heading(table: Table) -> str | None:
     return next((cell for cell in cells if plain(cell) in (*_DATE, *_COUNTER, "step")), None)
 
 
-def amount_column(table: Table, source: DatedFile, time: int | None, resource: str) -> int:
-    """The position of the column of amounts. `resource` is what they are of, if anything."""
-    if source.column is not None:
-        return table.column(source.column)
-    taken = {time, *map(table.column, source.where)}
-    others = [n for n in range(1, len(table.columns) + 1) if n not in taken]
-    numbers = [n for n in holding(table, is_number) if n in others]
+def amount_column(table: Table, taken: Sequence[int | None], resource: str) -> int:
+    """The column of amounts, among those not `taken`. `resource` is what they are of, if known."""
+    others = table.others(*taken)
+    numbers = [n for n in table.columns_with(is_number) if n in others]
     numbers = numbers or [n for n in others if table.has_numbers(n)]  # to report its bad cells
     headings = {n: table.columns[n - 1].casefold() for n in others}
     unlabelled = [n for n in numbers if not _LABEL.fullmatch(headings[n])]
@@ -83,32 +78,21 @@ def amount_column(table: Table, source: DatedFile, time: int | None, resource: s
     named = [n for n in unlabelled if _AMOUNT.search(plain(headings[n]))]
     own = [n for n in named or unlabelled if resource and plain(headings[n]) == plain(resource)]
     if not others:
-        raise InputError(f"{table.name} has only {_names(table)}. Add a column of amounts.")
+        raise InputError(
+            f"{table.name} has only {table.headings(table.others())}. Add a column of amounts."
+        )
     found = next((some for some in (others, named, unlabelled, own) if len(some) == 1), None)
     if found is None:
-        has = f"numbers in the columns {_names(table, numbers)}" if numbers else "no amounts"
-        example = _names(table, (named or unlabelled or numbers or others)[:1])
+        has = f"numbers in the columns {table.headings(numbers)}" if numbers else "no amounts"
+        example = table.headings((named or unlabelled or numbers or others)[:1])
         raise InputError(
             f"{table.name} has {has}. Name the column of amounts, as in "
             f"{{ file = ..., column = {example} }}."
         )
     if re.search(r"\bcum|cumul|kumul|running|to.?date", headings[found[0]]):
-        name = _names(table, found)
+        name = table.headings(found)
         warn(
             f"{table.name}: column {name} sounds like a running total, but each row is taken as "
             f"an amount of its own. If that is right, add column = {name} beside `file`."
         )
     return found[0]
-
-
-def holding(table: Table, suits: Callable[[str], bool]) -> list[int]:
-    """The columns in which most cells suit, so that one bad cell is reported and not avoided."""
-    rows = table.sheet.rows[:: 1 + len(table) // _SAMPLE]
-    columns = zip(*(row.cells for row in rows), strict=True)
-    filled = ([cell for cell in cells if cell.lower() not in NO_DATA] for cells in columns)
-    return [n for n, cells in enumerate(filled, 1) if 2 * sum(map(suits, cells)) > len(cells)]
-
-
-def _names(table: Table, positions: list[int] | None = None) -> str:
-    named = ((n, table.columns[n - 1]) for n in positions or range(1, len(table.columns) + 1))
-    return listed([f'"{heading}"' if heading else str(n) for n, heading in named])

@@ -23,7 +23,7 @@ _FORMATS = [
         for year in ("%Y", "%y")
         if mark or "%m" not in order
     ),
-    *("%d.%m.%Y", "%d.%m.%y", "%d. %m. %Y", "%y-%m-%d"),  # no country puts the month first so
+    *("%d.%m.%Y", "%d.%m.%y", "%d. %m. %Y", "%y-%m-%d"),  # with points, the day comes first
     *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y", "%A, %B %d, %Y", "%a, %d %b %Y"),
 ]
 _REMEDY = "Write it as year-month-day, as in 2021-01-31"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, SupportsIndex
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -43,7 +43,12 @@ class DatedAmounts:
         return InputError(f"{self.name}, line {self.lines[row]}: {message}")
 
     def levels(self, most: float, use: str) -> dict[float, float]:
-        """Amounts from 0 to `most` that each hold from their position on. `use` words an error."""
+        """By position, the amounts of a table in which each row holds until the next.
+
+        Args:
+            most: The largest amount that is allowed. The least is 0.
+            use: The middle of the error "-1 cannot … from 0 to 5", such as "be a rate. Give one".
+        """
         lines: dict[float, int] = {}
         for row, (position, level) in enumerate(zip(self.positions, self.amounts, strict=True)):
             if not 0 <= level <= most:
@@ -80,7 +85,7 @@ def read_dated(
     time, is_dated, column = shared.found(
         _columns, resource, source.date, source.step, source.column, *source.where
     )
-    amounts = _numbers(table, rows, column, blank)
+    amounts = table.numbers_in(rows, column, blank)
     for row in np.flatnonzero(np.abs(amounts) > MAX_UNITS).tolist():
         raise table.error(rows[row], column, f"it is over {MAX_UNITS:,}. Use a larger unit.")
     dates: list[Moment] = []
@@ -90,13 +95,7 @@ def read_dated(
         dates = dates_in(shared, time, source.date_format, rows)
         positions = np.array(_positions(table, rows, time, dates, calendar))
     else:
-        positions = _numbers(table, rows, time)
-        is_odd = (positions % 1 > 0) | (positions < 0) | (positions > MAX_STEPS)
-        for row in np.flatnonzero(is_odd).tolist():
-            problem = f"{positions[row]:.15g} is not a step. Give a whole number from 0."
-            if is_serial(cell := f"{positions[row]:.15g}"):
-                problem = f'"{cell}" {SERIAL}'
-            raise table.error(rows[row], time, problem)
+        positions = _steps(table, rows, time)
     lines = [table.sheet.rows[row].line for row in rows]
     return DatedAmounts(table.name, lines, positions, amounts, dates, time is not None)
 
@@ -110,14 +109,14 @@ def _columns(
     *where: str,
 ) -> tuple[int | None, bool, int]:
     """The column of times, whether they are dates, and the column of amounts."""
-    stated: dict[str, Any] = {"date": date, "step": step, "column": column}
-    keys = DatedFile.model_construct(**stated, where=dict.fromkeys(where, ()))
-    time, is_dated = time_column(table, keys)
-    return time, is_dated, amount_column(table, keys, time, resource)
+    time, is_dated = time_column(table, date, step)
+    if column is not None:
+        return time, is_dated, table.column(column)
+    return time, is_dated, amount_column(table, [time, *map(table.column, where)], resource)
 
 
 def _rows(shared: SharedTable, source: DatedFile, site: str) -> Sequence[int]:
-    wanted = {shared.table.column(name): values for name, values in source.where.items()}
+    wanted = shared.table.by_position(source.where)
     for column in shared.table.others(*wanted) if any(map(str.isalpha, site)) else ():
         if (cell := shared.spelt(column, site)) is not None:
             wanted[column] = (cell,)
@@ -144,7 +143,7 @@ def dates_in(
     """The dates of these rows. All the others help to settle the order of day and month."""
     table = shared.table
     dates = shared.found(_dates, column, date_format)
-    cells = [table.sheet.rows[row].cells[column - 1] for row in rows]
+    cells = [table.cell(row, column) for row in rows]
     if "" in cells:
         raise table.error(rows[cells.index("")], column, "the cell is empty. Enter its date.")
     return [dates[cell] for cell in cells]
@@ -158,9 +157,13 @@ def _dates(table: Table, column: int, date_format: str | None) -> dict[str, Mome
         raise table.error(cells.index(error.cell), column, str(error)) from None
 
 
-def _numbers(table: Table, rows: Sequence[int], column: int, blank: float | None = None) -> Floats:
-    cells = [table.sheet.rows[row].cells[column - 1] for row in rows]
-    return table.sheet.numbers(cells, lambda row: table.place(rows[row], column), blank)
+def _steps(table: Table, rows: Sequence[int], column: int) -> Floats:
+    steps = table.numbers_in(rows, column)
+    for row in np.flatnonzero((steps % 1 > 0) | (steps < 0) | (steps > MAX_STEPS)).tolist():
+        cell = f"{steps[row]:.15g}"
+        problem = f"{cell} is not a step. Give a whole number from 0."
+        raise table.error(rows[row], column, f'"{cell}" {SERIAL}' if is_serial(cell) else problem)
+    return steps
 
 
 def _positions(

@@ -94,7 +94,7 @@ def edges_in(table: Table, source: GraphFile, measure: Measure) -> Network:
     headings = [heading for column in numeric if (heading := table.columns[column - 1])]
     if source.pair is None:
         _doubt_pair(table, first, second)
-    # A line list's weight is that of a body.
+    # In a line list, a column headed weight is the patient's body weight.
     if value is None and cases is None and (usual := measure.usual(headings)):
         value = table.column(usual)
     network = Network.of_pairs(_names(table, first), _names(table, second))
@@ -125,7 +125,7 @@ def without_unknown(network: Network, stated: Collection[str] | None, name: str)
     """A graph without the nodes that stand for nobody."""
     if stated is not None:
         return network.without({node for node in network.nodes if str(node) in stated})
-    # Here a node was made on purpose, so it stays.
+    # Unlike a cell of a table, a node was made on purpose. So it stays, with a warning.
     _warn_of_doubt([n for n in network.nodes if isinstance(n, str) and is_blank(n)], name)
     return network
 
@@ -242,9 +242,8 @@ def _marks_in(
     """The names that stand for nobody. In a line list, `cases` is the column of the infected."""
     names = network.names
     if stated is not None:
-        return {
-            name for name in names if not name or name in stated or plain_number(name) in stated
-        }
+        marks = {"", *stated}
+        return {name for name in names if name in marks or plain_number(name) in marks}
     marks = {name for name in names if name.casefold() in UNKNOWN}
     doubtful = {name for name in names if name.casefold() in _PERHAPS_UNKNOWN}
     if cases is not None:  # whoever has a row of their own is a person

@@ -10,7 +10,6 @@ from coordinator.errors import InputError
 from sites.files.tables.numerals import NO_DATA, is_number
 from sites.files.tables.reader import Table
 from sites.files.tables.sheets import Sheet
-from sites.files.tables.text import listed
 
 _CODE = re.compile(
     r"(.*[\W_])?((geo)?(id|code)|cd|fips|istat|zip|nuts\d?|year|month|index|lat|long?)"
@@ -41,12 +40,12 @@ def says_percent(heading: str) -> bool:
 def figures(
     sheet: Sheet, cells: Sequence[str], place: Callable[[int], str], blank: float | None = None
 ) -> tuple[Floats, bool]:
-    """Numbers from 0 as they are written, and whether they have percent signs."""
-    distinct = set(cells)
-    signed = {cell for cell in distinct if cell.endswith("%")}
+    """The numbers in these cells, which cannot be negative, and whether they have % signs."""
+    signed = {cell for cell in set(cells) if cell.endswith("%")}
+    bare = cells
     if signed:
         bare = [cell.removesuffix("%").rstrip() if cell in signed else cell for cell in cells]
-    values = sheet.numbers(bare if signed else cells, place, blank)
+    values = sheet.numbers(bare, place, blank)
     for index in np.flatnonzero(values < 0).tolist():
         raise InputError(
             f"{sheet.name}, {place(index)}: {cells[index]} is negative. Give 0 or more."
@@ -58,12 +57,6 @@ def figures(
                 f'"{min(signed)}" has one. Write them all alike.'
             )
     return values, bool(signed)
-
-
-def headings(table: Table, columns: Sequence[int], joint: str = "and") -> str:
-    """For a message: these columns by their headings or, where they have none, their positions."""
-    names = [f'"{table.columns[n - 1]}"' if table.columns[n - 1] else n for n in columns]
-    return f" {joint} ".join(listed(names).rsplit(" and ", len(names) > 1))
 
 
 def amount_column(table: Table, numeric: Sequence[int], likely: re.Pattern[str]) -> int:
@@ -81,8 +74,8 @@ def amount_column(table: Table, numeric: Sequence[int], likely: re.Pattern[str])
     if not numeric:
         raise InputError(f"{table.name} has no column of figures. Check that it is the right file.")
     raise InputError(
-        f"{table.name} has numbers in the columns {headings(table, numeric)}. Name the right one, "
-        f"as in {{ file = ..., column = {headings(table, (similar or amounts or numeric)[:1])} }}."
+        f"{table.name} has numbers in the columns {table.headings(numeric)}. Name the right one, "
+        f"as in {{ file = ..., column = {table.headings((similar or amounts or numeric)[:1])} }}."
     )
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.files.dated.columns import holding
 from sites.files.dated.dates import looks_like_date
 from sites.files.dated.reader import dates_in
 from sites.files.regional.bands import (
@@ -23,7 +22,6 @@ from sites.files.regional.bands import (
 from sites.files.regional.cells import (
     amount_column,
     figures,
-    headings,
     is_code,
     is_figure,
     refuse_repeats,
@@ -34,7 +32,6 @@ from sites.files.regional.places import (
     own_cells,
     place_columns,
     read_regional,
-    wanted_by,
 )
 from sites.files.regional.sources import GroupedFile
 from sites.files.tables.reader import Table
@@ -77,7 +74,7 @@ def read_figures(source: GroupedFile, wanted: Wanted) -> Figures:
     """The site's figures. Rows of totals are left out, and rows that `where` lists are added."""
     shared = read_regional(source, source.group, *(source.column or ()))
     table = shared.table
-    chosen = wanted_by(table, source.where) | own_cells(shared, source, wanted.site)
+    chosen = table.by_position(source.where) | own_cells(shared, source, wanted.site)
     group = table.column(source.group) if source.group else shared.found(_group, wanted.groups)
     columns, labels = _columns(shared, source, wanted, group, [*chosen])
     places = [n for n in shared.found(place_columns) if n not in (group, *columns)]
@@ -113,7 +110,7 @@ def _by_label(table: Table, rows: Sequence[int], group: int | None) -> dict[str,
         return {"": list(rows)}
     found: dict[str, list[int]] = {}
     for row in rows:
-        if not (label := " ".join(table.sheet.rows[row].cells[group - 1].split())):
+        if not (label := " ".join(table.cell(row, group).split())):
             raise table.error(row, group, "the cell is empty. Enter the group, or remove the row.")
         found.setdefault(label, []).append(row)
     groups = {label: some for label, some in found.items() if not is_all_ages(label)}
@@ -148,7 +145,7 @@ def _sums(
 ) -> tuple[Floats, bool]:
     """The sum of each group's rows in each column, and whether the cells have percent signs."""
     rows = [row for some in groups for row in some]
-    cells = [table.sheet.rows[row].cells[n - 1] for row in rows for n in columns]
+    cells = [table.cell(row, n) for row in rows for n in columns]
 
     def place(index: int) -> str:
         return table.place(rows[index // len(columns)], columns[index % len(columns)])
@@ -169,14 +166,14 @@ def _other_place(shared: SharedTable, layout: _Layout) -> str | None:
 def _group(table: Table, groups: tuple[str, ...]) -> int | None:
     """The column of ages or groups, if the table is long."""
     known = set(map(spelling, groups))
-    labelled = holding(table, lambda cell: band_named(cell) is not None and "-" not in cell[:1])
+    labelled = table.columns_with(lambda cell: band_named(cell) is not None and "-" not in cell[:1])
     headed = [n for n in table.others() if is_age_heading(table.columns[n - 1])]
-    named = holding(table, lambda cell: not is_figure(cell) and spelling(cell) in known)
+    named = table.columns_with(lambda cell: not is_figure(cell) and spelling(cell) in known)
     if found := [n for n in labelled if n in headed] or labelled or headed or named:
         return found[0]
-    numbers = holding(table, is_figure)
+    numbers = table.columns_with(is_figure)
     if len(numbers) == 2 and not table.columns[numbers[0] - 1]:
-        ages = holding(table, lambda cell: age_named(cell) is not None)
+        ages = table.columns_with(lambda cell: age_named(cell) is not None)
         if numbers[0] in ages and not place_columns(table) and len(table) > 1:
             return numbers[0]
     return None
@@ -191,7 +188,7 @@ def _columns(
         return list(map(table.column, source.column)), None
     if not group and (wide := shared.found(_wide, wanted.groups)):
         return wide, tuple(table.columns[n - 1] for n in wide)
-    numeric = [n for n in shared.found(holding, is_figure) if n not in (group, *taken)]
+    numeric = [n for n in shared.found(Table.columns_with, is_figure) if n not in (group, *taken)]
     if not group and not any(table.columns) and numeric:
         return numeric, None
     titles = shared.found(_headings)
@@ -217,11 +214,11 @@ def _wide(table: Table, groups: tuple[str, ...]) -> list[int]:
     ages = [n for n, title in titles.items() if band_named(title) or age_named(title) is not None]
     if len(ages) < 2:
         return [n for n in titles if spelling(titles[n]) in known]
-    beside = [n for n in holding(table, is_figure) if ages[0] - 1 <= n <= ages[-1] + 1]
+    beside = [n for n in table.columns_with(is_figure) if ages[0] - 1 <= n <= ages[-1] + 1]
     odd = [n for n in beside if n in titles and n not in ages]
     if odd := [n for n in odd if not (is_code(titles[n]) or _ALL_AGES.search(titles[n]))]:
         warn(
-            f"{table.name}: the column {headings(table, odd)} stands among the ages, and is left "
+            f"{table.name}: the column {table.headings(odd)} stands among the ages, and is left "
             'out. If it is a band, head it as in "20-29" or "80+".'
         )
     return ages
@@ -232,8 +229,8 @@ def _on_the_day(
 ) -> Sequence[int]:
     """Of rows for several dates, those for the day on which the site opens."""
     table = shared.table
-    for column in shared.found(holding, looks_like_date):
-        cells = {table.sheet.rows[row].cells[column - 1] for row in rows}
+    for column in shared.found(Table.columns_with, looks_like_date):
+        cells = {table.cell(row, column) for row in rows}
         if column in taken or len(cells) == 1 or day is None:
             continue
         dates = dates_in(shared, column, None, rows)
@@ -251,7 +248,7 @@ def _twins(table: Table, rows: Sequence[int], columns: list[int]) -> list[int]:
     """Two of these rows that are alike in these columns, if there are any."""
     seen: dict[tuple[str, ...], int] = {}
     for row in rows:
-        key = tuple(table.sheet.rows[row].cells[n - 1] for n in columns)
+        key = tuple(table.cell(row, n) for n in columns)
         if seen.setdefault(key, row) != row:
             return [seen[key], row]
     return []

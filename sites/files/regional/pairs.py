@@ -9,11 +9,9 @@ import numpy as np
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
-from sites.files.dated.columns import holding
 from sites.files.regional.cells import (
     amount_column,
     figures,
-    headings,
     is_figure,
     is_word,
     refuse_repeats,
@@ -128,7 +126,7 @@ def _pairs(
     else:
         wanted = {table.column(name): values for name, values in where}
         ends = _ends(table, origin, destination, wanted)
-        numeric = [n for n in holding(table, is_figure) if n not in (*ends, *wanted)]
+        numeric = [n for n in table.columns_with(is_figure) if n not in (*ends, *wanted)]
         amounts = table.column(column) if column else amount_column(table, numeric, _AMOUNT)
         pairs = _from_list(table, ends, amounts, wanted)
     if not transposed:
@@ -145,7 +143,7 @@ def _ends(
 ) -> tuple[int, int]:
     """The columns of a list's origins and destinations."""
     free = table.others(*wanted)
-    labels = holding(table, is_word)
+    labels = table.columns_with(is_word)
 
     def find(stated: str | int | None, pattern: re.Pattern[str]) -> list[int]:
         if stated is not None:
@@ -159,7 +157,7 @@ def _ends(
     if len(free) == 3 and {*origins} <= {free[0]} and {*destinations} <= {*free[1:]}:
         return free[0], free[1]
     raise InputError(
-        f"{table.name} is a list with the columns {headings(table, table.others())}. Name the two "
+        f"{table.name} is a list with the columns {table.headings(table.others())}. Name the two "
         "that say from where to where with `origin` and `destination` beside `file`."
     )
 
@@ -213,9 +211,9 @@ def _from_matrix(table: _Matrix) -> Pairs:
     destinations = _labels(table, [top[n] for n in kept], "columns") if top else None
     for index in np.flatnonzero(np.isnan(amounts)).tolist():
         row, column = divmod(index, len(kept))
-        at_home = (
-            origins[row] == destinations[column] if origins and destinations else row == column
-        )
+        at_home = row == column
+        if origins and destinations:
+            at_home = origins[row] == destinations[column]
         if cells[index] not in _NO_FLOW and not at_home:
             problem = f'"{cells[index]}" is not a number. Enter one.'
             raise InputError(f"{table.name}, {place(index)}: {problem}")

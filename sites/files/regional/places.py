@@ -1,15 +1,14 @@
 """Which rows of a table are for which place."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from coordinator.errors import InputError, suggest
-from sites.files.dated.columns import holding
 from sites.files.dated.dates import looks_like_date
 from sites.files.regional.bands import band_named, is_age_heading
-from sites.files.regional.cells import headings, is_figure, is_word
+from sites.files.regional.cells import is_figure, is_word
 from sites.files.regional.sources import RegionalFile
 from sites.files.tables.headers import plain
 from sites.files.tables.notes import recurs
@@ -58,7 +57,7 @@ def names_places(heading: str) -> bool:
 
 def place_columns(table: Table) -> list[int]:
     """The columns that may name places: those of other words, and those that are headed so."""
-    words = holding(table, lambda c: is_word(c) and not looks_like_date(c) and not band_named(c))
+    words = table.columns_with(_could_be_a_name)
     headed = {n: table.columns[n - 1] for n in table.others()}
     return [
         n
@@ -67,10 +66,14 @@ def place_columns(table: Table) -> list[int]:
     ]
 
 
+def _could_be_a_name(cell: str) -> bool:
+    return is_word(cell) and not looks_like_date(cell) and not band_named(cell)
+
+
 def places_in(shared: SharedTable, source: RegionalFile) -> tuple[int, dict[str, list[int]]]:
     """The column that names the places, and the rows of each under the scenario's name for it."""
     table = shared.table
-    rows = shared.rows(wanted_by(table, source.where))
+    rows = shared.rows(table.by_position(source.where))
     column = table.column(source.by) if source.by else _name_column(table, rows)
     chosen = table.with_rows([table.sheet.rows[row] for row in rows])
     chosen = chosen.without_totals(source.skip_notes, column)
@@ -86,7 +89,7 @@ def _name_column(table: Table, rows: Sequence[int]) -> int:
     if exact := table.find("name", "site"):
         return exact
     columns = place_columns(table)
-    varying = [n for n in columns if len({table.sheet.rows[r].cells[n - 1] for r in rows}) > 1]
+    varying = [n for n in columns if len({table.cell(r, n) for r in rows}) > 1]
     columns = varying or columns
     headed = {n: table.columns[n - 1] for n in columns}
     named = [n for n in columns if _NAME.fullmatch(plain(headed[n]))]
@@ -96,20 +99,15 @@ def _name_column(table: Table, rows: Sequence[int]) -> int:
             return found[0]
     choices = named or likely or columns or table.others()
     raise InputError(
-        f"{table.name}: the names could be in the column {headings(table, choices, 'or')}. Choose "
-        f"one, as in {{ file = ..., by = {headings(table, choices[:1])} }}."
+        f"{table.name}: the names could be in the column {table.headings(choices, 'or')}. Choose "
+        f"one, as in {{ file = ..., by = {table.headings(choices[:1])} }}."
     )
-
-
-def wanted_by(table: Table, where: Mapping[str, Sequence[str]]) -> dict[int, Sequence[str]]:
-    """`where`, by the positions of its columns."""
-    return {table.column(name): values for name, values in where.items()}
 
 
 def own_cells(shared: SharedTable, source: RegionalFile, place: str) -> dict[int, Sequence[str]]:
     """The column that names this place, with its names there. It is empty if there is none."""
     table = shared.table
-    stated = wanted_by(table, source.where)
+    stated = table.by_position(source.where)
     columns = [table.column(source.by)] if source.by else shared.found(place_columns)
     names = [place, *(old for old, new in source.names.items() if spelling(new) == spelling(place))]
     found: dict[int, Sequence[str]] = {}
@@ -120,7 +118,7 @@ def own_cells(shared: SharedTable, source: RegionalFile, place: str) -> dict[int
         raise absence(shared, place, columns)
     if len({tuple(shared.rows({column: cells})) for column, cells in found.items()}) > 1:
         raise InputError(
-            f'{table.name} has "{place}" in the columns {headings(table, [*found])}, on different '
+            f'{table.name} has "{place}" in the columns {table.headings([*found])}, on different '
             "rows. Choose the column that names the sites with `by` beside `file`."
         )
     return dict([*found.items()][:1])
@@ -134,7 +132,7 @@ def absence(shared: SharedTable, place: str, columns: Sequence[int]) -> InputErr
     alike = [cell for cell in known if words & set(map(spelling, re.findall(r"\w+", cell)))]
     hint = f"Did you mean `{alike[0]}`?" if len(alike) == 1 else suggest(place, known)
     return InputError(
-        f'{table.name} has no row for "{place}" in the column {headings(table, columns, "or")}. '
+        f'{table.name} has no row for "{place}" in the column {table.headings(columns, "or")}. '
         f'{hint} Add its rows or, if the file has another name for it, add names = {{ "..." = '
         f'"{place}" }} beside `file`.'
     )

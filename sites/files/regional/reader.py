@@ -32,6 +32,7 @@ from sites.warnings import warn, warn_for_all
 _PEOPLE = re.compile(r"people|persons|inhabitants|residents|pop(ulation|olazione)?|einwohner")
 _PER_HEAD = re.compile(r"per[\W_]?(\d|million|thousand|capita)|100[\W_]?(k|000)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"thousands|millions|\b1[ ,.]?000s?\b|'000", re.IGNORECASE)
+_MOST_BANDS = 1000  # in a matrix of contacts
 
 
 class Place(NamedTuple):
@@ -76,8 +77,8 @@ def read_population(source: PopulationFile, site: str, day: date | None) -> tupl
                 )
         if source.groups is None:
             return Place(site, day, census.groups, census), census.people
-        ways = regrouping(census.groups, source.groups, None, may_drop=True).without_gaps()
-    return Place(site, day, source.groups, census), ways.counts(census.people)
+        overlaps = regrouping(census.groups, source.groups, None, may_drop=True).without_gaps()
+    return Place(site, day, source.groups, census), overlaps.counts(census.people)
 
 
 def _census(found: Figures) -> Census:
@@ -88,9 +89,8 @@ def _census(found: Figures) -> Census:
         return Census(("all",), found.values)
     bands = bands_of(found.labels)
     if bands is None:
-        odd = [
-            label for label in found.labels if not band_named(label) and age_named(label) is None
-        ]
+        unbanded = (label for label in found.labels if not band_named(label))
+        odd = [label for label in unbanded if age_named(label) is None]
         if 2 * len(odd) < len(found.labels):
             raise InputError(
                 f"{quoted(odd)} cannot be read as ages, as the other groups can. Write each as in "
@@ -127,7 +127,7 @@ def read_counts(
     _warn_of_other_place(found)
     if found.labels is None and len(found.values) == 1:
         return np.asarray(found.values[0] * people / people.sum())
-    return _ways(found, source, place).counts(found.values)
+    return _regrouping(found, source, place).counts(found.values)
 
 
 def _figures(
@@ -146,12 +146,12 @@ def _figures(
 def _rates(found: Figures, source: FiguresFile, place: Place) -> Floats:
     if found.labels is None and len(found.values) == 1:
         return np.full(len(place.groups), found.values[0])
-    ways = _ways(found, source, place)
+    overlaps = _regrouping(found, source, place)
     with _in(found.name):
-        return ways.without_gaps().rates(found.values)
+        return overlaps.without_gaps().rates(found.values)
 
 
-def _ways(found: Figures, source: FiguresFile, place: Place) -> Regrouping:
+def _regrouping(found: Figures, source: FiguresFile, place: Place) -> Regrouping:
     if found.labels is None and len(found.values) != len(place.groups):
         raise InputError(_unlabelled(f"{found.name} has {len(found.values)} figures", place.groups))
     labels = found.labels or place.groups
@@ -163,12 +163,12 @@ def _ways(found: Figures, source: FiguresFile, place: Place) -> Regrouping:
 def read_contacts(source: ContactsFile, place: Place) -> Floats:
     """The daily contacts of one person of the row's group with the column's group."""
     pairs = read_pairs(source)
-    matrix = np.zeros(pairs.shape) if pairs.shape[0] == pairs.shape[1] <= 1000 else None
-    if matrix is None:
+    if not pairs.shape[0] == pairs.shape[1] <= _MOST_BANDS:
         raise InputError(
             f"{pairs.name} has {pairs.shape[0]} groups who make contacts and {pairs.shape[1]} whom "
             "they meet. Give a square matrix, with the same groups in its rows and its columns."
         )
+    matrix = np.zeros(pairs.shape)
     np.add.at(matrix, tuple(pairs.ends), pairs.amounts)
     if pairs.heading is not None and pairs.origins and pairs.destinations:
         is_listed = np.zeros(pairs.shape, bool)

@@ -74,10 +74,10 @@ def regrouping(
     same = [label if label in groups else None for label in labels]
     bands, targets = (None, None) if all(same) else (bands_of(labels), bands_of(groups))
     if bands and targets:
-        ways = _by_age(bands, targets, census)
-        if not ways.of_group.any():
+        overlaps = _by_age(bands, targets, census)
+        if not overlaps.of_group.any():
             raise InputError(f"none of {quoted(labels)} is within the groups {quoted(groups)}.")
-        return ways
+        return overlaps
     same = [known.find(label) for label in labels]
     if None in same and not may_drop:
         odd = [label for label, group in zip(labels, same, strict=True) if group is None]

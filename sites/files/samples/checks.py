@@ -87,12 +87,10 @@ def _adds_up(values: Floats, bundles: Ints, is_named: Bools) -> Bools:
             near = [_summaries(values[block], bundles[block]) for block in blocks]
             for row in run:
                 # The amounts of a total may be summed too, and then match no other row.
-                known = [
-                    value
-                    for part in (overall, *near)
-                    for key in ((bundles[row], -1) if bundles[row] in overall else part)
-                    for value in part.get(key, ())
-                ] + [pair[0] for pair in overall.values()]
+                known = [total for total, _ in overall.values()]
+                for part in (overall, *near):
+                    keys = (bundles[row], -1) if bundles[row] in overall else part
+                    known += [value for key in keys for value in part.get(key, ())]
                 found[row] = np.isclose(values[row], known, rtol=_ROUNDING, atol=0).any()
     return found
 

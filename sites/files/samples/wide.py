@@ -86,7 +86,7 @@ def _is_row_numbers(table: Table, first: int, *others: int) -> bool:
     """Whether the first column only counts the rows, and another has the sites or the amounts."""
     if table.columns[first - 1] not in ("", "Unnamed: 0"):
         return False
-    top = [table.sheet.rows[0].cells[column - 1] for column in others]
+    top = [table.cell(0, column) for column in others]
     return counts_up(table.cells(first)) and (top.count("0") == 1 or not is_number(top[0]))
 
 
@@ -109,7 +109,7 @@ def _amounts_across(table: Table, columns: list[int], site: int) -> _Layout | No
             "full and in the resource's own unit, as in 2000."
         )
     cells = [
-        _Cell(row, column, name, match[2], table.sheet.rows[row].cells[column - 1])
+        _Cell(row, column, name, match[2], table.cell(row, column))
         for row, name in enumerate(sites)
         for column, match in parts.items()
     ]
@@ -131,7 +131,7 @@ def _sites_across(table: Table, columns: list[int], side: int) -> _Layout | None
         return None
     sites = {c: _OUTCOME.sub("", name).strip(" _:-()") or name for c, name in sites.items()}
     cells = [
-        _Cell(row, column, name, amount, table.sheet.rows[row].cells[column - 1])
+        _Cell(row, column, name, amount, table.cell(row, column))
         for row, amount in enumerate(amounts)
         for column, name in sites.items()
     ]

@@ -65,9 +65,8 @@ class FrameCopy:
         levels = _levels_with_data(frame)
         labels = [*(frame.index.names[level] for level in levels), *frame.columns]
         counted = [label for label in labels if label is not None]
-        is_numbered = all(
-            isinstance(label, Integral) and label == n for n, label in enumerate(counted)
-        )
+        is_whole = all(isinstance(label, Integral) for label in counted)
+        is_numbered = is_whole and counted == [*range(len(counted))]
         copy = frame.set_axis(range(len(levels), len(labels)), axis=1).copy()
         if levels:
             copy = copy.reset_index(drop=True)
@@ -80,13 +79,7 @@ class FrameCopy:
     def sheet(self, decimal: str | None = None) -> Sheet:
         """Its cells as text, on lines from 1, below its headings if it has any."""
         check_size(self.frame.size, self.name)
-        columns = [
-            [
-                "" if missing else _text(value)
-                for value, missing in zip(column.tolist(), column.isna().tolist(), strict=True)
-            ]
-            for _, column in self.frame.items()
-        ]
+        columns = [_cells(column) for _, column in self.frame.items()]
         rows = [Row(line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True), 1)]
         if self.headed:
             rows.insert(0, Row(0, list(self.frame.columns)))
@@ -123,6 +116,11 @@ def _is_matrix(frame: "pd.DataFrame") -> bool:
     """Whether its rows and its columns have the same labels."""
     square = len(frame) == frame.shape[1] > 1
     return square and set(map(str, frame.index)) == set(map(str, frame.columns))
+
+
+def _cells(column: "pd.Series[Any]") -> list[str]:
+    values = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return ["" if is_missing else _text(value) for value, is_missing in values]
 
 
 def _heading(label: Any) -> str:

@@ -80,9 +80,9 @@ def split_labels(
 def row_with(columns: Sequence[str | int | None], rows: Sequence[Row]) -> int | None:
     """The first row that has all the named columns, and is no title that mentions them."""
     names = {plain(column) for column in columns if isinstance(column, str)}
-    found = [
-        at for at, row in enumerate(rows[:_TOP]) if names and names <= {*map(plain, row.cells)}
-    ]
+    if not names:
+        return None
+    found = [at for at, row in enumerate(rows[:_TOP]) if names <= {*map(plain, row.cells)}]
     width = _usual_width(rows)
     whole = (index for index in found if used(rows[index].cells) >= width)
     return next(whole, found[0] if found else None)
@@ -119,11 +119,12 @@ def _below_title(rows: list[Row], width: int) -> list[Row]:
     """Skip remarks, and lines of words that have neither the shape nor the names of the data."""
     for index, row in enumerate(rows[:_TOP]):
         filled = [cell for cell in row.cells if cell]
-        if not COMMENT.match(filled[0]) and (
-            (len(filled) >= min(2, width) and used(row.cells) >= width)
-            or is_number(filled[0])
-            or recurs(filled[:2], [r for r in rows[index + 1 :] if used(r.cells) >= width])
-        ):
+        if COMMENT.match(filled[0]):
+            continue
+        is_full = len(filled) >= min(2, width) and used(row.cells) >= width
+        if is_full or is_number(filled[0]):
+            return rows[index:]
+        if recurs(filled[:2], [r for r in rows[index + 1 :] if used(r.cells) >= width]):
             return rows[index:]
     return []
 

@@ -1,4 +1,4 @@
-"""Rows that are written among a table's data and are none: units, remarks, footers and totals."""
+"""Rows that stand among a table's data but are not data: units, remarks, footers and totals."""
 
 import math
 import re
@@ -59,7 +59,7 @@ def is_total(label: str) -> bool:
 
 
 def is_never_a_name(label: str) -> bool:
-    """Whether this label of a total is sure. Sum and All are names in some languages."""
+    """Whether this word for a total cannot be a name, as Sum and All can in some languages."""
     return "total" in label.casefold()
 
 
@@ -147,7 +147,7 @@ def totals_among_names(rows: Sequence[Row], columns: set[int], skip: bool | None
 
 
 def without(rows: Sequence[Row], notes: Sequence[Note], skip: bool | None) -> list[Row]:
-    """The rows that are data. `skip` is the user's word on all notes, if they gave one."""
+    """The rows that are data. `skip` is the key `skip_notes`, which settles every note."""
     lines = {note.row.line for note in notes if (note.certain if skip is None else skip)}
     return [row for row in rows if row.line not in lines] if lines else list(rows)
 
@@ -164,7 +164,7 @@ def announce(notes: Sequence[Note], sheet: Sheet) -> None:
         if certain:
             verdict = f"is taken for {what} and left out{more}. Remove it"
         else:
-            verdict = f"may be {what}, but is read as data{more}. If it is no data, remove it"
+            verdict = f"may be {what}, but is read as data{more}. If it is not data, remove it"
         warn(f'{sheet.name}, line {row.line}: "{text}" {verdict}{option}.')
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +14,7 @@ from coordinator.errors import InputError
 from sites.files.tables import notes
 from sites.files.tables.frames import FrameCopy
 from sites.files.tables.headers import plain, row_with, split_header, split_labels, used
-from sites.files.tables.numerals import is_number
+from sites.files.tables.numerals import NO_DATA, is_number
 from sites.files.tables.sheets import Missing, Row, Sheet, split
 from sites.files.tables.sources import TableFile
 from sites.files.tables.text import advice, decode, listed, quoted, read_bytes
@@ -23,11 +23,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TIDY = re.compile("[!-~]*")  # no space and no accent
+_SAMPLE = 200  # rows that show what a column holds
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text, so that names such as NA and 007 stay as they were written."""
+    """Cells as text, so that names such as NA and 007 stay as they were written.
+
+    Rows count from 0. Columns count from 1, as they do in a scenario.
+    """
 
     sheet: Sheet  # the data rows, all as wide as `columns`
     columns: tuple[str, ...]  # the header as written; empty names where there is none
@@ -73,6 +77,26 @@ class Table:
         """The positions of all columns but these."""
         return [column for column in range(1, len(self.columns) + 1) if column not in taken]
 
+    def by_position(self, where: Mapping[str, Sequence[str]]) -> dict[int, Sequence[str]]:
+        """The values that the key `where` asks for, under the positions of their columns."""
+        return {self.column(name): values for name, values in where.items()}
+
+    def columns_with(self, suits: Callable[[str], bool]) -> list[int]:
+        """The columns in which most cells suit. One bad cell is then reported, and not avoided."""
+        rows = self.sheet.rows[:: 1 + len(self) // _SAMPLE]
+        columns = zip(*(row.cells for row in rows), strict=True)
+        filled = ([cell for cell in cells if cell.lower() not in NO_DATA] for cells in columns)
+        return [n for n, cells in enumerate(filled, 1) if 2 * sum(map(suits, cells)) > len(cells)]
+
+    def headings(self, columns: Sequence[int], joint: str = "and") -> str:
+        """For a message: these columns by their headings or, where they have none, by position."""
+        names = [_shown(self.columns[n - 1] or n) for n in columns]
+        return f" {joint} ".join(listed(names).rsplit(" and ", len(names) > 1))
+
+    def cell(self, row: int, column: int) -> str:
+        """One cell as it was written. Rows count from 0, and columns from 1."""
+        return self.sheet.rows[row].cells[column - 1]
+
     def cells(self, column: str | int) -> list[str]:
         """A column's cells as they were written."""
         index = self.column(column) - 1
@@ -91,11 +115,11 @@ class Table:
     def text(self, column: str | int, *, blank: str | None = None) -> list[str]:
         """A column's cells. An empty one is an error unless `blank` stands in for it."""
         cells = self.cells(column)
-        # Names that look the same are the same, whichever spaces and accents were typed.
         if blank is None and "" in cells:
             raise self.error(cells.index(""), column, "the cell is empty. Fill it in.")
         if not blank and _TIDY.fullmatch("".join(cells)):
             return list(map(str, cells))
+        # Names that look the same are the same, whichever spaces and accents were typed.
         tidy = {cell: " ".join(unicodedata.normalize("NFC", cell).split()) for cell in set(cells)}
         return [tidy[cell] or blank or "" for cell in cells]
 
@@ -109,6 +133,11 @@ class Table:
     def numbers(self, column: str | int, *, blank: float | None = None) -> Floats:
         """A column's finite numbers. An empty cell is an error unless `blank` stands in for it."""
         return self.sheet.numbers(self.cells(column), lambda row: self.place(row, column), blank)
+
+    def numbers_in(self, rows: Sequence[int], column: int, blank: float | None = None) -> Floats:
+        """As `numbers`, of these rows only."""
+        cells = [self.cell(row, column) for row in rows]
+        return self.sheet.numbers(cells, lambda n: self.place(rows[n], column), blank)
 
     def with_rows(self, rows: list[Row]) -> "Table":
         return replace(self, sheet=replace(self.sheet, rows=rows))

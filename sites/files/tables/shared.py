@@ -28,7 +28,7 @@ def spelling(name: str) -> str:
     """A place's name without what differs among publishers: case, marks, accents, leading zeros."""
     letters = unicodedata.normalize("NFD", plain(name))
     bare = "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
-    return bare.lstrip("0") or "0" if bare.isdecimal() else bare
+    return (bare.lstrip("0") or "0") if bare.isdecimal() else bare
 
 
 class Spellings:
@@ -41,6 +41,7 @@ class Spellings:
             self._alike[spelling(name)].append(name)
 
     def find(self, name: str) -> str | None:
+        """The name that is meant, or None if there is none or several could be."""
         if name in self._exact:
             return name
         alike = self._alike.get(spelling(name), [])
@@ -52,7 +53,7 @@ class Spellings:
 
 
 class SharedTable:
-    """A table, with the work that all who read it can share."""
+    """A table that keeps what has been worked out from it, for the next site that asks."""
 
     def __init__(self, table: Table, warnings: list[str]) -> None:
         self.table, self.warnings = table, warnings

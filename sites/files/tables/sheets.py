@@ -29,9 +29,10 @@ COMMENT = re.compile(r"^[#%]+(\s|$)")
 _SEPARATORS = "\t;|, "
 _SPACED_DECIMAL_COMMAS = re.compile(r" *-?\d+(,\d+)?( +-?\d+(,\d+)?)+ *$")
 _PADDING = " \t\xa0\u2009\u200b\u202f\u3000\x0c"
-_SPACES = {*_PADDING, *filter(str.isspace, map(chr, range(0x3001)))} - {" ", "\n"}  # all the rest
+# All white space but the plain space and the line feed.
+_SPACES = {*_PADDING, *filter(str.isspace, map(chr, range(0x3001)))} - {" ", "\n"}
 _BARE_IN_R = {"NA", "TRUE", "FALSE", "e", "Inf"}
-_QUOTED = "\x01"  # which no text holds
+_QUOTED = "\x01"  # marks an "NA" that was quoted; control characters have been refused
 
 
 class Stored(str):
@@ -100,9 +101,9 @@ class Sheet:
         return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
     def _number(self, cell: str, decimal: str | None, blank: float | None) -> float:
-        if blank is not None and (
-            not cell or (math.isnan(blank) and cell.lower() in numerals.NO_DATA)
-        ):
+        if blank is not None and not cell:
+            return blank
+        if blank is not None and math.isnan(blank) and cell.lower() in numerals.NO_DATA:
             return blank
         if not cell:
             raise ValueError("the cell is empty. Enter a number, or remove the row.")
