@@ -12,6 +12,7 @@ from sites.files.tables.headers import plain, used
 from sites.files.tables.notes import is_never_a_name, is_total
 from sites.files.tables.numerals import counts_up, is_number
 from sites.files.tables.sheets import COMMENT, Row, Sheet
+from sites.warnings import warn
 
 _TICKS = {"x": "1", "true": "1", "yes": "1", "✓": "1", "false": "0", "no": "0"}
 _EDGE_HEADINGS = ({"source", "target"}, {"from", "to"}, {"person1", "person2"})
@@ -32,6 +33,8 @@ def matrix_in(sheet: Sheet, source: GraphFile, by_labels: bool) -> Network | Non
         words = {plain(cell) for cell in row.cells}
         if not stated and any(headings <= words for headings in _EDGE_HEADINGS):
             return None
+        if not stated and _is_short_list(sheet, rows[start:], by_labels or bool(source.pair)):
+            return None
         matrix = _labelled(sheet, rows[start:], stated)
         if matrix is None and (stated or not by_labels):
             matrix = _plain(sheet, rows[start:], stated)
@@ -46,6 +49,33 @@ def matrix_in(sheet: Sheet, source: GraphFile, by_labels: bool) -> Network | Non
             "in the columns source and target, and remove `format`."
         )
     return None
+
+
+def _is_short_list(sheet: Sheet, rows: list[Row], has_columns: bool) -> bool:
+    """Whether these are two rows of two or three of three, which pandas labels like a matrix.
+
+    `has_columns` is whether the user has named any column, as only a list needs.
+    """
+    size = len(rows) - 1
+    labels = ["", *map(str, range(size))]
+    if size not in (2, 3) or not rows[0].cells == [row.cells[0] for row in rows] == labels:
+        return False
+    ends = [plain_number(cell) for cell in _cells(rows[1:], [1, 2])]
+    if has_columns or not _are_numbers(ends):
+        return all(ends)
+    if not all(map(str.isdecimal, ends)):
+        return False
+    cells = _numbers(sheet, rows[1:], range(1, size + 1))
+    has_loops = bool(cells.diagonal().any())
+    if size == 3:
+        return has_loops and not looks_like_matrix(cells)
+    if has_loops or 0 != cells[0, 1] != cells[1, 0] != 0:
+        warn(
+            f"{sheet.name} could be a list of two edges or a matrix of two nodes, and is read as "
+            f'a {"list" if has_loops else "matrix"}. Beside `file`, set `format = "edges"` or '
+            '`format = "matrix"`.'
+        )
+    return has_loops
 
 
 def _labelled(sheet: Sheet, rows: list[Row], stated: bool) -> Network | None:

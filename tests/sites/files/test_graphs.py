@@ -358,3 +358,29 @@ def test_a_bare_path_is_told_how_to_take_keys(save):
 def test_a_first_row_with_an_unknown_end_is_not_taken_for_labels(save):
     people, _ = read(save(",0,1\n1,2,1\n1,3,1\n2,4,1\n3,5,1\n4,6,1\n"), pair=[1, 2], weight=3)
     assert people == set("0123456")
+
+
+@pytest.mark.parametrize("edges", [[(5, 6), (6, 7)], [(0, 1), (1, 2)], [("a", "b"), ("b", "c")]])
+def test_two_edges_with_the_labels_of_pandas_are_no_matrix(save, edges, caplog):
+    graph, path = nx.Graph(edges), save(pd.DataFrame(edges).to_csv())
+    for options in ({"pair": [2, 3]}, {"format": "edges"}):
+        assert read(path, **options) == (set(map(str, graph)), weights_of(graph))
+    assert not caplog.text
+    assert read(path)[1] == weights_of(graph)
+    assert ("could be a list of two edges" in caplog.text) == isinstance(edges[0][0], int)
+
+
+def test_three_weighted_edges_with_the_labels_of_pandas_are_no_matrix(save):
+    path = save(pd.DataFrame([(5, 6, 1), (6, 7, 2), (7, 8, 4)]).to_csv())
+    with pytest.raises(InputError, match="which two hold the ends"):
+        read(path)
+    assert read(path, pair=[2, 3], weight=4)[1] == pairs(**{"56": 1, "67": 2, "78": 4})
+
+
+@pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.parametrize("weight", [3, 0.5])
+def test_a_small_matrix_with_the_labels_of_pandas_is_still_one(save, size, weight, caplog):
+    graph = nx.path_graph(size)
+    nx.set_edge_attributes(graph, weight, "weight")
+    assert read(save(nx.to_pandas_adjacency(graph).to_csv()))[1] == weights_of(graph)
+    assert not caplog.text
