@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from coordinator.errors import InputError
 from sites.files.tables.numerals import parse
+from sites.warnings import warn
 
 OLDEST = 130  # years; a higher number is a code, such as 999 for an unknown age
+_MOST_CODES = 21  # five-year bands up to 100+
 
 _START, _END = r"(?P<start>\d{1,3})", r"(?P<end>\d{1,3})"
 _UNITS = re.compile(r"\s|\b(?:aged?|ages)_?|(?:years?|yrs?|y)(?: old)?\b")
@@ -49,6 +51,20 @@ def band_of(text: str) -> Band | None:
 def age_of(text: str) -> float | None:
     """The number in a cell such as "34", "0,5" or "34 years"."""
     return parse(_UNITS.sub("", text.casefold()).replace(",", "."), ".")
+
+
+def warn_of_codes(labels: Collection[str], source: str) -> None:
+    """Point out ages such as 1, 2 and 3, which are more likely to be the numbers of age groups."""
+    if not all(re.fullmatch(r"\d{1,2}(\.0)?", label) for label in labels):
+        return
+    numbers = sorted({int(float(label)) for label in labels})
+    if len(numbers) < 2 or numbers[0] > 1 or numbers[-1] > min(_MOST_CODES, 1.5 * len(numbers)):
+        return
+    warn(
+        f"{source} has only the ages {numbers[0]} to {numbers[-1]}, which are taken for years. If "
+        'they are codes for age groups, replace them with bands such as "0-17". If they are years, '
+        f'write the last as "{numbers[-1]} years".'
+    )
 
 
 def bands_named(labels: Iterable[str], key: str = "death") -> dict[str, Band]:

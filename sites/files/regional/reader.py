@@ -11,7 +11,7 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.ages import Band
+from sites.ages import Band, warn_of_codes
 from sites.files.regional.bands import (
     age_named,
     are_row_numbers,
@@ -97,6 +97,7 @@ def _census(found: Figures) -> Census:
                 '"20-29" or "80+", or list the rows to use under `where` beside `file`.'
             )
         return Census(found.labels, found.values)
+    warn_of_codes(found.labels, found.name)
     order = sorted(range(len(bands)), key=bands.__getitem__)
     names = [
         label if band_named(label) else label_of(band)
@@ -157,7 +158,7 @@ def _regrouping(found: Figures, source: FiguresFile, place: Place) -> Regrouping
     labels = found.labels or place.groups
     census = _weights(source.people, labels, place)
     with _in(found.name):
-        return regrouping(labels, place.groups, census)
+        return regrouping(labels, place.groups, census, name=found.name)
 
 
 def read_contacts(source: ContactsFile, place: Place) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
-from sites.ages import Band
+from sites.ages import Band, warn_of_codes
 from sites.files.regional.bands import bands_of, label_of
 from sites.files.tables.shared import Spellings
 from sites.files.tables.text import quoted
@@ -60,7 +60,12 @@ class Regrouping(NamedTuple):
 
 
 def regrouping(
-    labels: Labels, groups: Labels, census: Census | None, *, may_drop: bool = False
+    labels: Labels,
+    groups: Labels,
+    census: Census | None,
+    *,
+    may_drop: bool = False,
+    name: str = "a table by group",
 ) -> Regrouping:
     """From figures under these labels to the groups.
 
@@ -69,11 +74,15 @@ def regrouping(
         groups: The model's groups.
         census: The people that bands are weighted by. Without it, years of age are.
         may_drop: Whether labels that are no bands, and no groups either, are left out.
+        name: What messages call the table.
     """
     known = Spellings(groups)
     same = [label if label in groups else None for label in labels]
     bands, targets = (None, None) if all(same) else (bands_of(labels), bands_of(groups))
     if bands and targets:
+        if sorted(bands) != sorted(targets):
+            warn_of_codes(labels, name)
+            warn_of_codes(groups, "`population`")
         overlaps = _by_age(bands, targets, census)
         if not overlaps.of_group.any():
             raise InputError(f"none of {quoted(labels)} is within the groups {quoted(groups)}.")

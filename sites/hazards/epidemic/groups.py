@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 
 from coordinator.errors import InputError, suggest
-from sites.ages import OLDEST, age_of, band_of, bands_from, bands_named
+from sites.ages import OLDEST, age_of, band_of, bands_from, bands_named, warn_of_codes
 from sites.files.graphs.identifiers import is_blank
 from sites.files.tables.text import listed, quoted
 from sites.hazards.epidemic.fatality import chances_of_death
@@ -31,6 +31,7 @@ def assign_groups(
         label: _group(label, examples[label], model, chances, source) for label in sorted(examples)
     }
     groups = [meaning.get(stated.get(person, ""), "") for person in people]
+    warn_of_codes([label for label in examples if meaning[label] not in ("", label)], source)
     _check_spelling(model, chances, {*groups})
     _warn_of_built_in_chances(people, groups, model, chances)
     return [group or model.default_group or "adult" for group in groups], chances

@@ -243,3 +243,24 @@ def test_the_published_files_are_read_as_they_are(reference_data):
         np.array([us.population, us.susceptibility, us.fatality]).T, pd.read_csv(groups).iloc[:, 1:]
     )
     assert us.contacts[1, 0] == 1.704704
+
+
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"population": "age_group,n/1,200/2,500/3,300"}, "population.csv"),
+        ({"population": "region,1,2,3/Côte-Sud,200,500,300"}, "population.csv"),
+        ({"infected": "age,n/2,5/1,2/3,3"}, "infected.csv"),
+        ({"fatality": "age group,ifr/0,.1/1,.2/2,.3"}, "fatality.csv"),
+        ({"infected": {"1": 2, "2": 5, "3": 3}}, "a table by group"),
+        ({"population": {"1": 2, "2": 5}, "fatality": {"0-59": 0.1, "60+": 0.2}}, "`population`"),
+        ({"population": {"1": 2, "2": 5}, "fatality": "group,ifr/1,.1/2,.2"}, None),
+        ({"infected": ("age,n/1,2/2,5/3,3", {"bands": [*SIZES]})}, None),
+        ({"infected": "age,n/1,2/2,5/3 years,3"}, None),
+        ({"infected": "age,n/0,2/5,5/10,3/15,1"}, None),
+    ],
+)
+def test_codes_for_age_groups_are_not_taken_for_years_in_silence(read, keys, named):
+    with noting(warnings := []):
+        read(**keys)
+    assert [text.partition(" has only the ages ")[0] for text in warnings] == [named] * bool(named)

@@ -215,3 +215,12 @@ def test_orders_show_what_death_comes_to_per_infection(build):
 def test_what_cannot_be_used_is_refused_with_the_cause(build, table, message):
     with pytest.raises((InputError, ValidationError), match=message):
         build(**table)
+
+
+def test_codes_for_age_groups_are_not_taken_for_years_in_silence(build, caplog):
+    people = {1: 1, 2: 2, 3: 3, 4: 3}
+    build(contacts=LINE, people=people, death={"1": 0.0, "2": 0.1, "3": 0.2})
+    build(contacts=LINE, people=people | {4: "3 years"}, death=BANDS)
+    assert not caplog.text
+    build(contacts=LINE, people=people, death=BANDS)
+    assert "`people` has only the ages 1 to 3" in caplog.text
