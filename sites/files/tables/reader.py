@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TIDY = re.compile("[!-~]*")  # no space and no accent
+_SIGN = re.compile("[<>≤≥+%]")
 _SAMPLE = 200  # rows that show what a column holds
 
 
@@ -53,6 +54,11 @@ class Table:
         headings = [plain(heading) if heading else None for heading in self.columns]
         for name in names:
             found = [at for at, key in enumerate(headings, 1) if key == plain(name)]
+            if len(found) > 1:  # "<65" and "65+" differ in nothing but their signs
+                signs = _SIGN.findall(name)
+                found = [
+                    at for at in found if _SIGN.findall(self.columns[at - 1]) == signs
+                ] or found
             if len(found) > 1:
                 raise InputError(
                     f'{self.name}: columns {listed(found)} are all headed "{name}". '

@@ -208,3 +208,11 @@ def test_bare_text_is_split_at_once_as_it_would_be_line_by_line(monkeypatch, sep
     at_once = [split(text, "table", separator).rows for text in texts]
     monkeypatch.setattr("sites.files.tables.sheets._bare_rows", lambda *given: None)
     assert at_once == [split(text, "table", separator).rows for text in texts]
+
+
+def test_headings_that_differ_in_a_sign_are_told_apart(save):
+    table = read_table(save("name,<65,65+,cases,Cases (%),n,N\na,1,2,3,4,5,6\n"), ["name"])
+    assert [table.column(name) for name in ("<65", "65+", "Cases", "cases %")] == [2, 3, 4, 5]
+    for name in ("n", "65"):
+        with pytest.raises(InputError, match="are all headed"):
+            table.column(name)
