@@ -9,7 +9,7 @@ from coordinator.arrays import Floats
 from coordinator.errors import InputError
 from sites.files.tables.numerals import NO_DATA, is_number
 from sites.files.tables.reader import Table
-from sites.files.tables.sheets import Sheet
+from sites.files.tables.sheets import Sheet, StoredPercent
 
 _CODE = re.compile(
     r"(.*[\W_])?((geo)?(id|code)|cd|fips|istat|zip|nuts\d?|year|month|index|lat|long?)"
@@ -38,7 +38,12 @@ def says_percent(heading: str) -> bool:
 
 
 def figures(
-    sheet: Sheet, cells: Sequence[str], place: Callable[[int], str], blank: float | None = None
+    sheet: Sheet,
+    cells: Sequence[str],
+    place: Callable[[int], str],
+    blank: float | None = None,
+    *,
+    heading: str = "",
 ) -> tuple[Floats, bool]:
     """The numbers in these cells, which cannot be negative, and whether they have % signs."""
     signed = {cell for cell in set(cells) if cell.endswith("%")}
@@ -56,6 +61,8 @@ def figures(
                 f'{sheet.name}, {place(index)}: "{cells[index]}" has no percent sign, and '
                 f'"{min(signed)}" has one. Write them all alike.'
             )
+    if says_percent(heading):  # so the caller divides by 100, and a cell that shows 5% must be 5
+        values = values * [100 if isinstance(cell, StoredPercent) else 1 for cell in cells]
     return values, bool(signed)
 
 

@@ -150,7 +150,7 @@ def _sums(
     def place(index: int) -> str:
         return table.place(rows[index // len(columns)], columns[index % len(columns)])
 
-    numbers, has_signs = figures(table.sheet, cells, place)
+    numbers, has_signs = figures(table.sheet, cells, place, heading=table.columns[columns[0] - 1])
     firsts = np.cumsum([0, *map(len, groups)])[:-1]
     return np.add.reduceat(numbers.reshape(len(rows), -1), firsts), has_signs
 

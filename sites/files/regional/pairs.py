@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -167,7 +168,8 @@ def _from_list(
 ) -> Pairs:
     rows = SharedTable(table, []).rows(wanted)
     table = table.with_rows([table.sheet.rows[row] for row in rows]).without_totals(None, *ends)
-    amounts, has_signs = figures(table.sheet, table.cells(column), lambda n: table.place(n, column))
+    heading, place = table.columns[column - 1], partial(table.place, column=column)
+    amounts, has_signs = figures(table.sheet, table.cells(column), place, heading=heading)
     labels, indices = [], []
     for cells in map(table.text, ends):
         number = {label: index for index, label in enumerate(dict.fromkeys(cells))}
@@ -181,7 +183,6 @@ def _from_list(
         if seen.setdefault(key, row) != row:
             pair = f'"{labels[0][indices[0][row]]}" to "{labels[1][indices[1][row]]}"'
             refuse_repeats(table, [seen[key], row], pair, [*ends, column])
-    heading = table.columns[column - 1]
     in_percent = has_signs or says_percent(heading)
     origins, destinations = labels
     return Pairs(

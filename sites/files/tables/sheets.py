@@ -41,6 +41,12 @@ class Stored(str):
     __slots__ = ()
 
 
+class StoredPercent(Stored):
+    """A share that a workbook shows as a percentage: it holds 0.05 and shows 5%."""
+
+    __slots__ = ()
+
+
 class Missing(str):
     """An NA with no quotation marks, in a file that quotes all its text as R does."""
 

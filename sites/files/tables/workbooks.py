@@ -10,8 +10,10 @@ import openpyxl
 
 from coordinator.errors import InputError
 from sites.files.tables.formats import refuse_archive
-from sites.files.tables.sheets import Row, Sheet, Stored, check_size, trim
+from sites.files.tables.sheets import Row, Sheet, Stored, StoredPercent, check_size, trim
 from sites.limits import MAX_FILE_BYTES
+
+_LITERAL = re.compile(r'"[^"]*"|\\.')  # text that a number format only prints
 
 
 def read_workbook(data: bytes, name: str, decimal: str | None = None) -> dict[str, Sheet]:
@@ -66,6 +68,8 @@ def _text(cell: Any) -> str:
         return ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return trim(str(value))
+    if "%" in _LITERAL.sub("", cell.number_format):
+        return StoredPercent(value)
     if value != int(value):
         return Stored(value)
     # An identifier such as 007 is stored as 7, with a format that shows the zeros.

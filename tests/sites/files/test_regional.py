@@ -264,3 +264,20 @@ def test_codes_for_age_groups_are_not_taken_for_years_in_silence(read, keys, nam
     with noting(warnings := []):
         read(**keys)
     assert [text.partition(" has only the ages ")[0] for text in warnings] == [named] * bool(named)
+
+
+@pytest.mark.parametrize(
+    ("heading", "figure", "shown_as"),
+    [
+        ("IFR (%)", 0.007, "0.0%"),
+        ("IFR", 0.007, "0.0%"),
+        ("IFR (%)", 0.7, "0.0"),
+        ("IFR (%)", 0.7, '0.0"%"'),
+    ],
+)
+def test_a_percentage_in_a_workbook_is_divided_once(
+    read, save, workbook, heading, figure, shown_as
+):
+    rows = [["age", heading], ["0-19", 0], ["20+", figure]]
+    path = save(workbook({"B2": shown_as, "B3": shown_as}, rates=rows), "ifr.xlsx")
+    np.testing.assert_allclose(read(fatality={"file": path}).fatality, [0, 0.007, 0.007])
