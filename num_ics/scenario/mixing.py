@@ -1,6 +1,7 @@
 """From a scenario's `mixing` to the share of each site's contacts that are made at each other."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Scenario
 from sites.files.regional.pairs import Pairs, read_pairs
 from sites.files.regional.sources import FlowsFile
-from sites.files.tables.shared import Spellings
+from sites.files.tables.shared import Spellings, spelling
 from sites.files.tables.text import quoted
 from sites.warnings import warn
 
@@ -76,6 +77,7 @@ def _from_table(source: FlowsFile, names: list[str], people: Floats | None) -> t
                 f"{pairs.name} is read as {form}, and `out_of` is for counts of people. Remove "
                 'it, or add amounts = "people".'
             )
+        _refuse_joined(pairs, names, origins)
         whole = np.full(len(names), 100.0 if form == "percent" else 1.0)
         _check_shares(pairs, names, totals / whole, leaving / whole)
     elif source.out_of == "row":
@@ -155,6 +157,18 @@ def _report_missing(pairs: Pairs, form: str, missing: list[str]) -> None:
     if form == "people" or pairs.heading is None:
         raise InputError(message)
     warn(message)  # a list of shares often names only those who mix
+
+
+def _refuse_joined(pairs: Pairs, names: list[str], origins: Ints) -> None:
+    """The shares of two places cannot be added up, as their counts of people can."""
+    labels = map(spelling, pairs.origins or pairs.destinations or names)
+    places = {*zip(origins.tolist(), labels, strict=True)}
+    counts = Counter(site for site, _ in places if site >= 0)
+    for site in sorted(site for site in counts if counts[site] > 1):
+        raise InputError(
+            f'{pairs.name} has shares for several places that are all site "{names[site]}", and '
+            "shares cannot be added up. Give those of the whole site, or counts of people."
+        )
 
 
 def _check_shares(pairs: Pairs, names: list[str], totals: Floats, leaving: Floats) -> None:

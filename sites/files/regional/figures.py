@@ -59,6 +59,7 @@ class Figures(NamedTuple):
     heading: str  # of their column, or "%" if they have percent signs
     place: str | None  # whose they are, if the table is of one place that is not the site
     lacking: list[str]  # the age bands that only other rows have
+    is_sum: bool  # whether several rows were added up for a group
 
 
 class _Layout(NamedTuple):
@@ -101,7 +102,10 @@ def read_figures(source: GroupedFile, wanted: Wanted) -> Figures:
     if source.bands is not None:
         labels = stated_labels(source.bands, len(values), table.name)
     heading = "%" if has_signs else table.columns[columns[0] - 1]
-    return Figures(table.name, labels, values, heading, _other_place(shared, layout), lacking)
+    is_sum = any(len(some) > 1 for some in by_label.values())
+    return Figures(
+        table.name, labels, values, heading, _other_place(shared, layout), lacking, is_sum
+    )
 
 
 def _by_label(table: Table, rows: Sequence[int], group: int | None) -> dict[str, list[int]]:

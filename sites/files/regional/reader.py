@@ -145,6 +145,12 @@ def _figures(
 
 
 def _rates(found: Figures, source: FiguresFile, place: Place) -> Floats:
+    if found.is_sum:
+        warn(
+            f"{found.name} has figures per person, and the rows that `where` or `names` joins are "
+            "added up. That is right only if they are about the same people. For men and women, or "
+            "for several places, give one row with their mean."
+        )
     if found.labels is None and len(found.values) == 1:
         return np.full(len(place.groups), found.values[0])
     overlaps = _regrouping(found, source, place)

@@ -136,3 +136,10 @@ def test_a_changed_file_is_read_again_and_stops_a_resume(tmp_path):
         assert mixing_shares(scenario(path), None)[0, 1] == share
         records.append(record_of("run", scenario(path), {}, []))
     assert list(changes(*records)) == ["the data of `mixing.file` (flows.csv) has changed"]
+
+
+def test_places_that_are_joined_add_up_their_people_and_not_their_shares(shares):
+    keys = {"names": {"East": "Alba", "West": "Alba"}, "missing": "ignore"}
+    assert shares("from,to,people/East,007,60/West,007,40", **keys)[0, 2] == 0.1
+    with pytest.raises(num_ics.InputError, match='several places that are all site "Alba"'):
+        shares("from,to,share/East,007,.1/West,007,.1", **keys)

@@ -281,3 +281,12 @@ def test_a_percentage_in_a_workbook_is_divided_once(
     rows = [["age", heading], ["0-19", 0], ["20+", figure]]
     path = save(workbook({"B2": shown_as, "B3": shown_as}, rates=rows), "ifr.xlsx")
     np.testing.assert_allclose(read(fatality={"file": path}).fatality, [0, 0.007, 0.007])
+
+
+def test_rates_are_not_added_up_in_silence(read):
+    table, both = "sex,age,n/M,0+,.2/F,0+,.1", {"where": {"sex": ["M", "F"]}}
+    with noting(warnings := []):
+        read(infected=(table, both), fatality=(table, {"where": {"sex": "M"}}))
+        assert not warnings
+        read(fatality=(table, both))
+    assert "only if they are about the same people" in warnings[0]
