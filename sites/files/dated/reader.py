@@ -1,5 +1,6 @@
 """Reads amounts by date or by step. A file that many sites or regions name is parsed once."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import SupportsIndex
@@ -12,10 +13,14 @@ from sites.calendar import NO_CALENDAR, Calendar, Moment
 from sites.files.dated.columns import amount_column, lower_heading, time_column
 from sites.files.dated.dates import SERIAL, DateError, is_serial, looks_like_date, read_dates
 from sites.files.dated.sources import DatedFile
+from sites.files.tables.headers import PLACE_WORDS, plain
 from sites.files.tables.reader import Table, read_table
 from sites.files.tables.shared import Columns, SharedTable, read_shared
 from sites.files.tables.sources import Column, TableFile
 from sites.limits import MAX_STEPS, MAX_UNITS
+from sites.warnings import warn
+
+_PLACE = re.compile(rf"({PLACE_WORDS})(id|code|name)?")
 
 
 @dataclass(frozen=True)
@@ -81,10 +86,10 @@ def read_dated(
         blank: What stands for an empty amount, which is otherwise an error.
     """
     shared = read_shared(source, (source.date, source.step, source.column, *source.where), _read)
-    table, rows = shared.table, _rows(shared, source, site)
     time, is_dated, column = shared.found(
         _columns, resource, source.date, source.step, source.column, *source.where
     )
+    table, rows = shared.table, _rows(shared, source, site, (time, column))
     amounts = table.numbers_in(rows, column, blank)
     for row in np.flatnonzero(np.abs(amounts) > MAX_UNITS).tolist():
         raise table.error(rows[row], column, f"it is over {MAX_UNITS:,}. Use a larger unit.")
@@ -115,12 +120,28 @@ def _columns(
     return time, is_dated, amount_column(table, [time, *map(table.column, where)], resource)
 
 
-def _rows(shared: SharedTable, source: DatedFile, site: str) -> Sequence[int]:
-    wanted = shared.table.by_position(source.where)
-    for column in shared.table.others(*wanted) if any(map(str.isalpha, site)) else ():
-        if (cell := shared.spelt(column, site)) is not None:
-            wanted[column] = (cell,)
-    return shared.rows(wanted)
+def _rows(
+    shared: SharedTable, source: DatedFile, site: str, taken: Sequence[int | None]
+) -> Sequence[int]:
+    """The rows that `where` chooses and that have the site's name, if any column has it."""
+    table = shared.table
+    chosen, own = table.by_position(source.where), {}
+    places = [n for n in shared.found(_place_columns) if n not in taken] if site else []
+    # A name that is a number could be an amount too, so it is sought only among places.
+    for column in table.others() if any(map(str.isalpha, site)) else places:
+        if column not in chosen and (cell := shared.spelt(column, site)) is not None:
+            own[column] = (cell,)
+    if places and not own and chosen.keys().isdisjoint(places):
+        warn(
+            f'{table.name} has no row for "{site}" in the column {table.headings(places, "or")}, '
+            "so all its rows are taken as the site's. Add the site's rows, or choose others with "
+            "`where` beside `file`."
+        )
+    return shared.rows(chosen | own)
+
+
+def _place_columns(table: Table) -> list[int]:
+    return [n for n in table.others() if _PLACE.fullmatch(plain(table.columns[n - 1]))]
 
 
 def _read(source: TableFile, columns: Columns) -> Table:

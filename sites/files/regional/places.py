@@ -10,7 +10,7 @@ from sites.files.dated.dates import looks_like_date
 from sites.files.regional.bands import band_named, is_age_heading
 from sites.files.regional.cells import is_figure, is_word
 from sites.files.regional.sources import RegionalFile
-from sites.files.tables.headers import plain
+from sites.files.tables.headers import PLACE_WORDS, plain
 from sites.files.tables.notes import recurs
 from sites.files.tables.reader import Table, load_sheet, table_in
 from sites.files.tables.shared import Columns, SharedTable, read_shared, spelling
@@ -19,10 +19,7 @@ from sites.files.tables.sources import TableFile
 from sites.warnings import holding_back
 
 _NAME = re.compile(r"(denominazione|nome|nom|nombre)\w*|\w*name")
-_PLACE = re.compile(
-    r"(site|place|location|reg|region|regione|area|state|province|county|country|district|town|city"
-    r"|municipality|hospital|zone|geo|nuts\d?|fips|istat|zip)?(id|code|name)?"
-)
+_PLACE = re.compile(rf"({PLACE_WORDS})?(id|code|name)?")
 _TOP = 300  # rows that show whether there is a header
 
 

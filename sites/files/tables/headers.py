@@ -19,6 +19,12 @@ _HEADING = re.compile(
     r"|participant|group|weight|time|code|factor|fuel|type|grid|value|status|state|days|rate)"
     r"{1,3}[abij12]?|[ij]"
 )
+PLACE_WORDS = (
+    r"site|place|location|reg|region|regione|area|state|province|county|country|district|town|city"
+    r"|municipality|hospital|zone|geo|nuts\d?|fips|istat|zip"
+)
+"""A pattern for the words that head a column of places."""
+
 _TOP = 100  # rows within which the header must come
 
 

@@ -149,3 +149,14 @@ def test_the_published_shortfall_of_ventilators_without_sharing():
     made = Setup(scenario.changed({"start_date": "2020-04-15", "steps": 47}))
     short = [(a.simulation.demand[:47] - own[a.name]).clip(0).sum() for a in made.agents]
     assert sum(short) == 28_565.5
+
+
+def test_the_rows_of_another_place_are_not_taken_in_silence(file):
+    path = file("state,step,n\nOhio,0,4\n")
+    assert 'no row for "north" in the column "state"' in wanted(path, 1)[1]
+    assert wanted({"file": path, "where": {"state": "Ohio"}}, 1) == ([4], "")
+
+
+def test_a_site_that_is_named_by_a_number_finds_its_rows(file):
+    path = file("fips,step,n\n06037,0,7\n7,0,6037\n")
+    assert wanted(path, 1, names=["06037"]) == ([7], "")
