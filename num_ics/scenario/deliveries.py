@@ -28,15 +28,9 @@ def deliveries_by_step(
         return dict(sorted((given or {}).items()))
     resource = _resource_of(given, scenario)
     rows = read_dated(given, scenario.calendar, resource=resource)
-    rows = replace(rows, amounts=rows.amounts * given.times)
     if not rows.timed:
         raise InputError(f"{rows.name} has one column. Add one of dates, or one headed step.")
-    if (fractions := np.flatnonzero(rows.amounts % 1)).size and scenario.resources[resource].whole:
-        raise rows.error(
-            fractions[0],
-            f"the resource comes in whole units. Give a whole number, not "
-            f"{rows.amounts[fractions[0]]:.15g}.",
-        )
+    rows = _multiplied(rows, given.times, scenario.resources[resource].whole)
     steps = np.ceil(rows.positions).clip(0).astype(int)
     used = ~_ignored_as_early(rows, given, scenario)
     if given.negative == "ignore":
@@ -63,6 +57,21 @@ def deliveries_by_step(
     if not within:
         warn(f"{rows.name} delivers nothing within the run. Check `start_date` and `steps`.")
     return within | later
+
+
+def _multiplied(rows: DatedAmounts, times: float, is_whole: bool) -> DatedAmounts:
+    amounts = rows.amounts * times
+    if not is_whole:
+        return replace(rows, amounts=amounts)
+    rounded = amounts.round()  # as 100 × 1.1 is a little over 110 in floating point
+    for row in np.flatnonzero(~np.isclose(amounts, rounded, rtol=1e-14, atol=0)):
+        product = "" if times == 1 else f", which it is with times = {times:g}"
+        raise rows.error(
+            row,
+            "the resource comes in whole units. Give a whole number, not "
+            f"{amounts[row]:.15g}{product}.",
+        )
+    return replace(rows, amounts=rounded)
 
 
 def _ignored_as_early(rows: DatedAmounts, given: DeliveriesFile, scenario: Scenario) -> Bools:

@@ -52,7 +52,8 @@ def load(scenario: Source) -> Scenario:
         except OSError as error:
             raise InputError(f"it cannot be read: {error.strerror}. Check the path.") from None
         except tomllib.TOMLDecodeError as error:
-            hint = " In a path, write / for each \\." if "\\" in str(error) else ""
+            is_escape = "\\" in str(error) or "hex value" in str(error)  # as after C:\U
+            hint = " In a path, write / for each \\." if is_escape else ""
             raise InputError(f"this is not valid TOML: {error}. Correct that line.{hint}") from None
         except RecursionError:
             raise InputError("its values are nested too deeply. Flatten them.") from None

@@ -211,6 +211,13 @@ def test_a_doubtful_file_is_refused_and_a_key_settles_it(file, text, message, re
     assert delivered({"file": file(text)} | remedy, whole=True) == expected
 
 
+def test_a_multiple_of_whole_deliveries_is_whole_despite_rounding_error(file):
+    path = file("step,doses\n0,100\n")
+    assert delivered({"file": path, "times": 1.1}, whole=True) == {0: 110}
+    with pytest.raises(num_ics.InputError, match=r"line 2.*not 12\.5.*times = 0\.125"):
+        delivered({"file": path, "times": 0.125}, whole=True)
+
+
 def test_returns_come_off_the_latest_deliveries_with_a_warning(file):
     path, warnings = file("step,n\n0,10\n2,4\n5,1\n5,-7\n9,3\n40,-8\n"), []
     with noting(warnings):

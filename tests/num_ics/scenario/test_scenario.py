@@ -22,6 +22,7 @@ SITE = 'name = "east"'
         ("steps = 12", "steps = 0", "key `steps`: 0 cannot be used"),
         ("steps = 12", "steps = 10_000_000_000", "less than or equal to 1000000"),
         ("steps = 12", "steps = ", "not valid TOML: Invalid value (at line 3"),
+        ("supply = 3", r'deliveries = "C:\Users\doses.csv"', "write / for each"),
         ("supply = 3", "supply = -3", "key `resources.doses.supply`: -3 cannot be used"),
         ("supply = 3", "supply = nan", "key `resources.doses.supply`"),
         ("supply = 3", "supply = true", "key `resources.doses.supply`"),
