@@ -25,8 +25,8 @@ class DeliveriesFile(DatedFile):
     """
     negative: Literal["subtract", "ignore"] | None = None
     """What becomes of negative rows, such as returns and transfers. `"subtract"` takes them from
-    their step's deliveries, and then from the latest before it. `"ignore"` leaves them out.
-    Default: subtracted, with a warning.
+    the deliveries of the same step, and any remainder from the latest earlier ones. `"ignore"`
+    leaves them out. Default: subtracted, with a warning.
     """
 
 
@@ -45,30 +45,35 @@ class Resource(Settings):
     """Something scarce that the sites share, such as crews or doses."""
 
     supply: Supply | None = None
-    """What the coordinator has in each step: a number, or a table from the step or date at which
-    each rate begins. `{ 0 = 10, 7 = 20 }` gives 10 in each of the first seven steps and 20 in every
-    later one. What is not used is not stored. Default: required without `deliveries`.
+    """The amount that the coordinator has in each step. What is not used is not stored. Give a
+    number, or a table by the step or date from which each amount holds: `{ 0 = 10, 7 = 20 }` gives
+    10 in each of the first seven steps and 20 in every later one. Default: required without
+    `deliveries`.
     """
     deliveries: Deliveries | None = None
-    """In place of `supply`, amounts that arrive and are kept until they are spent: a table by step
-    or date, such as `{ 0 = 400, 28 = 300 }`, or [a file](scenario.md#files-of-deliveries), a Series
-    or a DataFrame. Those of one step add up.
+    """In place of `supply`, amounts that arrive and are kept until they are spent. Give a table by
+    step or date, such as `{ 0 = 400, 28 = 300 }`, or [a file](scenario.md#files-of-deliveries), a
+    Series or a DataFrame. Deliveries in the same step are added up.
     """
     shelf_life: Steps | None = None
-    """The steps for which a delivery can be sent out, from its arrival. It needs `deliveries`.
-    Default: for ever.
+    """The number of steps, from its arrival, in which a delivery can be sent out. It needs
+    `deliveries`. Default: for ever.
     """
     lead_time: Delay = 0
-    """The steps until a newly awarded unit can work. It serves nobody on the way. The first
-    market's awards are in place at once. It must be shorter than `horizon`.
+    """The number of steps that a newly awarded unit travels before it can work. It serves nobody on
+    the way. The first market's awards are in place at once. The lead time must be shorter than
+    `horizon`.
     """
     least_stay: Delay = 0
-    """The steps that a unit stays at a site after it arrives. It does not go with `deliveries`."""
+    """The least number of steps that a unit stays at a site after it arrives. It cannot be used
+    with `deliveries`.
+    """
     whole: StrictBool = False
     """Whether it comes in whole units. Crews must, and so must doses for named people."""
     move_cost: Annotated[NonNegative, Field(le=1e30)] = 0.0
-    """Utility charged for each unit that a site gets beyond its last award. It steers the market
-    and is not added to the loss. The first market is free.
+    """A charge, in units of weighted loss, for each unit that a site gets beyond its last award. It
+    discourages moves, and is not added to the reported loss. Nothing is charged in the first
+    market.
     """
 
     @model_validator(mode="after")
@@ -101,12 +106,14 @@ class Region(Settings):
     parent: Name | None = None
     """The name of the region above it. Default: the coordinator."""
     supply: Amount | dict[Name, Supply] = {}
-    """Its own supply in each step, which is used first and stays in it, but for what it may `lend`.
-    It is written as a resource's is or, where there are several, as a table by resource:
-    `{ doses = { 0 = 1, 10 = 0 } }`. Default: 0.
+    """The region's own supply in each step. It is used first, and it stays in the region except for
+    the share in `lend`. Write it like a resource's `supply`. If there are several resources, give a
+    table by resource: `{ doses = { 0 = 1, 10 = 0 } }`. Default: 0.
     """
     deliveries: dict[Name, Deliveries] = {}
-    """Its own deliveries of a resource that has `deliveries`, by resource if there are several."""
+    """The region's own deliveries, for a resource that has `deliveries`. If there are several
+    resources, give a table by resource.
+    """
     lend: Probability | dict[Name, Probability] = {}
     """The share of its own supply that may serve elsewhere, from 0 to 1: a number, or a table by
     resource. Default: 0.

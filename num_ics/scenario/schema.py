@@ -37,11 +37,13 @@ class Scenario(Settings):
     steps: Steps
     """The length of a run, in steps."""
     period: Steps
-    """The steps between markets. A change of supply, or an incident that starts or ends, calls an
-    extra market.
+    """The number of steps from one market to the next. An extra market is held when the supply
+    changes, or when a site opens or closes.
     """
     horizon: Steps
-    """The steps that sites look ahead; see [how to choose it](in-time.md#choosing-the-horizon)."""
+    """The number of steps that each site simulates ahead when it bids; see [how to choose
+    it](in-time.md#choosing-the-horizon).
+    """
     step_length: str | None = None
     """How long a step lasts, such as `"1 day"` or `"30 minutes"`. With it, a duration may stand
     wherever a number of steps does; see [the calendar](calendar.md).
@@ -51,22 +53,24 @@ class Scenario(Settings):
     may stand wherever a step does, and results show dates.
     """
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
-    """Decides generated graphs and maps, and every draw."""
+    """Fixes everything that is random, including generated graphs and maps."""
     discount: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
-    """The factor by which a loss counts less for each step that it lies ahead. It applies in
-    look-ahead only.
+    """In a site's look-ahead, a loss is multiplied by this once for each step that it lies ahead.
+    The reported loss is not discounted.
     """
     resources: Annotated[dict[Name, Resource], Field(min_length=1, max_length=100)]
     """A table for each resource, under its name."""
     sites: Annotated[list[Site], Field(min_length=1, max_length=limits.MAX_SITES)]
-    """A list with a table for each site. One with the key `each` makes [a site for each name in a
-    file](many-sites.md). In place of the list, it may be a sheet with a row for each site.
+    """A list with a table for each site. A table with the key `each` makes [a site for each name in
+    a file](many-sites.md). In place of the list, you may name [a
+    sheet](many-sites.md#a-sheet-of-sites) with a row for each site.
     """
     regions: Annotated[list[Region], Field(max_length=limits.MAX_SITES)] = []
-    """A list with a table for each region, which may also come from files."""
+    """A list with a table for each region. Like sites, regions may come from files."""
     mixing: Mixing | None = None
-    """The shares of each site's contacts that are made at other sites, as `{ a = { b = 0.05 } }`,
-    or [a table of flows](many-sites.md#flows-between-places). Default: all are made at home.
+    """The share of each site's contacts that are made at other sites, through which [infection
+    passes](mixing.md). Write it as `{ a = { b = 0.05 } }`, or name [a table of
+    flows](many-sites.md#flows-between-places). Default: all are made at home.
     """
     market: MarketRules = MarketRules()
     """How the market finds its prices. Default: its keys' defaults."""

@@ -35,32 +35,36 @@ class Site(Settings):
     uses: Annotated[Names, Field(min_length=1)]
     """The name of a resource, or a list for a site whose utility depends on several together."""
     model: Any
-    """A table with a `kind`: [`epidemic`](epidemic.md), [`wildfire`](wildfire.md),
-    [`fireline`](fireline.md),
-    [`spread`](spread.md), [`lattice`](lattice.md), [`demand`](demand.md), [`seir`](seir.md),
+    """The model of the disaster, as a table with a `kind`: [`epidemic`](epidemic.md),
+    [`wildfire`](wildfire.md), [`fireline`](fireline.md), [`spread`](spread.md),
+    [`lattice`](lattice.md), [`demand`](demand.md), [`seir`](seir.md),
     [`table`](scenario.md#the-table-model) or one that a plug-in adds. In Python it may also be a
-    [`Simulation` of your own](own-site.md). Any key in the table may be
-    [drawn anew in each run](seasons.md#uncertain-keys).
+    [`Simulation` of your own](own-site.md). Any key in the table may be [drawn anew in each
+    run](seasons.md#uncertain-keys).
     """
     solver: Any = Field(default=None, validate_default=True)
-    """A table with a `kind`; see [choosing a solver](solvers.md). Default: the model's first."""
+    """How the site uses what it is awarded, as a table with a `kind`; see [choosing a
+    solver](solvers.md). Default: the model's first.
+    """
     observed: Any = None
-    """The state on the ground when the site starts, in the keys on its model's page."""
+    """The state on the ground when the site opens. Each model's page lists the keys."""
     region: Name | None = None
     """The name of the region that it answers to. Default: the coordinator."""
     weight: Factor = 1.0
-    """The value of one unit of its loss. It puts all sites in one currency, and counts in the
-    reported loss.
+    """The value of one unit of the site's loss, such as one death or one hectare. Weights let
+    unlike losses be added up, and they count in the reported total.
     """
     loss_unit: Name | None = None
     """What its model's loss counts, in the plural, such as `"homes"` or `"dollars"`. It only
     [names the loss in reports](reports.md#units). Default: the model's own unit.
     """
     priority: Factor = 1.0
-    """Multiplies its bids, and not its reported loss. A study so shows what a priority costs."""
+    """Multiplies the site's bids, so that it is favoured in the market. Unlike `weight`, it does
+    not count in the reported loss, so a study shows what the priority costs.
+    """
     rate: Factor | dict[Name, Factor] = {}
-    """The site's own units for one unit of the resource, such as effort per crew. It is a number if
-    the site uses one resource, or a table by resource. Default: 1.
+    """How many of the model's own units one unit of the resource gives, such as effort per crew. It
+    is a number if the site uses one resource, or a table by resource. Default: 1.
     """
     floor: Amount | dict[Name, Amount] = {}
     """The least that it gets in each step while it is open, written like `rate`. Floors that cannot
@@ -69,7 +73,8 @@ class Site(Settings):
     cap: Amount | dict[Name, Amount] = {}
     """The most that it gets in each step, written like `rate`."""
     share: NonNegative | dict[Name, NonNegative] = {}
-    """Its part under the `fixed` allocator, in proportion to the other sites', written like `rate`.
+    """What the site gets under the `fixed` allocator, in proportion to the other sites' shares. It
+    is written like `rate`.
     """
     residents: NonNegative | None = None
     """Its people, for the `population` allocator and for a study's loss per head. Default: its
@@ -84,17 +89,21 @@ class Site(Settings):
     Default: the resource's.
     """
     start: Annotated[StepNumber, Field(strict=True)] = 0
-    """The step or date at which it opens. Nobody anticipates a later start."""
+    """The step or date at which the site opens. Until then, the market does not know that it is
+    coming.
+    """
     end: Steps | None = None
-    """The step or date just before which it closes. Loss after its `end` does not count, and it
-    does not bid for any. Default: never.
+    """The step or date just before which the site closes. Loss from then on does not count, and the
+    site does not bid to prevent it. Default: never.
     """
     arises: Arises | None = None
-    """Makes the site a template, whose [incidents arise at random](seasons.md#incidents) between
-    its `start` and its `end`. It is a rate for each step, or a table with a `rate`.
+    """Makes the site a template for [incidents that arise at random](seasons.md#incidents) between
+    its `start` and its `end`. Give the mean number in each step, or a table with a `rate`.
     """
     requires: dict[str, Positive] = {}
-    """The Ray resources that its actor holds, such as `{ GPU = 1, memory = 4e9 }`."""
+    """The Ray resources that the site needs on [a cluster](clusters.md), such as
+    `{ GPU = 1, memory = 4e9 }`.
+    """
 
     @property
     def varies(self) -> bool:

@@ -19,20 +19,20 @@ class Each(RegionalFile):
     key as the block has it.
     """
     ignore: tuple[str, ...] = ()
-    """With `as_keys`, the columns that are no keys, such as `["notes"]`."""
+    """With `as_keys`, the columns to leave out, such as `["notes"]`."""
 
 
 class Cell(Settings):
     """A value that is taken from the site's row."""
 
     column: Column
-    """The column."""
+    """The column's heading, or its position from 1."""
     table: RegionalFile | None = None
     """Another table, in which the row is found by the site's name. Default: that of `each`."""
     where: dict[str, Values] = {}
     """Which of the site's rows to use, such as `{ age = "65+" }`. Default: all."""
     combine: Literal["sum", "mean", "max"] | None = None
-    """What to make of several rows: their `"sum"`, `"mean"` or `"max"`. Default: they must agree.
+    """How to combine several rows: by their `"sum"`, `"mean"` or `"max"`. Default: they must agree.
     """
     times: Annotated[float, Field(strict=True)] | None = None
     """Multiplies the number. Default: 1."""

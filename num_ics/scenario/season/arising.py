@@ -54,20 +54,20 @@ class Arises(Settings):
     """How often incidents like this site arise, and how long they last."""
 
     rate: _Rate
-    """The mean number of new incidents in each step: a number, a table from the step or date at
-    which each rate begins, or a file of the same. Before the first entry it is 0.
+    """The mean number of new incidents in each step. Give a number, a table by the step or date
+    from which each rate holds, or a file of such rows. Before the first entry the rate is 0.
     """
     per: _Length = 1
-    """The steps or the duration that `rate` is for, such as `"1 week"`."""
+    """The time that `rate` is for, as steps or as a duration such as `"1 week"`."""
     times: _Amount = 1.0
     """Multiplies the rate throughout. Draw it to make some seasons busier than others."""
     lasts: _Length | None = None
-    """The steps or the duration after which an incident closes, to the nearest step and at least
-    one. Default: until the site's `end`, or that of the run.
+    """How long an incident stays open, as steps or as a duration. It is rounded to the nearest
+    step, and is at least one. Default: until the site's `end`, or that of the run.
     """
     clock: Literal["run", "incident"] = "run"
-    """Where the steps in an incident's `model` count from, such as those of its weather or demand:
-    the start of the `"run"`, or that of the `"incident"`, whose model then has no `start_date`.
+    """Whether steps in the `model`, such as those of its weather or demand, count from the start of
+    the `"run"` or of the `"incident"`. With `"incident"`, the model has no `start_date`.
     """
     most: Annotated[int, Field(strict=True, ge=1)] | None = None
     """The most incidents in a run. Any later ones do not arise. Default: no limit."""

@@ -31,7 +31,7 @@ class Draw(Settings):
     `"place"`.
     """
     shared: Identifier | None = None
-    """A name for the draw. All that have the same name are high or low together in a run.
+    """A name that links draws. All draws with the same name are high or low together in a run.
     Default: it is independent of all others.
     """
     reverse: StrictBool = False
@@ -46,7 +46,7 @@ class Numeric(Draw):
     """A draw of a number."""
 
     whole: StrictBool = False
-    """Whether a number is rounded to a whole one, for a key that counts. A uniform draw then gives
+    """Whether the number is rounded to a whole one, as a count must be. A uniform draw then gives
     each whole number from `low` to `high` the same chance.
     """
 
@@ -204,7 +204,7 @@ class Poisson(Numeric):
     low: Count | None = None
     """No count is below this. Default: 0."""
     high: Count | None = None
-    """No count is above this. Default: the one that is passed once in a thousand million draws."""
+    """No count is above this. Default: the count that only one draw in 10⁹ would exceed."""
 
     def number(self, quantile: float) -> float:
         return int(super().number(quantile))
@@ -224,10 +224,10 @@ class Choice(Draw):
 
     values: Annotated[list[Any], Field(min_length=1, max_length=10_000)]
     """The values to choose from: numbers, words, files, lists or tables. List them from the mildest
-    to the most severe, which is the order that `shared` and the sensitivity table go by.
+    to the most severe, because `shared` and the sensitivity table use that order.
     """
     weights: list[Annotated[Positive, Field(le=1e30)]] | None = None
-    """The chance of each, in proportion. Default: all the same."""
+    """The relative chance of each value. Default: all the same."""
 
     @model_validator(mode="after")
     def _has_a_weight_for_each(self) -> Self:
@@ -255,11 +255,11 @@ class Place(Draw):
     """A place on the model's map, on ground that can burn."""
 
     likelihood: Layer | None = None
-    """A [map](maps.md) or a table of points, to which each cell's chance is in proportion.
-    Default: every cell that can burn is as likely as any other.
+    """A [map](maps.md) or a table of points. Each cell's chance is in proportion to its value
+    there. Default: every cell that can burn is as likely as any other.
     """
     cells: Annotated[int, Field(strict=True, ge=1, le=MAX_CELLS)] = 1
-    """The size of the area: the drawn cell, and the nearest others that can burn."""
+    """How many cells are given: the drawn cell, and the nearest others that can burn."""
 
     def probes(self) -> list[float]:
         return [0.5]

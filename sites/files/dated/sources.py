@@ -22,8 +22,8 @@ class DatedFile(TableFile):
     date_format: Annotated[str, Field(pattern="%")] | None = None
     """How dates are written, such as `"%d/%m/%Y"`. Default: as the dates themselves show."""
     where: dict[str, Values] = {}
-    """The rows to use, as a value or a list of values by column: `{ maker = "Moderna" }`.
-    Default: all.
+    """The rows to use. For each column, give a value or a list of values, as in
+    `{ maker = "Moderna" }`. Default: all.
     """
 
     @model_validator(mode="after")

@@ -67,7 +67,7 @@ class GraphFile(GraphOrTable):
     Default: detected.
     """
     unknown: tuple[Identifier, ...] | None = None
-    """The marks that stand for nobody, such as `["NA", "0"]`. Default: detected."""
+    """The marks that stand for an unknown person, such as `["NA", "0"]`. Default: detected."""
 
 
 class ContactFile(GraphFile):
@@ -87,8 +87,9 @@ class EdgeFile(GraphFile):
     headed rate or beta.
     """
     rows: Literal["sources", "targets"] | None = None
-    """For a spread's matrix: `"targets"` spreads from each column to each row, as in the papers.
-    NetworkX's matrices and tables of flows need `"sources"`. Default: `"targets"`.
+    """For a spread's matrix, what its rows are. With `"targets"`, the spread goes from each column
+    to each row, as in the papers. NetworkX's matrices and tables of flows need `"sources"`.
+    Default: `"targets"`.
     """
 
 

@@ -23,12 +23,13 @@ class PublishedFile(TableFile):
     """A table that may hold more than is needed, under other names than the scenario's."""
 
     where: dict[str, Values] = {}
-    """The rows to use, as a value or a list of values by column: `{ year = 2021 }`. Default: all.
+    """The rows to use. For each column, give a value or a list of values, as in `{ year = 2021 }`.
+    Default: all.
     """
     names: dict[Identifier, Identifier] = {}
-    """Your name for each place that the file calls something else:
-    `{ "Provincia Autonoma Trento" = "P.A. Trento" }`. Letter case, spaces, punctuation, accents and
-    leading zeros need no entry.
+    """Your name for each place that the file calls something else, as in
+    `{ "Provincia Autonoma Trento" = "P.A. Trento" }`. The file's name comes first. Differences in
+    letter case, spaces, punctuation, accents and leading zeros need no entry.
     """
 
 
@@ -51,8 +52,9 @@ class GroupedFile(RegionalFile):
     group.
     """
     bands: Bands | None = None
-    """The age bands of figures that have no labels, or whose labels cannot be read: a list, or
-    their width in years if they begin at 0 and the last is open. Default: the labels.
+    """The age bands, for figures whose labels are missing, are codes or cannot be read. Give a list
+    in the order of the figures, or a width in years if the bands begin at 0 and the last is open.
+    Default: the labels.
     """
     times: Annotated[float, Field(strict=True, gt=0, le=1e12)] = 1.0
     """Multiplies the figures: 1000 for thousands of people, or 3 if one case in three is found."""
@@ -121,14 +123,14 @@ class FlowsFile(PairsFile):
     are made at the destination.
     """
     out_of: Literal["population", "row"] = "population"
-    """What counts of people are divided by: the `"population"` of the site that they come from, or
-    the sum of its `"row"`, which must then count those who stay too.
+    """What counts of people are divided by. `"population"` is that of the site that they come from.
+    `"row"` is the sum of that site's row, which must then include those who stay.
     """
     unknown: Literal["ignore"] | None = None
     """`"ignore"` leaves out places that are not sites. Contacts with them count as made at home.
     Default: they are refused.
     """
     missing: Literal["ignore"] | None = None
-    """`"ignore"` lets a site that the table lacks make all its contacts at home. Default: it is
-    refused, or for a list of shares warned of.
+    """`"ignore"` lets a site that is not in the table make all its contacts at home. Default: such
+    a site is refused, or in a list of shares gets a warning.
     """
