@@ -188,9 +188,8 @@ class Season:
             try:
                 return keys.check(values), picks
             except ValidationError as error:
-                raise InputError(
-                    f"key `{key}`, {explain(error, values)}{_values_drawn(picks)}"
-                ) from None
+                problem = f"{explain(error, values)}{_values_drawn(picks)}"
+                raise InputError(f"key `{key}`, {problem}") from None
 
         def placer(draw: Place, quantile: float, path: Location) -> Cells:
             with at(f"key `{key_of((key, *path))}`"):

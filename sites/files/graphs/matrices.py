@@ -52,8 +52,9 @@ def matrix_in(sheet: Sheet, source: GraphFile, by_labels: bool) -> Network | Non
 
 
 def _is_short_list(sheet: Sheet, rows: list[Row], has_columns: bool) -> bool:
-    """Whether these are two rows of two or three of three, which pandas labels like a matrix.
+    """Whether this is a list of edges that has as many rows as columns, as pandas saves it.
 
+    Its labels are then those of a matrix, so only its cells can tell.
     `has_columns` is whether the user has named any column, as only a list needs.
     """
     size = len(rows) - 1
@@ -69,7 +70,8 @@ def _is_short_list(sheet: Sheet, rows: list[Row], has_columns: bool) -> bool:
     has_loops = bool(cells.diagonal().any())
     if size == 3:
         return has_loops and not looks_like_matrix(cells)
-    if has_loops or 0 != cells[0, 1] != cells[1, 0] != 0:
+    there, back = cells[0, 1], cells[1, 0]
+    if has_loops or (there and back and there != back):
         warn(
             f"{sheet.name} could be a list of two edges or a matrix of two nodes, and is read as "
             f'a {"list" if has_loops else "matrix"}. Beside `file`, set `format = "edges"` or '

@@ -103,9 +103,8 @@ def read_figures(source: GroupedFile, wanted: Wanted) -> Figures:
         labels = stated_labels(source.bands, len(values), table.name)
     heading = "%" if has_signs else table.columns[columns[0] - 1]
     is_sum = any(len(some) > 1 for some in by_label.values())
-    return Figures(
-        table.name, labels, values, heading, _other_place(shared, layout), lacking, is_sum
-    )
+    place = _other_place(shared, layout)
+    return Figures(table.name, labels, values, heading, place, lacking, is_sum)
 
 
 def _by_label(table: Table, rows: Sequence[int], group: int | None) -> dict[str, list[int]]:

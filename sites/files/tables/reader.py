@@ -56,9 +56,8 @@ class Table:
             found = [at for at, key in enumerate(headings, 1) if key == plain(name)]
             if len(found) > 1:  # "<65" and "65+" differ in nothing but their signs
                 signs = _SIGN.findall(name)
-                found = [
-                    at for at in found if _SIGN.findall(self.columns[at - 1]) == signs
-                ] or found
+                same = [at for at in found if _SIGN.findall(self.columns[at - 1]) == signs]
+                found = same or found
             if len(found) > 1:
                 raise InputError(
                     f'{self.name}: columns {listed(found)} are all headed "{name}". '
