@@ -159,7 +159,7 @@ class ScheduleSearch:
         if self._has_optimiser and final and self._terms.whole.any():
             # Rounded to the nearest, the mean may pass the supply, and leave no offer that fits.
             below = np.where(self._terms.whole, whole_below(mean), mean)
-            self._try([below, *_starting(award, [below])])
+            self._try([below, *_starting(award, [below, self._terms.carried_over(mean)])])
         if self._searches and rounds_left and not final:
             self._descend(prices, plan, (self._budget - len(self._needed)) // rounds_left)
         return Schedules(*(part[known:] for part in self.offered))

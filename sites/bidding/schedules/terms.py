@@ -34,6 +34,18 @@ class ScheduleTerms:
         schedules = self.transit.staying(within, self.lengths, self.held)
         return np.asarray(schedules.clip(self.floor, self.cap) + 0.0)  # 0, not −0
 
+    def carried_over(self, schedule: Floats) -> Floats:
+        """In whole units, with the stock that rounding saves in one period spent in later ones.
+
+        So 3.5 and 3.5 become 3 and 4, which use as much in all and never draw the stock earlier.
+        """
+        rounded, saved = schedule.copy(), np.zeros(len(self.whole))
+        for k, steps in enumerate(self._drawn_steps):
+            affordable = whole_below(schedule[k] + saved / steps)
+            rounded[k, self.whole] = np.minimum(affordable, whole_above(schedule[k]))[self.whole]
+            saved += (schedule[k] - rounded[k]) * steps * self.transit.stocked
+        return rounded
+
     def working(self, schedules: Floats) -> Floats:
         """What can work in each step. Shape (schedules, steps, resources)."""
         return self.transit.working(np.repeat(schedules, self.lengths, axis=1))

@@ -237,3 +237,11 @@ def test_an_odd_stock_is_kept_for_the_site_where_it_saves_most(kits, run):
     resources = {"kits": {"deliveries": {0: kits}, "whole": True}}
     scenario = num_ics.Scenario(steps=4, period=1, horizon=4, resources=resources, sites=sites)
     assert run(scenario).loss == 60 + 3 * (60 - kits)
+
+
+def test_a_unit_that_rounding_saves_in_one_step_is_planned_for_a_later_one(wards, run):
+    """Seven beds are left for a, which the best mixture gives as 3.5 in each of the last steps."""
+    sites = {"demand": [14, 0, 7, 7], "weight": 2}, {"demand": [11, 7, 13, 2], "weight": 3}
+    beds = {"deliveries": {0: 15, 2: 22}, "whole": True}
+    result = run(wards(*sites, [7, 3, 12, 0], beds=beds))
+    assert result.loss == 2 * (28 - 7) + 3 * (33 - 30) + 22
