@@ -46,7 +46,8 @@ class Awards:
 class Bidders(Protocol):
     """A row of anything that answers a price: sites, whole regions, or both."""
 
-    def opening(self) -> Opening: ...
+    def opening(self) -> Opening:
+        """The bidders' floors, and whether all their utilities are concave."""
 
     def demand(self, prices: Floats) -> Bids:
         """For each bidder, the least amount that maximises utility − prices·amount."""

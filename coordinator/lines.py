@@ -135,7 +135,7 @@ class Lines:
         return self._between(left, np.minimum(left + 1, self.last), amounts)
 
     def corners(self) -> Bools:
-        """Those of the lowest concave, non-decreasing function above each line."""
+        """Which points lie on corners of the lowest concave, rising function above each line."""
         index = np.arange(len(self.amounts))
         is_top = self.utility == self.spread(self.each(np.maximum, self.utility))
         corners = index <= self.spread(self.each(np.minimum, np.where(is_top, index, len(index))))
@@ -160,9 +160,8 @@ class Lines:
         corners = self.corners()
         left = np.cumsum(corners) - 1
         hull = self.only(corners)
-        return np.asarray(
-            hull.utility[left] + hull.slopes[left] * (self.amounts - hull.amounts[left])
-        )
+        beyond = self.amounts - hull.amounts[left]
+        return np.asarray(hull.utility[left] + hull.slopes[left] * beyond)
 
     def around(self, marked: Bools) -> tuple[Ints, Ints]:
         """For each point, the marked one at or before it, and the line's next if it has one.

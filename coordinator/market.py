@@ -55,6 +55,7 @@ def clear(bidders: Bidders, top: Tier, whole: Bools, method: Subgradient | None 
     bids, floors = awards.bids, search.floors.utility
     bound = min(quoted.bound for quoted in found.history)
 
+    # Prices suffice if the curves are concave, the units come out whole, and no gap is left.
     priced = search.concave and not (bids.amounts[:, whole] % 1).any()
     settled = False
     if not priced or (not method and gap_to(bound, bids.utility, floors)):

@@ -21,13 +21,12 @@ def add_mixture(
     """
     most, stake = np.minimum(curve.amounts.max(axis=0), limits.cap), 2 * np.ptp(curve.utility)
     kept = np.maximum(limits.floor, limits.held)
-    most = np.minimum(
-        limits.floor + bought(stake, prices), kept + bought(stake, limits.move_cost)
-    ).clip(0, most)
-    most = np.maximum(most, limits.floor)
-    weights = program.columns(
-        curve.utility - curve.utility[0], 0, share_within(curve.amounts, most)
-    )
+    # More than the site's whole utility could pay for would only spoil the program's scale.
+    at_prices, by_moving = bought(stake, prices), bought(stake, limits.move_cost)
+    affordable = np.minimum(limits.floor + at_prices, kept + by_moving)
+    most = np.maximum(affordable.clip(0, most), limits.floor)
+    gains = curve.utility - curve.utility[0]
+    weights = program.columns(gains, 0, share_within(curve.amounts, most))
     program.put(program.rows(1, equal=True), weights, 1)
     award = program.columns(-np.asarray(prices), limits.floor, most)
     program.put(covered := program.rows(np.zeros(len(award))), award, -1)

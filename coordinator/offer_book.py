@@ -15,7 +15,9 @@ class OfferBook:
     """The offers of some sites in a market of `resources` resources. Implements `Bidders`."""
 
     def __init__(self, offers: OfferList | Sequence[Offer], resources: int) -> None:
-        self._offers = offers = offers if isinstance(offers, OfferList) else OfferList.of(offers)
+        if not isinstance(offers, OfferList):
+            offers = OfferList.of(offers)
+        self._offers = offers
         self._shape = (len(offers), resources)
         self._bundles, self._curves = offers.bundles, offers.curves
         self._rows, self._resource = offers.rows, offers.resource

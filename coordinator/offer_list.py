@@ -18,7 +18,7 @@ class OfferList:
     sites: list[str]
     resource: Ints  # (lines,), the market's number for each one's
     curves: Lines  # concave
-    lumpy: Bools  # (lines,), whose award is settled on their samples
+    lumpy: Bools  # (lines,), which are not concave, so that their award is settled on their samples
     final_utility: Floats  # at the points of `curves`: the samples of those, and else the curve
     bundles: Mapping[int, Offer] = field(default_factory=dict)  # by their places among `sites`
 
@@ -38,9 +38,8 @@ class OfferList:
     def of_lines(cls, curves: Lines, *, lumpy: bool) -> "OfferList":
         """Nameless offers for a market's only resource, to be valued on these lines."""
         count = len(curves)
-        return cls(
-            [""] * count, np.zeros(count, np.int64), curves, np.full(count, lumpy), curves.utility
-        )
+        resource = np.zeros(count, np.int64)
+        return cls([""] * count, resource, curves, np.full(count, lumpy), curves.utility)
 
     @classmethod
     def joined(cls, parts: Sequence["OfferList"]) -> "OfferList":

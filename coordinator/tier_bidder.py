@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coordinator import rounding
 from coordinator.arrays import Bools, Floats
 from coordinator.bids import Awards, Bidders, Bids, Opening
 from coordinator.offer_list import OfferList
@@ -48,7 +49,7 @@ class TierBidder:
 
     def _bid(self, response: _Response) -> Bids:
         imports = np.clip(response.used - self._supply, 0, self._cap)
-        imports[imports < 1e-13 * self._supply] = 0  # rounding, which must not look like demand
+        imports[imports < rounding.AMOUNT * self._supply] = 0  # rounding must not look like demand
         return Bids(imports[None], np.array([response.utility]))
 
     def _response(self, prices: Floats) -> _Response:

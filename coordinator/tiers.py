@@ -48,9 +48,8 @@ class Tier:
         """With the sites numbered by their places `in_order`."""
         numbers = numbers or count()
         sites = tuple(islice(numbers, len(self.sites)))
-        return replace(
-            self, sites=sites, regions=tuple(r.renumbered(numbers) for r in self.regions)
-        )
+        regions = tuple(region.renumbered(numbers) for region in self.regions)
+        return replace(self, sites=sites, regions=regions)
 
     def imports(self, amounts: Floats) -> Floats:
         """What must come from above for the sites to have `amounts` (sites, resources)."""
@@ -69,12 +68,16 @@ class Tier:
             reach |= region.reach(most)
         return reach
 
-    def room(self, amounts: Floats, above: Floats | float = 0.0) -> Floats:
+    def room(self, amounts: Floats) -> Floats:
         """What each site could be given beyond `amounts`, without taking from another."""
-        over = self.drawn(amounts) - self.supply
-        spare = np.maximum(-over, 0) + np.clip(self.cap - np.maximum(over, 0), 0, above)
-        room = sum((region.room(amounts, spare) for region in self.regions), np.zeros_like(amounts))
-        room[list(self.sites)] = spare
+        room = np.zeros_like(amounts)
+
+        def fill(tier: Tier, above: Floats | float) -> None:
+            room[list(tier.sites)] = own = spare(tier.drawn(amounts) - tier.supply, tier.cap, above)
+            for region in tier.regions:
+                fill(region, own)
+
+        fill(self, 0.0)
         return room
 
     def provides(self, amounts: Floats) -> bool:
@@ -90,3 +93,8 @@ class Tier:
                     source = f'region "{tier.name}" can have' if tier.name else "the supply is"
                     return f"{needed:g} {name}, but {source} only {most:g}: {needed - most:g} short"
         return None
+
+
+def spare(over: Floats, cap: Floats, above: Floats | float) -> Floats:
+    """What a tier can still hand out, if it is so far `over` its supply and `above` is spare."""
+    return np.asarray(np.maximum(-over, 0) + np.clip(cap - np.maximum(over, 0), 0, above))

@@ -69,9 +69,8 @@ class ProgramBuilder:
         limit, equal = map(np.concatenate, zip(*self._rows, strict=True))
         row, column, coefficient = map(np.concatenate, zip(*self._entries, strict=True))
         kept = coefficient != 0
-        return Program(
-            value, lower, upper, limit, equal, row[kept], column[kept], coefficient[kept]
-        )
+        entries = row[kept], column[kept], coefficient[kept]
+        return Program(value, lower, upper, limit, equal, *entries)
 
 
 def _flat(*parts: ArrayLike) -> list[Floats]:

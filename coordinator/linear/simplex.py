@@ -31,6 +31,8 @@ _DEAREST = 1e6  # cost that HiGHS is shown; any larger one has the same effect
 
 
 class Solution(NamedTuple):
+    """An optimum, in the program's own units."""
+
     x: Floats  # (columns,), within their bounds
     duals: Floats  # (rows,)
     bound: float  # no feasible x has a higher value
@@ -70,10 +72,8 @@ class Simplex:
 
     def solve(self) -> Solution:
         """The best solution of a program that has one."""
-        solution = self.solve_within(
-            self._unit * self._program.lower, self._unit * self._program.upper
-        )
-        if solution is None:
+        lower, upper = self._unit * self._program.lower, self._unit * self._program.upper
+        if (solution := self.solve_within(lower, upper)) is None:
             raise SolverError("A linear program that must have a solution has none.")
         return solution
 
@@ -88,9 +88,8 @@ class Simplex:
         )
         if found is not None:
             x, duals, bound = self._refine(*found, lower, upper)
-            return Solution(
-                x * self._unit, duals * self._worth / self._row_unit, bound * self._worth
-            )
+            duals = duals * self._worth / self._row_unit
+            return Solution(x * self._unit, duals, bound * self._worth)
         if self._refuted(lower, upper):
             return None
         status = self._highs.modelStatusToString(self._highs.getModelStatus())
@@ -107,6 +106,7 @@ class Simplex:
         return bool(least - ray @ program.limit > 4 * _EPSILON * charges.sum())
 
     def _refine(self, x: Floats, duals: Floats, lower: Floats, upper: Floats) -> Solution:
+        """Solve again for the errors of a solution, until they are only rounding."""
         program, bound = self._program, np.inf
         for tries_left in range(_REFINEMENTS, -1, -1):
             x, duals = np.clip(x, lower, upper), np.where(program.equal, duals, duals.clip(0))
@@ -139,10 +139,8 @@ class Simplex:
         """The variables and the multipliers. The arguments have the rows' activities first."""
         highs, count = self._highs, len(value)
         every = np.arange(count, dtype=np.int32)
-        _check(
-            highs.changeColsCost(count, every, value.clip(-_DEAREST, _DEAREST)),
-            "take the objective",
-        )
+        costs = value.clip(-_DEAREST, _DEAREST)
+        _check(highs.changeColsCost(count, every, costs), "take the objective")
         _check(highs.changeColsBounds(count, every, lower, upper), "take the bounds")
         for afresh in (False, True):  # the last basis may be all but singular
             if afresh:

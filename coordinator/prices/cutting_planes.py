@@ -53,7 +53,7 @@ class CuttingPlanes:
     def _hear(self, bids: Bids) -> bool:
         """Add the bids that are new, and say whether there were any."""
         before = len(self._heard)
-        fractions, exponents = np.frexp(bids.amounts)
+        fractions, exponents = np.frexp(bids.amounts)  # bids that differ by rounding are the same
         names = np.ldexp(np.round(fractions, 14), exponents)
         for bidder, bid in enumerate(zip(*bids, strict=True)):
             self._heard.setdefault((bidder, names[bidder].tobytes()), (bidder, *bid))
@@ -65,10 +65,8 @@ class CuttingPlanes:
         """The best mixture of the bids, and the prices that support it."""
         bidder, amounts, utility = map(np.array, zip(*self._heard.values(), strict=True))
         floors = self._floors
-        extra, gain = (
-            np.maximum(amounts - floors.amounts[bidder], 0),
-            utility - floors.utility[bidder],
-        )
+        extra = np.maximum(amounts - floors.amounts[bidder], 0)
+        gain = utility - floors.utility[bidder]
         forced = np.maximum(floors.total - supply, 0)  # imports that the floors call for
         spare = np.maximum(supply - floors.total, 0)
         more = np.clip(import_cap - forced, 0, 2 * extra.sum(axis=0))

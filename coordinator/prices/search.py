@@ -24,11 +24,13 @@ class PriceSearch:
         return CuttingPlanes(self.bidders, self.floors)
 
     def discover(self, supply: Floats) -> Discovery:
+        """The prices at which demand meets this supply, and each bidder's amount."""
         if len(supply) == 1:
             return bracket(self.bidders, self.floors, supply, self._whole[0])
         return self.planes.clear(supply)[0]
 
     def hand_out(self, found: Discovery, supply: Floats) -> Awards:
+        """Award the amounts, without any rounding error that takes them past the supply."""
         amounts = np.array(found.amounts)
         for r, limit in enumerate(supply):
             shave(amounts[:, r], self.floors.amounts[:, r], limit)

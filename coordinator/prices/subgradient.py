@@ -17,12 +17,11 @@ class Subgradient:
     equilibrium. The award is then the mean demand of the later rounds, scaled down to the supply.
     """
 
-    step_size: float | None = (
-        None  # by default, a tenth of the mean value of a unit per unit wanted
-    )
+    step_size: float | None = None  # by default, a tenth of a unit's mean value, per unit wanted
     rounds: int = 500
 
     def discover(self, bidders: Bidders, floors: Bids, supply: Floats, whole: Bools) -> Discovery:
+        """Quote prices from zero up. `floors` is the least that each bidder must have."""
         prices = np.zeros(len(supply))
         bids = bidders.demand(prices)
         wanted = np.maximum(bids.total - floors.total, 1e-100)

@@ -12,16 +12,18 @@ import numpy as np
 
 from coordinator.arrays import Bools, Floats, Ints
 from coordinator.errors import SolverError
-from coordinator.schedules.master import MANY
+from coordinator.schedules.master import MANY_SITES
 from coordinator.schedules.pool import Pool
 from coordinator.schedules.restricted import Relaxed, Restricted
 from coordinator.settlement.tree import explore
 
 _SHORTLIST = 60  # of a site's schedules, by their surplus at the prices
-_NODES = 150
+_NODES = 150  # of the main search
 
 
 class Choice(NamedTuple):
+    """A plan that can be carried out."""
+
     plan: Floats  # (offers,)
     bound: float  # no plan from the schedules that were offered gains more
 
@@ -43,8 +45,10 @@ def choose(
         awards: For each site, promising awards (periods, resources) for the first period or more,
             which are tried first.
     """
-    mixture, known, surplus = *map(pool.padded, (relaxed.plan, known)), pool.surplus(relaxed.prices)
+    mixture, known = pool.padded(relaxed.plan), pool.padded(known)
+    surplus = pool.surplus(relaxed.prices)
     best = pool.greatest(surplus)
+    # Offers that came after the mixture raise its bound by what they add to their sites' surplus.
     earlier = pool.greatest(np.where(np.arange(len(surplus)) < len(relaxed.plan), surplus, -np.inf))
     ceiling = relaxed.bound + sum(best[site] - earlier[site] for site in pool.offered)
     given_up = best[pool.sites] - surplus
@@ -73,10 +77,11 @@ def choose(
 
 def _undecided(pool: Pool, mixture: Floats, given_up: Floats) -> list[int]:
     """All sites or, among very many, the mixed ones and those with the nearest second choice."""
-    if len(pool.offered) <= MANY:
+    if len(pool.offered) <= MANY_SITES:
         return list(pool.offered)
     nearest = np.argsort(-pool.greatest(np.where(mixture, -np.inf, -given_up)), kind="stable")
-    return sorted({*pool.mixed(mixture).tolist(), *nearest[: MANY // 2].tolist()} & {*pool.offered})
+    undecided = {*pool.mixed(mixture).tolist(), *nearest[: MANY_SITES // 2].tolist()}
+    return sorted(undecided.intersection(pool.offered))
 
 
 class _Search:

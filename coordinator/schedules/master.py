@@ -1,5 +1,6 @@
 """Prices for the periods, from all the schedules that have been offered so far."""
 
+import math
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -8,7 +9,7 @@ from coordinator.arrays import Floats, Ints
 from coordinator.schedules.pool import Pool
 from coordinator.schedules.restricted import Relaxed, Restricted
 
-MANY = 128  # sites, beyond which one linear program with a row for each would be slow
+MANY_SITES = 128  # beyond which one linear program with a row for each would be slow
 _BLOCKS = 64  # into which so many sites are put
 _PASSES = 60  # over the offers, for a market in blocks
 _ENTERING = 3  # of a site's schedules, in one pass
@@ -24,11 +25,12 @@ class Master:
     def __init__(self, pool: Pool) -> None:
         self._pool, self._blocks = pool, _blocks(pool)
         self._in_blocks = len(self._blocks) < len(pool.offered)
-        floors = pool.best(np.zeros(len(pool.sites)))
+        floors = pool.best(np.zeros(len(pool.sites)))  # each site's first offer
         self._columns = {floors[block].tobytes(): floors[block] for block in self._blocks}
         self._program: Restricted | None = None
 
     def solve(self) -> Relaxed:
+        """The best mixture of all the offers so far, with its prices."""
         pool, passes = self._pool, 0
         if self._in_blocks and self._program:  # old columns are of little use at new prices
             taken = zip(self._columns.items(), self._program.weights, strict=True)
@@ -64,11 +66,13 @@ class Master:
     def _unmixed(self, plan: Floats) -> Floats:
         """As good a plan in which few sites are mixed, where whole blocks of them were."""
         mixed = self._pool.mixed(plan) if self._in_blocks else ()
-        for first in range(0, len(mixed), MANY):
-            offers = np.flatnonzero(plan * np.isin(self._pool.sites, mixed[first : first + MANY]))
+        for first in range(0, len(mixed), MANY_SITES):
+            some = mixed[first : first + MANY_SITES]
+            offers = np.flatnonzero(plan * np.isin(self._pool.sites, some))
             program = Restricted(self._pool, offers[:, None], others=plan)
             found = program.solve_among(np.ones(len(offers), dtype=bool))
-            plan = found.plan if found else plan  # which only rounding keeps from fitting
+            if found:  # only rounding can leave it without a solution
+                plan = found.plan
         return plan
 
 
@@ -76,8 +80,10 @@ def _blocks(pool: Pool) -> list[Ints]:
     """Sites of one tier that answer prices together, by their places in the sites' order."""
     sites = sorted(pool.offered)
     tiers = [pool.tier_of[site] for site in sites]
+    if len(sites) <= MANY_SITES:
+        return [np.array([place]) for place in range(len(sites))]
     sizes, blocks = Counter(tiers), defaultdict(list)
     for place, tier in enumerate(tiers):
-        count = -(-_BLOCKS * sizes[tier] // len(sites)) if len(sites) > MANY else len(sites)
+        count = math.ceil(_BLOCKS * sizes[tier] / len(sites))  # the tier's share of the blocks
         blocks[tier, place % count].append(place)
     return [np.array(block) for block in blocks.values()]

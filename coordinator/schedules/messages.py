@@ -22,6 +22,9 @@ class Schedules(NamedTuple):
     def joined(self, more: "Schedules") -> "Schedules":
         return Schedules(*(np.concatenate(pair) for pair in zip(self, more, strict=True)))
 
+    def take(self, numbers: Ints | slice) -> "Schedules":
+        return Schedules(self.awards[numbers], self.use[numbers], self.utility[numbers])
+
     def begin_with(self, awards: Floats) -> Bools:
         """Which of them have these awards (periods, its resources) in their first periods."""
         return np.asarray((self.awards[:, : len(awards)] == awards).all(axis=(1, 2)))
@@ -46,6 +49,11 @@ class Mixture(NamedTuple):
     numbers: Ints
     weights: Floats
 
+    @property
+    def main(self) -> int:
+        """The number of the schedule with the greatest weight."""
+        return int(self.numbers[self.weights.argmax()])
+
     def of(self, values: Floats) -> Floats:
         """The weighted mean of these rows of `values`, and exactly their value where they agree."""
         rows = values[self.numbers]
@@ -69,6 +77,7 @@ class Capacity(NamedTuple):
         parents = np.array([above[tier.name] for tier in self.top.walk() if tier.name], np.int64)
         # More than could ever be used, so that only a real limit is ever met.
         plenty = 2 * self.arriving.sum(axis=(0, 1))
+        # The coordinator is the last tier, and imports nothing.
         imports = index[parents], index[:-1], np.minimum(self.imported[:-1], plenty)
         carried = index[:, :-1], index[:, 1:], np.minimum(self.carried[:, :-1], plenty)
         origins, destinations, most = map(np.append, imports, carried)

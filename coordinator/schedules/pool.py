@@ -9,7 +9,7 @@ from coordinator.arrays import Floats, Ints
 from coordinator.rounding import gap_to
 from coordinator.schedules.messages import Capacity, Mixture, Schedules
 
-TOLERANCE = 1e-4  # of the lesser of what a plan saves and what it still loses
+_TOLERANCE = 1e-4  # of the lesser of what a plan saves and what it still loses
 
 
 class Pool:
@@ -23,7 +23,7 @@ class Pool:
     """
 
     def __init__(self, capacity: Capacity, uses: Sequence[tuple[int, ...]]) -> None:
-        self.capacity, self._uses = capacity, uses
+        self.capacity, self.uses = capacity, uses
         self.tier_of = {s: t for t, tier in enumerate(capacity.top.walk()) for s in tier.sites}
         self.flows = capacity.flows()
         self.offered: dict[int, Schedules] = {}
@@ -40,18 +40,20 @@ class Pool:
             self.gain[self.places[site]] = own - own[0]
 
     def hear(self, offers: Mapping[int, Schedules]) -> None:
+        """Add these sites' new offers."""
         rows = np.arange(self.capacity.arriving.size).reshape(self.capacity.arriving.shape)
         sites, gain, values, columns, widths = [self.sites], [self.gain], [], [], []
         count = len(self.sites)
         for site, new in offers.items():
-            places = np.arange(count, count := count + len(new.utility))
+            places = count + np.arange(len(new.utility))
+            count += len(places)
             if known := self.offered.get(site):
                 self.offered[site] = known.joined(new)
                 self.places[site] = np.append(self.places[site], places)
             else:
                 self.offered[site], self.places[site] = new, places
                 self.floors[site] = new.utility[0]
-            own = rows[self.tier_of[site]][:, list(self._uses[site])].ravel()
+            own = rows[self.tier_of[site]][:, list(self.uses[site])].ravel()
             sites.append(np.full(len(places), site))
             gain.append(new.utility - self.floors[site])
             values.append(new.use.ravel())
@@ -66,7 +68,7 @@ class Pool:
 
     def prices_at(self, site: int, prices: Floats) -> Floats:
         """Those of the site's own tier and resources, of all (tiers, slots, resources)."""
-        return np.asarray(prices[self.tier_of[site]][:, list(self._uses[site])])
+        return np.asarray(prices[self.tier_of[site]][:, list(self.uses[site])])
 
     def surplus(self, prices: Floats) -> Floats:
         """Each offer's gain, less what it pays."""
@@ -95,12 +97,14 @@ class Pool:
         return np.pad(plan, (0, len(self.sites) - len(plan)))
 
     def plan_of(self, mixtures: Mapping[int, Mixture]) -> Floats:
+        """The plan in which each site has this mixture of its own schedules."""
         plan = np.zeros(len(self.sites))
         for site, (numbers, weights) in mixtures.items():
             plan[self.places[site][numbers]] = weights
         return plan
 
     def mixture(self, plan: Floats, site: int) -> Mixture:
+        """The site's part in the plan."""
         weights = plan[self.places[site]]
         numbers = np.flatnonzero(weights)
         return Mixture(numbers, weights[numbers] / weights.sum())
@@ -117,11 +121,14 @@ class Pool:
         """The plan's gain over the floors."""
         return float(self.gain[: len(plan)] @ plan)
 
+    def utility(self, plan: Floats) -> float:
+        """The sites' total utility under the plan."""
+        return self.worth(plan) + float(self.floors.sum())
+
     def gap(self, bound: float, plan: Floats) -> float:
         """How far the plan's gain is below the bound, or zero if only by rounding."""
         return gap_to(bound, np.array([self.worth(plan)]), self.floors)
 
     def tolerance(self, plan: Floats) -> float:
         """A gap that is not worth more work."""
-        gain = self.worth(plan)
-        return TOLERANCE * min(abs(gain), abs(gain + float(self.floors.sum())))
+        return _TOLERANCE * min(abs(self.worth(plan)), abs(self.utility(plan)))

@@ -15,7 +15,7 @@ from coordinator.arrays import Bools, Floats, Ints
 from coordinator.bids import Bids
 from coordinator.errors import SolverError
 from coordinator.offers import Offer
-from coordinator.settlement.relaxation import Branch, Choice, Relaxation
+from coordinator.settlement.relaxation import Branch, Relaxation, SiteColumns
 from coordinator.settlement.tree import explore
 from coordinator.shares import shave_tiers
 from coordinator.tiers import Tier
@@ -37,14 +37,14 @@ class _Search:
 
     def __init__(self, offers: list[Offer], top: Tier, whole: Bools) -> None:
         self._relaxation = Relaxation(offers, top, whole)
-        self._choices, self._top, self._whole = self._relaxation.choices, top, whole
+        self._sites, self._top, self._whole = self._relaxation.sites, top, whole
         self._value = cache(lambda site, y: mixtures.net_value(offers[site], np.array(y)))
         self._discrete = np.array([offer.discrete for offer in offers])
 
         # Every point of every site, as an award.
-        self._columns = np.concatenate([choice.weights for choice in self._choices])
-        self._site = np.repeat(np.arange(len(offers)), [len(c.weights) for c in self._choices])
-        parts = [_as_awards(choice.offer, whole) for choice in self._choices]
+        self._columns = np.concatenate([own.weights for own in self._sites])
+        self._owner = np.repeat(np.arange(len(offers)), [len(c.weights) for c in self._sites])
+        parts = [_as_awards(own.offer, whole) for own in self._sites]
         amounts, utility, self._usable = map(np.concatenate, zip(*parts, strict=True))
         self._points = Bids(amounts, utility)
 
@@ -75,9 +75,9 @@ class _Search:
             return bound, []
         parts = self._split_whole(branch, self._relaxation.counts, x, 1e-6)
         for site in overrated:
-            choice = self._choices[site]
-            counted = choice.award[self._whole[list(choice.offer.resources)]]
-            parts = parts or self._split_pieces(branch, choice, x)
+            own = self._sites[site]
+            counted = own.award[self._whole[list(own.offer.resources)]]
+            parts = parts or self._split_pieces(branch, own, x)
             parts = parts or self._split_whole(branch, counted, x, 0)
         return bound, parts
 
@@ -90,10 +90,10 @@ class _Search:
         narrowed, below = self._relaxation.narrowed, np.floor(x[column])
         return [narrowed(branch, column, 0, below), narrowed(branch, column, below + 1, np.inf)]
 
-    def _split_pieces(self, branch: Branch, choice: Choice, x: Floats) -> list[Branch]:
+    def _split_pieces(self, branch: Branch, own: SiteColumns, x: Floats) -> list[Branch]:
         """The site's lower pieces and its upper ones, if its mixture draws on both."""
-        weights, amounts = x[choice.weights], choice.offer.final.amounts
-        places = amounts if choice.offer.discrete else choice.piece[:, None]
+        weights, amounts = x[own.weights], own.offer.final.amounts
+        places = amounts if own.offer.discrete else own.piece[:, None]
         taken = places[weights > 0]
         spread = np.ptp(taken, axis=0) / np.maximum(places.max(axis=0), 1e-300)
         if not spread.any():
@@ -102,26 +102,26 @@ class _Search:
         lower = (axis <= max(weights @ axis, ends.min())) & (axis < ends.max())
 
         def among(kept: Bools) -> Branch:
-            part = self._relaxation.narrowed(branch, choice.weights[~kept], 0, 0)
-            return self._relaxation.narrowed(part, choice.award, amounts[kept].min(axis=0), np.inf)
+            part = self._relaxation.narrowed(branch, own.weights[~kept], 0, 0)
+            return self._relaxation.narrowed(part, own.award, amounts[kept].min(axis=0), np.inf)
 
         return [among(lower), among(~lower)]
 
     def _worth(self, site: int, amounts: Floats) -> float:
-        return self._value(site, tuple(amounts[list(self._choices[site].offer.resources)]))
+        return self._value(site, tuple(amounts[list(self._sites[site].offer.resources)]))
 
     def _round(self, x: Floats) -> tuple[Bids, list[int]]:
         """An award within what the solution pays for, and the sites that it overrates, by most."""
         taken = np.flatnonzero(x[self._columns])
-        alone = np.bincount(self._site[taken])[self._site[taken]] == 1
+        alone = np.bincount(self._owner[taken])[self._owner[taken]] == 1
         points = taken[alone & (x[self._columns[taken]] == 1) & self._usable[taken]]
         award = Bids(self._floors.amounts.copy(), self._floors.utility.copy())
-        award.amounts[self._site[points]] = self._points.amounts[points]
-        award.utility[self._site[points]] = self._points.utility[points]
+        award.amounts[self._owner[points]] = self._points.amounts[points]
+        award.utility[self._owner[points]] = self._points.utility[points]
 
         excess = {}
-        for site in np.setdiff1d(np.arange(len(self._choices)), self._site[points]).tolist():
-            offer, _, columns, charged = self._choices[site]
+        for site in np.setdiff1d(np.arange(len(self._sites)), self._owner[points]).tolist():
+            offer, _, columns, charged = self._sites[site]
             used, curve, weights, paid = list(offer.resources), offer.final, x[columns], x[charged]
             chosen = mixtures.mixture(curve, paid, concave=False) if offer.discrete else weights
             amounts = chosen @ curve.amounts
@@ -129,22 +129,21 @@ class _Search:
             amounts = np.where(self._whole[used], counted, amounts)
             award.amounts[site, used] = amounts.clip(offer.limits.floor, offer.limits.cap)
             award.utility[site] = self._worth(site, award.amounts[site])
-            excess[site] = weights @ (curve.utility - award.utility[site]) - offer.limits.moving(
-                paid
-            )
+            mixed = weights @ (curve.utility - award.utility[site])
+            excess[site] = mixed - offer.limits.moving(paid)
         return award, sorted((s for s in excess if excess[s] > 0), key=lambda s: -excess[s])
 
     def _consider(self, award: Bids) -> None:
         """Spend what the rounding left over, and keep the award if it is the best so far."""
         amounts, utility = award
         while True:
-            room = self._top.room(amounts)[self._site]
-            fits = (self._points.amounts - amounts[self._site] <= room).all(axis=1) & self._usable
-            gains = np.where(fits, self._points.utility - utility[self._site], 0)
+            room = self._top.room(amounts)[self._owner]
+            fits = (self._points.amounts - amounts[self._owner] <= room).all(axis=1) & self._usable
+            gains = np.where(fits, self._points.utility - utility[self._owner], 0)
             if gains[point := np.argmax(gains)] <= 0:
                 break
-            amounts[self._site[point]] = self._points.amounts[point]
-            utility[self._site[point]] = self._points.utility[point]
+            amounts[self._owner[point]] = self._points.amounts[point]
+            utility[self._owner[point]] = self._points.utility[point]
         if (utility - self.best.utility).sum() <= 0:
             return
 

@@ -23,9 +23,8 @@ def knapsack(offers: list[Offer], top: Tier) -> Floats | None:
     """The best award, a row for each offer, or None if no grid is coarse enough."""
     tiers = list(top.walk())
     most = min(sum(t.supply[0] for t in tiers), sum(o.final.amounts[-1, 0] for o in offers))
-    corners = np.concatenate(
-        [*(o.final.amounts[:, 0] for o in offers), *(x for t in tiers for x in (t.supply, t.cap))]
-    )
+    limits = [limit for tier in tiers for limit in (tier.supply, tier.cap)]
+    corners = np.concatenate([*(offer.final.amounts[:, 0] for offer in offers), *limits])
     grid = common_step(corners[corners <= most])
     if grid is None:
         return None
@@ -64,7 +63,7 @@ def _effort(offers: list[Offer], tier: Tier, grid: float, above: int) -> tuple[i
 
 
 def _values(offers: list[Offer], member: int | Tier, grid: float, above: int) -> _Values:
-    """For receiving from 0 to at most `above` steps."""
+    """What a site or a tier makes of receiving from 0 to at most `above` steps of the grid."""
     if isinstance(member, int):
         curve = offers[member].final
         amounts = np.round(grid * np.arange(min(above, round(curve.amounts[-1, 0] / grid)) + 1), 3)
@@ -79,9 +78,8 @@ def _values(offers: list[Offer], member: int | Tier, grid: float, above: int) ->
         after = np.full_like(best, -np.inf)
         choice = np.zeros(len(best), np.min_scalar_type(len(utility)))
         # An amount is worth trying only if it beats every smaller one.
-        for steps in np.flatnonzero(
-            utility > np.append(-np.inf, np.maximum.accumulate(utility)[:-1])
-        ):
+        with_less = np.append(-np.inf, np.maximum.accumulate(utility)[:-1])
+        for steps in np.flatnonzero(utility > with_less):
             total = best[: len(best) - steps] + utility[steps]
             np.putmask(choice[steps:], total > after[steps:], steps)
             np.maximum(after[steps:], total, out=after[steps:])

@@ -25,7 +25,7 @@ from coordinator.tiers import Tier
 _FEW = 32  # sites, among which it is not worth looking for repeats
 
 
-class Relaxed:
+class Regrets:
     """The market in which each site may mix its points, and what its prices rule out.
 
     Attributes:

@@ -15,18 +15,16 @@ from coordinator.linear.simplex import Simplex
 from coordinator.offers import Curve, Limits, Offer
 from coordinator.tiers import Tier
 
-_MOST_COUNTS = 64
+_MOST_COUNTS = 64  # of the choices that like sites share, the commonest are counted
 
 Branch = dict[int, tuple[float, float]]
 """The lower and upper bound of each column that a branch of the search has narrowed."""
 
 
-class Choice(NamedTuple):
+class SiteColumns(NamedTuple):
     """One site's part of the program. It must end up within one piece of its points."""
 
-    offer: (
-        Offer  # without what is out of its reach, and with a point for each piece that ends there
-    )
+    offer: Offer  # without what is out of its reach, and with each bend in both of its pieces
     piece: Ints  # (its points,), a single bundle, or a concave stretch of a curve
     weights: Ints  # (its points,), columns
     award: Ints  # (its resources,), columns
@@ -46,18 +44,18 @@ class Relaxation:
 
     def __init__(self, offers: list[Offer], top: Tier, whole: Bools) -> None:
         program, reach = ProgramBuilder(), top.reach()
-        self.choices: list[Choice] = []
+        self.sites: list[SiteColumns] = []
         self._awards = np.full((len(offers), len(whole)), -1)  # columns; −1 for what is not used
         for site, offer in enumerate(offers):
             offer, piece = _in_pieces(_reachable(offer, reach[site], whole))
             weights, award = mixtures.add_mixture(program, offer.final, offer.limits)
-            self.choices.append(Choice(offer, piece, weights, award))
+            self.sites.append(SiteColumns(offer, piece, weights, award))
             self._awards[site, offer.resources] = award
         self._add_tier(program, top, np.zeros(len(whole)))
         self.counts = self._add_counts(program)
         self._top, self._program = top, program.build()
         self._solver = Simplex(self._program)
-        self._base = sum(choice.offer.final.utility[0] for choice in self.choices)
+        self._base = sum(own.offer.final.utility[0] for own in self.sites)
 
     def solve(self, branch: Branch) -> tuple[Floats, float] | None:
         """The columns' best values and a bound on any award's utility, if the branch has any."""
@@ -96,9 +94,9 @@ class Relaxation:
 
     def _add_counts(self, program: ProgramBuilder) -> Ints:
         alike = defaultdict(list)
-        for choice in self.choices:
-            for name, points in _options(choice):
-                alike[name].append(choice.weights[points])
+        for own in self.sites:
+            for name, points in _options(own):
+                alike[name].append(own.weights[points])
         groups = sorted((g for g in alike.values() if len(g) > 2), key=len, reverse=True)
         groups = groups[:_MOST_COUNTS]
         counts = program.columns(0, 0, [len(group) for group in groups])
@@ -108,9 +106,9 @@ class Relaxation:
         return counts
 
 
-def _options(choice: Choice) -> Iterator[tuple[Hashable, Bools]]:
+def _options(own: SiteColumns) -> Iterator[tuple[Hashable, Bools]]:
     """Sets of pieces that the site may take, each under a name that like sites give it too."""
-    offer, piece = choice.offer, choice.piece
+    offer, piece = own.offer, own.piece
     if offer.discrete:
         for column, r in enumerate(offer.resources):
             axis = offer.final.amounts[:, column]

@@ -25,6 +25,8 @@ _MOST_BRANCHED = 1_000  # sites of a core. What more of them might add stays in 
 
 
 class Settlement(NamedTuple):
+    """The best award that a search found."""
+
     bids: Bids  # a row for each site, in the order of the offers
     bound: float  # no award is worth more
 

@@ -1,1 +1,1 @@
-"""One market among named sites: its terms, its desks, and the reasons for each award."""
+"""One market among named sites: its terms, its hosts, and the reasons for each award."""

@@ -9,7 +9,7 @@ from coordinator import mixtures
 from coordinator.arrays import Array, Bools, Floats, Ints, places_by_value
 from coordinator.lines import Lines
 from coordinator.offers import Curve, Limits
-from coordinator.tiers import Tier
+from coordinator.tiers import Tier, spare
 from num_ics.market.terms import Terms
 
 
@@ -45,8 +45,8 @@ class BindingLimits:
             concave: Whether the site's curve is, so that its last option shows the slope.
         """
         owner, used = np.zeros(len(options.utility), np.int64), self._terms.uses[site]
-        one = np.array([site]), used, column, options, owner, np.array([noise]), np.array([concave])
-        return str(self._names(*one)[0])
+        sites, noises, concaves = np.array([site]), np.array([noise]), np.array([concave])
+        return str(self._names(sites, used, column, options, owner, noises, concaves)[0])
 
     def names(
         self, sites: Ints, options: Lines, further: Curve, noise: Floats, concave: Bools
@@ -84,6 +84,7 @@ class BindingLimits:
             return np.bincount(owners, minlength=len(sites)) > 0
 
         def give(name: str, held: Bools) -> None:
+            # The first name that a site is given stands.
             names[unnamed & held], unnamed[held] = name, False
 
         own, award = awards[:, column], awards[owner]
@@ -151,6 +152,6 @@ class BindingLimits:
             cap, over = tier.cap, self._drawn[tier.name] - tier.supply
             if tier is uncapped:
                 cap, prices = np.inf + cap, np.minimum(prices, higher)
-            idle = np.maximum(-over, 0) + np.clip(cap - np.maximum(over, 0), 0, idle)
+            idle = spare(over, cap, idle)
             reach, higher = tier.supply + np.minimum(cap, reach), self._prices[tier.name]
         return _Access(idle, reach, prices)

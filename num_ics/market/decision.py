@@ -16,6 +16,8 @@ from sites.bidding.estimates import Estimates
 
 @dataclass(frozen=True)
 class Decision:
+    """What an allocator gives for the period that starts at `step`."""
+
     step: int
     terms: Terms
     amounts: Floats  # (sites, resources)
@@ -38,8 +40,9 @@ class Decision:
         return self.trade.prices(region) if self.trade else np.full(self.amounts.shape[1], np.nan)
 
     def remaining(self, steps: int) -> tuple[dict[int, Floats], Floats, Floats | None]:
-        """Once so many steps are over: each site's plan by step, what each plan was worth, and
-        the prices by tier and step.
+        """What is left of the timetable once so many steps are over.
+
+        That is each site's plan by step, what each plan was worth, and the prices by tier and step.
         """
         plans, gains = dict[int, Floats](), np.zeros(len(self.amounts))
         if self.timetable is None:

@@ -52,6 +52,8 @@ class Reasons(NamedTuple):
 
 
 class Explanation(NamedTuple):
+    """What goes into the tables beside one market's awards."""
+
     reasons: Reasons
     next_unit: Floats  # (resources,), what one more unit would save
     low: Floats  # (sites, resources), the range of each award under the sampling noise
@@ -59,13 +61,15 @@ class Explanation(NamedTuple):
 
 
 def explain(decision: Decision, redraw_seed: int | None = None) -> Explanation:
-    """What is not known is NaN: all of it under a rule, and the range with no seed or no curves."""
+    """The reasons for a decision, and with a seed the range of each award.
+
+    What is not known is NaN. Nothing is known under a rule, and a range needs bids of curves.
+    """
     terms, estimates, result = decision.terms, decision.judged, decision.trade
     low = high = np.full_like(decision.amounts, np.nan)
     if result is None:
-        planned = (
-            _of_plans(terms, decision.amounts, decision.timetable) if decision.timetable else ()
-        )
+        timetable = decision.timetable
+        planned = _of_plans(terms, decision.amounts, timetable) if timetable else ()
         return Explanation(Reasons.of(planned), low[0], low, high)
     if redraw_seed is not None and len(estimates) <= _MOST_REDRAWN:
         redrawn = estimates.redrawn(np.random.default_rng(redraw_seed), _REDRAWS)
@@ -112,7 +116,7 @@ def _of_bundles(
 ) -> Iterator[Reason]:
     for site, estimate in estimates.bundles.items():
         samples, concave = estimate.samples, terms.takes_as_concave(estimate, result.level)
-        curve = estimate.curve if concave else estimate.sampled
+        curve = estimate.valued_on(concave)
         award, priority = result.amounts[site, list(terms.uses[site])], terms.priorities[site]
         here = mixtures.mixture(curve, award, concave=concave)
         gain = here - (np.arange(len(here)) == 0)
@@ -143,9 +147,8 @@ def _of_plans(terms: Terms, amounts: Floats, timetable: Timetable) -> Iterator[R
     for site, plan in timetable.plans.items():
         priority, award = terms.priorities[site], plan.awards[0]
         noise = 1e-9 * float(np.abs(plan.options.utility).max())
-        for column, (r, (marginal, error)) in enumerate(
-            zip(terms.uses[site], plan.marginal, strict=True)
-        ):
+        for column, r in enumerate(terms.uses[site]):
+            marginal, error = plan.marginal[column]
             unit = 1.0 if terms.whole[r] else min(1.0, 1e-4 * award[column] or 1.0)
             further = award + unit * (np.arange(len(award)) == column)
             options = Curve(

@@ -108,17 +108,18 @@ class SiteHost(Host):
 
     def refine(self, site: int, number: int, award: Floats) -> None:
         """Pass `number` of the site's sampling, from 1, around this award."""
-        passes, each = self._passes[site], self.each_block.get(site, map)
-        passes[number:] = [
-            self.agents[site].refine(self._views[site], passes[number - 1], award, each)
-        ]
+        self._sample_again(site, number, self.agents[site].refine, award)
 
     def deepen(self, site: int, number: int, wanted: Ints) -> None:
         """Pass `number` of the site's sampling, in which its amounts get so many rollouts."""
+        self._sample_again(site, number, self.agents[site].deepen, wanted)
+
+    def _sample_again(
+        self, site: int, number: int, sample: Callable[..., Sampled], request: Floats | Ints
+    ) -> None:
+        """Go on from the pass before, so that a call which is repeated takes its own place."""
         passes, each = self._passes[site], self.each_block.get(site, map)
-        passes[number:] = [
-            self.agents[site].deepen(self._views[site], passes[number - 1], wanted, each)
-        ]
+        passes[number:] = [sample(self._views[site], passes[number - 1], request, each)]
 
     def estimate(self, site: int) -> UtilityEstimate:
         """What the site bids at present."""
@@ -139,10 +140,9 @@ class SiteHost(Host):
 
     def propose(self, site: int, view: "View", terms: "ScheduleTerms") -> "Proposal":
         """Begin the site's search for schedules, and give its first offers."""
-        self._searches[site] = [
-            self.agents[site].search(view, terms, self.each_block.get(site, map))
-        ]
-        return self._searches[site][0].proposal
+        search = self.agents[site].search(view, terms, self.each_block.get(site, map))
+        self._searches[site] = [search]
+        return search.proposal
 
     def answer(self, site: int, number: int, feedback: "Feedback") -> Schedules:
         """The site's further offers in round `number`, from 1."""

@@ -48,7 +48,7 @@ class BookTerms(NamedTuple):
         return OfferList(self.names, resource, curves, lumpy, finals.utility, bundles)
 
     def _bundle(self, row: int, estimate: UtilityEstimate) -> Offer:
-        used, lumpy = self.uses[row], not estimate.concave and estimate.chance <= self.level
+        used, lumpy = self.uses[row], not estimate.is_concave_at(self.level)
         limits, whole = self.limits.at((row, list(used))), self.whole[list(used)]
         samples = estimate.sampled if lumpy else None
         return Offer.within(limits, self.names[row], used, whole, estimate.curve, samples)
@@ -56,6 +56,8 @@ class BookTerms(NamedTuple):
 
 @dataclass(frozen=True)
 class Terms:
+    """The sites, supplies and limits of one market. Sites and resources go by their numbers."""
+
     sites: tuple[str, ...]
     resources: tuple[str, ...]
     uses: tuple[tuple[int, ...], ...]  # each site's resources, in its own order
@@ -63,11 +65,11 @@ class Terms:
     top: Tier
     floors: Floats  # (sites, resources)
     caps: Floats  # zero for what a site does not use
-    held: Floats
+    held: Floats  # the awards of the period before
     move_cost: Floats  # (resources,)
     priorities: Floats  # (sites,), by which each one's savings were multiplied in its bid
-    method: Subgradient | None
-    force_concave: bool
+    method: Subgradient | None  # None for the exact methods
+    force_concave: bool  # whether to keep to the fit where samples are not concave
     stated_floors: Floats | None = None  # the sites' own, if a least stay or a shortage moved them
     lead: Ints | None = None  # (sites, resources), steps on the road, if shipments are recorded
     stocked: Bools | bool = False  # (resources,)
@@ -82,7 +84,13 @@ class Terms:
             linked |= dict.fromkeys(group, group)
         return linked
 
+    def even_share(self, supply: Floats, needs: Floats) -> Floats:
+        """Each resource's supply, split among the sites that have a need and may use it."""
+        rivals = (self.caps[needs > 0] > 0).sum(axis=0)
+        return np.asarray(supply / np.maximum(rivals, 1))
+
     def limits(self, site: int) -> Limits:
+        """Those of one site, for the resources that it uses."""
         used = list(self.uses[site])
         floor, cap, held = (each[site, used] for each in (self.floors, self.caps, self.held))
         return Limits(floor, cap, held, self.move_cost[used])
@@ -112,7 +120,7 @@ class Terms:
         )
 
     def takes_as_concave(self, estimate: UtilityEstimate, level: float) -> bool:
-        return estimate.concave or estimate.chance > level or self.force_concave
+        return self.force_concave or estimate.is_concave_at(level)
 
     def with_one_more(self, resource: int) -> "Terms":
         supply = self.top.supply.copy()
@@ -124,12 +132,12 @@ class Terms:
         floors = self.floors.copy()
         for site, samples in stated.items():
             used, least = list(self.uses[site]), samples.amounts[0]
-            floors[site, used] = np.where(self.whole[used], np.ceil(least), least).clip(
-                floors[site, used]
-            )
+            least = np.where(self.whole[used], np.ceil(least), least)
+            floors[site, used] = np.maximum(floors[site, used], least)
         return replace(self, floors=floors)
 
     def check_floors(self) -> None:
+        """Refuse floors that are above their caps, or that the supply cannot meet."""
         for site in np.flatnonzero((self.floors > self.caps).any(axis=1)).tolist():
             floor, cap = self.limits(site).floor.tolist(), self.limits(site).cap.tolist()
             raise InputError(
@@ -137,6 +145,5 @@ class Terms:
                 "Lower the floor."
             )
         if shortfall := self.top.shortfall(self.floors, self.resources):
-            raise InputError(
-                f"the sites' floors need {shortfall}. Lower a floor or raise the supply."
-            )
+            remedy = "Lower a floor or raise the supply."
+            raise InputError(f"the sites' floors need {shortfall}. {remedy}")

@@ -23,6 +23,8 @@ class SitePlan(NamedTuple):
 
 @dataclass(frozen=True)
 class Timetable:
+    """The plans and prices for the whole horizon. Only the first period is awarded."""
+
     edges: Ints  # (periods + 1,), the steps at which they begin, and the horizon's end
     plans: dict[int, SitePlan]
     prices: dict[str, Floats]  # by tier, (periods, resources): for one unit for the whole period

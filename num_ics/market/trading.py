@@ -18,6 +18,8 @@ from sites.bidding.estimates import Estimates
 
 @dataclass(frozen=True)
 class Trade:
+    """The awards of a market of curves, from one clearing for each group of resources."""
+
     amounts: Floats  # (sites, resources)
     clearings: dict[tuple[int, ...], Clearing]  # for each group of resources that has bidders
     bidders: dict[tuple[int, ...], Ints]  # likewise, the sites in the order of its awards
@@ -69,9 +71,8 @@ def trade(
         if not (bidding := set(numbers[np.isin(terms.first_used[numbers], used)].tolist())):
             continue
         top = terms.top.among(bidding, used)
-        clearings[group] = clearing = tiers[""].call(
-            "clear", members(top, group), top, terms.whole[used], terms.method
-        )
+        market = members(top, group), top, terms.whole[used], terms.method
+        clearings[group] = clearing = tiers[""].call("clear", *market)
         bidders[group] = np.array(top.in_order())
         amounts[bidders[group][:, None], used] = clearing.awards.bids.amounts
     return Trade(amounts, clearings, bidders, counted)
@@ -89,7 +90,7 @@ def trade_here(
 
 
 def _level(sites: Mapping[int, Handle]) -> float:
-    """A small market has no need to ask its hosts."""
+    """As `concavity.level`, for these sites. A small market has no need to ask its hosts."""
     hosts = dict.fromkeys(sites.values()) if len(sites) > concavity.FEW_SITES else {}
     chances = np.concatenate([np.zeros(0), *(host.call("chances") for host in hosts)])
     return concavity.level(chances, len(sites))

@@ -36,9 +36,8 @@ def _per_axis(count: int, resources: int) -> int:
 
 
 def _axis(reach: float, fair: float, floor: float, whole: bool, count: int) -> Floats:
-    return np.unique(
-        [*_tidy(_spaced(reach, fair, whole, count)[:-1], whole), floor, reach, reach + 1]
-    )
+    below_reach = _tidy(_spaced(reach, fair, whole, count)[:-1], whole)
+    return np.unique([*below_reach, floor, reach, reach + 1])
 
 
 def _spaced(reach: float, fair: float, whole: bool, count: int) -> Floats:

@@ -12,6 +12,7 @@ from coordinator.errors import SolverError
 from sites.bidding.samples import Samples
 
 _RESOLUTION = 1e-7  # of the utilities' range: what OSQP's answer can be trusted to
+_ITERATIONS = 10_000  # of OSQP, after which Clarabel takes over
 _INTERRUPTED = osqp.SolverStatus.OSQP_SIGINT
 
 
@@ -44,9 +45,9 @@ def _fit(places: Floats, target: Floats, weights: Floats) -> Floats:
         columns = np.column_stack([j, i, n + k * i[:, None] + np.arange(k)])
         rows = np.repeat(np.arange(len(i)), k + 2)
         below = sparse.coo_array((values.ravel(), (rows, columns.ravel())), (len(i), n + n * k))
-        solution, solved = _project(target, weights, sparse.vstack([below, rising]), 10_000)
-        if not solved:
-            solution = _project_by_interior_point(target, weights, sparse.vstack([below, rising]))
+        constraints = sparse.vstack([below, rising])
+        if (solution := _project(target, weights, constraints)) is None:
+            solution = _project_by_interior_point(target, weights, constraints)
 
         fitted, slopes = solution[:n], solution[n:].reshape(n, k)
         excess = fitted[None] - fitted[:, None] - np.einsum("ijk,ik->ij", steps, slopes)
@@ -58,9 +59,7 @@ def _fit(places: Floats, target: Floats, weights: Floats) -> Floats:
         pairs[np.nonzero(violated)[0], worst[violated]] = True
 
 
-def _project(
-    target: Floats, weights: Floats, constraints: sparse.sparray, iterations: int
-) -> tuple[Floats, bool]:
+def _project(target: Floats, weights: Floats, constraints: sparse.sparray) -> Floats | None:
     """The x with `constraints @ x ≤ 0` whose first entries are nearest to `target`, if found."""
     rows = constraints.shape[0]
     solver = osqp.OSQP(algebra="builtin")
@@ -70,13 +69,13 @@ def _project(
         np.zeros(rows),
         eps_abs=1e-9,
         eps_rel=1e-9,
-        max_iter=iterations,
+        max_iter=_ITERATIONS,
         adaptive_rho_interval=50,  # by iterations, not by the clock, so that runs repeat
         verbose=False,
     )
     while (result := solver.solve(raise_error=False)).info.status_val == _INTERRUPTED:
         signal.raise_signal(signal.SIGINT)  # OSQP took the Ctrl-C that was meant for the program
-    return np.array(result.x), result.info.status == "solved"
+    return np.array(result.x) if result.info.status == "solved" else None
 
 
 def _project_by_interior_point(

@@ -20,6 +20,8 @@ _STATED_BUNDLES = 1e-7  # printed digits, for which a table should not lose the 
 
 @dataclass(frozen=True)
 class UtilityEstimate:
+    """One site's samples with their concave fit. Make one with `of`."""
+
     samples: Samples
     fitted: Floats  # F̂ at the samples' amounts
     concave: bool  # False if the samples depart from concavity by more than their noise
@@ -29,7 +31,7 @@ class UtilityEstimate:
     @classmethod
     def of(cls, samples: Samples, rollouts: tuple[Floats, ...] = ()) -> "UtilityEstimate":
         single = samples.amounts.shape[1] == 1
-        slack = _SIMULATED if rollouts else 0 if single else _STATED_BUNDLES
+        slack = _SIMULATED if rollouts else (0 if single else _STATED_BUNDLES)
         fitted = fit(samples)
         # The fit of bundles resolves seven digits of each amount, so it may miss what is finer.
         if np.array_equal(fitted, samples.utility) and (single or _evenly_spaced(samples)):
@@ -47,6 +49,14 @@ class UtilityEstimate:
     @property
     def sampled(self) -> Curve:
         return Curve(self.samples.amounts, self.samples.utility)
+
+    def valued_on(self, concave: bool) -> Curve:
+        """The fit if the site is taken to be concave, and otherwise its samples."""
+        return self.curve if concave else self.sampled
+
+    def is_concave_at(self, level: float) -> bool:
+        """Whether it passes for concave in a market of this `concavity.level`."""
+        return self.concave or self.chance > level
 
 
 class Unfitted(NamedTuple):

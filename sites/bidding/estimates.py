@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from coordinator.arrays import Bools, Floats, Ints
+from coordinator.lines import Lines
 from sites.bidding import concavity
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.fit import fit
@@ -87,7 +88,7 @@ class Estimates(Mapping[int, UtilityEstimate]):
     def judged(self, level: float) -> "Estimates":
         """With every site taken for concave whose departure has a greater chance than this."""
         bundles = {
-            site: replace(own, concave=own.concave or own.chance > level)
+            site: replace(own, concave=own.is_concave_at(level))
             for site, own in self.bundles.items()
         }
         return replace(self, concave=self.concave | (self.chance > level), bundles=bundles)
@@ -112,7 +113,7 @@ class Estimates(Mapping[int, UtilityEstimate]):
                 others[site] = replace(own, samples=samples, fitted=fit(samples))
 
         each = [lines.with_utility(row) for row in utility]
-        fitted = fit_lines(lines.joined(each), np.tile(self.samples.repeats, times))
+        fitted = fit_lines(Lines.joined(each), np.tile(self.samples.repeats, times))
         return [
             replace(self, samples=replace(self.samples, lines=own), fitted=row, bundles=others)
             for own, row, others in zip(each, np.split(fitted, times), bundles, strict=True)

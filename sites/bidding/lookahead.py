@@ -10,7 +10,7 @@ import numpy as np
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import ContractError
 from sites.activity import report
-from sites.bidding.schedules.search import Rollouts
+from sites.bidding.schedules.search import ScheduleRollouts
 from sites.bidding.schedules.terms import ScheduleTerms
 from sites.keys import fold
 from sites.simulation import Simulation, State, copied
@@ -67,21 +67,22 @@ class LookAhead:
             losses[rows] = self._constant(amounts[rows], left, rollouts, pending=False)
         return losses
 
-    def of_schedules(self, terms: ScheduleTerms) -> Rollouts:
+    def of_schedules(self, terms: ScheduleTerms) -> ScheduleRollouts:
         """The look-ahead of a site that bids schedules under these terms."""
         if not terms.scheduled:
             return lambda held, rollouts: (self.losses(held[:, 0], rollouts), held, 0 * held)
         steps, left = int(terms.lengths.sum()), self.outlook.left
-        ends = left is not None and (
-            left <= steps or self._cut_short(terms.cap[:1] * [[0], [1]], steps, left).size > 0
-        )
-        steps = left if left and ends else steps
+        none_and_most = terms.cap[:1] * [[0], [1]]
+        ends = False  # whether the loss is followed to the site's end, with nothing pending
+        if left is not None and (left <= steps or self._cut_short(none_and_most, steps, left).size):
+            steps, ends = left, True
 
         def simulate(schedules: Floats, rollouts: range) -> tuple[Floats, Floats, Floats]:
             shared = self.simulation, self.state, self.outlook.discount, self.rate
             work = partial(_scheduled, *shared, terms, schedules, steps, not ends)
-            # The sums over blocks round by their size, and full sampling keeps its numbers.
-            blocks = self._blocks(work, rollouts, len(schedules), self.outlook.tolerance is None)
+            # Sums over blocks round by the blocks' size, so full sampling always has the same one.
+            in_full = self.outlook.tolerance is None
+            blocks = self._blocks(work, rollouts, len(schedules), fixed_size=in_full)
             losses, needed, unspent = zip(*blocks, strict=True)
             count = len(rollouts)
             return np.concatenate(losses, axis=1), sum(needed) / count, sum(unspent) / count
@@ -97,9 +98,8 @@ class LookAhead:
         block, rows = range(min(self.rollouts, _BLOCK)), np.arange(len(amounts))
 
         def mean(steps: int, rows: Ints, *, pending: bool = False) -> Floats:
-            return np.asarray(
-                self._constant(amounts[rows], steps, block, pending=pending).mean(axis=1)
-            )
+            losses = self._constant(amounts[rows], steps, block, pending=pending)
+            return np.asarray(losses.mean(axis=1))
 
         expected, within = mean(steps, rows, pending=True), mean(steps, rows)
         come, rows = within.copy(), rows[within < expected]
@@ -112,8 +112,9 @@ class LookAhead:
 
     def _constant(self, amounts: Floats, steps: int, rollouts: range, *, pending: bool) -> Floats:
         shared, transit = (self.simulation, self.state, self.outlook.discount), self.outlook.transit
-        estimates = type(self.simulation).pending_loss is not Simulation.pending_loss
-        if transit is None and (pending or not estimates):  # which a site may have made quick
+        has_pending = type(self.simulation).pending_loss is not Simulation.pending_loss
+        # A site may have made `forecast` quick, but it has no travel and counts the pending loss.
+        if transit is None and (pending or not has_pending):
             work = partial(_held, *shared, amounts * self.rate, steps)
         else:
             awards = np.repeat(amounts[:, None], steps, axis=1)
@@ -123,11 +124,16 @@ class LookAhead:
         return np.concatenate([losses for losses, *_ in blocks], axis=1)
 
     def _blocks(
-        self, work: Callable[[Ints], Result], rollouts: range, rows: int, whole: bool = False
+        self,
+        work: Callable[[Ints], Result],
+        rollouts: range,
+        rows: int,
+        *,
+        fixed_size: bool = False,
     ) -> list[Result]:
         """The work on these rollouts of so many amounts or schedules. A slow site reports on it."""
         keys, slow = self.keys(rollouts), self.simulation.stops_sampling_early
-        size = max(_SLOW_BLOCK // rows, 1) if slow and not whole else _BLOCK
+        size = max(_SLOW_BLOCK // rows, 1) if slow and not fixed_size else _BLOCK
         blocks = [keys[at : at + size] for at in range(0, len(keys), size)]
         if not slow:
             return list(self.each(work, blocks))
@@ -160,10 +166,8 @@ def _worked(
     forecast = simulation.forecast_schedules(copied(state), working, keys, discount)
     shape, name = (len(working), len(keys)), "`forecast_schedules`"
     losses = _checked(forecast.loss + pending * forecast.pending, shape, name, "(schedules, keys)")
-    spent = _checked(
-        forecast.spent, shape + working.shape[1:], name, "(schedules, keys, steps, resources)"
-    )
-    return losses, spent
+    axes = "(schedules, keys, steps, resources)"
+    return losses, _checked(forecast.spent, shape + working.shape[1:], name, axes)
 
 
 def _scheduled(

@@ -30,15 +30,12 @@ class Samples:
     @classmethod
     def merged(cls, amounts: Floats, utility: Floats, stderr: Floats) -> "Samples":
         """From independent rows in any order. Rows that repeat an amount are averaged."""
-        distinct, group, repeats = np.unique(
-            amounts, axis=0, return_inverse=True, return_counts=True
-        )
+        distinct, group = np.unique(amounts, axis=0, return_inverse=True)
+        repeats = np.bincount(group.ravel())
         check_count(len(distinct), amounts.shape[1])
         if (distinct < distinct[0]).any():
-            least = distinct.min(axis=0).tolist()
-            raise InputError(
-                f"the utility of the least bundle, {least}, is not known. Add its row."
-            )
+            least = f"the least bundle, {distinct.min(axis=0).tolist()},"
+            raise InputError(f"the utility of {least} is not known. Add its row.")
         mean, error = _averaged(group.ravel(), repeats, utility, stderr)
         freedom = np.inf if stderr.any() or repeats.min() < 2 else float((repeats - 1).sum())
         return cls(distinct, mean, error, repeats, freedom=freedom)
@@ -50,10 +47,9 @@ class Samples:
         return cls.merged(values[:, :-2], values[:, -2], values[:, -1])
 
     def scaled(self, factor: float) -> "Samples":
+        utility, stderr = factor * self.utility, factor * self.stderr
         noise = None if self.noise is None else factor * self.noise
-        return replace(
-            self, utility=factor * self.utility, stderr=factor * self.stderr, noise=noise
-        )
+        return replace(self, utility=utility, stderr=stderr, noise=noise)
 
     def stderr_of(self, weights: Floats) -> float:
         """The standard error of `weights @ utility`. Noise that the samples share cancels."""

@@ -25,12 +25,15 @@ def shortfalls(done: Ints, wanted: Ints) -> Iterator[tuple[Ints, range]]:
 
 @dataclass(frozen=True)
 class Sampler:
+    """The passes of one site's sampling. Each gives a new estimate, and keeps the earlier one."""
+
     simulate: Rollouts
     rollouts: int  # added in each pass; 1 if the model has no chance in it
     value: float  # of one unit of loss
     early: bool = False  # whether it takes only a few, until it is asked to `deepen`
 
     def survey(self, amounts: Floats) -> Sampled:
+        """The first pass, in which every amount gets the same rollouts."""
         count = first_count(self.rollouts) if self.early else self.rollouts
         return self._estimate(amounts, list(self.simulate(amounts, range(count))))
 

@@ -22,7 +22,7 @@ class StatedSite(Simulation):
 
     def step(self, state: State, award: Floats, key: int) -> Step:
         concave = self.estimate.concave
-        curve = self.estimate.curve if concave else self.estimate.sampled
+        curve = self.estimate.valued_on(concave)
         # A rate may round an award, on its way there and back, to a hair below its sample.
         utility = mixtures.value(curve, award * (1 + 1e-15), concave=concave)
         return Step(state, -utility / self.horizon, award)

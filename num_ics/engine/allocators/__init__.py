@@ -1,1 +1,1 @@
-"""The ways to share one period's supply: the market, three rules, and one's own."""
+"""The ways to share one period's supply: the market, four rules, and one's own."""

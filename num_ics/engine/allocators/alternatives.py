@@ -32,10 +32,8 @@ class Margin:
         starts = np.empty(len(order))
         starts[order] = self._units[:-1]
         ends = np.cumsum([len(own) for own in steps.values()])
-        self._steps, self._starts = (
-            steps,
-            dict(zip(steps, np.split(starts, ends[:-1]), strict=True)),
-        )
+        self._steps = steps
+        self._starts = dict(zip(steps, np.split(starts, ends[:-1]), strict=True))
 
     def without(self, site: int, units: Floats, free: float) -> Floats:
         """The most that the other sites gain by so many units, of which `free` may pass them by."""
@@ -84,12 +82,13 @@ class Alternatives:
 
     def update(self, trade: Trade, estimates: Mapping[int, UtilityEstimate]) -> None:
         """Take in a trade. Most sites have the samples and the award that they had in the last."""
-        self._trade, self._idle, options = trade, self._terms.top.room(trade.amounts), self._options
+        self._trade, self._idle = trade, self._terms.top.room(trade.amounts)
+        options = self._options
         for site, found in estimates.items():
             award, known = trade.amounts[site, list(self._terms.uses[site])], options.get(site)
             concave = self._terms.takes_as_concave(found, trade.level)
-            same = known and known.estimate is found and known.concave == concave
-            if not (known and same and (known.award == award).all()):
+            same_bid = known and known.estimate is found and known.concave == concave
+            if not (known and same_bid and (known.award == award).all()):
                 options[site] = self._options_of(site, found, award, concave)
         self.loss = -sum(own.utility for own in options.values())
         self.gain = -self.loss - sum(float(each.samples.utility[0]) for each in estimates.values())
@@ -116,9 +115,7 @@ class Alternatives:
     ) -> _Options:
         samples, limits = found.samples, self._terms.limits(site)
         most = np.minimum(self._reach[site][list(self._terms.uses[site])], limits.cap)
-        weights = mixtures.mixture(
-            found.curve if concave else found.sampled, award, concave=concave
-        )
+        weights = mixtures.mixture(found.valued_on(concave), award, concave=concave)
         utility, changes = float(weights @ samples.utility), samples.amounts - award
         gains = samples.utility - utility
         if limits.move_cost.any():

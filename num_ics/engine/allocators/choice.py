@@ -18,6 +18,8 @@ NAMES = ("market", *WEIGHTS)
 
 
 class Decider(Protocol):
+    """An allocator, as the rolling horizon calls it."""
+
     def decide(self, state: RunState, terms: Terms) -> Decision:
         """Who gets what for the period that starts in this state, within the terms."""
 
@@ -37,13 +39,16 @@ def allocator_for(
 
 def check_allocator(allocator: str | Allocator, setup: Setup) -> None:
     """Refuse, before any work, an allocator that is not known or that the scenario cannot feed."""
-    if name_of(allocator) == "fixed" and not callable(allocator):
+    if callable(allocator):
+        return
+    if name_of(allocator) == "fixed":
         setup.check_shares()
-    if allocator == "population":
+    elif allocator == "population":
         populations(setup)
 
 
 def name_of(allocator: str | Allocator) -> str:
+    """Its name in results. Refuses a name that is not known."""
     if callable(allocator):
         return str(getattr(allocator, "__name__", type(allocator).__name__))
     if allocator not in NAMES:

@@ -32,10 +32,10 @@ class ConstantBids:
     def decide(self, state: RunState, terms: Terms) -> Decision:
         simulated, stale = self.survey(state, terms, self.dispatcher.market_view)
         market = _Market(self.dispatcher, state, terms, simulated, stale)
-        market.settle_doubts()
+        market.deepen()
         for _ in range(self.dispatcher.setup.scenario.sampling.refinements):
             if market.refine():
-                market.settle_doubts()
+                market.deepen()
         trade, estimates = market.trade, self.dispatcher.backend.close_market()
         stale, scales = market.stale, market.allowance.scales
         return Decision(state.step, terms, trade.amounts, trade, estimates, stale, scales=scales)
@@ -46,8 +46,8 @@ class ConstantBids:
         """Have the open sites sample. Gives those that simulated, and why any bid a stale curve."""
         setup = self.dispatcher.setup
         reach, count = terms.top.reach(), setup.scenario.sampling.amounts
-        rivals = np.maximum((terms.caps[state.needs > 0] > 0).sum(axis=0), 1)
-        fair = sum(tier.supply for tier in terms.top.walk()) / rivals
+        total = np.asarray(sum(tier.supply for tier in terms.top.walk()))
+        fair = terms.even_share(total, state.needs)
         calls = {}
         for site in setup.open_sites(state.step):
             used = list(terms.uses[site])
@@ -87,7 +87,7 @@ class _Market:
             used = list(self._terms.uses[site])
             award = self.trade.amounts[site, used]
             if site in self._early and site not in self.stale:
-                tried = self._estimates[site].samples.amounts  # as `settle_doubts` has left them
+                tried = self._estimates[site].samples.amounts  # as `deepen` has left them
                 fresh, _ = amounts.around(award, tried, whole[used])
                 if not len(fresh):
                     continue
@@ -95,16 +95,19 @@ class _Market:
         self._sample("refine", awards)
         return bool(awards)
 
-    def settle_doubts(self) -> None:
-        """Have the sites that stop early sample on, as `effort.wanted` has it."""
+    def deepen(self) -> None:
+        """Have the sites that stop early sample on, until little loss is at stake."""
+        if not self._early:
+            return
         groups = defaultdict(list)
-        for site in self._sites if self._early else ():
+        for site in self._sites:
             groups[self._terms.groups[self._terms.uses[site][0]]].append(site)
         for group, sites in groups.items():
             while more := self._wanted(group, sites):
                 self._sample("deepen", more)
 
     def _wanted(self, group: tuple[int, ...], sites: list[int]) -> dict[int, Ints]:
+        """The rollouts that each amount should have next, at those of the sites that need more."""
         early = [site for site in sites if site in self._early and site not in self.stale]
         if not early:
             return {}

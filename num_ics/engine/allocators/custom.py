@@ -18,6 +18,7 @@ from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
 from num_ics.results.recording import samples_table
 from num_ics.scenario.messages import at
+from sites.bidding.amounts import fits_a_grid
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,8 @@ class Situation:
         step: The step at which the period starts, counted from 0.
         supply: The coordinator's supply of each resource in each step, by name.
         sites: A row for each open site and its resource. The columns are `site`, `resource`, `need`
-            (the number infected or burning), and in units per step its `floor`, its `cap` and what
-            it `held` in the last period.
+            (such as the number infected or burning), and in units per step its `floor`, its `cap`
+            and what it `held` in the last period.
         samples: Call it to run the sites' look-ahead, which otherwise does not happen. It returns a
             table like a result's `samples`.
     """
@@ -66,6 +67,7 @@ class Custom:
     def decide(self, state: RunState, terms: Terms) -> Decision:
         @cache
         def samples() -> pd.DataFrame:
+            self._check_grids(state.step)
             ConstantBids(self.dispatcher).survey(state, terms, self.dispatcher.view)
             return samples_table(state.step, terms, self.dispatcher.backend.close_market())
 
@@ -80,6 +82,18 @@ class Custom:
         award = self.allocator(Situation(state.step, supply, sites, samples))
         with at(f'allocator "{self.name}" at step {state.step}'):
             return Decision(state.step, terms, _checked(terms, award))
+
+    def _check_grids(self, step: int) -> None:
+        """Refuse a grid of bundles that is too large. The market would search in its place."""
+        setup = self.dispatcher.setup
+        for site in setup.open_sites(step):
+            agent, resources = setup.agents[site], len(setup.uses[site])
+            if not agent.stated and not fits_a_grid(setup.scenario.sampling.amounts, resources):
+                raise InputError(
+                    f'allocator "{self.name}": `samples()` needs a grid of bundles, which is too '
+                    f'large for the {resources} resources of site "{agent.name}". Lower '
+                    "`sampling.amounts`, or decide without the samples."
+                )
 
 
 def _checked(terms: Terms, award: Mapping[str, Mapping[str, float]]) -> Floats:

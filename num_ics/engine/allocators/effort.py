@@ -18,7 +18,7 @@ class Contest(NamedTuple):
     awarded: int  # the one that stands for the award
     advantages: Floats  # to the whole market, as they seem now; −∞ for one that is no choice
     spreads: Floats  # of the advantages, as `doubt.spreads`
-    could_have_more: bool  # or else no escape could be answered
+    could_have_more: bool  # if not, finding a rare escape would change nothing
 
 
 class Allowance:

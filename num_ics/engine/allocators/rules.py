@@ -46,6 +46,8 @@ WEIGHTS: dict[str, Callable[[Setup, RunState], Floats | float]] = {
 
 @dataclass(frozen=True)
 class Rule:
+    """The allocator that shares by the `WEIGHTS` of this name."""
+
     name: str
     setup: Setup
 

@@ -10,11 +10,12 @@ from coordinator.bids import Round
 from coordinator.rounding import whole_below
 from coordinator.schedules.choice import Choice, choose
 from coordinator.schedules.master import Master
-from coordinator.schedules.messages import Capacity, Mixture, Schedules, period_prices
+from coordinator.schedules.messages import Mixture, period_prices
 from coordinator.schedules.pool import Pool
 from coordinator.schedules.restricted import Relaxed
 from coordinator.shares import shave_tiers
-from num_ics.engine.allocators.effort import Allowance, Contest, wanted
+from num_ics.engine.allocators.effort import Allowance, wanted
+from num_ics.engine.allocators.finalists import Finalists
 from num_ics.engine.allocators.schedule_supply import ScheduleSupply
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.logistics import Logistics
@@ -22,15 +23,13 @@ from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
 from num_ics.market.timetable import SitePlan, Timetable
-from sites.bidding.doubt import spreads
 from sites.bidding.schedules.search import Feedback, Proposal, Worth
-from sites.bidding.schedules.terms import ScheduleTerms, by_period
 
-_ROUNDS = {False: 6, True: 3}  # in which sites search, by whether any of them has chance in it
+_ROUNDS = 6  # in which sites search by simulation
+_ROUNDS_BY_CHANCE = 3  # likewise, if any of them has chance in it
 _MOST_ROUNDS = 20  # in which sites with an optimiser answer
-_NEAR = 10  # tolerances, as the dual function lies well above the best plan
-_FEW = 100  # whole units, up to which half of one matters
-_FINALISTS = 5  # of a site's awards now, whose best schedules get more rollouts in the end
+_NEAR = 10  # tolerances, within which optimisers stop: the dual function is slow to come closer
+_FEW_UNITS = 100  # up to which half of a whole unit matters, so that a site is indivisible
 _FLOOR = Mixture(np.zeros(1, np.int64), np.ones(1))  # a site's first offer
 
 
@@ -53,38 +52,6 @@ class ScheduleBids:
         self.dispatcher.backend.close_market()
         return decision
 
-    def site_terms(
-        self, state: RunState, terms: Terms, edges: Ints, supply: ScheduleSupply, capacity: Capacity
-    ) -> dict[int, ScheduleTerms]:
-        """Each open site's limits in the periods between these steps."""
-        setup, lengths = self.dispatcher.setup, np.diff(edges)
-        floors, (reach, total) = supply.floors(terms), capacity.reach(lengths)
-        fair = total / np.maximum((terms.caps[state.needs > 0] > 0).sum(axis=0), 1)
-        draws, returns = supply.draws, supply.returns() & self.scheduled
-        own = {}
-        for site in setup.open_sites(state.step):
-            used, last = list(terms.uses[site]), state.plans.get(site)
-            is_open = edges[:-1, None] < (setup.scenario.sites[site].end or np.inf)
-            most = np.concatenate([reach[site][:1] / draws[site], reach[site][1:]])
-            cap = np.minimum(most, terms.caps[site])[:, used] * is_open
-            floor, whole = floors[:, site, used], terms.whole[used]
-            stocked = setup.supplies.stocked[used]
-            own[site] = ScheduleTerms(
-                lengths=lengths,
-                floor=floor,
-                cap=np.maximum(np.where(whole, whole_below(cap), cap), floor),
-                fair=fair[used],
-                whole=whole,
-                held=None if state.held is None else state.held[site, used],
-                move_cost=setup.move_cost[used],
-                transit=setup.transit_of(state.transit, site),
-                scheduled=self.scheduled,
-                last=None if last is None else by_period(last, lengths, stocked),
-                draws=draws[site, used],
-                returns=returns[site, used],
-            )
-        return own
-
 
 class _Market:
     """One market, from the first offers to the award."""
@@ -97,9 +64,7 @@ class _Market:
         self._supply = ScheduleSupply(setup, allocator.logistics, state, self._edges)
         self._pool = Pool(self._supply.capacity(terms), terms.uses)
         self._master: Master
-        self._own = allocator.site_terms(
-            state, terms, self._edges, self._supply, self._pool.capacity
-        )
+        self._own = self._supply.site_terms(terms, self._pool.capacity, scheduled=self._scheduled)
         self._stale: dict[int, str] = {}
         tolerance = setup.scenario.sampling.tolerance
         self._allowance = Allowance(tolerance, state.scales, len(terms.resources))
@@ -109,7 +74,7 @@ class _Market:
         self._indivisible = {
             site
             for site, own in self._own.items()
-            if site not in self._by_chance and own.whole.all() and own.cap.max() <= _FEW
+            if site not in self._by_chance and own.whole.all() and own.cap.max() <= _FEW_UNITS
         }
 
     def hold(self) -> Decision:
@@ -141,7 +106,7 @@ class _Market:
     def _search(self, relaxed: Relaxed, plan: Floats) -> tuple[Relaxed, Floats]:
         """The rounds in which sites search by simulation, near the prices and near their plans."""
         trial = {s: own.floor if own.last is None else own.last for s, own in self._own.items()}
-        for rounds_left in range(_ROUNDS[bool(self._by_chance)], 0, -1):
+        for rounds_left in range(_ROUNDS_BY_CHANCE if self._by_chance else _ROUNDS, 0, -1):
             plan = choose(self._pool, relaxed, self._indivisible, plan, trial).plan
             trial = self._quote(relaxed, plan, rounds_left)
             relaxed = self._solve()
@@ -168,7 +133,8 @@ class _Market:
             return default
         starts = np.minimum(self._edges[:-1] - self._edges[0], by_step.shape[1] - 1)
         prices = by_step[:, [starts[0], *starts]]
-        in_store = self._terms.stocked & self._scheduled  # or else the award now is what is scarce
+        # The first period's price goes to slot 1 for a stock, and otherwise to the award now.
+        in_store = self._terms.stocked & self._scheduled
         prices[:, 0] *= ~in_store * self._lengths[0]
         prices[:, 1] *= in_store
         return np.asarray(prices)
@@ -197,7 +163,8 @@ class _Market:
         self, relaxed: Relaxed, plan: Floats, rounds_left: int = 0, *, final: bool = False
     ) -> dict[int, Floats]:
         """Quote the prices and take in the answers. Gives an award to stand for each mixture."""
-        pool, plans, calls, awards = self._pool, self._pool.mixtures(plan), {}, {}
+        pool, calls, awards = self._pool, {}, {}
+        plans = pool.mixtures(plan)
         for site, mixture in pool.mixtures(relaxed.plan).items():
             mean = mixture.of(pool.offered[site].awards)[0]
             award = np.where(self._own[site].whole, whole_below(mean), mean)
@@ -212,79 +179,38 @@ class _Market:
 
     def _sharpen(self, relaxed: Relaxed, choice: Choice) -> tuple[Relaxed, Choice, dict[int, Ints]]:
         """Choose again among a few schedules, which have had more rollouts. Gives their numbers."""
-        every, plans = self._pool, self._pool.mixtures(choice.plan)
-        surplus, numbers = every.surplus(relaxed.prices), {}
-        for site, offered in every.offered.items():
-            order = np.argsort(-surplus[every.places[site]], kind="stable")
-            firsts = np.unique(offered.awards[order, 0], axis=0, return_index=True)[1]
-            leaders = order[np.sort(firsts)[:_FINALISTS]]
-            numbers[site] = np.unique([0, *leaders, *plans[site].numbers])
-        early = set(self._early)
-        calls = {site: (each.tolist(),) for site, each in numbers.items() if site not in early}
-        utility = self._ask("sharpen", calls)
-
-        finalists, trial = {}, {}
-        for site, each in numbers.items():
-            offered = Schedules(*(part[each] for part in every.offered[site]))
-            finalists[site] = offered._replace(utility=utility.get(site, offered.utility))
-            plans[site] = plans[site]._replace(numbers=np.searchsorted(each, plans[site].numbers))
-            trial[site] = plans[site].of(offered.awards)[:1]
-
-        rollouts = {site: [np.zeros(0)] * len(numbers[site]) for site in self._early}
-        more = {site: np.zeros(len(numbers[site]), np.int64) for site in self._early}
+        finalists = Finalists(self._pool, relaxed.prices, choice.plan, self._early, self._ask)
         while True:
-            for site, means in self._further(numbers, rollouts, more).items():
-                finalists[site] = finalists[site]._replace(utility=means)
-            pool = self._pool = Pool(every.capacity, self._terms.uses)
-            pool.hear(finalists)
-            sharper = Master(pool).solve()
-            choice = choose(pool, sharper, self._indivisible, pool.plan_of(plans), trial)
-            if not (more := self._wanted(rollouts, sharper.prices, choice.plan)):
-                return sharper, choice, numbers
+            relaxed, choice = finalists.choose(self._indivisible)
+            self._pool = finalists.pool
+            if not (more := self._wanted(finalists, relaxed.prices, choice.plan)):
+                return relaxed, choice, finalists.numbers
+            finalists.deepen(more)
 
-    def _further(
-        self, numbers: dict[int, Ints], rollouts: dict[int, list[Floats]], more: dict[int, Ints]
-    ) -> dict[int, Floats]:
-        """Add to the finalists' `rollouts`. Gives their means, each paired with the longest row."""
-        done = {site: np.array([len(row) for row in rollouts[site]]) for site in more}
-        calls = {site: (numbers[site], done[site], more[site]) for site in more}
-        means = {}
-        for site, extra in self._ask("further", calls).items():
-            rows = rollouts[site] = list(map(np.append, rollouts[site], extra))
-            longest = max(rows, key=len)
-            means[site] = longest.mean() + np.array([(r - longest[: len(r)]).mean() for r in rows])
-        return means
-
-    def _wanted(
-        self, rollouts: dict[int, list[Floats]], prices: Floats, plan: Floats
-    ) -> dict[int, Ints]:
+    def _wanted(self, finalists: Finalists, prices: Floats, plan: Floats) -> dict[int, Ints]:
         """The rollouts that the finalists should have next, at the sites that stop early."""
-        pool, sampling, contests = self._pool, self._dispatcher.setup.scenario.sampling, {}
-        most = 2 * sampling.rollouts
-        for site in (site for site in rollouts if site not in self._stale):
-            offered, mixture = pool.offered[site], pool.mixture(plan, site)
-            main = int(mixture.numbers[mixture.weights.argmax()])
-            surplus, now = offered.surplus(pool.prices_at(site, prices)), offered.awards[main, :1]
-            # Only the first period is awarded, so the choice among later ones can wait.
-            advantages = np.where(offered.begin_with(now), -np.inf, surplus - surplus[main])
-            room = bool((now[0] < self._own[site].cap[0]).any())
-            counts = np.array([len(row) for row in rollouts[site]])
-            spread = spreads(rollouts[site], main, most)
-            contests[site] = Contest(counts, main, advantages, spread, room)
+        rollouts = self._dispatcher.setup.scenario.sampling.rollouts
+        most = 2 * rollouts
+        contests = {
+            site: finalists.contest(site, prices, plan, self._own[site].cap[0], most)
+            for site in self._early
+            if site not in self._stale
+        }
         if not contests:
             return {}
-        gain, every = pool.worth(plan), range(len(self._terms.resources))
-        allowed = self._allowance.of(every, gain, gain + float(pool.floors.sum()))
-        return wanted(contests, allowed, most, sampling.rollouts)
+        gain, resources = self._pool.worth(plan), range(len(self._terms.resources))
+        allowed = self._allowance.of(resources, gain, self._pool.utility(plan))
+        return wanted(contests, allowed, most, rollouts)
 
-    def _decision(self, relaxed: Relaxed, choice: Choice, numbers: dict[int, Ints]) -> Decision:
-        pool, terms = self._pool, self._terms
-        chosen = {s: pool.offered[s].leanest(m) for s, m in pool.mixtures(choice.plan).items()}
+    def _site_plans(
+        self, chosen: dict[int, Mixture], prices: Floats, numbers: dict[int, Ints]
+    ) -> dict[int, SitePlan]:
+        """With what each site says its plan is worth. It knows the pool's offers by `numbers`."""
+        pool, plans = self._pool, {}
         calls = {s: (m._replace(numbers=numbers[s][m.numbers]),) for s, m in chosen.items()}
-        worths, later_prices = self._ask("worth", calls), relaxed.prices.copy()
-        later_prices[:, :2] = 0
-
-        amounts, plans = np.zeros_like(terms.floors), {}
+        worths = self._ask("worth", calls)
+        later_prices = prices.copy()
+        later_prices[:, :2] = 0  # the slots of the award now and of the first period
         for site, mixture in chosen.items():
             offered, own = pool.offered[site], self._own[site]
             surplus = offered.surplus(pool.prices_at(site, later_prices))
@@ -294,14 +220,22 @@ class _Market:
             use, surplus = own.in_use(awards, needed), surplus - mixture.of(surplus)
             awards = np.concatenate([awards[:1], np.where(use > 0, awards, 0)[1:]])
             plans[site] = SitePlan(awards, use, offered, surplus, gain, marginal)
-            amounts[site, list(terms.uses[site])] = awards[0]
+        return plans
+
+    def _decision(self, relaxed: Relaxed, choice: Choice, numbers: dict[int, Ints]) -> Decision:
+        pool, terms = self._pool, self._terms
+        chosen = {s: pool.offered[s].leanest(m) for s, m in pool.mixtures(choice.plan).items()}
+        plans = self._site_plans(chosen, relaxed.prices, numbers)
+        amounts = np.zeros_like(terms.floors)
+        for site, own in plans.items():
+            amounts[site, list(terms.uses[site])] = own.awards[0]
 
         plan, tiers = pool.plan_of(chosen), [tier.name for tier in terms.top.walk()]
         timetable = Timetable(
             edges=self._edges,
             plans=plans,
             prices=dict(zip(tiers, period_prices(relaxed.prices, self._lengths), strict=True)),
-            utility=pool.worth(plan) + float(pool.floors.sum()),
+            utility=pool.utility(plan),
             gap=pool.gap(choice.bound, plan),
             tolerance=pool.tolerance(plan),
             history=self._history,

@@ -9,6 +9,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from coordinator.arrays import Floats
+from coordinator.rounding import whole_above
 from sites.bidding.amounts import levels
 from sites.bidding.schedules.terms import ScheduleTerms
 
@@ -60,7 +61,7 @@ def changes(
             yield plus((1, periods, sign * way))
     yield np.concatenate([open_ended[1:], open_ended[-1:]])
     yield np.concatenate([terms.floor[:1], open_ended[:-1]])
-    yield np.where(terms.whole, np.ceil(needed - 1e-9), needed)
+    yield np.where(terms.whole, whole_above(needed), needed)
     for one, other in combinations(np.diag(step), 2):
         yield from (plus((0, periods, sign * (one - other))) for sign in (1, -1))
     for number, (start, stop) in enumerate(blocks):
@@ -80,6 +81,7 @@ def changes(
 
 
 def _edges(periods: int) -> list[int]:
+    """Where the blocks of periods begin, and where the last ends."""
     edges = list(range(min(periods, _SINGLY) + 1))
     while edges[-1] < periods:
         edges.append(min(periods, edges[-1] + edges[-1] // 4))

@@ -17,11 +17,11 @@ from sites.bidding.schedules.race import Race
 from sites.bidding.schedules.terms import ScheduleTerms
 
 _OPENING = 0.35  # the share of the budget that is spent before any price is known
-_LEVELS = 8
+_LEVELS = 8  # amounts that the first, plain schedules hold
 _FILLED = 8  # of the schedules in a mixture, which are offered again with its award
 _FINEST = 1e-4  # step of a divisible resource, as a share of the most that the site could have
 
-Rollouts = Callable[[Floats, range], tuple[Floats, Floats, Floats]]
+ScheduleRollouts = Callable[[Floats, range], tuple[Floats, Floats, Floats]]
 """The losses (schedules, rollouts), and the means of `ScheduleTerms.needed` and of `unspent`."""
 
 
@@ -70,7 +70,7 @@ class ScheduleSearch:
     def __init__(
         self,
         terms: ScheduleTerms,
-        simulate: Rollouts,
+        simulate: ScheduleRollouts,
         rollouts: int,
         value: float,
         budget: int,
@@ -87,7 +87,11 @@ class ScheduleSearch:
         self._needed, self._losses = none, np.zeros((0, self._rollouts))
         self._has_optimiser = self._has_loss = False
         self._tried: frozenset[bytes] = frozenset()
-        self._step = np.maximum(terms.fair, terms.cap.max(axis=0) / 4) / 2
+        # The amount of each resource by which the search changes a schedule, and its bounds.
+        most = terms.cap.max(axis=0)
+        self._coarsest = np.maximum(terms.fair, most / 4)
+        self._finest = np.maximum(_FINEST * most, np.where(terms.whole, 1, 1e-300))
+        self._step = self._coarsest / 2
 
     def branch(self) -> "ScheduleSearch":
         """A copy that can go on without changing this one, in case it fails on the way."""
@@ -145,7 +149,8 @@ class ScheduleSearch:
 
     def answer(self, feedback: Feedback) -> Schedules:
         """Further offers, in the light of the prices."""
-        known, (prices, relaxed, award, plan, rounds_left, final) = len(self._needed), feedback
+        prices, relaxed, award, plan, rounds_left, final = feedback
+        known = len(self._needed)
         mean, floor = relaxed.of(self.offered.awards), self._terms.floor
         mixed = self.offered.awards[relaxed.numbers[np.argsort(-relaxed.weights)[:_FILLED]]]
         if self._searches or (self._budget and final):
@@ -162,7 +167,7 @@ class ScheduleSearch:
             self._try([below, *_starting(award, [below, self._terms.carried_over(mean)])])
         if self._searches and rounds_left and not final:
             self._descend(prices, plan, (self._budget - len(self._needed)) // rounds_left)
-        return Schedules(*(part[known:] for part in self.offered))
+        return self.offered.take(slice(known, None))
 
     def sharpen(self, numbers: list[int]) -> Floats:
         """The utility of these schedules once they have had four times as many rollouts.
@@ -192,11 +197,12 @@ class ScheduleSearch:
         return [-self._value * row - cost for row, cost in zip(losses, moving, strict=True)]
 
     def worth(self, plan: Mixture) -> Worth:
+        """What the plan saves, and what one more unit now would add to its main schedule."""
         resources, needed = len(self._step), plan.of(self._needed)
         if not self._has_loss and not self._terms.floor.any():
             return Worth((0.0, 0.0), [(0.0, 0.0)] * resources, needed)
-        main = plan.numbers[np.argmax(plan.weights)]
-        unit = np.where(self._terms.whole, 1, np.minimum(1, self._fine()))
+        main = plan.main
+        unit = np.where(self._terms.whole, 1, np.minimum(1, self._finest))
         others = np.repeat(self.offered.awards[main][None], resources + 1, axis=0)
         others[:-1, 0] += np.diag(unit)
         others[-1] = 0
@@ -214,15 +220,14 @@ class ScheduleSearch:
 
     def _descend(self, prices: Floats, plan: Mixture, budget: int) -> None:
         """Try changes to the best schedule at these prices, and to the one in the plan."""
-        stop, planned = len(self._needed) + budget, [int(plan.numbers[np.argmax(plan.weights)])]
-        coarsest = np.maximum(self._terms.fair, self._terms.cap.max(axis=0) / 4)
-        self._step = np.minimum(4 * self._step, coarsest)
+        stop = len(self._needed) + budget
+        self._step = np.minimum(4 * self._step, self._coarsest)
         self._contend(prices)
         while len(self._needed) < stop:
             surplus, known = self.offered.surplus(prices), len(self._needed)
             best = int(np.argmax(surplus))
             thrifty = self._thriftiest(prices)
-            near = zip_longest(*map(self._changes, dict.fromkeys([best, *planned, *thrifty])))
+            near = zip_longest(*map(self._changes, dict.fromkeys([best, plan.main, *thrifty])))
             self._try((each for each in chain(*near) if each is not None), stop - known)
             self._contend(prices)
             # Changes that each gain may gain more together.
@@ -237,10 +242,10 @@ class ScheduleSearch:
                 self._contend(prices)
             elif self._thriftiest(prices) != thrifty:
                 continue
-            elif (self._step <= self._fine()).all():
+            elif (self._step <= self._finest).all():
                 break
             else:
-                self._step = np.maximum(self._step / 3, self._fine())
+                self._step = np.maximum(self._step / 3, self._finest)
 
     def _thriftiest(self, prices: Floats) -> list[int]:
         """With several resources, the steady offer that gains most for what it pays, if any.
@@ -258,31 +263,24 @@ class ScheduleSearch:
         ratios = gains[numbers] / (paid[numbers] - paid[0])
         return [int(numbers[np.argmax(ratios >= (1 - _FINEST) * ratios.max())])]
 
-    def _fine(self) -> Floats:
-        least = np.where(self._terms.whole, 1, 1e-300)
-        return np.asarray(np.maximum(_FINEST * self._terms.cap.max(axis=0), least))
-
     def _changes(self, number: int) -> Iterator[Floats]:
-        step = np.maximum(self._step, self._fine())
+        step = np.maximum(self._step, self._finest)
         step = np.where(self._terms.whole, np.where(step < 3, 1, np.round(step)), step)
         return changes(self.offered.awards[number], self._needed[number], step, self._terms)
 
     def _try(self, candidates: Iterable[Floats], most: int | None = None) -> None:
         """Simulate and offer the first `most` that are new, once they keep the terms."""
+        # Many candidates come out the same under the terms, so far more than `most` are drawn.
         if listed := list(islice(candidates, None if most is None else 20 * most + 200)):
             named = {each.tobytes(): each for each in self._terms.allowed(np.array(listed))}
             if new := [each for name, each in named.items() if name not in self._tried][:most]:
                 self._add(np.array(new))
 
-    def _offers(
-        self, schedules: Floats, losses: Floats, needed: Floats, unspent: Floats
-    ) -> Schedules:
-        utility = -self._value * losses.mean(axis=1) - self._terms.moving(schedules, needed)
-        return Schedules(schedules, self._terms.use(schedules, needed, unspent), utility)
-
     def _add(self, schedules: Floats) -> None:
         losses, needed, unspent = self._simulate(schedules, range(self._rollouts))
-        self.offered = self.offered.joined(self._offers(schedules, losses, needed, unspent))
+        utility = -self._value * losses.mean(axis=1) - self._terms.moving(schedules, needed)
+        use = self._terms.use(schedules, needed, unspent)
+        self.offered = self.offered.joined(Schedules(schedules, use, utility))
         self._needed = np.concatenate([self._needed, needed])
         self._losses = np.concatenate([self._losses, losses])
         self._tried |= {each.tobytes() for each in schedules}

@@ -85,7 +85,7 @@ class ScheduleTerms:
             sent = schedules * steps
             sent[:, 1:] -= unspent[:, :-1]
             taken = np.where(self.returns, sent, taken)
-        taken[:, 0] *= stocked & self.scheduled  # or the award now is the only limit
+        taken[:, 0] *= stocked & self.scheduled  # of a rate, slot 0 limits the first period
         return np.concatenate([schedules[:, :1] * self.draws, taken], axis=1)
 
     def charged(self, prices: Floats) -> Floats:

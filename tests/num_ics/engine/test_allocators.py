@@ -48,3 +48,21 @@ def test_ones_own_sees_the_situation_and_may_ask_for_samples(awards, leaks):
 def test_ones_own_is_held_to_the_limits(leaks, award, message):
     with pytest.raises(num_ics.InputError, match=message):
         run(leaks(1, 8), allocator=lambda situation: award)
+
+
+def test_samples_on_a_grid_too_large_to_fit_are_refused():
+    class Workshop(num_ics.Simulation):
+        def start(self, key):
+            return {}
+
+        def step(self, state, award, key):
+            return num_ics.Step(state, 1 / (1 + award.min()), award)
+
+        def need(self, state):
+            return 1.0
+
+    resources = {name: {"supply": 9} for name in "abcdef"}
+    site = {"name": "shop", "uses": list(resources), "model": Workshop()}
+    scenario = num_ics.Scenario(steps=1, period=1, horizon=1, resources=resources, sites=[site])
+    with pytest.raises(num_ics.InputError, match='too large for the 6 resources of site "shop"'):
+        run(scenario, allocator=lambda situation: situation.samples())
