@@ -81,7 +81,8 @@ def amount_column(table: Table, taken: Sequence[int | None], resource: str) -> i
         raise InputError(
             f"{table.name} has only {table.headings(table.others())}. Add a column of amounts."
         )
-    found = next((some for some in (others, named, unlabelled, own) if len(some) == 1), None)
+    possible = [n for n in others if len(others) > 1 or not _LABEL.fullmatch(headings[n])]
+    found = next((some for some in (possible, named, unlabelled, own) if len(some) == 1), None)
     if found is None:
         has = f"numbers in the columns {table.headings(numbers)}" if numbers else "no amounts"
         example = table.headings((named or unlabelled or numbers or others)[:1])

@@ -58,8 +58,11 @@ def _is_short_list(sheet: Sheet, rows: list[Row], has_columns: bool) -> bool:
     `has_columns` is whether the user has named any column, as only a list needs.
     """
     size = len(rows) - 1
+    if size not in (2, 3):
+        return False
     labels = ["", *map(str, range(size))]
-    if size not in (2, 3) or not rows[0].cells == [row.cells[0] for row in rows] == labels:
+    top, side = rows[0].cells[: used(rows[0].cells)], [row.cells[0] for row in rows]
+    if not [*map(_label, top)] == [*map(_label, side)] == labels:
         return False
     ends = [plain_number(cell) for cell in _cells(rows[1:], [1, 2])]
     if has_columns or not _are_numbers(ends):

@@ -143,7 +143,7 @@ def _differs_from_rest(
     rest = [row for row in rows if row.cells != first]
     if rest and not any(map(is_number, first)) and is_units(rest[0], rest[1:]):
         return True
-    if first[:3] == ["", "0", "1"] and counts_up(first[1:]):  # the labels that pandas saves
+    if first[:3] == ["", "0", "1"] and counts_up(first[1 : used(first)]):  # as pandas saves them
         return len({row.cells[0] for row in rest if row.cells[0].isdecimal()}) == len(rest)
     in_use = [cell for position, cell in enumerate(first, 1) if position in wanted] or first
     if any(map(is_number, first)) or recurs(in_use, rest):

@@ -370,6 +370,10 @@ def test_two_edges_with_the_labels_of_pandas_are_no_matrix(save, edges, caplog):
     assert ("could be a list of two edges" in caplog.text) == isinstance(edges[0][0], int)
 
 
+def test_two_edges_with_a_separator_after_each_row_are_no_matrix(save):
+    assert read(save(",0,1,\n0,5,6,\n1,6,7,\n"))[1] == pairs(**{"56": 1, "67": 1})
+
+
 def test_three_weighted_edges_with_the_labels_of_pandas_are_no_matrix(save):
     path = save(pd.DataFrame([(5, 6, 1), (6, 7, 2), (7, 8, 4)]).to_csv())
     with pytest.raises(InputError, match="which two hold the ends"):

@@ -112,6 +112,7 @@ def test_a_forecast_may_end_with_its_site():
         ("date,n\n44200,1\n44201,1\n", "line 2.*spreadsheet's number for a date"),
         ("time,n\n44200.5,1\n44201.5,1\n", "line 2.*spreadsheet's number for a date"),
         ("step,beds,low demand,high demand\n0,1,2,3\n", "Name the column of amounts"),
+        ("fips,step\n6037,0\n6037,1\n", "Name the column of amounts"),
         ("step\n0\n1\n", "Add a column of amounts"),
         ("site,2021-01-04,2021-01-05\nnorth,1,2\n", "a column for each date"),
         ("step,n\n0,-1\n", "line 2.*negative"),
