@@ -8,6 +8,8 @@ import numba
 import pytest
 from numba.core import caching
 
+from sites import compiled
+
 KERNELS = """
 from sites.compiled import kernel
 
@@ -34,6 +36,14 @@ def load(tmp_path, monkeypatch):
         return runpy.run_path(str(file), run_name="__main__")["shift"]
 
     return load
+
+
+@pytest.fixture(params=[True, False], ids=["known internals", "another numba"])
+def known_internals(request, monkeypatch):
+    if request.param and not compiled._KNOWN_INTERNALS:
+        pytest.skip("this release of numba compiles in its own way")
+    monkeypatch.setattr(compiled, "_KNOWN_INTERNALS", request.param)
+    return request.param
 
 
 def failing(code):
@@ -69,7 +79,7 @@ def test_a_failed_save_does_not_bring_back_older_code(load, monkeypatch):
     assert load()(3) == 31
 
 
-def test_a_sound_disk_keeps_the_code(load, caplog):
+def test_a_sound_disk_keeps_the_code(load, caplog, known_internals):
     assert load(2)(3) == 7
     again = load()
     assert again(3) == 7
@@ -130,10 +140,12 @@ def filled(n, place):
 """
 
 
-def test_kernels_call_each_other_as_python_functions_do(load, tmp_path):
+def test_kernels_call_each_other_as_python_functions_do(load, tmp_path, known_internals):
     (tmp_path / "calls.py").write_text(CALLS)
     kernels = runpy.run_path(str(tmp_path / "calls.py"), run_name="__main__")
     assert kernels["filled"](3, 2).tolist() == [1, 24, 0.5]
+    # Only numba's own way compiles a callee as a function that Python could call.
+    assert bool(kernels["put"].signatures) != known_internals
     assert kernels["factorial"](5) == 120
     with pytest.raises(IndexError, match="no such place"):
         kernels["filled"](3, 3)
