@@ -9,6 +9,9 @@ import numpy as np
 
 from coordinator.errors import InputError
 
+Moment = date | datetime
+"""A day, or a day and a time."""
+
 NO_CALENDAR = (
     "the scenario has no calendar. Add `start_date` and `step_length` at its top, as in "
     'start_date = 2021-01-04 and step_length = "1 day"'
@@ -67,30 +70,25 @@ class Calendar:
         exact = "seconds" if self.start.second or self.step_length.seconds % 60 else "minutes"
         return begins.replace(tzinfo=None).isoformat(" ", exact)
 
-    def position(self, when: "Moment") -> float:
+    def position(self, when: Moment) -> float:
         """The steps from the start until `when`, with their fraction. A day begins at midnight."""
         if not isinstance(when, datetime):
             when = datetime.combine(when, time(), self.start.tzinfo)
         if (when.tzinfo is None) != (self.start.tzinfo is None):
-            has = "has a time zone and `start_date` has none"
-            has = has if when.tzinfo else "has no time zone and `start_date` has one"
+            own, others = ("a", "none") if when.tzinfo else ("no", "one")
             raise InputError(
-                f"{when.isoformat()} {has}. Give both a zone, as in 2021-01-04T00:00:00+01:00, "
-                "or neither."
+                f"{when.isoformat()} has {own} time zone and `start_date` has {others}. Give both "
+                "a zone, as in 2021-01-04T00:00:00+01:00, or neither."
             )
         return (when - self.start) / self.step_length
 
-    def step(self, when: "Moment") -> int:
+    def step(self, when: Moment) -> int:
         """The first step that begins at or after `when`."""
         return max(0, int(np.ceil(self.position(when))))
 
-    def begins_after(self, when: "Moment") -> bool:
+    def begins_after(self, when: Moment) -> bool:
         """Whether `when` is before the start. The day of the start is not."""
         return self.position(when) < 0 and when != self.start.date()
-
-
-Moment = date | datetime
-"""A day, or a day and a time."""
 
 
 def plain_moment(given: Any) -> Moment | None:
@@ -104,20 +102,20 @@ def plain_moment(given: Any) -> Moment | None:
     if not isinstance(given, datetime):
         return given
     offset = given.utcoffset()
-    return datetime.combine(
-        given.date(), given.time(), None if offset is None else timezone(offset)
-    )
+    zone = None if offset is None else timezone(offset)
+    return datetime.combine(given.date(), given.time(), zone)
 
 
 def iso(when: Moment) -> str:
-    """ISO text, without a time that says nothing."""
+    """ISO text, without the time if that is midnight in no zone."""
     return when.isoformat().removesuffix("T00:00:00")
 
 
 def duration(given: Any) -> timedelta:
     """A length of time, from text such as "2 weeks" or "1 h 30 min", or from a timedelta."""
     if isinstance(given, np.timedelta64):
-        given = str(given)
+        is_finer_than_seconds = np.datetime_data(given.dtype)[0] in ("ms", "us", "ns")
+        given = given.astype("timedelta64[us]").item() if is_finer_than_seconds else str(given)
     if isinstance(given, timedelta):
         return timedelta(seconds=given.total_seconds())
     text = given.strip().lower() if isinstance(given, str) else ""

@@ -19,7 +19,8 @@ def _form(given: Any) -> str | None:
         return "named"
     if isinstance(given, Mapping):
         return "keyed"
-    return "listed" if isinstance(given, list | tuple | range | np.ndarray) else None
+    is_array = isinstance(given, np.ndarray) and given.ndim > 0
+    return "listed" if is_array or isinstance(given, list | tuple | range) else None
 
 
 def _plain(amount: Any) -> Any:

@@ -1,6 +1,7 @@
 """The keys that describe a region's people, and the arrays that they come to."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any, NamedTuple, TypeVar
@@ -31,6 +32,9 @@ _PERCENT = re.compile(r"\s*(\d+\.?\d*|\.\d+)(e-?\d+)?\s*%\s*")
 def _plain(given: Any) -> Any:
     """NumPy's and pandas' values as Python's own, which strict fields ask for."""
     if isinstance(given, Mapping) or (getattr(given, "ndim", 0) == 1 and hasattr(given, "items")):
+        for group, count in Counter(str(group) for group, _ in given.items()).items():
+            if count > 1:
+                raise ValueError(f'the group "{group}" is there {count} times. Give it one value')
         return {str(group): _plain(value) for group, value in given.items()}
     if isinstance(given, np.ndarray | np.generic):
         return given.tolist()
@@ -151,7 +155,7 @@ def read_people(keys: PeopleKeys, context: SiteContext) -> People:
         )
     contacts = _contacts(keys.contacts, place)
     susceptibility = _rates(keys.susceptibility, place, "susceptibility")
-    fatality = _rates(keys.fatality or 0.0, place, "fatality")
+    fatality = _rates(0.0 if keys.fatality is None else keys.fatality, place, "fatality")
     for group in np.flatnonzero(fatality > 1 + 1e-12):
         raise InputError(
             f'key `model.fatality`: it comes to {fatality[group]:.6g} for "{groups[group]}", which '

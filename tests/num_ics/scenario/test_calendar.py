@@ -55,6 +55,8 @@ def file(tmp_path):
         (timedelta(hours=2), 120),
         (pd.Timedelta("1D"), 1440),
         (np.timedelta64(3, "h"), 180),
+        (pd.Timedelta("3h").as_unit("ns").to_numpy(), 180),
+        (pd.Timedelta("3h").as_unit("us").to_numpy(), 180),
     ],
 )
 def test_the_length_of_a_step(given, minutes):

@@ -109,6 +109,7 @@ def test_a_forecast_may_end_with_its_site():
     [
         (5, "Give a list"),
         ([1, -2], r"model.demand\[1\]"),
+        (np.array(3.0), "Give a list with an amount for each step"),
         ("date,n\n44200,1\n44201,1\n", "line 2.*spreadsheet's number for a date"),
         ("time,n\n44200.5,1\n44201.5,1\n", "line 2.*spreadsheet's number for a date"),
         ("step,beds,low demand,high demand\n0,1,2,3\n", "Name the column of amounts"),

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import num_ics
@@ -14,6 +15,9 @@ from sites.hazards.seir.model import INFECTED, VACCINATED
         ({"contacts": None}, "`model.contacts`: it is missing"),
         ({"contacts": np.zeros((4, 4))}, "no infection can keep spreading"),
         ({"fatality": None}, "`fatality` is missing"),
+        ({"fatality": {}}, '`model.fatality`: there is nothing for "0-19"'),
+        ({"population": pd.Series([5, 6], ["70+", "70+"])}, '"70\\+" is there 2 times'),
+        ({"infected": pd.Series([5, 6], ["70+", "70+"])}, '"70\\+" is there 2 times'),
         ({"infected": "60%", "immune": "50%"}, 'in the group "0-19", which has 220,000'),
         ({"infected": "150%"}, '"150%" is not a share'),
         ({"daily_limit": "120%"}, '"120%" is not a share'),
