@@ -24,12 +24,14 @@ from sites.mixing import Among, Exchange, MixingSimulation, Outside
 from sites.simulation import Picture, Quote, Simulation, State, copied
 from sites.warnings import warn
 
-_SCHEDULES = {True: 60, False: 1_500}  # for one resource, by whether each takes many rollouts
-_EXCHANGE_ROLLOUTS = 32
+# The schedules that a site of one resource may simulate in a market. With chance in the model,
+# each takes many rollouts.
+_STOCHASTIC_SCHEDULES, _DETERMINISTIC_SCHEDULES = 60, 1_500
+_EXCHANGE_ROLLOUTS = 32  # the most that estimate what a site passes to the others
 
 
 class Moment(NamedTuple):
-    """Where in which disaster: all that a random key depends on, besides the site."""
+    """A step of a run: all that a random key depends on, besides the site."""
 
     seed: int
     run: int
@@ -61,9 +63,10 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class SiteAgent:
-    """Holds no state, so that any call can be repeated, on any machine, with the same result.
+    """A simulation with its weight and its rate, which put it in the market's units.
 
-    The simulation gets copies of states, so one that works in place cannot alter the ground.
+    It holds no state, so that any call can be repeated, on any machine, with the same result. The
+    simulation gets copies of states, so one that works in place cannot alter the ground.
     """
 
     name: str
@@ -76,7 +79,7 @@ class SiteAgent:
 
     @property
     def value(self) -> float:
-        """Of one unit of its loss, in its bids."""
+        """What one unit of its loss counts for in its bids."""
         return self.weight * self.priority
 
     @property
@@ -122,19 +125,18 @@ class SiteAgent:
         return self._sampler(view, each).survey(amounts)
 
     def refine(self, view: View, earlier: Sampled, award: Floats, each: EachBlock = map) -> Sampled:
+        """Add samples around the award, and fit again."""
         return self._sampler(view, each).refine(earlier, award, self.whole)
 
     def deepen(self, view: View, earlier: Sampled, wanted: Ints, each: EachBlock = map) -> Sampled:
+        """Give each amount at least the `wanted` number of rollouts, and fit again."""
         return self._sampler(view, each).deepen(earlier, wanted)
 
     def search(self, view: View, terms: ScheduleTerms, each: EachBlock = map) -> ScheduleSearch:
         """The search for schedules in one market, with its first offers made."""
         ahead, simulation = self._look_ahead(view, each), self.simulation
-        budget = (
-            self.schedules
-            or simulation.schedule_budget
-            or _SCHEDULES[simulation.stochastic] * (1 + len(self.rate)) // 2
-        )
+        usual = _STOCHASTIC_SCHEDULES if simulation.stochastic else _DETERMINISTIC_SCHEDULES
+        budget = self.schedules or simulation.schedule_budget or usual * (1 + len(self.rate)) // 2
         search = ScheduleSearch(
             terms,
             ahead.of_schedules(terms),
@@ -172,17 +174,17 @@ class SiteAgent:
         """What it passes to other sites if it gets this much, and the harm in its bids."""
         assert view.outside is not None
         ahead, outside = self._look_ahead(view, map), self._own_units(view.outside)
-        working, found = expected[: view.outlook.left] * self.rate, np.zeros((2, *outside[1].shape))
+        state, working = copied(view.state), expected[: view.outlook.left] * self.rate
         keys = ahead.keys(range(min(ahead.rollouts, _EXCHANGE_ROLLOUTS)))
-        parts = self._mixing.exchange(
-            copied(view.state), working, keys, view.outlook.discount, outside
-        )
+        parts = self._mixing.exchange(state, working, keys, view.outlook.discount, outside)
+        found = np.zeros((2, *outside.infectious.shape))  # zero once the site has closed
         if np.shape(parts) != found[:, : len(working)].shape or not np.isfinite(parts).all():
             raise ContractError("`exchange` gave no finite arrays of shape (steps, groups)")
         found[:, : len(working)] = parts
         return Exchange(found[0], found[1] * self.weight * self.priority)
 
     def orders(self, state: State, moment: Moment, award: Floats) -> dict[str, Any]:
+        """What its solver would do with this award in this step, in JSON values."""
         key = fold(self._key(moment, "ground"), moment.step)
         orders: dict[str, Any] = {"nodes": 0, "edges": 0, "actions": []}
         orders |= self.simulation.orders(copied(state), award * self.rate, key)
@@ -209,9 +211,8 @@ class SiteAgent:
         """The same, with what becomes of it if this much works in each step ahead."""
         ahead, working = self._look_ahead(view, map), expected[: view.outlook.left] * self.rate
         fire = self._mapped.fire_map(copied(view.state), working, ahead.keys(range(ahead.rollouts)))
-        return replace(
-            fire, span=fire.span or (fire.now, fire.now + len(working) * fire.step_hours)
-        )
+        until = fire.now + len(working) * fire.step_hours
+        return replace(fire, span=fire.span or (fire.now, until))
 
     def act(
         self, state: State, moment: Moment, working: Floats, outside: Outside | None = None
@@ -248,16 +249,12 @@ class SiteAgent:
         return outside._replace(charge=outside.charge / self.value)
 
     def _seen(self, outside: Outside | None) -> Simulation:
-        """The simulation, among these other sites."""
+        """The simulation, with the infection that it meets from other sites if it mixes."""
         return self.simulation if outside is None else Among(self._mixing, self._own_units(outside))
 
     def _corners(self, view: View) -> Floats:
-        corners = (
-            np.asarray(
-                self.simulation.utility_corners(view.state, view.outlook.horizon), float
-            ).ravel()
-            / self.rate
-        )
+        own = self.simulation.utility_corners(view.state, view.outlook.horizon)
+        corners = np.asarray(own, float).ravel() / self.rate
         return np.append(np.floor(corners), np.ceil(corners)) if self.whole[0] else corners
 
     def _key(self, moment: Moment, purpose: str) -> int:
@@ -275,7 +272,7 @@ class SiteAgent:
     def _optimised(
         self, view: View, terms: ScheduleTerms, prices: Floats, start: Floats
     ) -> Floats | None:
-        """The simulation's own answer to the slots' prices, if it has an optimiser."""
+        """The simulation's own answer to these prices, if it has an optimiser."""
         simulation = self._seen(view.outside)
         if type(simulation).answer_prices is Simulation.answer_prices:
             return None

@@ -19,6 +19,8 @@ _POWER = 0.84  # further standard errors, at which a difference shows in four st
 
 
 class Estimate(NamedTuple):
+    """A mean over runs, and its interval."""
+
     mean: float
     low: float  # of the 95% interval; NaN where the runs cannot tell
     high: float
@@ -39,7 +41,7 @@ class Estimate(NamedTuple):
         return float(np.maximum(self.mean - self.low, self.high - self.mean))
 
     def within(self, least: float, most: float) -> "Estimate":
-        """A bound that is NaN cuts nothing, and none cuts off the mean."""
+        """The interval cut to these bounds, but never past the mean. A NaN bound cuts nothing."""
         low = min(least, self.mean) if least > self.low else self.low
         high = max(most, self.mean) if most < self.high else self.high
         return Estimate(self.mean, float(low), float(high))
@@ -51,9 +53,11 @@ class Estimate(NamedTuple):
         return Estimate(*(value + amount for value in self))
 
     def columns(self, stem: str, suffix: str = "") -> dict[str, float]:
+        """The three figures under their names in a table."""
         return {stem + suffix: self.mean, f"{stem}_low": self.low, f"{stem}_high": self.high}
 
     def verdict(self, above: str, below: str) -> str:
+        """The words for an interval that lies above zero, below it, or around it."""
         return above if self.low > 0 else below if self.high < 0 else "within noise"
 
 
@@ -76,7 +80,7 @@ class _Shape(NamedTuple):
         return self.deviation / sqrt(n)
 
     def errors(self, n: float, side: float) -> float:
-        """How many of them the interval reaches upwards or, for a negative `side`, downwards."""
+        """The standard errors that the interval reaches upwards, or down if `side` is negative."""
         student = float(scipy.special.stdtrit(n - 1, 0.975))
         if n < _FEWEST or self.skew * side <= 0:
             return student
@@ -116,10 +120,12 @@ class Intervals:
 
     @classmethod
     def among(cls, losses: Iterable[Floats], exact: bool = False) -> "Intervals":
+        """The intervals for comparing these cases, each of which has a loss for each run."""
         seen = np.concatenate(list(losses))
         return cls(float(seen.min()), float(seen.max()), exact)
 
     def mean(self, losses: Floats) -> Estimate:
+        """The mean of one case's losses."""
         if self._are_alike(losses):
             return self._unvarying(losses, self.most - self.least).within(self.least, self.most)
         if len(losses) < _FEWEST:
@@ -135,8 +141,9 @@ class Intervals:
         return paired.plus(plus)
 
     def ratio(self, first: Floats, second: Floats) -> Estimate:
-        """Of the means: every r at which `first − r × second` may be zero, as in Fieller's method.
+        """The ratio of the means, by Fieller's method.
 
+        Its interval holds every r at which the mean of `first − r × second` may be zero.
         It has no high end if the mean of `second` may be zero, and no ends if a loss is negative.
         """
         divisor = float(second.mean())

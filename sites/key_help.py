@@ -27,7 +27,7 @@ def add_keys_to_docstring(settings: type[BaseModel]) -> None:
 
 
 def meaning_and_default(field: FieldInfo) -> tuple[str, str]:
-    """Of a key. A docstring that ends with "Default: …" gives the default in its own words."""
+    """A key's two texts. A docstring that ends with "Default: …" words the default itself."""
     meaning, _, default = (field.description or "").partition("Default:")
     default = " ".join(default.split()).removesuffix(".")
     if isinstance(field.default, str | int | float | tuple) and field.default != ():
@@ -43,7 +43,10 @@ def _inner_keys(annotation: Any) -> list[str]:
 
 @cache
 def _docstrings(module: str) -> dict[tuple[str, str], str]:
-    """By class and attribute. Pydantic's `use_attribute_docstrings` would slow every start."""
+    """The docstrings of a module's attributes, by class and attribute.
+
+    Pydantic's `use_attribute_docstrings` finds them too, but would slow every start.
+    """
     try:
         tree = ast.parse(inspect.getsource(sys.modules[module]))
     except (KeyError, OSError, SyntaxError, TypeError):  # no source, as at the prompt

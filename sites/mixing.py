@@ -13,7 +13,9 @@ from sites.rollouts import play
 from sites.simulation import Forecast, Quote, Simulation, State, Step, copied
 
 _STRETCHES = 8  # of the horizon, in each of which the harm is taken to be the same
-_RAISED = {False: 0.01, True: 0.5}  # by whether the difference must stand out from chance
+# The share by which infection outside is raised to find the harm. With chance in the model, the
+# difference must stand out from the noise.
+_DETERMINISTIC_RISE, _STOCHASTIC_RISE = 0.01, 0.5
 
 
 class Outside(NamedTuple):
@@ -180,7 +182,8 @@ class MixingSimulation(Simulation):
         state = self.prepare_among(copied(state), working, outside)
         infectious, loss = _StepByStep(self, outside, discount).follow(state, working, keys)
         harm, people = np.zeros_like(infectious), max(sum(self.group_sizes().values()), 1e3)
-        raised = _RAISED[self.stochastic] * np.maximum(outside.infectious, 1e-3 / people)
+        rise = _STOCHASTIC_RISE if self.stochastic else _DETERMINISTIC_RISE
+        raised = rise * np.maximum(outside.infectious, 1e-3 / people)
         stretches = np.array_split(np.arange(len(working)), min(len(working), _STRETCHES))
         for stretch, group in product(stretches if outside.home < 1 else (), range(harm.shape[1])):
             more = outside.infectious.copy()

@@ -1,7 +1,7 @@
 """What the settings of all models and solvers have in common."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import timedelta
@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 from coordinator.errors import InputError, suggest
 from sites.calendar import Calendar
+from sites.context import set_within
 from sites.key_help import add_keys_to_docstring
 
 Progress = Callable[[str, int, int], None]
@@ -22,24 +23,31 @@ _folder: ContextVar[Path] = ContextVar("folder")
 _located: ContextVar[dict[Path, Path]] = ContextVar("located")
 
 
-@contextmanager
-def relative_to(folder: Path) -> Iterator[None]:
+def relative_to(folder: Path) -> AbstractContextManager[None]:
     """Take the paths in settings that are validated inside this block from `folder`."""
-    token = _folder.set(folder)
-    try:
-        yield
-    finally:
-        _folder.reset(token)
+    return set_within(_folder, folder)
 
 
 @contextmanager
 def noting_files() -> Iterator[dict[Path, Path]]:
     """The absolute path of each file, as settings that are validated inside this block name it."""
-    token = _located.set(found := dict[Path, Path]())
-    try:
+    found: dict[Path, Path] = {}
+    with set_within(_located, found):
         yield found
-    finally:
-        _located.reset(token)
+
+
+@contextmanager
+def at_model_key(key: str) -> Iterator[None]:
+    """Name this key of the site's `model` in front of any complaint about the input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"key `model.{key}`: {error}") from None
+
+
+def native(value: Any) -> Any:
+    """A NumPy scalar as Python's own, since strict fields refuse NumPy's. Other values stay."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _locate(path: Path) -> Path:
@@ -82,8 +90,7 @@ class Settings(BaseModel):
         for key in given:
             if key not in cls.model_fields:
                 raise ValueError(f"`{key}` is not a key here. {suggest(key, cls.model_fields)}")
-        # Scripts often hold NumPy's numbers, which strict fields would refuse.
-        return {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
+        return {key: native(value) for key, value in given.items()}
 
 
 class SolverSettings(Settings):

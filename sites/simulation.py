@@ -18,6 +18,7 @@ State = dict[str, Array]
 
 
 def copied(state: State) -> State:
+    """A state that shares no array with this one."""
     return {name: np.array(array) for name, array in state.items()}
 
 

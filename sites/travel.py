@@ -23,6 +23,7 @@ class Transit:
     promised: Floats | None = None  # (steps ahead, columns), the least that must be awarded
 
     def columns(self, kept: Ints) -> "Transit":
+        """The same, for these columns only."""
         ready, promised = (None if a is None else a[:, kept] for a in (self.ready, self.promised))
         return Transit(self.lead[kept], self.stay[kept], self.stocked[kept], ready, promised)
 

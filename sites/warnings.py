@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+
+from sites.context import set_within
 
 logger = logging.getLogger("num_ics")
 
@@ -27,22 +29,13 @@ def warn_for_all(message: str) -> None:
         warn(message)
 
 
-@contextmanager
-def noting(warnings: list[str], place: str = "") -> Iterator[None]:
+def noting(warnings: list[str], place: str = "") -> AbstractContextManager[None]:
     """Add each new warning of the block to `warnings`, with `place` in front of it."""
-    token = _listener.set((warnings, place))
-    try:
-        yield
-    finally:
-        _listener.reset(token)
+    return set_within(_listener, (warnings, place))
 
 
 @contextmanager
 def holding_back(warnings: list[str]) -> Iterator[None]:
     """Add the block's warnings to `warnings` and log none, for a caller who will repeat them."""
-    token = _is_held_back.set(True)
-    try:
-        with noting(warnings):
-            yield
-    finally:
-        _is_held_back.reset(token)
+    with set_within(_is_held_back, True), noting(warnings):
+        yield

@@ -1,7 +1,6 @@
 """Your own Mesa model as a site."""
 
 import inspect
-import math
 import weakref
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -12,9 +11,20 @@ from numpy.typing import ArrayLike
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
 from sites.adapters.mesa_memory import noting_cell_classes, release
-from sites.adapters.replayed import LOSS, PENDING, ReplayedSite
+from sites.adapters.replayed import (
+    LOSS,
+    PENDING,
+    ReplayedSite,
+    fingerprint,
+    finite,
+    first_state,
+    past_steps,
+    repeats,
+    step_taken,
+)
+from sites.generators import restart
 from sites.keys import fold
-from sites.simulation import Forecast, State, Step, whole_units
+from sites.simulation import Forecast, State, Step
 
 Model = TypeVar("Model")
 
@@ -77,14 +87,17 @@ class MesaSite(ReplayedSite, Generic[Model]):
         return {**vars(self), "_latest": {}}
 
     def start(self, key: int) -> State:
-        return self._record(_Live(self.model, key), np.array([key], np.int64), np.zeros(0))
+        live = _Live(self.model, key)
+        state = first_state(key, self._figures(live))
+        self._latest = {fingerprint(state): live}
+        return state
 
     def step(self, state: State, award: Floats, key: int) -> Step:
-        keys, awards = state["keys"], state["awards"]
-        live = self._latest.pop(keys.tobytes() + awards.tobytes(), None) or self._replay(state)
+        live = self._latest.pop(fingerprint(state), None) or self._replay(state)
         spent = self._advance(live, award, key)
-        after = self._record(live, np.append(keys, key), np.append(awards, award))
-        return Step(after, float(after["figures"][LOSS] - state["figures"][LOSS]), spent)
+        step = step_taken(state, award, key, self._figures(live), spent)
+        self._latest = {fingerprint(step.state): live}
+        return step
 
     def forecast_schedules(
         self, state: State, schedules: Floats, keys: Ints, discount: float
@@ -97,32 +110,24 @@ class MesaSite(ReplayedSite, Generic[Model]):
             live, before = self._replay(state), state["figures"][LOSS]
             for t, award in enumerate(schedules[row]):
                 spent[row, column, t] = self._advance(live, award, fold(int(keys[column]), t))
-                now = _finite(self._loss(live.model), "loss")
+                now = finite(self._loss(live.model), "loss", "MesaSite")
                 losses[row, column] += discount**t * (now - before)
                 before = now
             pending[row, column] = discount**steps * self._figures(live)[PENDING]
         return Forecast(losses, pending, spent)
 
-    def _figures(self, live: "_Live") -> list[float]:
+    def _figures(self, live: "_Live") -> Floats:
         model = live.model
-        return [
-            _finite(self._loss(model), "loss"),
-            _finite(self._need(model), "need"),
-            _finite(self._pending(model), "pending") if self._pending else 0.0,
-            len(model.agents),
-        ]
-
-    def _record(self, live: "_Live", keys: Ints, awards: Floats) -> State:
-        self._latest = {keys.tobytes() + awards.tobytes(): live}
-        return {"keys": keys, "awards": awards, "figures": np.array(self._figures(live), float)}
+        loss = finite(self._loss(model), "loss", "MesaSite")
+        need = finite(self._need(model), "need", "MesaSite")
+        pending = finite(self._pending(model), "pending", "MesaSite") if self._pending else 0.0
+        return np.array([loss, need, pending, len(model.agents)])
 
     def _replay(self, state: State) -> "_Live":
-        seed, *keys = state["keys"].tolist()
-        live = _Live(self.model, seed)
-        if keys:
-            for key, award in zip(keys, state["awards"].reshape(len(keys), -1), strict=True):
-                self._advance(live, award, key)
-        if not np.allclose(self._figures(live), state["figures"], rtol=1e-9, atol=0):
+        live = _Live(self.model, int(state["keys"][0]))
+        for award, key in past_steps(state):
+            self._advance(live, award, key)
+        if not repeats(state, self._figures(live)):
             raise InputError(
                 f"{type(live.model).__name__} gave other results when run again from the same "
                 "seeds. Pass `rng` or `seed` on to mesa.Model, draw only from the model's `random` "
@@ -133,13 +138,12 @@ class MesaSite(ReplayedSite, Generic[Model]):
     def _advance(self, live: "_Live", award: Floats, key: int) -> Floats:
         if not live.model.running:
             return np.zeros(len(award))
-        amounts = whole_units(award) if self.whole else award
         live.reseed(fold(key, _ACT))
-        used = self._act(live.model, *amounts.tolist())
+        spent = self._spend(live.model, award)
         live.reseed(fold(key, _HAZARD))
         with noting_cell_classes(live.cell_classes):
             live.model.step()
-        return np.array(amounts if used is None else used, float, ndmin=1)
+        return spent
 
 
 class _Live:
@@ -154,8 +158,7 @@ class _Live:
     def reseed(self, key: int) -> None:
         # In place, because agent sets and spaces hold on to the generators.
         self.model.random.seed(key)
-        bits = self.model.rng.bit_generator
-        bits.state = type(bits)(key).state
+        restart(self.model.rng, key)
 
 
 def _seeded(make: Callable[..., Any], seed: int) -> Any:
@@ -174,9 +177,3 @@ def _seeded(make: Callable[..., Any], seed: int) -> Any:
         f"MesaSite cannot seed {getattr(make, '__name__', 'its model')}. Give it an argument "
         "`rng` or `seed`, and pass only that one on to mesa.Model."
     )
-
-
-def _finite(value: float, name: str) -> float:
-    if not math.isfinite(value):
-        raise InputError(f"the `{name}` of a MesaSite returned {value}. Return a finite number.")
-    return value

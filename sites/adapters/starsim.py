@@ -1,6 +1,5 @@
 """Your own Starsim simulation as a site. Starsim is an optional extra, imported on first use."""
 
-import math
 import re
 import threading
 from collections.abc import Callable
@@ -11,11 +10,19 @@ from numpy.typing import ArrayLike
 
 from coordinator.arrays import Floats, Ints
 from coordinator.errors import InputError
-from sites.adapters.replayed import LOSS, ReplayedSite
+from sites.adapters.replayed import (
+    ReplayedSite,
+    fingerprint,
+    finite,
+    first_state,
+    past_steps,
+    repeats,
+    step_taken,
+)
 from sites.adapters.starsim_chance import foreseen, global_generators, redraw_courses, reseed
 from sites.keys import fold
 from sites.rollouts import play
-from sites.simulation import Forecast, State, Step, whole_units
+from sites.simulation import Forecast, State, Step
 from sites.warnings import warn
 
 _REDRAW, _ACT, _HAZARD = range(3)  # the purposes of a step's draws
@@ -76,9 +83,8 @@ class StarsimSite(ReplayedSite):
         self._act, self._redraw, self.whole = act, redraw or redraw_courses, whole
         self._measures = {"loss": loss, "need": need, "pending": pending or _nothing}
         self._source = {"sim": sim if callable(sim) else _fresh(sim)}
-        # By the past that led to them: a simulation at its start, and where the last step left it.
-        self._first: dict[bytes, Any] = {}
-        self._latest: dict[bytes, Any] = {}
+        self._first: dict[int, Any] = {}  # a simulation at its start, by its key
+        self._latest: dict[bytes, Any] = {}  # as the last step left it, by its state's fingerprint
 
         with _LOCK:
             trial = self._initialised(0)
@@ -95,10 +101,8 @@ class StarsimSite(ReplayedSite):
         return vars(self) | {"_first": {}, "_latest": {}}
 
     def start(self, key: int) -> State:
-        keys = np.array([key], np.int64)
         with _LOCK:
-            figures = self._figures(self._at_start(keys))
-        return {"keys": keys, "awards": np.zeros(0), "figures": figures}
+            return first_state(key, self._figures(self._at_start(key)))
 
     def step(self, state: State, award: Floats, key: int) -> Step:
         with _LOCK:
@@ -109,13 +113,9 @@ class StarsimSite(ReplayedSite):
                     "Lengthen its `dur`, or give the site an `end`."
                 )
             spent = self._on_the_ground(sim, award, key)
-            after = {
-                "keys": np.append(state["keys"], key),
-                "awards": np.append(state["awards"], award),
-                "figures": self._figures(sim),
-            }
-            self._latest = {_past(after): sim}
-        return Step(after, float(after["figures"][LOSS] - state["figures"][LOSS]), spent)
+            step = step_taken(state, award, key, self._figures(sim), spent)
+            self._latest = {fingerprint(step.state): sim}
+        return step
 
     def forecast_schedules(
         self, state: State, schedules: Floats, keys: Ints, discount: float
@@ -137,7 +137,7 @@ class StarsimSite(ReplayedSite):
 
         with _LOCK:
             now = self._taken(state)
-            self._latest = {_past(state): now}
+            self._latest = {fingerprint(state): now}
             parts = zip(*map(roll_out, map(int, keys)), strict=True)
             return Forecast(*(np.concatenate(part, axis=1) for part in parts))
 
@@ -145,10 +145,7 @@ class StarsimSite(ReplayedSite):
         return self._people
 
     def _measure(self, name: str, sim: Any) -> float:
-        value = float(self._measures[name](sim))
-        if not math.isfinite(value):
-            raise InputError(f"the `{name}` of a StarsimSite gave {value}. Return a finite number.")
-        return value
+        return finite(self._measures[name](sim), name, "StarsimSite")
 
     def _figures(self, sim: Any) -> Floats:
         return np.array([*(self._measure(name, sim) for name in self._measures), len(sim.people)])
@@ -160,21 +157,20 @@ class StarsimSite(ReplayedSite):
             sim.pars.update(rand_seed=1 + key % (2**31 - 1), verbose=0)
             return sim.init()
 
-    def _at_start(self, keys: Ints) -> Any:
+    def _at_start(self, key: int) -> Any:
         """The simulation before its first step. It is shared, so it must not be changed."""
-        name = keys[:1].tobytes()
-        if name not in self._first:
-            self._first = {name: self._initialised(int(keys[0]))}
-        return self._first[name]
+        if key not in self._first:
+            self._first = {key: self._initialised(key)}
+        return self._first[key]
 
     def _taken(self, state: State) -> Any:
         """The simulation in this state, for the caller to keep."""
-        if (sim := self._latest.pop(_past(state), None)) is not None:
+        if (sim := self._latest.pop(fingerprint(state), None)) is not None:
             return sim
-        sim, keys = self._at_start(state["keys"]).copy(), state["keys"][1:].tolist()
-        for key, award in zip(keys, np.split(state["awards"], len(keys) or 1), strict=False):
+        sim = self._at_start(int(state["keys"][0])).copy()
+        for award, key in past_steps(state):
             self._on_the_ground(sim, award, key)
-        if not np.allclose(self._figures(sim), state["figures"], rtol=1e-9, atol=0):
+        if not repeats(state, self._figures(sim)):
             raise InputError(
                 "the Starsim simulation gave other results when run again from the same seeds. "
                 "Draw only from Starsim's distributions or `np.random`, and keep all that changes "
@@ -189,7 +185,7 @@ class StarsimSite(ReplayedSite):
         return sim
 
     def _on_the_ground(self, sim: Any, award: Floats, key: int) -> Floats:
-        # Later on, the ground keeps its fates: the model's own interventions may have set them.
+        # Later cases keep the times that they have, which the model's interventions may have set.
         return self._advance(self._redrawn(sim, key) if sim.ti == 0 else sim, award, key)
 
     def _advance(self, sim: Any, award: Floats, key: int) -> Floats:
@@ -197,13 +193,11 @@ class StarsimSite(ReplayedSite):
             return np.zeros(len(award))
         reseed(sim, fold(key, _ACT))
         with global_generators(fold(key, _ACT)):
-            used = self._act(sim, *(whole_units(award) if self.whole else award).tolist())
+            spent = self._spend(sim, award)
         reseed(sim, fold(key, _HAZARD))
         with global_generators(fold(key, _HAZARD)):
             sim.run_one_step()
-        if used is None:
-            used = whole_units(award) if self.whole else award
-        return np.array(used, float, ndmin=1)
+        return spent
 
 
 def _fresh(sim: Any) -> Any:
@@ -226,7 +220,7 @@ def _fresh(sim: Any) -> Any:
 
 
 def _parameters(sim: Any) -> dict[str, str]:
-    """Without what differs from process to process, so that a run can be resumed."""
+    """The parameters as text, without memory addresses, so that a run can be resumed."""
     own = ("n_agents", "total_pop", "start", "stop", "dur", "dt")
     tables = {"sim": {name: sim.pars[name] for name in own}}
     tables |= {module.name: dict(module.pars) for module in sim.modules}
@@ -235,10 +229,6 @@ def _parameters(sim: Any) -> dict[str, str]:
         for table, values in tables.items()
         for name, value in values.items()
     }
-
-
-def _past(state: State) -> bytes:
-    return state["keys"].tobytes() + state["awards"].tobytes()
 
 
 def _has_ended(sim: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Takes the future out of a Starsim simulation: its random streams, and its cases' fates."""
+"""Draws anew what a Starsim copy knows of the future: its random streams and its cases' times."""
 
 import random
 from collections.abc import Callable, Iterator
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.arrays import Floats
+from sites.generators import keeping_global_generators, restart
 from sites.keys import derive
 
 _TRIES = 100  # to draw a course that is as long as a case has lasted; after that it ends at once
@@ -16,31 +17,22 @@ _TRIES = 100  # to draw a course that is as long as a case has lasted; after tha
 @contextmanager
 def global_generators(key: int) -> Iterator[None]:
     """Seed the generators that some modules and `Sim.init` use, and put the caller's back."""
-    numpy, python = np.random.get_state(), random.getstate()  # noqa: NPY002
-    np.random.seed(key % 2**32)  # noqa: NPY002
-    random.seed(key)
-    try:
+    with keeping_global_generators():
+        np.random.seed(key % 2**32)  # noqa: NPY002
+        random.seed(key)
         yield
-    finally:
-        np.random.set_state(numpy)  # noqa: NPY002
-        random.setstate(python)
 
 
 def reseed(sim: Any, key: int) -> None:
     """Give every distribution, and every generator that a module holds, a stream from this key."""
     for name, dist in sim.dists.dists.items():
         dist.seed = derive(key, name)  # draws by agent are hashed from this
-        _restart(dist.rng, dist.seed)
+        restart(dist.rng, dist.seed)
         dist.make_history(reset=True)  # every jump counts from the history's first state
     for module in sim.modules:
         for name, value in vars(module).items():
             if isinstance(value, np.random.Generator):
-                _restart(value, derive(key, module.name, name))
-
-
-def _restart(generator: np.random.Generator, seed: int) -> None:
-    bits = generator.bit_generator  # in place, because SciPy's distributions hold on to it
-    bits.state = type(bits)(seed).state
+                restart(value, derive(key, module.name, name))
 
 
 def redraw_courses(sim: Any) -> None:

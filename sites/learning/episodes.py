@@ -1,4 +1,4 @@
-"""A hazard as a game that is played in many copies at once, and one copy as a Gymnasium env."""
+"""Many episodes of a hazard that are played at once, and one as a Gymnasium environment."""
 
 from abc import ABC, abstractmethod
 from typing import Any

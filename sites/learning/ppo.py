@@ -1,6 +1,5 @@
 """Trains a hazard's network by Stable-Baselines3's masked PPO."""
 
-import random
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from stable_baselines3.common.logger import Logger
 from torch import nn
 
 from coordinator.errors import SolverError
+from sites.generators import keeping_global_generators
 from sites.learning.batched import BatchedEnv
 from sites.learning.episodes import Episodes
 from sites.learning.weights import PolicyFormat, Weights
@@ -24,7 +24,7 @@ from sites.settings import Progress
 Network = Callable[[], nn.Module]
 """Makes a module from observations to (logits (batch, actions), values (batch,))."""
 
-_CHECKPOINTS = 4  # parts into which they divide a training
+_CHECKPOINTS = 4  # in one training, at equal distances from its start on
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,9 @@ class Recipe:
 
 
 class Trained(NamedTuple):
-    start: Weights  # what PPO began with
+    """The weights before and after a training."""
+
+    start: Weights
     final: Weights
 
 
@@ -87,7 +89,8 @@ def train(
             return save(out.with_stem(f"{out.stem}.checkpoint-{part}"))
 
         start = checkpoint(0)  # finds out now whether the folder can be written
-        env.reset()  # uses up some keys: without it, the shipped policies' commands give others
+        # The shipped policies were trained after this reset, which uses up some keys.
+        env.reset()
         learner.learn(recipe.steps, _Reporter(recipe.steps, checkpoint, progress))
         return Trained(start, save(out))
 
@@ -130,13 +133,10 @@ class _Reporter(BaseCallback):
 @contextmanager
 def _isolated() -> Iterator[None]:
     """Work on one thread, and put back the global generators, which SB3 seeds and draws from."""
-    threads, python = torch.get_num_threads(), random.getstate()
-    numpy = np.random.get_state()  # noqa: NPY002
+    threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        with torch.random.fork_rng(devices=[]), torch.enable_grad():
+        with keeping_global_generators(), torch.random.fork_rng(devices=[]), torch.enable_grad():
             yield
     finally:
         torch.set_num_threads(threads)
-        random.setstate(python)
-        np.random.set_state(numpy)  # noqa: NPY002

@@ -31,8 +31,8 @@ class Ppo(SolverSettings):
     kind: Literal["ppo"] = "ppo"
     """Chooses this solver."""
     weights: DataFile | None = None
-    """A file made by `num-ics train`. It is read once, and travels to the cluster inside the site.
-    Default: the shipped policy.
+    """A file made by `num-ics train`. It is read once, so the nodes of a cluster need no copy.
+    Default: the policy that comes with the package.
     """
 
 

@@ -129,17 +129,18 @@ class Controller:
         if tolerance is not None:
             _check_number("tolerance", tolerance, 1e-9, 0.5)
         _check_number("epsilon", epsilon, 0, 1)
+        levers = Levers.of(
+            process,
+            controls,
+            edge_weight=edge_weight,
+            node_weight=node_weight,
+            spread_floor=spread_floor,
+            max_recovery=max_recovery,
+            off_limits=off_limits,
+        )
         self._planner = Planner.of(
             process,
-            Levers.of(
-                process,
-                controls,
-                edge_weight=edge_weight,
-                node_weight=node_weight,
-                spread_floor=spread_floor,
-                max_recovery=max_recovery,
-                off_limits=off_limits,
-            ),
+            levers,
             alpha=alpha,
             stages=stages,
             objective=objective,
@@ -279,9 +280,8 @@ class Controller:
         Raises:
             InputError: If the plan is another controller's.
         """
-        if plan._levers is not self._planner.levers or not np.array_equal(
-            plan.process.terms, self.process.terms
-        ):
+        has_same_rates = np.array_equal(plan.process.terms, self.process.terms)
+        if plan._levers is not self._planner.levers or not has_same_rates:
             raise InputError(
                 "the plan is another controller's. Call `after` on the one that made it."
             )
@@ -345,7 +345,7 @@ class Controller:
         return steps_to_stabilise(effort, budget)
 
     def _pools(self, given: Any, key: str, stages: int) -> Floats:
-        """(stages, pools), from a budget. None sets no limit."""
+        """A budget as a table of shape (stages, pools). None sets no limit."""
         controls = self._planner.levers.controls
         if given is None:
             return np.full((stages, 1), np.inf)

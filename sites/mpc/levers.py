@@ -1,4 +1,9 @@
-"""Where effort can go, what it costs there, and how much each place can take."""
+"""Where effort can go, what it costs there, and how much each place can take.
+
+A *lever* is one decision variable: an edge or a node under one control. Its *pull* is that
+variable's value, summed over the stages so far. A pull of u multiplies the lever's terms by e⁻ᵘ and
+takes an effort of W·u.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,12 +42,8 @@ class Levers:
         off_limits: Any,
     ) -> Self:
         places, edges = process.places, process.edges
-        weight = np.concatenate(
-            [
-                process.edge_values(edge_weight, "edge_weight", 1.0),
-                places.values(node_weight, "node_weight", 1.0),
-            ]
-        )
+        by_edge = process.edge_values(edge_weight, "edge_weight", 1.0)
+        weight = np.concatenate([by_edge, places.values(node_weight, "node_weight", 1.0)])
         depth = _depth(process, spread_floor, max_recovery)
         barred = process.probabilities(off_limits, "off_limits") > 0
         barred = np.concatenate([barred[process.sources] | barred[process.targets], barred])

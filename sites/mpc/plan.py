@@ -22,16 +22,17 @@ class Plan:
     """Effort for each stage, always within the budgets, and what is proved about it.
 
     Attributes:
-        status: `"optimal"`: the gap is within the tolerance. `"inaccurate"`: the solver stopped
-            short. `"heuristic"`: a sparse plan. `"infeasible"`: no plan meets the bound asked for,
-            and this one comes closest.
-        gap: It is proved that no plan's objective is below (1 − gap) times this one's. For
-            `least_effort` the objective is the effort. For a sparse plan the rivals include dense
-            ones.
-        risk_bound: p⁰·x, without the ε term; the largest p⁰ᵢxᵢ under `"max"`.
-        marginal: The bound's fall per further unit of budget at every stage, or of `total` where
-            that binds. It is a dict if the budget is by control. With ε > 0 the bound is taken to
-            fall in proportion to the objective.
+        status: `"optimal"` if the gap is within the tolerance, `"inaccurate"` if the solver stopped
+            short of that, and `"heuristic"` for a sparse plan with a larger gap. It is
+            `"infeasible"` if no plan meets the bound that was asked for, and this one is closest.
+        gap: How far from the best this plan can be: no plan's objective is below (1 − gap) times
+            this one's. For `least_effort` the objective is the effort. A sparse plan is compared
+            with all plans, however many places they treat.
+        risk_bound: The upper bound on the risk, p⁰·x, without the ε term. Under the `"max"`
+            objective it is the largest p⁰ᵢxᵢ.
+        marginal: How much the bound would fall with one more unit of budget at every stage, or one
+            more of `total` if that is the limit. It is a dict if the budget is by control. With
+            ε > 0 the bound is taken to fall in proportion to the objective.
         evaluations: How often the bound and its gradient were evaluated, or Clarabel's iterations.
         priority: p, the linear model's discounted cost of an outbreak at each node. Shape (stages,
             nodes).

@@ -93,32 +93,19 @@ def plot_effort(plan: Plan) -> Figure:
     most = max(plan.edge_effort.sum(axis=0).max(initial=0), plan.node_effort.sum(axis=0).max()) or 1
     on_map = isinstance(process.places, Cells)
     area, width = (50, 4) if on_map else (900, 6)
+    pale = Normalize(0, 2 * process.cost.max() or 1)
     for stage, axes in enumerate(grid):
-        _draw(
-            axes,
-            process,
-            points,
-            process.cost,
-            "Purples",
-            Normalize(0, 2 * process.cost.max() or 1),
-        )
+        _draw(axes, process, points, process.cost, "Purples", pale)
+        # All effort so far is drawn in red, and then that of the earlier stages in grey over it.
         for upto, colour in ((stage + 1, "crimson"), (stage, "dimgrey")):
-            edges, nodes = (
-                effort[:upto].sum(axis=0) / most for effort in (plan.edge_effort, plan.node_effort)
-            )
+            edges = plan.edge_effort[:upto].sum(axis=0) / most
             shown = plan.edge_effort[stage] > 0 if upto > stage else edges > 0
             widths = width * np.sqrt(edges[shown])
-            axes.add_collection(
-                LineCollection(list(lines[shown]), linewidths=widths, colors=colour, zorder=3)
-            )
-            axes.scatter(
-                points[nodes > 0, 0],
-                points[nodes > 0, 1],
-                s=area * nodes[nodes > 0],
-                c=colour,
-                linewidths=0,
-                zorder=3,
-            )
+            strokes = LineCollection(list(lines[shown]), linewidths=widths, colors=colour, zorder=3)
+            axes.add_collection(strokes)
+            nodes = plan.node_effort[:upto].sum(axis=0) / most
+            x, y = points[nodes > 0].T
+            axes.scatter(x, y, s=area * nodes[nodes > 0], c=colour, linewidths=0, zorder=3)
         axes.set_title(f"Stage {stage + 1}: effort {plan.spent[stage]:.3g}")
     return figure
 
@@ -159,14 +146,7 @@ def _draw(
     few = process.nodes <= 40
     for name, point in zip(places.names, points, strict=True) if few else ():
         axes.annotate(str(name), point, xytext=(16, 10), textcoords="offset points", zorder=4)
-    size = 1000 if few else 30
+    (x, y), size = points.T, 1000 if few else 30
     return axes.scatter(
-        points[:, 0],
-        points[:, 1],
-        s=size,
-        c=values,
-        cmap=colours,
-        norm=norm,
-        edgecolors="grey",
-        zorder=2,
+        x, y, s=size, c=values, cmap=colours, norm=norm, edgecolors="grey", zorder=2
     )

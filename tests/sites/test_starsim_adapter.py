@@ -213,7 +213,7 @@ def test_misuse_is_refused_with_the_cause(monkeypatch):
         site(model().init())
     with pytest.raises(InputError, match="got a dict"):
         site(lambda: {})
-    with pytest.raises(InputError, match=r"`need` .* gave nan"):
+    with pytest.raises(InputError, match=r"`need` .* returned nan"):
         site(need=lambda sim: np.nan).start(1)
     counter = iter(range(99))
     restless = site(loss=lambda sim: next(counter))

@@ -11,7 +11,7 @@ from sites.files.dated.inline import by_position
 from sites.files.dated.reader import read_dated
 from sites.files.dated.sources import DatedFile
 from sites.hazards.demand.settings import Demand
-from sites.settings import SiteContext
+from sites.settings import SiteContext, at_model_key
 from sites.warnings import warn
 
 _GAP = 1.5  # times the usual spacing of rows, which leaves room for months and for summer time
@@ -30,15 +30,8 @@ def by_step(model: Demand, context: SiteContext) -> Floats:
     closes = min(context.end or np.inf, context.steps)
     last = int(min(context.end or np.inf, context.steps + context.horizon))
     edges, amounts = _pieces(rows)
-    if edges[0] >= closes or edges[-1] <= context.start:
-        if model.beyond is None and context.start < closes:
-            raise InputError(
-                f"{rows.name} begins at {_when(edges[0], context)} and has nothing for the time "
-                f"that the site is open, from {_when(context.start, context)} to "
-                f"{_when(closes, context)}. Check the dates, and `start_date`."
-            )
-    elif model.beyond is None:
-        _warn_of_ends(rows.name, edges, closes, context)
+    if model.beyond is None:
+        _check_ends(rows.name, edges, closes, context)
 
     missing = np.isnan(amounts)
     matters = missing & (edges[1:] > context.start) & (edges[:-1] < closes)
@@ -55,9 +48,14 @@ def by_step(model: Demand, context: SiteContext) -> Floats:
         lasts = np.diff(edges)
         amounts = amounts / np.where(missing, rows.spacing, lasts)
 
+    steps = np.arange(context.start, max(last, context.start + 1) + 1.0)
+    return _resampled(edges, amounts, steps, model)
+
+
+def _resampled(edges: Floats, amounts: Floats, steps: Floats, model: Demand) -> Floats:
+    """From an amount between each two `edges` to one between each two `steps`."""
     outside = amounts[[0, -1]] * (model.beyond == "hold")
     levels = np.concatenate([outside[:1], amounts, outside[1:]])
-    steps = np.arange(context.start, max(last, context.start + 1) + 1.0)
     # Cut time at every step and every row, so that each part lies in one of both.
     cuts = np.union1d(steps, edges[(steps[0] < edges) & (edges < steps[-1])])
     parts = np.searchsorted(edges, cuts[:-1], side="right")
@@ -83,7 +81,16 @@ def _pieces(rows: _Rows) -> tuple[Floats, Floats]:
     return edges.round(9), np.insert(amounts, gaps + 1, np.nan)
 
 
-def _warn_of_ends(name: str, edges: Floats, closes: float, context: SiteContext) -> None:
+def _check_ends(name: str, edges: Floats, closes: float, context: SiteContext) -> None:
+    """Refuse a forecast that misses the site's time altogether, and warn if it misses a part."""
+    if edges[0] >= closes or edges[-1] <= context.start:
+        if context.start >= closes:
+            return
+        raise InputError(
+            f"{name} begins at {_when(edges[0], context)} and has nothing for the time that the "
+            f"site is open, from {_when(context.start, context)} to {_when(closes, context)}. "
+            "Check the dates, and `start_date`."
+        )
     remedy = 'add beyond = "zero" to the model to confirm that, or beyond = "hold"'
     if edges[0] >= context.start + 1:
         warn(
@@ -106,10 +113,8 @@ def _rows(model: Demand, context: SiteContext) -> _Rows:
 
 
 def _from_table(table: Mapping[str, float], context: SiteContext) -> _Rows:
-    try:
+    with at_model_key("demand"):
         entries = by_position(table, context.calendar)
-    except InputError as error:
-        raise InputError(f"key `model.demand`: {error}") from None
     begins, amounts = np.array(sorted(entries.items())).T
     # A few entries mark changes, as those of a supply do. One for nearly every step is a series.
     is_series = len(begins) > 2 and np.median(np.diff(begins)) <= 1
@@ -130,10 +135,8 @@ def _from_file(source: DatedFile, context: SiteContext) -> _Rows:
             f'by the site\'s name, "{context.site}". Choose the rows with `where` beside `file`, '
             'as in where = { state = "Ohio" }, or remove one.',
         )
-    # An empty cell makes its whole sum a gap.
-    return _Rows(
-        rows.name, begins, np.bincount(which, rows.amounts).astype(float), _spacing(begins)
-    )
+    totals = np.bincount(which, rows.amounts).astype(float)  # an empty cell makes its sum a gap
+    return _Rows(rows.name, begins, totals, _spacing(begins))
 
 
 def _spacing(begins: Floats) -> float:

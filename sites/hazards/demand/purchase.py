@@ -12,19 +12,17 @@ import numpy as np
 from coordinator.arrays import Bools, Floats
 from coordinator.linear.program import ProgramBuilder
 from coordinator.linear.simplex import Simplex
-from coordinator.rounding import whole_above, whole_below
 from sites.simulation import Quote
 
 _TIE = 1e-9  # of what a unit can gain in a period; added to its price, so that ties go to less
 
 
-def best_purchase(wanted: Floats, quote: Quote, *, whole: bool) -> Floats:
+def best_purchase(wanted: Floats, quote: Quote) -> Floats:
     """The least of the schedules that minimise the discounted shortfall plus the payment.
 
     Args:
         wanted: The demand in each step, as far as what is `ready` lets it be met. Shape (steps,).
         quote: The prices and limits, for one resource.
-        whole: Whether only whole units can be used.
 
     Returns:
         The amount in each period. Shape (periods,).
@@ -32,15 +30,6 @@ def best_purchase(wanted: Floats, quote: Quote, *, whole: bool) -> Floats:
     prices, floor, cap = quote.prices[:, 0], quote.floor[:, 0], quote.cap[:, 0]
     worth = quote.discount ** np.arange(len(wanted), dtype=np.float64)
     sources = quote.sources[:, :, 0]
-    if whole:  # a demand of 2.3 is then worth as much as 0.7 of one of 2 and 0.3 of one of 3
-        part = wanted % 1
-        wanted, worth = (
-            np.r_[wanted - part, np.ceil(wanted)],
-            np.r_[worth - worth * part, worth * part],
-        )
-        sources = np.tile(sources, (2, 1))
-        cap = np.maximum(whole_below(cap), floor)
-        floor = np.minimum(whole_above(floor), cap)
     open_ = (wanted > 0) & (worth > 0) & sources.any(axis=1)
     wanted, worth, sources = wanted[open_], worth[open_], sources[open_]
     floor, prices = np.where(prices < 0, cap, floor), prices + _TIE * (worth @ sources)

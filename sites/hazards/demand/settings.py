@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 from sites.files.dated.inline import keyed_by_text
 from sites.files.dated.sources import DatedFile, names_a_table
 from sites.limits import MAX_STEPS, MAX_UNITS
-from sites.settings import ModelSettings, NonNegative
+from sites.settings import ModelSettings, NonNegative, native
 
 _Amount = Annotated[NonNegative, Field(le=MAX_UNITS)]
 
@@ -23,15 +23,11 @@ def _form(given: Any) -> str | None:
     return "listed" if is_array or isinstance(given, list | tuple | range) else None
 
 
-def _plain(amount: Any) -> Any:
-    return amount.item() if isinstance(amount, np.generic) else amount
-
-
 _Forecast = Annotated[
     Annotated[
         list[_Amount],
         Field(min_length=1, max_length=MAX_STEPS),
-        BeforeValidator(lambda amounts: list(map(_plain, amounts))),
+        BeforeValidator(lambda amounts: list(map(native, amounts))),
         Tag("listed"),
     ]
     | Annotated[
@@ -51,20 +47,20 @@ class Demand(ModelSettings):
     """A forecast of the units that are wanted. A step's loss is the demand that was not met."""
 
     kind: Literal["demand"] = "demand"
-    """The kind of model."""
+    """Chooses this model."""
     demand: _Forecast
-    """The units wanted: a list with an amount for each step from step 0 of the run, a table from
-    the step or date at which each amount begins, or a file, a Series or a DataFrame.
+    """The units that are needed over time: a list, a table by step or date, a file, a Series or a
+    DataFrame. See [the forms of a forecast](#the-forms-of-a-forecast).
     """
     combine: Literal["mean", "max", "sum"] = "mean"
-    """How rows become steps of another length. `"mean"` and `"max"` suit units that are in use,
-    such as beds. `"sum"` suits units that are used up, and shares a long row among its steps.
+    """What to do if the forecast's rows and the run's steps differ in length. `"mean"` and `"max"`
+    suit units that stay in use, such as beds. `"sum"` suits units that are used up.
     """
     gaps: Literal["hold", "zero"] | None = None
-    """What is wanted where rows are missing: `"hold"` for the amount before them, or `"zero"`.
+    """The demand where rows are missing: `"hold"` repeats the amount before them, or `"zero"`.
     Default: held, with a warning.
     """
     beyond: Literal["hold", "zero"] | None = None
-    """What is wanted before the forecast begins and after it ends: `"hold"` for its nearest amount,
+    """The demand before the forecast begins and after it ends: `"hold"` repeats its nearest amount,
     or `"zero"`. Default: zero, with a warning if the site is open then.
     """

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
-from coordinator.rounding import whole_below
 from sites.hazards.demand.purchase import best_purchase
 from sites.reporting import Reporting
 from sites.simulation import Forecast, Quote, Simulation, State, Step
 
-MAX_CORNERS = 60
+MAX_CORNERS = 60  # amounts that the site asks to have tried, besides the usual ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +22,10 @@ class DemandSite(Simulation):
     Attributes:
         demand: The amount wanted in each step since the site's start, in its own units. Beyond the
             last entry it is zero. Shape (steps,).
-        whole: Whether only whole units can be used.
         loss_unit: What the shortfall adds up to over the steps.
     """
 
     demand: Floats
-    whole: bool = False
     loss_unit: str = "unit-steps short"
 
     stochastic = False
@@ -38,7 +35,7 @@ class DemandSite(Simulation):
 
     def step(self, state: State, award: Floats, key: int) -> Step:
         wanted = self.need(state)
-        met = min(wanted, float(self._usable(award)[0]))
+        met = min(wanted, float(award[0]))
         after = {"steps": np.array(state["steps"] + 1), "shortfall": np.array(wanted - met)}
         return Step(after, wanted - met, np.array([met]))
 
@@ -53,8 +50,7 @@ class DemandSite(Simulation):
 
     def utility_corners(self, state: State, horizon: int) -> Floats:
         wanted = self._ahead(state, min(horizon, len(self.demand)))
-        levels = np.unique(np.ceil(wanted) if self.whole else wanted)
-        levels = levels[levels > 0]
+        levels = np.unique(wanted[wanted > 0])
         kept = np.linspace(0, len(levels) - 1, min(len(levels), MAX_CORNERS))
         return np.asarray(levels[kept.round().astype(int)])
 
@@ -62,14 +58,14 @@ class DemandSite(Simulation):
         self, state: State, schedules: Floats, keys: Ints, discount: float
     ) -> Forecast:
         wanted = self._ahead(state, schedules.shape[1])
-        met = np.minimum(wanted, self._usable(schedules[:, :, 0]))
+        met = np.minimum(wanted, schedules[:, :, 0])
         loss = ((wanted - met) * discount ** np.arange(len(wanted))).sum(axis=1)
         parts = loss[:, None], np.zeros((len(loss), 1)), met[:, None, :, None]
         return Forecast(*(np.repeat(part, len(keys), axis=1) for part in parts))
 
     def answer_prices(self, state: State, quote: Quote) -> Floats:
-        wanted = np.minimum(self._ahead(state, len(quote.ready)), self._usable(quote.ready[:, 0]))
-        return best_purchase(wanted, quote, whole=self.whole)[:, None]
+        wanted = np.minimum(self._ahead(state, len(quote.ready)), quote.ready[:, 0])
+        return best_purchase(wanted, quote)[:, None]
 
     def counts(self, state: State) -> dict[str, float]:
         last = int(state["steps"]) - 1
@@ -86,6 +82,3 @@ class DemandSite(Simulation):
         wanted, known = np.zeros(steps), self.demand[int(state["steps"]) :][:steps]
         wanted[: len(known)] = known
         return wanted
-
-    def _usable(self, amounts: Floats) -> Floats:
-        return whole_below(amounts) if self.whole else amounts

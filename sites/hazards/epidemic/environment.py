@@ -1,4 +1,4 @@
-"""Vaccination as a game for reinforcement learning."""
+"""Vaccination as an environment for reinforcement learning."""
 
 from collections.abc import Sequence
 from math import expm1
@@ -32,12 +32,12 @@ from sites.settings import SiteContext, SolverSettings
 _START, _TOWN, _DOSES, _STEPS = range(4)  # the purposes of an episode's draws
 
 
-class _Boards(NamedTuple):
+class _Batch(NamedTuple):
     """A row for each episode."""
 
     key: Ints
     doses: Ints  # in each step
-    moves: Ints  # made so far
+    actions: Ints  # taken so far
     seen: Array  # (episodes, people, INPUTS)
     open: Bools  # (episodes, people + 1)
     over: Bools
@@ -66,31 +66,31 @@ class Vaccinations(Episodes):
         self.action_space = spaces.Discrete(people + 1)
         self._exposure = Exposure.blank(people)
         self._worlds = List([self._draw(0)] * count)
-        key, per_step, moves = np.zeros((3, count), np.int64)
+        key, per_step, taken = np.zeros((3, count), np.int64)
         seen = np.zeros((count, people, INPUTS), np.float32)
         masks, over = np.ones((count, people + 1), bool), np.zeros(count, bool)
-        self._boards = _Boards(key, per_step, moves, seen, masks, over)
+        self._batch = _Batch(key, per_step, taken, seen, masks, over)
         self.restart(np.arange(count), np.arange(count))
 
     def restart(self, which: Ints, keys: Ints) -> None:
         for episode, key in zip(which.tolist(), keys.tolist(), strict=True):
             self._worlds[episode] = self._draw(key)
-            self._boards.key[episode] = fold(key, _STEPS)
-            self._boards.doses[episode] = self.doses[fold(key, _DOSES) % len(self.doses)]
-        self._boards.moves[which] = 0
-        _look(self._worlds, self._boards, self._exposure, which)
+            self._batch.key[episode] = fold(key, _STEPS)
+            self._batch.doses[episode] = self.doses[fold(key, _DOSES) % len(self.doses)]
+        self._batch.actions[which] = 0
+        _observe(self._worlds, self._batch, self._exposure, which)
 
     def act(self, actions: Ints) -> tuple[Floats, Bools]:
-        rewards = _move(self._worlds, self._boards, actions)
-        _look(self._worlds, self._boards, self._exposure, np.arange(self.count))
-        return rewards, self._boards.over.copy()
+        rewards = _act(self._worlds, self._batch, actions)
+        _observe(self._worlds, self._batch, self._exposure, np.arange(self.count))
+        return rewards, self._batch.over.copy()
 
     def observe(self) -> Array:
         """The network's inputs for the susceptible within two contacts of a case; otherwise 0."""
-        return self._boards.seen.copy()
+        return self._batch.seen.copy()
 
     def masks(self) -> Bools:
-        return self._boards.open.copy()
+        return self._batch.open.copy()
 
     def _draw(self, key: int) -> tuple[Town, Outbreak]:
         site = self.sites[fold(key, _TOWN) % len(self.sites)]
@@ -122,15 +122,15 @@ class VaccinationEnv(SingleEnv):
 
 
 @kernel
-def _move(worlds: Sequence[tuple[Town, Outbreak]], boards: _Boards, actions: Ints) -> Floats:
+def _act(worlds: Sequence[tuple[Town, Outbreak]], batch: _Batch, actions: Ints) -> Floats:
     rewards = np.zeros(len(actions))
     for episode in range(len(actions)):
         town, outbreak = worlds[episode]
         chosen = actions[episode]
         if 0 <= chosen < len(town.group) and outbreak.status[chosen] == SUSCEPTIBLE:
             vaccinate(town, outbreak, chosen)
-        boards.moves[episode] += 1
-        steps, extra = divmod(boards.moves[episode], boards.doses[episode])
+        batch.actions[episode] += 1
+        steps, extra = divmod(batch.actions[episode], batch.doses[episode])
         if extra:
             continue
         everyone = town.importation > 0
@@ -139,28 +139,28 @@ def _move(worlds: Sequence[tuple[Town, Outbreak]], boards: _Boards, actions: Int
             at_stake = susceptibility(outbreak, person) * town.fatality[town.group[person], 0]
             rewards[episode] += expm1(-outbreak.pressure[person] - town.importation) * at_stake
         rewards[episode] /= town.worst
-        advance(town, outbreak, fold(boards.key[episode], steps))
+        advance(town, outbreak, fold(batch.key[episode], steps))
     return rewards
 
 
 @kernel
-def _look(
-    worlds: Sequence[tuple[Town, Outbreak]], boards: _Boards, exposure: Exposure, which: Ints
+def _observe(
+    worlds: Sequence[tuple[Town, Outbreak]], batch: _Batch, exposure: Exposure, which: Ints
 ) -> None:
     """Bring `seen` and `open` up to date."""
     for episode in which:
         town, outbreak = worlds[episode]
-        count, doses = survey(town, outbreak, exposure), boards.doses[episode]
-        left = doses - boards.moves[episode] % doses
+        count, doses = survey(town, outbreak, exposure), batch.doses[episode]
+        left = doses - batch.actions[episode] % doses
         inputs = describe(town, outbreak, exposure, count, doses, left)
-        boards.over[episode] = count == 0
+        batch.over[episode] = count == 0
         for person in outbreak.front[: outbreak.sizes[FRONT] * (count == 0)]:
             if susceptibility(outbreak, person) * outbreak.pressure[person] > 0:
-                boards.over[episode] = False  # someone's dose may yet turn out to have failed
-        boards.seen[episode] = 0
-        boards.open[episode, :-1] = False
+                batch.over[episode] = False  # someone's dose may yet turn out to have failed
+        batch.seen[episode] = 0
+        batch.open[episode, :-1] = False
         for k in range(count):
             person = exposure.people[k]
-            boards.open[episode, person] = True
+            batch.open[episode, person] = True
             for column in range(INPUTS):
-                boards.seen[episode, person, column] = inputs[k, column]
+                batch.seen[episode, person, column] = inputs[k, column]

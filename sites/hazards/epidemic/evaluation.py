@@ -32,9 +32,8 @@ def evaluate(
     amounts = np.array(doses, float)[:, None]
 
     def play(numbers: range) -> dict[str, Floats]:
-        site = real or build_site(
-            model, idle, SiteContext(derive(key, "unseen town", numbers.start))
-        )
+        context = SiteContext(derive(key, "unseen town", numbers.start))
+        site = real or build_site(model, idle, context)
         starts = [site.start(derive(key, "unseen cases", run)) for run in numbers]
         keys = [np.array([derive(key, "unseen steps", run)]) for run in numbers]
         deaths = {}
@@ -42,12 +41,11 @@ def evaluate(
             kind = "ppo" if name in learned else name
             policy = make_policy(kind, site.town, site.roster, learned.get(name))
             trial = replace(site, policy=policy)
-            deaths[name] = np.hstack(
-                [
-                    trial.roll_out(start, amounts, future, STEPS, 1.0)[0]
-                    for start, future in zip(starts, keys, strict=True)
-                ]
-            )
+            by_run = [
+                trial.roll_out(start, amounts, future, STEPS, 1.0)[0]
+                for start, future in zip(starts, keys, strict=True)
+            ]
+            deaths[name] = np.hstack(by_run)
         return deaths
 
     return compare(play, doses, runs, progress)

@@ -80,7 +80,7 @@ def _group(
 
 
 def _check_spelling(model: Epidemic, chances: Mapping[str, float], used: set[str]) -> None:
-    """One table may serve many sites, so a group with nobody in it is refused only as a slip."""
+    """One table may serve many sites, so an empty group is refused only if it looks misspelt."""
     built_in = [group for group in AGES if chances[group] == DEATH[group]]
     own = chances.keys() - AGES
     for group in sorted(own) if own.isdisjoint({*used, model.default_group}) else ():

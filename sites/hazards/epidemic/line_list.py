@@ -85,10 +85,9 @@ def _statuses(table: Table, column: int, source: StatusFile) -> list[str]:
         if not is_blank(cell):
             raise table.error(row, column, f'"{cell}" is no status. {_remedy(cell)}')
         warn(
-            "%s, line %d: the status is not known, so people with such a row count as "
-            "susceptible. Say what it means beside `file`, as in "
-            '`statuses = { "%s" = "susceptible" }`.',
-            *(table.name, table.lines[row], cell),
+            f"{table.name}, line {table.lines[row]}: the status is not known, so people with such "
+            "a row count as susceptible. Say what it means beside `file`, as in "
+            f'`statuses = {{ "{cell}" = "susceptible" }}`.'
         )
     return [found[cell] for cell in cells]
 
@@ -121,12 +120,13 @@ def _with_outcomes(table: Table, column: int, statuses: list[str], source: Statu
             end if end in ("recovered", "dead") and status in ("infected", "") else status
             for status, end in zip(statuses, ends, strict=True)
         ]
+    used = table.columns[column - 1]
     for position, heading in enumerate(table.columns, 1):
         if position != column and re.search("vaccin|death|died|dead|recover", plain(heading)):
             warn(
-                '%s: the column "%s" is left out, and each status comes from "%s". Put what it '
-                'says in that column, and confirm this with `status = "%s"` beside `file`.',
-                *(table.name, heading, table.columns[column - 1], table.columns[column - 1]),
+                f'{table.name}: the column "{heading}" is left out, and each status comes from '
+                f'"{used}". Put what it says in that column, and confirm this with '
+                f'`status = "{used}"` beside `file`.'
             )
     return statuses
 

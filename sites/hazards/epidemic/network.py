@@ -124,12 +124,8 @@ def _layer(weight: Array, bias: Array, x: Array) -> Array:
         for k in range(x.shape[1]):
             y[unit, k] = bias[unit]
         for i in range(0, len(x), 4):  # four at a time halves the traffic to `y`
-            a, b, c, d = (
-                weight[unit, i],
-                weight[unit, i + 1],
-                weight[unit, i + 2],
-                weight[unit, i + 3],
-            )
+            a, b = weight[unit, i], weight[unit, i + 1]
+            c, d = weight[unit, i + 2], weight[unit, i + 3]
             for k in range(x.shape[1]):
                 y[unit, k] += a * x[i, k] + b * x[i + 1, k] + c * x[i + 2, k] + d * x[i + 3, k]
         for k in range(x.shape[1]):

@@ -20,8 +20,9 @@ from sites.warnings import warn
 def correct(
     state: State, observed: Mapping[str, Any], town: Town, roster: Roster, first_cases: int | Ints
 ) -> State:
-    """Whoever drops out of a status that was observed, and is in no other, is susceptible.
+    """The state with the observed statuses.
 
+    Whoever drops out of a status that was observed, and is in no other, becomes susceptible.
     `first_cases` is the model's `infected`: how many were drawn, or who was named.
     """
     table, counts = observed.get("table"), counts_in(observed, roster)
@@ -48,10 +49,9 @@ def correct(
     if len(cases) and "infected" not in counts:
         if table and not seen["infected"]:
             warn(
-                "%s has nobody who is infected. A table is complete, so the model's first cases "
-                "are gone. Add the cases to it, or give lists such as `vaccinated` in its place. "
-                "If there are none, set `infected = 0` in the model.",
-                source,
+                f"{source} has nobody who is infected. A table is complete, so the model's first "
+                "cases are gone. Add the cases to it, or give lists such as `vaccinated` in its "
+                "place. If there are none, set `infected = 0` in the model."
             )
         elif "infected" not in seen and isinstance(first_cases, int):
             _draw_again(status, cases)
@@ -63,9 +63,8 @@ def correct(
                     roster.people[person],
                 )
     days[status != INFECTED] = 0
-    unprotected = np.where(
-        state["status"] == VACCINATED, state.get("unprotected", 0.0), 1 - town.efficacy
-    )
+    had_a_dose = state["status"] == VACCINATED
+    unprotected = np.where(had_a_dose, state.get("unprotected", 0.0), 1 - town.efficacy)
     return state_of(town, status, days, unprotected)
 
 

@@ -37,6 +37,7 @@ from sites.settings import (
     Probability,
     Settings,
     SolverSettings,
+    native,
 )
 
 AGES = ("teen", "adult", "elderly")
@@ -83,7 +84,7 @@ def _check_bands(given: dict[str, int]) -> dict[str, int]:
 
 def _whole(value: Any) -> Any:
     """Tables of counts often hold floats."""
-    value = value.item() if isinstance(value, np.generic) else value
+    value = native(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -109,6 +110,7 @@ People = Annotated[
     Discriminator(lambda v: "inline" if isinstance(v, Mapping) and "file" not in v else "file"),
     BeforeValidator(by_person),
 ]
+Fatality = Annotated[Probability | dict[str, Probability] | None, BeforeValidator(by_person)]
 Listed = Annotated[tuple[Node, ...], BeforeValidator(as_people)]
 Cases = Annotated[
     Annotated[Count, Tag("count")] | Annotated[Listed, Tag("list")], Discriminator(_cases_form)
@@ -178,8 +180,8 @@ class EpidemicObservation(Settings):
 
     infected: SeenCases = ()
     """Those who are ill now: a count, a table of counts by group, a list of people, or a table of
-    `person = steps ill so far`. Without the steps, a new case has 0 and a known one keeps its
-    own. Default: unchanged.
+    `person = steps ill so far`. Without the steps, a new case has just begun and a known case keeps
+    its count of steps. Default: unchanged.
     """
     recovered: Seen = ()
     """Those who have recovered: a count, a table of counts by group, or a list of people.
@@ -208,29 +210,29 @@ class Epidemic(ModelSettings):
     kind: Literal["epidemic"] = "epidemic"
     """Chooses this model."""
     population: Generated | None = None
-    """A generated town: how many people it has in the built-in groups, or in [age bands](#ages) of
-    your own, such as `{ "0-17" = 20, "18-64" = 60, "65+" = 20 }`.
+    """The people of a [generated town](#the-generated-town), counted in the built-in groups or in
+    [age bands](#ages) of your own, such as `{ "0-17" = 20, "18-64" = 60, "65+" = 20 }`.
     """
     mean_degree: NonNegative | None = None
     """In a generated town, the mean number of contacts of adults and the elderly. Default: 8."""
     school_size: Annotated[int, Field(strict=True, ge=1)] | None = None
     """In a generated town, the most teens in one school. Default: no limit."""
     contacts: Contacts | None = None
-    """A real graph: a list of `[person, person]` or `[person, person, weight]`, or a [graph in any
-    other form](graphs.md).
+    """The contacts of a real town: a list of `[person, person]` or `[person, person, weight]`, or a
+    [graph in any other form](graphs.md).
     """
     weights_are: Literal["contacts", "chances"] | None = None
-    """With `"chances"`, each weight is the pair's chance of transmission in a step, and
-    `transmission` is not used. While this key is unset, weights that look like chances get a
-    warning. Default: `"contacts"`.
+    """What a weight in `contacts` means. With `"contacts"` it is a number of contacts. With
+    `"chances"` it is the pair's chance of transmission in a step, and `transmission` is not used.
+    While this key is unset, weights that look like chances get a warning. Default: `"contacts"`.
     """
     mirrored: StrictBool | None = None
-    """Whether a pair's [two directions](graphs.md#contacts) tell of the same contacts, or add up.
-    Default: detected.
+    """Whether the rows from A to B and from B to A describe the same contacts. If false, they
+    [add up](graphs.md#contacts). Default: detected from the rows.
     """
     people: People | None = None
-    """With `contacts`: a [file of people](graphs.md#people) with groups or ages, or a table of
-    `person = "group"` or `person = age`. It may add people who have no contacts. Default: the
+    """Each person's group or age, in a real town: a [file of people](graphs.md#people), or a table
+    of `person = "group"` or `person = age`. It may add people who have no contacts. Default: the
     graph's own groups or ages.
     """
     ages: dict[str, NonNegative] | None = None
@@ -240,7 +242,7 @@ class Epidemic(ModelSettings):
     default_group: str | None = None
     """The group of anyone whose group is not given. Default: `"adult"`."""
     infected: Cases = 1
-    """The first cases: a number, drawn anew in each run, or a list of people."""
+    """The first cases: a list of people, or a number of people to draw anew in each run."""
     transmission: Probability = TRANSMISSION
     """The chance of infection per contact and step. A weight `w` counts as `w` contacts:
     `1 − (1 − transmission)^w`.
@@ -249,9 +251,7 @@ class Epidemic(ModelSettings):
     """The chance of death in each step of illness, by group. Entries replace the defaults or add
     groups of your own. Default: `teen` 0.001, `adult` 0.01, `elderly` 0.1.
     """
-    fatality: Annotated[Probability | dict[str, Probability] | None, BeforeValidator(by_person)] = (
-        None
-    )
+    fatality: Fatality = None
     """In place of `death`, the share of infections that end in death: a number for everyone, or a
     table by group. Default: [what `death` comes to](#deaths-per-infection).
     """
@@ -262,9 +262,9 @@ class Epidemic(ModelSettings):
     susceptible. With it, a town that has no cases bids for doses.
     """
     recovery_time: Annotated[float, Field(strict=True, gt=0, le=10_000)] = 14.0
-    """The mean of the Poisson length of an illness, in steps, up to 10,000."""
+    """The mean length of an illness in steps, up to 10,000. Lengths have a Poisson distribution."""
     engine: Literal["compiled", "mesa"] = "compiled"
-    """`"compiled"`, or `"mesa"` to run the ground as a Mesa model, with identical results.
+    """With `"mesa"`, the run's own steps are taken by a Mesa model, with identical results.
     Look-ahead is always compiled.
     """
 

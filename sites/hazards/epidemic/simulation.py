@@ -30,7 +30,7 @@ from sites.hazards.epidemic.policy import Policy, give_doses, make_policy
 from sites.hazards.epidemic.rollouts import LOTS, SPREAD, Surroundings, roll_out
 from sites.hazards.epidemic.roster import Roster
 from sites.hazards.epidemic.settings import DEATH, Epidemic
-from sites.hazards.epidemic.town import Town, fatalities, settle
+from sites.hazards.epidemic.town import Town, build_town, fatalities
 from sites.keys import fold
 from sites.learning.weights import Ppo
 from sites.mixing import Exchange, MixingSimulation, Outside
@@ -38,15 +38,16 @@ from sites.reporting import Reporting, of_disease
 from sites.settings import SiteContext, SolverSettings
 from sites.simulation import Forecast, Picture, State, Step, whole_units
 
-_LARGE = 20_000  # people, from whom on full sampling can take a minute
+_LARGE = 20_000  # people; in a town this large, sampling in full can take a minute
 _COLOURS = ("#c9ced6", "#e4572e", "#4d8f57", "#2f6fb3", "#222222")
 
 
 @dataclass(frozen=True, eq=False)
 class EpidemicSite(CompiledSite, MixingSimulation):
-    """The state is each person's `status`, and the `days` for which the infected have been ill.
+    """A town on a contact graph, and the policy that vaccinates its people.
 
-    With an efficacy below 1, it also has the chance that each vaccinated person is `unprotected`.
+    The state is each person's `status`, and the `days` for which the infected have been ill. With
+    an efficacy below 1, it also has the chance that each vaccinated person is `unprotected`.
     """
 
     town: Town
@@ -54,7 +55,7 @@ class EpidemicSite(CompiledSite, MixingSimulation):
     policy: Policy
     infected: int | Ints  # at the start: how many, or who
     engine: str
-    notes_fatality: bool = False  # whether it may surprise the user
+    notes_fatality: bool = False  # whether a plan says what `death` comes to per infection
 
     whole = True
 
@@ -207,7 +208,7 @@ def build_site(model: Epidemic, solver: SolverSettings, context: SiteContext) ->
     """Read or generate the town, and read the weights if the solver has any."""
     context.check_one_resource("doses")
     weights = FORMAT.load(solver.weights or SHIPPED) if isinstance(solver, Ppo) else None
-    town, roster = settle(model, context.key)
+    town, roster = build_town(model, context.key)
     policy = make_policy(solver.kind, town, roster, weights)
     cases = model.infected
     first = cases if isinstance(cases, int) else roster.find(cases, "`infected`")

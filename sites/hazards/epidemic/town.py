@@ -33,7 +33,7 @@ class Town(NamedTuple):
     importation: float  # each person's hazard of infection from elsewhere, in a step
 
 
-def settle(model: Epidemic, key: int) -> tuple[Town, Roster]:
+def build_town(model: Epidemic, key: int) -> tuple[Town, Roster]:
     """Generate the town from `key`, or read it."""
     if model.population:
         sizes, chances, places = groups_of(model)
@@ -78,7 +78,7 @@ def _warn_of_groups_left_out(town: Town, roster: Roster, model: Epidemic) -> Non
 
 
 def _hazard(transmission: float) -> float:
-    """Of one contact. A weight w counts as w contacts, which transmit with 1 − (1 − chance)^w."""
+    """The hazard of one contact. A weight w multiplies it, to give 1 − (1 − chance)^w."""
     with np.errstate(divide="ignore"):
         return float(min(-np.log1p(-float(transmission)), np.finfo(float).max / 1e200))
 

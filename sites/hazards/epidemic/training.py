@@ -96,9 +96,6 @@ def _training_towns(model: Epidemic, key: int) -> list[EpidemicSite]:
             "mean_degree": min(degree * 1.5 ** rng.uniform(-1, 1), max(site.people - teens - 1, 0)),
             "infected": min(round(cases * 1.9 ** rng.uniform(-1, 1)), site.people - 1),
         }
-        towns.append(
-            build_site(
-                model.model_copy(update=varied), idle, SiteContext(derive(key, "town", number))
-            )
-        )
+        context = SiteContext(derive(key, "town", number))
+        towns.append(build_site(model.model_copy(update=varied), idle, context))
     return towns

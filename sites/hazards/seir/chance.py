@@ -8,7 +8,7 @@ from coordinator.arrays import Floats, Ints
 from sites.compiled import kernel
 from sites.hazards.seir.doses import share_doses
 from sites.hazards.seir.draws import binomial, hypergeometric
-from sites.hazards.seir.dynamics import owed_deaths
+from sites.hazards.seir.dynamics import latest_change, owed_deaths
 from sites.hazards.seir.model import (
     CASES,
     DEAD,
@@ -56,10 +56,7 @@ def simulate(
         elsewhere, key = min(t, len(start.outside) - 1), fold(keys[t], SPREAD)
         for substep in range(model.substeps):
             n = t * model.substeps + substep
-            while (
-                change + 1 < len(model.changes) and model.changes[change + 1] <= start.substep + n
-            ):
-                change += 1
+            change = latest_change(model.changes, start.substep + n, change)
             for a in range(groups):
                 people[SUSCEPTIBLE, a] -= waiting[n % slots, a]
                 people[PROTECTED, a] += waiting[n % slots, a]

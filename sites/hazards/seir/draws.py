@@ -1,4 +1,4 @@
-"""Counts by inversion, so that one keyed number gives like counts under unlike awards."""
+"""Random counts by inversion, so that one keyed draw gives similar counts under all awards."""
 
 import math
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
-from sites.compiled import kernel
+from sites.compiled import inlined, kernel
 from sites.hazards.seir.doses import share_doses
 from sites.hazards.seir.model import (
     CASES,
@@ -70,6 +70,14 @@ def owed_deaths(model: Model, people: Floats, factors: Floats) -> float:
     return float(total * factors[FATALITY])
 
 
+@inlined
+def latest_change(changes: Ints, substep: int, change: int) -> int:
+    """The entry of `Model.changes` that holds in this substep, looking from `change` on."""
+    while change + 1 < len(changes) and changes[change + 1] <= substep:
+        change += 1
+    return change
+
+
 @kernel
 def integrate(
     model: Model, start: Situation, factors: Floats, targets: Floats, awards: Floats, tape: Tape
@@ -122,10 +130,7 @@ def integrate(
 
         elsewhere = min(t, len(outside) - 1)
         for n in range(t * model.substeps, (t + 1) * model.substeps):
-            while (
-                change + 1 < len(model.changes) and model.changes[change + 1] <= start.substep + n
-            ):
-                change += 1
+            change = latest_change(model.changes, start.substep + n, change)
             level, slot = model.levels[change] * factors[R0], n % slots
             if records:
                 tape.level[n] = level
@@ -190,8 +195,7 @@ def integrate(
         people[SUSCEPTIBLE, a] *= escaped[a]
         people[WILLING_SUSCEPTIBLE, a] *= escaped[a]
         for slot in range(slots):
-            still_waiting[slot, a] = (
-                waiting[(steps * model.substeps + slot) % slots, a] * escaped[a]
-            )
+            due = (steps * model.substeps + slot) % slots
+            still_waiting[slot, a] = waiting[due, a] * escaped[a]
     pending = worth * owed_deaths(model, people, factors) if start.counts_pending else 0.0
     return Rollout(loss, pending, people, still_waiting, spent, infectious)

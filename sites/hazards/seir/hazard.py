@@ -18,7 +18,8 @@ from sites.hazards.seir.model import (
     Model,
 )
 from sites.hazards.seir.observation import in_whole_people
-from sites.hazards.seir.people import People, read_people, share_of
+from sites.hazards.seir.people import People, read_people
+from sites.hazards.seir.people_keys import share_of
 from sites.hazards.seir.scheme import scheme_for
 from sites.hazards.seir.settings import Seir
 from sites.hazards.seir.simulation import SeirSite
@@ -29,7 +30,7 @@ from sites.warnings import warn
 
 _STRIDE = 0.8  # the most that the fastest rate times a substep may come to
 _MOST_RECORDED = 20_000_000  # substeps times groups, in one look-ahead
-_GAUSS = np.polynomial.legendre.leggauss(3)
+_GAUSS = np.polynomial.legendre.leggauss(3)  # nodes and weights, to average over the range of r0
 
 
 def _build(settings: Seir, solver: SolverSettings, context: SiteContext) -> SeirSite:
@@ -58,16 +59,11 @@ def _build(settings: Seir, solver: SolverSettings, context: SiteContext) -> Seir
 
 
 def _first_state(people: People, settings: Seir) -> Floats:
-    first, rounded = (
-        np.zeros((ROWS, len(people.groups))),
-        in_whole_people if settings.chance else np.array,
-    )
+    first = np.zeros((ROWS, len(people.groups)))
+    rounded = in_whole_people if settings.chance else np.array
     first[SUSCEPTIBLE] = np.round(people.population) if settings.chance else people.population
-    for row, counts in (
-        (INFECTED, people.infected),
-        (EXPOSED, people.exposed),
-        (IMMUNE, people.immune),
-    ):
+    stated = {INFECTED: people.infected, EXPOSED: people.exposed, IMMUNE: people.immune}
+    for row, counts in stated.items():
         first[row] = np.minimum(rounded(counts), first[SUSCEPTIBLE])
         first[SUSCEPTIBLE] -= first[row]
     if not first.any():

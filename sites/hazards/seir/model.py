@@ -25,11 +25,11 @@ class Model(NamedTuple):
     scheme: Floats  # the weights of the integration, which follow from those two
     efficacy: float
     substeps: int  # in a step
-    changes: Ints  # the substeps since the site's start at which transmission changes; first, 0
+    changes: Ints  # the substeps since the site's start at which transmission changes, from 0
     levels: Floats  # what multiplies transmission from each of them on
-    limit: float  # on the doses in a step
-    whole: bool  # whether doses are
-    counts_deaths: bool  # as its loss, or else infections
+    limit: float  # the most doses in a step
+    whole: bool  # whether doses come in whole numbers
+    counts_deaths: bool  # whether the loss is deaths, or else infections
     skips_covered: bool  # whether a group gets no doses once none could protect anyone in it
     cases: Floats  # (cases, 3), the `factors` that a plan allows for
     weights: Floats  # of those cases

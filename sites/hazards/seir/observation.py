@@ -28,7 +28,7 @@ _WILLING = slice(WILLING_SUSCEPTIBLE, WILLING_IMMUNE + 1)
 
 
 def in_whole_people(counts: Floats) -> Floats:
-    """Rounded so that the total is, with the largest remainders rounded up."""
+    """Whole counts that add up to the rounded total. The largest remainders are rounded up."""
     whole = np.floor(counts)
     short = round(float(counts.sum() - whole.sum()))
     whole[np.argsort(whole - counts, kind="stable")[:short]] += 1
@@ -42,7 +42,7 @@ class Correction:
         people: As in `Situation`. It is copied, as is `waiting`.
         waiting: The susceptible whose dose is yet to protect them.
         groups: The groups' names.
-        whole: Whether people are.
+        whole: Whether people are counted in whole numbers.
     """
 
     def __init__(
@@ -53,7 +53,10 @@ class Correction:
         self._down: Callable[[Floats], Floats] = np.floor if whole else np.asarray
 
     def see_infections(self, observed: Mapping[str, Any], *, running: bool) -> None:
-        """The susceptible make up the difference. It counts as cases if the model is `running`."""
+        """Take the observed counts of the exposed, the infected, the immune and the dead.
+
+        The susceptible make up the difference, which counts as new cases if the run has begun.
+        """
         people = self.people
         seen = {row: self._seen(observed, key, row) for key, row in _EVER.items()}
         if observed.get("immune") is None:
@@ -82,6 +85,7 @@ class Correction:
         people[SUSCEPTIBLE], people[PROTECTED] = never - protected, protected
 
     def see_vaccinations(self, observed: Mapping[str, Any], efficacy: float) -> None:
+        """Give doses, or take them back, until the vaccinated are as many as were observed."""
         seen = self._seen(observed, "vaccinated", VACCINATED)
         self._check(seen, "the vaccinated")
         more = seen - self.people[VACCINATED]
@@ -90,7 +94,7 @@ class Correction:
         self.people[VACCINATED] = seen
 
     def _give(self, doses: Floats, efficacy: float) -> None:
-        """To the willing, and any that are left to those who were thought unwilling."""
+        """Doses go to the willing, and any that are left to those who were thought unwilling."""
         people = self.people
         pool = people[_WILLING].sum(axis=0)
         reached = self._down(people[_WILLING] * _ratio(doses, pool, 0.0).clip(max=1))
@@ -132,9 +136,8 @@ class Correction:
             # What the model's own pattern has no room for goes to the other groups.
             counts = np.minimum(given * now / now.sum(), self._sizes)
             free = self._sizes - counts
-            counts += max(given - counts.sum(), 0) * (
-                free / free.sum() if free.any() else 1 / len(free)
-            )
+            shares = free / free.sum() if free.any() else 1 / len(free)
+            counts += max(given - counts.sum(), 0) * shares
         counts = np.where(np.isnan(counts), now, counts)
         return in_whole_people(counts) if self._whole else counts
 

@@ -64,10 +64,8 @@ def _move(
         least, most = shift + down[k], shift + up[k]
         best = _best_shift(gains, k + 1, least, most, shift)[0]
         if best != shift:
-            moved[k] += (best - shift) * unit / lengths[k]
-            moved[k] = (
-                terms.floor[k] if best == least else terms.cap[k] if best == most else moved[k]
-            )
+            inside = moved[k] + (best - shift) * unit / lengths[k]
+            moved[k] = terms.floor[k] if best == least else terms.cap[k] if best == most else inside
         shift = best
     return moved, gains[0, _SIDE]
 

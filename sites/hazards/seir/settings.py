@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag, mod
 
 from sites.files.dated.inline import keyed_by_text
 from sites.files.dated.sources import DatedFile, names_a_table
-from sites.hazards.seir.people import CountOrShare, Counts, PeopleKeys
+from sites.hazards.seir.people_keys import CountOrShare, Counts, PeopleKeys
 from sites.settings import NonNegative, Probability, Settings, SolverSettings
 
 MAX_FACTOR = 100  # on transmission
@@ -61,7 +61,7 @@ class Uncertainty(Settings):
     """How far parameters may be from their stated values. Each is drawn evenly from its range."""
 
     r0: Probability = 0.0
-    """The share of `r0` by which it may be off: 0.1 turns 1.5 into anything from 1.35 to 1.65."""
+    """How far `r0` may be off, as a share of it: 0.1 turns 1.5 into anything from 1.35 to 1.65."""
     fatality: Probability = 0.0
     """The same for `fatality`, which moves in all groups together."""
     efficacy: Probability = 0.0
@@ -80,7 +80,7 @@ class SeirObservation(Settings):
     and afterwards changed in the same proportion as `infected`.
     """
     immune: Counts | None = None
-    """The people who have recovered. Default: unchanged, but for those who turn out to be dead."""
+    """The people who have recovered. Default: unchanged, less any newly observed deaths."""
     dead: Counts | None = None
     """The people who have died of the infection. Default: unchanged."""
     vaccinated: Counts | None = None
@@ -95,14 +95,14 @@ class Seir(PeopleKeys):
     kind: Literal["seir"] = "seir"
     """Chooses this model."""
     r0: Annotated[NonNegative, Field(le=100)]
-    """The reproduction number with everyone susceptible, up to 100."""
+    """The reproduction number when everyone is susceptible. It is at most 100."""
     latent_days: _Days
-    """The mean time from infection until a person is infectious, from 0.01."""
+    """The mean number of days from infection until a person is infectious, at least 0.01."""
     infectious_days: _Days
-    """The mean time for which a person is infectious, from 0.01."""
+    """The mean number of days for which a person is infectious, at least 0.01."""
     transmission: _OverTime | None = None
-    """What multiplies transmission from each step or date on, as `{ 30 = 0.7, 90 = 1 }`, or a file.
-    Before the first entry it is 1. Default: always 1.
+    """A factor on transmission that [changes over time](#changes-in-transmission): a table by step
+    or date, such as `{ 30 = 0.7, 90 = 1 }`, or a file. Default: always 1.
     """
     efficacy: Probability = 1.0
     """The share of doses that protect a susceptible person."""
@@ -115,10 +115,10 @@ class Seir(PeopleKeys):
     Default: no limit.
     """
     loss: Literal["deaths", "infections"] = "deaths"
-    """What is counted: `"deaths"`, or `"infections"` for the new ones."""
+    """What the site's loss counts: `"deaths"`, or new `"infections"`."""
     chance: StrictBool = False
-    """Whether people are whole and each infection, recovery and death is drawn, so that a small
-    outbreak may die out. It needs whole doses.
+    """Whether to count whole people and draw each infection, recovery and death at random, so that
+    a small outbreak may die out. The resource must then have `whole = true`.
     """
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     """The parameters that are drawn anew in each run, as `{ r0 = 0.1 }`. Default: none."""

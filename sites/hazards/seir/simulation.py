@@ -34,9 +34,11 @@ _COMPARTMENTS = "susceptible", "exposed", "infected", "immune", "protected", "de
 
 @dataclass(frozen=True, eq=False)
 class SeirSite(MixingSimulation):
-    """The state has the `people` and `waiting` of a `Situation`, the `steps` since the start, the
-    solver's `plan`, and the ground's `factors` on the uncertain parameters, which its first step
-    draws. Look-ahead never reads those: each rollout draws its own in the same way.
+    """A region in age groups, and the solver that shares its doses among them.
+
+    The state has the `people` and `waiting` of a `Situation`, the `steps` since the start, the
+    solver's `plan`, and the `factors` on the uncertain parameters. The run's first step draws those
+    factors. Look-ahead never reads them: each rollout draws its own in the same way.
     """
 
     model: Model
@@ -112,10 +114,8 @@ class SeirSite(MixingSimulation):
     def forecast_among(
         self, state: State, schedules: Floats, keys: Ints, discount: float, outside: Outside
     ) -> Forecast:
-        start, futures = (
-            self._situation(state, outside, discount),
-            self._futures(keys, schedules.shape[1]),
-        )
+        start = self._situation(state, outside, discount)
+        futures = self._futures(keys, schedules.shape[1])
         loss, pending = np.zeros((2, len(schedules), len(keys)))
         spent = np.zeros((len(schedules), len(keys), *schedules.shape[1:]))
         for row, awards in enumerate(np.array(schedules[:, :, 0], float, order="C")):
@@ -130,10 +130,8 @@ class SeirSite(MixingSimulation):
         self, state: State, working: Floats, keys: Ints, discount: float, outside: Outside
     ) -> Exchange:
         start, awards = self._situation(state, outside, discount), np.array(working[:, 0], float)
-        targets, futures = (
-            self._targets(self._plan(state, start, awards)),
-            self._futures(keys, len(awards)),
-        )
+        targets = self._targets(self._plan(state, start, awards))
+        futures = self._futures(keys, len(awards))
         tape = blank_tape(len(awards), self.model.substeps, len(self.groups))
         infectious, harm = np.zeros((2, len(awards), len(self.groups)))
         for _, factors, step_keys in futures:
@@ -203,9 +201,8 @@ class SeirSite(MixingSimulation):
         return start._replace(counts_pending=left > steps), int(max(min(steps, left), 0))
 
     def _plan(self, state: State, start: Situation, awards: Floats) -> Floats:
-        start, steps = self._until_closed(
-            state, start._replace(discount=self.discount), len(awards)
-        )
+        start = start._replace(discount=self.discount)
+        start, steps = self._until_closed(state, start, len(awards))
         return self.solver.plan(self.model, start, np.array(state["plan"]), awards[:steps])
 
     def _targets(self, plan: Floats) -> Floats:

@@ -28,7 +28,7 @@ class Rule:
     targets: Floats
 
     def plan(self, model: Model, start: Situation, earlier: Floats, awards: Floats) -> Floats:
-        """The targets for these awards, or no rows for the solver's own."""
+        """The targets for these awards. With no rows, the solver's own `targets` apply."""
         return earlier
 
     def buy(
@@ -76,13 +76,13 @@ class Optimiser(Rule):
 
 
 def make_solver(settings: SolverSettings, people: People, model: Model) -> Rule:
+    """The solver that a site's `solver` table names."""
     groups = len(people.groups)
     if settings.kind == "mpc":
         return _optimiser(model, people.population)
     if isinstance(settings, Priority):
-        check_groups(
-            [name for tier in settings.tiers for name in tier], people.groups, "solver.groups"
-        )
+        named = [name for tier in settings.tiers for name in tier]
+        check_groups(named, people.groups, "solver.groups")
         tiers = [[people.groups.index(name) for name in tier] for tier in settings.tiers]
         return Rule(in_turn([*tiers, range(groups)], groups))
     if settings.kind == "oldest-first":

@@ -3,21 +3,18 @@
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
-from coordinator.errors import InputError
 from sites.files.dated.inline import by_position
 from sites.files.dated.reader import read_dated
 from sites.files.dated.sources import DatedFile
 from sites.hazards.seir.settings import MAX_FACTOR, Seir
-from sites.settings import SiteContext
+from sites.settings import SiteContext, at_model_key
 
 
 def read_transmission(settings: Seir, context: SiteContext) -> dict[float, float]:
     """The factors by when they begin, in steps of the run."""
     if not isinstance(settings.transmission, DatedFile):
-        try:
+        with at_model_key("transmission"):
             return by_position(settings.transmission or {}, context.calendar)
-        except InputError as error:
-            raise InputError(f"key `model.transmission`: {error}") from None
     rows = read_dated(settings.transmission, context.calendar, site=context.site)
     return rows.levels(MAX_FACTOR, "multiply transmission. Give a factor")
 

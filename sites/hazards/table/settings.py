@@ -16,7 +16,7 @@ class TableModel(ModelSettings):
     file: TableData | None = None
     """A [samples table](files.md#samples), which in Python may be a DataFrame."""
     site: str | None = None
-    """Whose rows to take from `file`. Default: the site's name."""
+    """The site whose rows to take from `file`. Default: the site's name."""
     amounts: list[NonNegative] | list[list[NonNegative]] = []
     """In place of a file: the amount per step of each sample, or a list for each bundle."""
     utility: list[Number] = []

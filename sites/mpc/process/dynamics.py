@@ -85,9 +85,8 @@ class Process:
         require(places, (delta >= 1e-12) & (delta < np.inf), delta, "recovery", "positive")
         check_step(cls(places, *edges, delta, delta, costs, dt))
         usual = min(max(1.0, 2 * delta.max()), 1 / dt)
-        limit = places.values(
-            usual if recovery_limit is None else recovery_limit, "recovery_limit", usual
-        )
+        given = usual if recovery_limit is None else recovery_limit
+        limit = places.values(given, "recovery_limit", usual)
         limit = np.where((limit == 0) & isolated, delta, limit)
         rule = f"from `recovery` to 1/`dt` = {1 / dt:g}"
         require(places, (delta <= limit) & (limit <= 1 / dt), limit, "recovery_limit", rule)

@@ -170,9 +170,8 @@ def _distinct(
     places: Names, sources: Ints, targets: Ints, rates: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """Each edge once, in the order given. A row that joins a node to itself only names it."""
-    _, first, edge = np.unique(
-        sources * len(places) + targets, return_index=True, return_inverse=True
-    )
+    codes = sources * len(places) + targets
+    _, first, edge = np.unique(codes, return_index=True, return_inverse=True)
     loop = sources == targets
     for wrong, rule in (
         (~((rates >= 0) & (rates < np.inf)), "must have a rate of 0 or more"),

@@ -84,11 +84,8 @@ def discount(process: Process, outward: Pattern, alpha: float | None) -> float:
 
 def _contracts(process: Process, outward: Pattern, alpha: float) -> bool:
     """A proof of α·ρ(A) < 1 that usually takes one solve: some z > 0 with α z A < z."""
-    rates, ones, z = (
-        alpha * process.dt * process.rates,
-        np.ones(process.nodes),
-        np.zeros(process.nodes),
-    )
+    rates = alpha * process.dt * process.rates
+    ones, z = np.ones(process.nodes), np.zeros(process.nodes)
     diagonal = 1 - alpha * (1 - process.dt * process.recovery)
     solved = outward.solve(rates, diagonal, ones, z, ones, 0.1 / process.nodes)
     spread = np.bincount(process.sources, rates * z[process.targets], process.nodes)

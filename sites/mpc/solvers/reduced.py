@@ -21,9 +21,8 @@ def solve(problem: Problem, tolerance: float, guess: Floats | None = None) -> So
     """Pulls within `tolerance` of the best, or else the last ones and their larger gap."""
     bound = Bound(problem)
     guess = np.zeros(problem.shape) if guess is None else guess
-    search = (
-        _least_largest if problem.objective == "max" and problem.outbreak.any() else _least_total
-    )
+    has_largest = problem.objective == "max" and problem.outbreak.any()
+    search = _least_largest if has_largest else _least_total
     descent, gap = search(bound, guess, _Progress(tolerance))
     point = descent.point
     value = problem.value(point.priority)

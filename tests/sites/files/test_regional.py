@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from coordinator.errors import InputError
 from sites.calendar import Calendar
 from sites.files.regional.regrouping import Census, regrouping
-from sites.hazards.seir.people import PeopleKeys, read_people
+from sites.hazards.seir.people import read_people
+from sites.hazards.seir.people_keys import PeopleKeys
 from sites.settings import SiteContext
 from sites.warnings import noting
 

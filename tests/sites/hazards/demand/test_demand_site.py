@@ -28,7 +28,6 @@ def test_a_step_loses_the_demand_that_is_not_met():
     for steps in (3, 9):
         assert not site.has_loss_ahead(after(site, steps))
         assert site.step(after(site, steps), np.ones(1), 0)[1:] == (0, 0)
-    assert DemandSite(site.demand, whole=True).step(after(site, 1), np.array([3.5]), 0).loss == 2
 
 
 def test_the_corners_are_the_demands_within_the_horizon():
@@ -39,10 +38,9 @@ def test_the_corners_are_the_demands_within_the_horizon():
     assert (len(set(many)), many[0], many[-1]) == (MAX_CORNERS, 1, 399)
 
 
-@pytest.mark.parametrize("whole", [False, True])
-def test_schedules_agree_with_steps(whole):
+def test_schedules_agree_with_steps():
     rng = np.random.default_rng(0)
-    site = DemandSite(rng.uniform(0, 5, 7), whole)
+    site = DemandSite(rng.uniform(0, 5, 7))
     arguments = after(site, 2), rng.uniform(0, 5, (6, 8, 1)), np.arange(2), 0.9
     stepped = num_ics.Simulation.forecast_schedules(site, *arguments)
     for fast, slow in zip(site.forecast_schedules(*arguments), stepped, strict=True):
@@ -50,11 +48,10 @@ def test_schedules_agree_with_steps(whole):
     num_ics.check_simulation(site)
 
 
-@pytest.mark.parametrize("whole", [False, True])
 @pytest.mark.parametrize("travel", ["none", "window", "shipped"])
-def test_the_answer_to_prices_is_the_least_of_the_best(travel, whole):
+def test_the_answer_to_prices_is_the_least_of_the_best(travel):
     rng = np.random.default_rng(1)
-    levels = np.arange(0, 3.5, 1 if whole else 0.5)
+    levels = np.arange(0, 3.5, 0.5)
     every = np.array(list(itertools.product(levels, repeat=4)))
     for _ in range(60):
         lengths, lead = rng.integers(1, 4, 4), rng.integers(1, 4)
@@ -69,7 +66,7 @@ def test_the_answer_to_prices_is_the_least_of_the_best(travel, whole):
         prices = rng.choice([-0.5, 0, 0, 0.5, 0.5, 1, 1, 1.3, 2], 4)  # with many ties
         floor = rng.choice([0, 0, 0, 1.0], 4)
         cap, discount = np.maximum(floor, rng.choice([0, 2, 3, 3, 3], 4)), rng.choice([1, 0.9])
-        site = DemandSite(rng.integers(0, 7, 10) / 2, whole)
+        site = DemandSite(rng.integers(0, 7, 10) / 2)
 
         allowed = every[((floor <= every) & (every <= cap)).all(axis=1)]
         working = np.minimum(ready, np.where(sources, allowed[:, None], np.inf).min(axis=2))
