@@ -162,6 +162,12 @@ def test_points_of_mixed_status_draw_a_warning_that_where_settles(grid, caplog, 
     assert '"Status" is "active" and "out", and all were taken together' in caplog.text
 
 
+def test_a_table_must_say_plainly_whether_each_cell_burns():
+    cells = pd.DataFrame({"row": 2, "col": [4, 5, 6], "burning": ["yes", "no", "maybe"]})
+    with pytest.raises(InputError, match="yes or no in every row"):
+        begin("wildfire", vegetation=GRASS, outbreak=cells)
+
+
 def test_a_table_in_which_no_cell_burns_lights_none():
     cells = pd.DataFrame({"row": 2, "col": [5, 6], "burning": 0})
     assert not alight(begin("wildfire", vegetation=GRASS, outbreak=cells)[1]).any()

@@ -93,15 +93,21 @@ def _weights(table: Table, key: str) -> Floats:
     """Each row's value. A table may list every cell, with a 0 or a "no" where nothing burns."""
     stated = table.find(key, "probability", "likelihood")
     alight = ("burning", "on fire", "fire", "ignited") if key in ("outbreak", "burning") else ()
-    column = stated or table.find(*alight, "value", "burned", "z")
-    cells = [cell.lower() for cell in table.text(column, blank="")] if column else []
-    if any(cells) and all(cell in _YES or cell in _NO for cell in cells):
+    if not (column := stated or table.find(*alight, "value", "burned", "z")):
+        return np.ones(len(table))
+    cells = [cell.lower() for cell in table.text(column, blank="")]
+    heading = plain(table.columns[column - 1])
+    if any(cells) and all(cell in _YES + _NO for cell in cells):
         return np.isin(cells, _YES).astype(float)
+    words = [row for row, cell in enumerate(cells) if cell and not is_number(cell)]
+    if words and heading in ("burning", "onfire"):
+        row = next((row for row in words if cells[row] not in _YES + _NO), words[0])
+        raise table.error(row, column, "write 1 or 0 in every row, or yes or no in every row.")
     if stated:
         return table.numbers(stated, blank=0)
-    # The other columns may as well hold a name, a fire's number or an altitude.
-    if column and any(cells) and all(map(is_number, filter(None, cells))):
-        values, heading = table.numbers(column, blank=0), plain(table.columns[column - 1])
+    # The other columns may as well hold a name, a date, a fire's number or an altitude.
+    if any(cells) and not words:
+        values = table.numbers(column, blank=0)
         if not values.any():
             return np.ones(len(table)) if heading in ("z", "fire") else values
         if values.min() >= 0 and values.max() <= 1:
