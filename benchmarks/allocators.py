@@ -1,4 +1,7 @@
-"""What the market loses beside the `equal` and `need` rules, in paired runs of three cases."""
+"""What the market loses beside the `equal` and `need` rules, in paired runs of three cases.
+
+It also counts how often a settlement decides the award, where otherwise prices do.
+"""
 
 import sys
 
@@ -20,3 +23,9 @@ for title, scenario, target in [
     study = num_ics.study(scenario, runs=RUNS)
     print(f"{title}, {RUNS} runs (target: {target})")
     print_allocators(study)
+
+print("Markets that a settlement decided, with seeds 0 to 2")
+for example in ("four-fires", "two-fires", "five-towns"):
+    runs = (num_ics.run(example, seed=seed, backend="local", progress=False) for seed in range(3))
+    settled = [each for run in runs for each in run.markets["settled"]]
+    print(f"  {example}: {sum(settled)} of {len(settled)}")
