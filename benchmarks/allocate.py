@@ -65,8 +65,8 @@ def compare(label, sites, folder, *, out=False, flags=(), **kind):
     pairs = [(run(*plain), run(*ours)) for _ in range(1 if sites > 10_000 else 2 if kind else 3)]
     (theirs, _, answer), (seconds, memory, summary) = map(min, zip(*pairs, strict=True))
 
-    utility, gap = re.search(r"Utility ([\d,]+), gap (\S+)", summary).groups()
-    settled = "settled on" in summary
+    utility, gap = re.search(r"utility ([\d,]+), gap (\S+),", summary).groups()
+    settled = "whole packages" in summary
     # With no settlement, the two solve the same problem.
     assert settled or abs(float(utility.replace(",", "")) - float(answer.split()[-1])) < 1
     print(

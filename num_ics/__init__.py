@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from num_ics.api.study.study import study
     from num_ics.api.train import train
     from num_ics.engine.allocators.custom import Allocator, Situation
+    from num_ics.report.animation import write_animation
     from num_ics.report.page import write_report
     from num_ics.report.workbook import write_workbook
     from num_ics.results.fires.writing import write_maps
@@ -46,6 +47,7 @@ _NAMES = {
     "num_ics.api.allocate": ["allocate"],
     "num_ics.api.check": ["check_simulation"],
     "num_ics.engine.allocators.custom": ["Allocator", "Situation"],
+    "num_ics.report.animation": ["write_animation"],
     "num_ics.report.page": ["write_report"],
     "num_ics.report.workbook": ["write_workbook"],
     "num_ics.results.fires.writing": ["write_maps"],
@@ -101,6 +103,7 @@ __all__ = [
     "run",
     "study",
     "train",
+    "write_animation",
     "write_maps",
     "write_report",
     "write_workbook",

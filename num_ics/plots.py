@@ -3,10 +3,11 @@
 None of them uses pyplot or leaves `rcParams` changed. Save a figure with its `savefig`.
 """
 
-from num_ics.report.charts.awards import allocations, losses, prices
+from num_ics.report.charts.awards import allocations, comparison, losses, prices
 from num_ics.report.charts.bids import convergence, samples
 from num_ics.report.charts.ground import picture
 from num_ics.report.charts.in_time import price_path, schedules, stock, transit
+from num_ics.report.charts.incidents import course, moments
 from num_ics.report.charts.studies import (
     burdens,
     differences,
@@ -18,10 +19,13 @@ from num_ics.report.charts.studies import (
 __all__ = [
     "allocations",
     "burdens",
+    "comparison",
     "convergence",
+    "course",
     "differences",
     "loss_against_supply",
     "losses",
+    "moments",
     "picture",
     "price_path",
     "prices",

@@ -13,7 +13,8 @@ class Reporting:
         units_per_loss: How many of `loss_unit` a loss of 1 stands for, before the site's `weight`.
             It is 0.09 for a model that counts cells of 30 m and reports hectares.
         curves: The names in `counts` that are drawn over time. By default the first few are.
-        extent_unit: Where the loss is a value, the unit of what was destroyed, such as "hectares".
+        extent_unit: The unit of what was destroyed, such as "hectares". It is reported beside a
+            loss that is in another unit, such as a value.
         extent: The `counts` that add up to what was destroyed, each with its size in `extent_unit`.
         fatality: For a disease, the share of infections that end in death, by group.
         mean_fatality: The mean of `fatality` over all the site's people.
@@ -35,9 +36,10 @@ def of_fire(
 
     One such thing is `size` of `unit`. If `cost` is a map, the loss is a value and not an area.
     """
+    extent = dict.fromkeys(burnt, size)
     if isinstance(cost, int | float) and cost > 0:
-        return Reporting(unit, size / cost, curves)
-    return Reporting("units of value", 1.0, curves, unit, dict.fromkeys(burnt, size))
+        return Reporting(unit, size / cost, curves, unit, extent)
+    return Reporting("units of value", 1.0, curves, unit, extent)
 
 
 def of_disease(

@@ -38,6 +38,7 @@ def allocate(
     whole: bool = False,
     curve: Literal["auto", "concave"] = "auto",
     method: Literal["exact", "subgradient"] = "exact",
+    loss_unit: str | None = None,
     overwrite: bool = False,
 ) -> Market:
     """Share a supply by a table of results from your own model. Nothing is simulated.
@@ -53,6 +54,8 @@ def allocate(
         curve: With "auto", a site bids its samples themselves where they are clearly not concave.
             With "concave", every site bids the concave curve that is fitted to its samples.
         method: How the prices are found: "exact", or "subgradient" for the NUM paper's update.
+        loss_unit: What the table's loss or utility counts, in the plural, such as "homes". It only
+            names the figures in the report.
         overwrite: Whether to replace a result that is in `out`.
 
     Returns:
@@ -100,6 +103,7 @@ def allocate(
         "kind": "market",
         "title": file.stem if file else untitled(len(sites)),
         "whole": list(resources) if whole else [],
+        **({"loss_unit": str(loss_unit)} if loss_unit else {}),
         "warnings": warnings,
         "samples": describe(file),
         "versions": versions(),

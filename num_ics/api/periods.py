@@ -5,13 +5,16 @@ from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any, NamedTuple
 
+from num_ics.api import moments
 from num_ics.engine import fires
 from num_ics.engine.allocators.choice import check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.engine.state import RunState
 from num_ics.market.explanation import explain
+from num_ics.results.impacts import reporting_of
 from num_ics.results.kinds import Plan, Run
+from num_ics.results.pictures import Moments, by_site
 from num_ics.results.publishing import record_of
 from num_ics.results.recording import market_tables, period_tables
 from num_ics.results.storage import orders_table
@@ -36,8 +39,14 @@ def run_record(kind: str, setup: Setup, allocator: str | Allocator) -> dict[str,
     name = name_of(allocator)
     record = record_of(kind, setup.stated, {name: allocator}, setup.warnings, allocator=name)
     known = setup.known(0 if kind == "plan" else setup.scenario.steps)
+    record["reporting"] = dict(compress(reporting_of(setup).items(), known))
     mapped = [setup.sites[site] for site in fires.mapped_sites(setup) if known[site]]
     return record | {"fires": mapped} if mapped else record
+
+
+def with_warnings(record: Mapping[str, Any], setup: Setup) -> dict[str, Any]:
+    """The record, with the warnings that have arisen since it was made."""
+    return {**record, "warnings": list(dict.fromkeys([*record["warnings"], *setup.warnings]))}
 
 
 class Played(NamedTuple):
@@ -46,6 +55,7 @@ class Played(NamedTuple):
     state: RunState  # at its end
     tables: Tables
     first_forecasts: dict[str, FireMap]  # of the fires that had their first market in it
+    moments: Moments
 
 
 @dataclass
@@ -54,23 +64,27 @@ class History:
 
     ledger: Ledger = field(default_factory=Ledger)
     first_forecasts: dict[str, FireMap] = field(default_factory=dict)  # each at its first market
+    moments: Moments = field(default_factory=dict)
 
     def play(self, horizon: RollingHorizon, state: RunState) -> Played:
         """Play the next period and add it. A period that fails adds nothing."""
-        step = state.step
+        step, before = state.step, state
         state, decision = horizon.decide(state)
         forecasts = horizon.forecasts(state, decision, self.first_forecasts)
         state, period = horizon.follow(state, decision)
         tables = period_tables(*period, explain(decision))
         tables = _as_known(tables, horizon.setup, step, since=step)
+        maps = moments.of_period(horizon.setup, before, state, self.moments)
         self.ledger.add(tables)
         self.first_forecasts |= forecasts
-        return Played(state, tables, forecasts)
+        self.moments |= maps
+        return Played(state, tables, forecasts, maps)
 
     def result(self, setup: Setup, state: RunState, record: Mapping[str, Any]) -> Run:
         tables = self.ledger.tables()
         maps = fires.so_far(setup, state, self.first_forecasts)
-        return Run(tables, record, _pictures(setup, state, tables), maps)
+        ground = _pictures(setup, state, tables), maps, by_site(self.moments)
+        return Run(tables, with_warnings(record, setup), *ground)
 
 
 def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any]) -> Plan:
@@ -93,7 +107,7 @@ def plan_from(horizon: RollingHorizon, state: RunState, record: Mapping[str, Any
         if after := agent.picture(outcome.state):
             pictures[agent.name] = replace(pictures[agent.name], marks=after.marks)
     maps = fires.present(setup, state, horizon.forecasts(state, decision))
-    return Plan(tables, record, sites, pictures, maps)
+    return Plan(tables, with_warnings(record, setup), sites, pictures, maps)
 
 
 def _as_known(tables: Tables, setup: Setup, step: int, since: int) -> Tables:

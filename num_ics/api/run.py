@@ -1,11 +1,15 @@
 """`run` and `plan`: the rolling horizon, and its first market alone."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
+from coordinator.errors import InputError
+from num_ics.api.outcome import comparison
 from num_ics.api.periods import History, plan_from, prepare, run_record
 from num_ics.api.progress import showing
 from num_ics.api.resuming import as_begun
 from num_ics.engine import checkpoint
+from num_ics.engine.allocators.choice import check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
 from num_ics.engine.dispatch import Dispatcher
@@ -14,6 +18,7 @@ from num_ics.engine.state import RunState
 from num_ics.results.fires.storage import first_forecasts, read_fires, write_fires
 from num_ics.results.folder import Folder
 from num_ics.results.kinds import Plan, Run
+from num_ics.results.pictures import read_moments, write_moment
 from num_ics.results.publishing import Out, claim, publish
 from num_ics.results.storage import write_csv, write_part
 from num_ics.scenario.loading import Source, load_seeded
@@ -27,6 +32,7 @@ def run(
     *,
     seed: int | None = None,
     allocator: str | Allocator = "market",
+    compare: str | Allocator | Sequence[str | Allocator] = (),
     backend: str | None = None,
     address: str | None = None,
     resume: bool = False,
@@ -46,6 +52,8 @@ def run(
         seed: A seed in place of the scenario's own.
         allocator: How the supply is shared. It is "market", an `Allocator` of your own, or one of
             the [rules](market.md#other-allocators) "equal", "need", "population" and "fixed".
+        compare: Other allocators, such as "equal". The same disaster is played again under each,
+            so that the report can [say what was saved](reports.md#what-the-market-saved).
         backend: Where the sites work: on "ray", which is the default, or "local" for this process.
             Both give the same numbers.
         address: The address of an existing Ray [cluster](clusters.md). By default the Ray backend
@@ -64,14 +72,18 @@ def run(
     """
     choice = BackendChoice.of(backend, address, default="ray")
     setup = prepare(as_begun(load_seeded(scenario, seed), out, resume), allocator)
+    rivals = _rivals(compare, allocator, setup)
     record = run_record("run", setup, allocator)
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
         state, history = _stored(folder, setup) if folder and resume else (None, History())
-        if state is None or state.step < setup.scenario.steps:
+        if rivals or state is None or state.step < setup.scenario.steps:
             with showing(progress) as (whole, part), choice.backend(setup) as sites:
                 horizon = RollingHorizon(Dispatcher(setup, sites, progress=part), allocator)
                 try:
                     state = _play_out(horizon, state or horizon.begin(), history, folder, whole)
+                    for name, rival in rivals.items():
+                        again = RollingHorizon(Dispatcher(setup, sites, progress=part), rival)
+                        record.setdefault("compared", {})[name] = comparison(again, whole)
                 except Exception:
                     with suppress(OSError):  # a full disk may be what stopped the run
                         publish(Run(history.ledger.tables(), record), folder, report=False)
@@ -127,10 +139,26 @@ def plan(
     return result
 
 
+def _rivals(
+    compare: str | Allocator | Sequence[str | Allocator], allocator: str | Allocator, setup: Setup
+) -> dict[str, str | Allocator]:
+    """The allocators to compare with, by name, once they have been checked."""
+    listed = [compare] if isinstance(compare, str) or callable(compare) else list(compare)
+    names = [name_of(each) for each in (allocator, *listed)]
+    if len(set(names)) < len(names):
+        raise InputError(
+            f'`compare` has a name twice, or the run\'s own allocator "{names[0]}". List each '
+            "other allocator once."
+        )
+    for rival in listed:
+        check_allocator(rival, setup)
+    return dict(zip(names[1:], listed, strict=True))
+
+
 def _stored(folder: Folder, setup: Setup) -> tuple[RunState | None, History]:
     """The state after the last finished period, if there is one, and the periods up to it."""
     state, ledger = checkpoint.load(folder, setup)
-    history = History(ledger)
+    history = History(ledger, moments=read_moments(folder))
     for period in range(ledger.periods):
         history.first_forecasts |= read_fires(folder, first_forecasts(period))
     return state, history
@@ -146,11 +174,13 @@ def _play_out(
     while state.step < steps:
         bar("Steps", state.step, steps)
         period = history.ledger.periods
-        state, tables, forecasts = history.play(horizon, state)
+        state, tables, forecasts, moments = history.play(horizon, state)
         if folder:
             write_part(folder, period, tables)
             if forecasts:
                 write_fires(folder, forecasts, first_forecasts(period))
+            for step, pictures in moments.items():
+                write_moment(folder, step, pictures)
             checkpoint.save(folder, state, period + 1)
             write_csv(folder, "allocations", tables["allocations"], append=True)
     return state

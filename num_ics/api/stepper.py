@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import ValidationError
 
 from coordinator.errors import InputError, suggest
-from num_ics.api.periods import History, plan_from, prepare, run_record
+from num_ics.api.periods import History, plan_from, prepare, run_record, with_warnings
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
 from num_ics.engine.dispatch import Dispatcher
@@ -147,7 +147,7 @@ class Stepper:
             SiteError: If a site or the cluster fails for good.
         """
         self._check_unfinished()
-        self._state, tables, _ = self._history.play(self._horizon, self._state)
+        self._state, tables, *_ = self._history.play(self._horizon, self._state)
         return Market(tables, self._record | {"kind": "market"})
 
     def result(self) -> Run:
@@ -160,11 +160,12 @@ class Stepper:
 
     @property
     def _record(self) -> dict[str, Any]:
-        warnings = [*self._first_record["warnings"], *self._setup.warnings]  # which may have grown
-        record = self._first_record | {"warnings": list(dict.fromkeys(warnings))}
-        if self._setup.has_templates and "fires" in record:
-            known = set(self._known())
-            record["fires"] = [site for site in record["fires"] if site in known]
+        record = with_warnings(self._first_record, self._setup)
+        if self._setup.has_templates:
+            reporting = record["reporting"]
+            record["reporting"] = {site: reporting[site] for site in self._known()}
+            if "fires" in record:
+                record["fires"] = [site for site in record["fires"] if site in record["reporting"]]
         return record
 
     def _known(self) -> list[str]:

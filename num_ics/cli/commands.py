@@ -69,6 +69,15 @@ def run(
             "population and fixed.",
         ),
     ] = "market",
+    compare: Annotated[
+        str,
+        Option(
+            metavar="NAMES",
+            help="Play the same disaster again under these rules, such as equal or equal,need, "
+            "and say what was saved.",
+            show_default=False,
+        ),
+    ] = "",
     backend: Backend = None,
     address: Address = None,
     resume: Resume = False,
@@ -91,6 +100,7 @@ def run(
             out,
             seed=seed,
             allocator=allocator,
+            compare=[name.strip() for name in compare.split(",")] if compare else [],
             backend=backend,
             address=address,
             resume=resume,
@@ -148,6 +158,10 @@ def allocate(
         Literal["exact", "subgradient"],
         Option(help="How the prices are found. subgradient is the update in the NUM paper."),
     ] = "exact",
+    loss_unit: Annotated[
+        str | None,
+        Option(metavar="NAME", help="What the table's figures count, such as homes or deaths."),
+    ] = None,
     out: MaybeOut = None,
     overwrite: Overwrite = False,
     excel: Excel = False,
@@ -174,12 +188,32 @@ def allocate(
             whole=whole,
             curve=curve,
             method=method,
+            loss_unit=loss_unit,
             overwrite=overwrite,
         )
     present(result, out, excel, json)
 
 
 app.command()(study)
+
+
+@app.command()
+def animate(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder that a run wrote.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="The GIF file to write or replace.")],
+    json: Json = False,
+) -> None:
+    """Save a run as an animation.
+
+    It shows the six sites that lost most, each as its map or its curve. Nothing is simulated again.
+    """
+    from num_ics.cli import display
+
+    result = num_ics.load_result(folder)
+    if not isinstance(result, num_ics.Run):
+        raise InputError(f"{folder} holds a {result.record['kind']}. Give the folder of a run.")
+    num_ics.write_animation(result, file)
+    display.animated(file, json)
 
 
 @app.command()

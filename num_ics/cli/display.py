@@ -13,13 +13,14 @@ from rich.table import Table
 from rich.text import Text
 
 from num_ics.cli import study_display
-from num_ics.report.findings import cautions, findings
+from num_ics.report.findings import cautions, clearing, findings
 from num_ics.report.time_figures import planned
-from num_ics.report.wording import at_step, counted, gap_scope, number, step_name, step_word
-from num_ics.results.dates import calendar_of
+from num_ics.report.units import Currency, of_site
+from num_ics.report.wording import counted, number, step_name, step_word
 from num_ics.results.fires.names import GROUND
+from num_ics.results.impacts import rows_of
 from num_ics.results.kinds import Market, Plan, Run, records
-from num_ics.results.record import is_in_time, stocks_in
+from num_ics.results.record import is_in_time
 from num_ics.results.study import Study
 
 _MOST_ROWS = 20
@@ -39,7 +40,7 @@ def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None
     for question, answer in findings(found):
         console.print(Text.assemble((question, "bold"), " ", answer))
     if isinstance(found, Market):
-        console.print(_clearing(found))
+        console.print(clearing(found))
     for caution in cautions(found):
         console.print(Text.assemble(("Note:", "yellow"), " ", caution))
     if isinstance(found, Plan):
@@ -70,6 +71,13 @@ def copied(scenario: Path, as_json: bool) -> None:
         print(f"Edit {scenario}, then try: num-ics plan {shlex.quote(str(scenario))}")
 
 
+def animated(file: Path, as_json: bool) -> None:
+    if as_json:
+        _json({"animation": str(file)})
+    else:
+        print(f"Animation: {file}")
+
+
 def _json(value: Mapping[str, Any]) -> None:
     print(json.dumps(value, allow_nan=False))
 
@@ -86,7 +94,14 @@ def _run(run: Run) -> pd.DataFrame:
     frame["loss"] = frame["site"].map(losses)
     if len(frame) > _MOST_ROWS:  # show those that lost most
         frame = frame.sort_values("loss", ascending=False, kind="stable")
-    return frame.assign(loss=frame["loss"].where(~frame["site"].duplicated()))
+    is_first, currency = ~frame["site"].duplicated(), Currency.of(run)
+    losses = frame.pop("loss").where(is_first)
+    if currency.is_named:
+        texts = {site: of_site(impact) for site, impact in rows_of(run.impacts).items()}
+        frame["lost"] = frame["site"].map(texts).where(is_first).fillna("–")
+    if not currency.is_plain or run.impacts["extent_unit"].any():
+        frame["weighted" if currency.is_weighted else currency.unit or "loss"] = losses
+    return frame
 
 
 def _market(market: Market) -> pd.DataFrame:
@@ -95,24 +110,10 @@ def _market(market: Market) -> pd.DataFrame:
         reasons = reasons.sort_values(["amount", "gain"], ascending=False, kind="stable")
     frame = reasons[["site", "resource", "amount", "gain", "marginal", "limit"]].copy()
     if (reasons["amount_low"] < reasons["amount_high"]).any():
-        ends = zip(reasons["amount_low"], reasons["amount_high"], strict=True)
-        frame.insert(3, "range", [f"{number(low)}–{number(high)}" for low, high in ends])
+        frame.insert(3, "range", study_display.intervals(reasons, "amount"))
     saves = "schedule saves" if len(market.schedules) else "saves"
     return frame.rename(
         columns={"amount": "award", "gain": saves, "marginal": "next unit", "limit": "held by"}
-    )
-
-
-def _clearing(market: Market) -> str:
-    stocks, prices = stocks_in(market.record), []
-    for name, price in market.prices[["resource", "price"]].itertuples(index=False):
-        by_step = len(market.schedules) and name not in stocks
-        prices.append(f"{number(price)}{f' per {step_word(market)}' if by_step else ''} for {name}")
-    if calendar_of(market.record):
-        prices.append(at_step(market, market.markets["step"].iloc[0]))
-    return (
-        f"Price {', '.join(prices)}. Utility {number(market.utility)}, "
-        f"gap {number(market.gap)} {gap_scope(market)}, {counted(market.rounds, 'round')}."
     )
 
 
@@ -159,7 +160,7 @@ def _fit_one_table(plan: Plan) -> bool:
 
 
 def _table(frame: pd.DataFrame, most: int = _MOST_ROWS) -> Table:
-    more = f"… and {len(frame) - most} more rows" if len(frame) > most else None
+    more = f"… and {counted(len(frame) - most, 'more row')}" if len(frame) > most else None
     table = Table(
         box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, caption=more, caption_justify="left"
     )

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from num_ics.report.units import Currency
 from num_ics.report.wording import number
 from num_ics.results.study import Study
 
@@ -10,7 +11,7 @@ def cases(study: Study) -> pd.DataFrame:
     summary = study.summary
     blank = [column for column in study.supplies.values() if summary[column].isna().all()]
     frame = summary[study.factors].drop(columns=blank)
-    frame["mean loss"] = summary["loss_mean"]
+    frame[Currency.of(study).heading("mean loss")] = summary["loss_mean"]
     frame["95% interval"] = intervals(summary, "loss")
     if len(study.total_costs):
         return frame.assign(cost=study.total_costs["cost"], total=study.total_costs["total"])

@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 
 from num_ics.report.text import exact
 from num_ics.report.wording import number
+from num_ics.results.kinds import Market, Run
 
 MOST_RESOURCES = 4  # that get charts
+MOST_SITES = 8  # that get charts of their own
 _MOST_ROWS = 1000
 # Text stays text in the SVG, so the page's own font draws it, in any script.
 _FONT = "<style>text{font-family:system-ui,sans-serif!important}</style></svg>"
@@ -76,6 +78,15 @@ class Section(NamedTuple):
     charts: Sequence[Chart] = ()
     tables: Sequence[PageTable] = ()
     small: bool = False  # charts of one site each, more to a row
+    leads: bool = False  # whether its first chart goes to the top of the page
+
+
+def of_all(shown: Sequence[str], result: Market | Run, most: int = MOST_SITES) -> str:
+    """A sentence after a space, if only some of the sites are shown."""
+    count = result.allocations["site"].nunique()
+    if len(shown) < most or count == len(shown):
+        return ""
+    return f" These are the {len(shown)} of {count:,} sites with most at stake."
 
 
 def span(low: "pd.Series[float]", high: "pd.Series[float]") -> "pd.Series[Any]":

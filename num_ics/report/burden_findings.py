@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from num_ics.report.study_wording import Row, interval, lead, subject, where
-from num_ics.report.wording import Finding, listing, number
+from num_ics.report.study_wording import Row, interval, lead, where
+from num_ics.report.units import Currency, quantity
+from num_ics.report.wording import Finding, listing, number, subject
 from num_ics.results.cases import beside
 from num_ics.results.study import Study
 
@@ -18,12 +19,14 @@ def findings(study: Study) -> Iterator[Finding]:
     for per, rows in burdens.groupby("per", sort=False):
         if rows["site"].nunique() > 1 and rows["burden"].max() > 0:
             question = f"Who bears the loss for each {per}{where(study, at)}?"
-            yield Finding(question, _heaviest(rows, str(per)))
+            yield Finding(
+                question, _heaviest(rows, str(per), Currency.of(study, rows["site"].unique()))
+            )
     worse = rows_at(study.site_differences, at).query("verdict == 'worse'")
     if len(worse):
         rivals: dict[str, list[str]] = {}  # those of which the same is to be said
         for name, rows in worse.groupby("against", sort=False):
-            rivals.setdefault(_losers(rows), []).append(f"“{name}”")
+            rivals.setdefault(_losers(study, rows), []).append(subject(str(name)))
         answers = (
             f"Against {listing(names)}{where(study, at)}, {s}" for s, names in rivals.items()
         )
@@ -55,37 +58,43 @@ def focus(study: Study) -> Row:
 
 
 def rows_at(table: pd.DataFrame, at: Row) -> pd.DataFrame:
+    """The rows that have these values of the factors."""
     for factor, value in at.items():
         table = table[table[factor].isna() if pd.isna(value) else table[factor] == value]
     return table
 
 
-def _heaviest(rows: pd.DataFrame, per: str) -> str:
-    sentences = []
+def _heaviest(rows: pd.DataFrame, per: str, currency: Currency) -> str:
+    sentences, unit = [], currency.unit or "in weighted loss" * currency.is_named
+    rows = _scaled(rows, "burden", 1 / currency.worth)
     if per == "head" and rows["burden"].max() < 1:
         people = 1000 if rows["burden"].max() >= 1e-3 else 100_000
-        scaled = {key: people * rows[key] for key in ("burden", "burden_low", "burden_high")}
-        rows, per = rows.assign(**scaled), f"{people:,} people"
+        rows, per = _scaled(rows, "burden", people), f"{people:,} people"
     for name, own in rows.groupby("allocator", sort=False):
         most = own.iloc[own["burden"].argmax()].to_dict()
         least = own.iloc[own["burden"].argmin()].to_dict()
+        burden = f"{quantity(most['burden'], unit)} per {per}"
         if number(most["burden"]) == number(least["burden"]):
-            sentences.append(f"With “{name}”, all alike: {number(most['burden'])} per {per}.")
+            sentences.append(f"With “{name}”, all alike: {burden}.")
             continue
         sentences.append(
-            f"With “{name}”, {most['site']} most: {number(most['burden'])} per {per} "
+            f"With “{name}”, {most['site']} most: {burden} "
             f"({interval(most, 'burden')}), {number(most['relative'])} times the average, against "
             f"{number(least['burden'])} at {least['site']}."
         )
     return " ".join(sentences)
 
 
-def _losers(rows: pd.DataFrame) -> str:
-    most, *others = rows.sort_values("difference", ascending=False, kind="stable").to_dict(
-        "records"
-    )
-    rest = listing([row["site"] for row in others])
-    return (
-        f"{most['site']} loses {number(most['difference'])} more "
-        f"({interval(most, 'difference')}){f', and to a lesser degree {rest}' * bool(rest)}."
-    )
+def _losers(study: Study, rows: pd.DataFrame) -> str:
+    rows = rows.sort_values("difference", ascending=False, kind="stable")
+    site, *others = rows["site"]
+    currency = Currency.of(study, [site])
+    most = _scaled(rows, "difference", 1 / currency.worth).iloc[0].to_dict()
+    more = quantity(most["difference"], currency.unit, "more")
+    rest = f", and to a lesser degree {listing(others)}" if others else ""
+    return f"{site} loses {more} ({interval(most, 'difference')}){rest}."
+
+
+def _scaled(rows: pd.DataFrame, stem: str, factor: float) -> pd.DataFrame:
+    """With an estimate and the ends of its interval in another unit."""
+    return rows.assign(**{key: factor * rows[key] for key in (stem, f"{stem}_low", f"{stem}_high")})

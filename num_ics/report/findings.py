@@ -4,77 +4,95 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from num_ics.report import study_findings, time_findings
+from num_ics.report import loss_findings, study_findings, time_findings
 from num_ics.report.season_findings import of_draws
+from num_ics.report.units import Currency
 from num_ics.report.wording import (
     MOST,
     Finding,
+    at_most,
     at_step,
     counted,
-    during,
     gap_scope,
     has_priorities,
     listing,
-    next_unit,
     number,
     step_word,
 )
 from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Plan, Result, Run
+from num_ics.results.notes import MIXING, shape_note
 from num_ics.results.record import is_in_time, stocks_in
 from num_ics.results.study import Study
 
 
 def findings(result: Result) -> list[Finding]:
+    """The questions that the result answers, with the main one first."""
     if isinstance(result, Study):
         return list(study_findings.findings(result))
     if isinstance(result, Run):
-        return [*_of_run(result), *time_findings.of_limits(result), *of_draws(result)]
+        return [
+            *loss_findings.of_run(result),
+            *_of_supplies(result),
+            *time_findings.of_limits(result),
+            *of_draws(result),
+            *loss_findings.of_fatality(result),
+        ]
     if not isinstance(result, Market):
         return []
     awards = time_findings.of_market if is_in_time(result.record) else _of_market
-    return [*awards(result), *time_findings.of_limits(result), *of_draws(result)]
+    stakes = loss_findings.of_market(result)
+    return [*awards(result), *stakes, *time_findings.of_limits(result), *of_draws(result)]
 
 
 def cautions(result: Result) -> list[str]:
     """What the reader must know to trust the findings."""
     if isinstance(result, Study):
         return study_findings.cautions(result)
-    notes = result.warnings + (
-        list(_of_periods(result))
-        if isinstance(result, Run)
-        else list(result.tables["notes"].query("kind != 'floor'")["note"])  # floors are a finding
-    )
+    notes = result.warnings
+    if isinstance(result, Run):
+        notes += _of_periods(result)
+    else:  # floors that are not met are a finding
+        notes += list(result.tables["notes"].query("kind != 'floor'")["note"])
     if isinstance(result, Plan):
         notes += [
             f"{site}: {note}" for site, o in result.sites.items() for note in o.get("notes", ())
         ]
-    if len(notes) > MOST:
-        notes[MOST - 1 :] = [f"… and {len(notes) - MOST + 1} more notes."]
-    return notes
+    return at_most(notes)
+
+
+def clearing(market: Market) -> str:
+    """A market's prices, and how sure it is of its award."""
+    stocks, currency, prices = stocks_in(market.record), Currency.of(market), []
+    for name, price in market.prices[["resource", "price"]].itertuples(index=False):
+        by_step = len(market.schedules) and name not in stocks
+        per = f" per {step_word(market)}" if by_step else ""
+        prices.append(f"{currency.figure(price)}{per} for {name}")
+    dated = f" {at_step(market, market.markets['step'].iloc[0])}" * bool(calendar_of(market.record))
+    better = f"could save over {number(market.gap)} more" if market.gap else "would save more"
+    return (
+        f"The price{dated} is {listing(prices)}. That is the {currency.noun} that a unit must "
+        f"avert to be awarded. No other award {better}, {gap_scope(market)} (utility "
+        f"{number(market.utility)}, gap {number(market.gap)}, {counted(market.rounds, 'round')})."
+    )
 
 
 def _of_periods(run: Run) -> Iterator[str]:
     """Each kind of note once, however many periods have it."""
-    lumpy = run.explanations[~run.explanations["concave"]]
+    lumpy, total = run.explanations[~run.explanations["concave"]], len(run.markets)
     if len(lumpy):
         sites, periods = listing(list(lumpy["site"].unique())), lumpy["step"].nunique()
         rules = run.record["scenario"]["market"]
         forced = rules["curve"] == "concave" or not run.markets["settled"].any()
-        yield (
-            f"In {periods} of {len(run.markets)} periods, "
-            f"utility was not concave and rising at {sites}. "
-            + (
-                "The concave fit was used as asked."
-                if forced
-                else "Those awards were settled on the sites' offers."
-            )
-        )
+        yield f"{shape_note(sites, forced)} That was so in {periods} of {total} periods."
     if len(short := run.markets[run.markets["gap"] > 0]) and (run.notes["kind"] == "gap").any():
+        most = Currency.of(run).saving(short["gap"].max())
         yield (
-            f"In {len(short)} of {len(run.markets)} periods, the award may be short of the best "
-            f"utility {gap_scope(run)}, by at most {number(short['gap'].max())}."
+            f"In {len(short)} of {total} periods, the search stopped before it had proved its "
+            f"award the best. At most, a better one {gap_scope(run)} could {most}."
         )
+    if unsettled := (run.notes["kind"] == "mixing").sum():
+        yield f"{MIXING} That was so in {unsettled} of {total} periods."
     for note, steps in run.notes.query("kind == 'stale'").groupby("note", sort=False)["step"]:
         if calendar := calendar_of(run.record):
             yield f"{listing(list(map(calendar.label, steps)))}: {note}"
@@ -92,23 +110,11 @@ def _of_market(market: Market) -> Iterator[Finding]:
         answer = f"{listing(parts, len(given))}." if parts else "Nobody."
         if row["idle"]:
             answer += f" Of the supply of {number(row['supply'])}, {number(row['idle'])} stay idle."
-        answer += next_unit(row["next_unit"])
+        answer += Currency.of(market).next_unit(row["next_unit"])
         yield Finding(f"Who gets the {name}?", answer)
 
 
-def _of_run(run: Run) -> Iterator[Finding]:
-    by_site = (
-        run.losses.groupby("site", sort=False)["loss"]
-        .sum()
-        .sort_values(ascending=False, kind="stable")
-    )
-    worst = [f"{site} ({number(loss)})" for site, loss in by_site.head(3).items() if loss]
-    steps = run.losses["step"]
-    answer = f"{number(run.loss)} in {counted(steps.nunique(), 'step')}"
-    if len(steps) and calendar_of(run.record):
-        answer += f" {during(run, steps.min(), steps.max() + 1)}"
-    answer += f", the most at {listing(worst)}." if worst else "."
-    yield Finding("What was lost?", answer if len(steps) else "Nothing, as no site was open.")
+def _of_supplies(run: Run) -> Iterator[Finding]:
     for resource in run.prices["resource"].unique():
         prices = run.prices[run.prices["resource"] == resource]
         if resource in stocks_in(run.record):
@@ -126,9 +132,13 @@ def _peak_price(run: Run, prices: pd.DataFrame) -> str:
     if prices["price"].max() > 0:
         peak = prices.iloc[prices["price"].argmax()].to_dict()
         by_step = len(run.schedules) and peak["resource"] not in stocks_in(run.record)
-        unit = f"a unit for one {step_word(run)}" if by_step else "a unit"
-        unit += ", priorities included" * has_priorities(run)
-        return f" The price peaked at {number(peak['price'])} {unit}, {at_step(run, peak['step'])}."
+        unit = f"a unit's {step_word(run)} of work" if by_step else "a unit"
+        saving = Currency.of(run).saving(peak["price"])
+        priorities = ", priorities included" if has_priorities(run) else ""
+        return (
+            f" The price peaked {at_step(run, peak['step'])}, when {unit} had to {saving} to be "
+            f"awarded{priorities}."
+        )
     if prices["next_unit"].max() == 0:
         return " The price stayed at zero: one more unit would have saved nothing."
     return " The price stayed at zero." if prices["price"].max() == 0 else ""

@@ -2,32 +2,42 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from num_ics import plots
-from num_ics.report import time_sections
-from num_ics.report.blocks import MOST_RESOURCES, Chart, PageTable, Section, span
-from num_ics.report.charts.awards import period_edges
+from num_ics.report import incident_sections, time_sections
+from num_ics.report.blocks import (
+    MOST_RESOURCES,
+    MOST_SITES,
+    Chart,
+    PageTable,
+    Section,
+    of_all,
+    span,
+)
 from num_ics.report.charts.bids import longest_first
 from num_ics.report.charts.canvas import laid_out
 from num_ics.report.findings import cautions
+from num_ics.report.timeline import leaders
+from num_ics.report.units import Currency, quantity
 from num_ics.report.wording import (
     at_step,
     counted,
     gap_scope,
     has_priorities,
     listing,
-    number,
     step_name,
     step_word,
     when,
 )
+from num_ics.results.impacts import Impact
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.record import stocks_in
 
-_MOST_SITES = 8  # that get charts of their own
+_CROWD = 1000  # sites, beyond which a few bids say as much as eight
 _LIMITS = {
     "enough": "nothing: it has enough",
     "cap": "its cap",
@@ -38,19 +48,16 @@ _LIMITS = {
 
 
 def sections(result: Market | Run) -> Iterator[Section]:
-    """Those that the result has something for. The first one's first chart leads the page."""
+    """Those that the result has something for."""
     if result.prices.empty:
         return
+    if isinstance(result, Run):  # whose reader wants to know what happened, before what was done
+        yield from incident_sections.sections(result)
     yield _awards(result)
     yield from time_sections.sections(result)
     if isinstance(result, Plan):
         yield _orders(result)
-    if isinstance(result, Run) and len(result.losses):
-        yield _losses(result)
-    if isinstance(result, Plan | Run) and result.fires:
-        yield _fires(result)
-    if isinstance(result, Plan | Run) and result.pictures.keys() - result.fires.keys():
-        yield _ground(result)
+        yield from incident_sections.sections(result)
     if len(result.explanations):
         yield _reasons(result)
     if result.samples["fitted"].notna().any():  # a search for schedules or bundles fits no curve
@@ -69,6 +76,9 @@ def _awards(result: Market | Run) -> Section:
     rows, over_time = result.prices, isinstance(result, Run)
     resources, priced = rows["resource"].unique(), rows["price"].notna().any()
     charts = []
+    if result.record.get("compared") and isinstance(result, Run):
+        detail = "on the same disaster"
+        charts.append(Chart.of(plots.comparison(result), "Loss with each allocator", detail))
     for name in resources[:MOST_RESOURCES]:
         charts.append(Chart.of(plots.allocations(result, name), f"Awards of {name}"))
         if isinstance(result, Run) and priced:
@@ -84,18 +94,21 @@ def _awards(result: Market | Run) -> Section:
     columns = when(result, rows["step"]) if over_time else {}
     if len(resources) > 1 or not over_time:
         columns["Resource"] = rows["resource"]
+    currency = Currency.of(result)
     columns |= {
         "Supply": rows["supply"],
         "Not given out" if stocks else "Idle": rows["idle"],
-        "Price": rows["price"],
-        "One more unit saves": rows["next_unit"],
+        currency.heading("Price"): rows["price"],
+        currency.heading("One more unit saves"): rows["next_unit"],
     }
     title = "Awards and prices" if priced else "Awards"
-    return Section(title, text, charts, [PageTable.of(columns, "prices.csv")])
+    return Section(title, text, charts, [PageTable.of(columns, "prices.csv")], leads=True)
 
 
 def _of_prices(result: Market | Run) -> str:
-    text = "The price is the loss that a unit must save at a site to be sent there"
+    text = (
+        f"The price is the {Currency.of(result).noun} that a unit must avert at a site to go there"
+    )
     text += ", once it is multiplied by the site's priority." if has_priorities(result) else "."
     step, stocks = step_word(result), stocks_in(result.record)
     if len(result.schedules) and not result.prices["resource"].isin(stocks).all():
@@ -125,52 +138,6 @@ def _orders(plan: Plan) -> Section:
     return Section("Orders", text, tables=tables)
 
 
-def _losses(run: Run) -> Section:
-    lost = run.losses.groupby("site", sort=False)["loss"].sum()
-    lost = lost.sort_values(ascending=False, kind="stable")
-    columns = {"Site": lost.index.to_series(), "Loss": lost}
-    if run.loss:
-        columns["% of all"] = 100 * lost / run.loss
-    edges, given = period_edges(run), run.allocations
-    shares = pd.Series(np.diff(edges) / edges[-1], edges[:-1])  # of the time, by period
-    weighted = given["amount"] * given["step"].map(shares)
-    means = weighted.groupby([given["resource"], given["site"]], sort=False).sum()
-    for name in given["resource"].unique()[:MOST_RESOURCES]:
-        columns[f"Mean award of {name}"] = means[name].reindex(lost.index)
-    tables = [PageTable.of(columns, "losses.csv")]
-    if not run.losses["loss"].any():
-        return Section("Losses", "No site recorded any loss.", tables=tables)
-    text = f"{number(run.loss)} in all, weighted by site and not discounted."
-    return Section("Losses", text, [Chart.of(plots.losses(run), "Loss at each site")], tables)
-
-
-def _fires(result: Plan | Run) -> Section:
-    shown, charts = _leaders(result, list(result.fires)), []
-    for site in shown:
-        fire = result.fires[site]
-        cell = fire.sides[0] * fire.sides[1] / 1e4  # hectares
-        burnt = cell * np.count_nonzero(fire.burnable & ~np.isnan(fire.arrival))
-        detail = f"{number(burnt)} ha burnt by hour {fire.now:g}"
-        if isinstance(result, Plan) and fire.probability is not None and fire.span:
-            expected = cell * fire.probability[fire.burnable].sum()
-            detail += f", and {number(expected)} ha expected by hour {fire.span[1]:g}"
-        if fire.leaves_map:
-            detail += ". It reaches the map's edge, beyond which no loss counts"
-        charts.append(Chart.of(plots.picture(result, site), site, detail))
-    text = "Each fire at the end, and when it reached each place."
-    if isinstance(result, Plan):
-        text = "Each fire now, and its chance of spreading if the plan is followed."
-    text += " The axes count rows and columns."
-    return Section("Fires", text + _of_all(shown, result), charts)
-
-
-def _ground(result: Plan | Run) -> Section:
-    shown = _leaders(result, [site for site in result.pictures if site not in result.fires])
-    text = "Each site as it is now." if isinstance(result, Plan) else "Each site at the end."
-    charts = [Chart.of(plots.picture(result, s), s, result.pictures[s].title) for s in shown]
-    return Section("On the ground", text + _of_all(shown, result), charts, small=True)
-
-
 def _reasons(result: Market | Run) -> Section:
     step = result.explanations["step"].min()
     rows = result.explanations[result.explanations["step"] == step]
@@ -180,11 +147,16 @@ def _reasons(result: Market | Run) -> Section:
     if rows["resource"].nunique() > 1:
         columns["Resource"] = rows["resource"]
     limits = _LIMITS | {"enough": "nothing: it has enough for now"} if scheduled else _LIMITS
+    currency = Currency.of(result)
     columns |= {
         "Award": rows["amount"],
-        "Range under noise": span(rows["amount_low"], rows["amount_high"]),
-        "Its schedule saves" if scheduled else "It saves": rows["gain"],
-        "Another unit saves": rows["marginal"],
+        "Likely range": span(rows["amount_low"], rows["amount_high"]),
+        currency.heading("Its schedule saves" if scheduled else "It saves"): rows["gain"],
+    }
+    if currency.is_weighted and not result.record["scenario"].get("mixing"):
+        columns["That is"] = _in_own_units(result, rows)
+    columns |= {
+        currency.heading("Another unit saves"): rows["marginal"],
         "± standard error": noise if noise.any() else noise * np.nan,
         "Limited by": rows["limit"].map(lambda limit: limits.get(limit, f"the {limit}")),
     }
@@ -197,30 +169,40 @@ def _reasons(result: Market | Run) -> Section:
             f"may be several times the price, which is for one {step_word(result)}."
         )
     if rows["amount_low"].notna().any():
-        text += " The range is that of the awards when the samples are redrawn from their noise."
+        text += " The likely range is how far chance in the sites' estimates could move the award."
     if isinstance(result, Run):
         text += f" This is the market {at_step(result, step)}; explanations.csv has every market."
     return Section("Why these awards", text, tables=[PageTable.of(columns, "explanations.csv")])
 
 
+def _in_own_units(result: Market | Run, rows: pd.DataFrame) -> "pd.Series[Any]":
+    """Each row's gain in its site's unit, and blank for a site that has none."""
+    pairs = zip(rows["site"], rows["gain"], strict=True)
+    impacts = (Impact.of(result.record["reporting"][site], gain, {}) for site, gain in pairs)
+    texts = [quantity(each.amount, each.unit) if each.unit else None for each in impacts]
+    return pd.Series(texts, rows.index, dtype=object)
+
+
 def _bids(result: Market | Run) -> Section:
     firsts = result.explanations.drop_duplicates("site").set_index("site")
-    shown, charts = _leaders(result, firsts.index.tolist()), []
+    most = MOST_SITES if len(firsts) <= _CROWD else MOST_SITES // 2
+    shown, charts = leaders(result, firsts.index.tolist(), most), []
     # Each chart would otherwise search the rows of all sites for its own.
     names = "samples", "allocations", "explanations"
     rows = {n: table[table["site"].isin(shown)] for n, table in result.tables.items() if n in names}
-    leaders = replace(result, tables=result.tables | rows)
+    narrowed = replace(result, tables=result.tables | rows)
     for site in shown:
         bid = firsts.loc[site].to_dict()
         remarks = [step_name(result, bid["step"])] if isinstance(result, Run) else []
-        remarks += ["not concave"] * (not bid["concave"]) + ["stale"] * bid["stale"]
-        figure = laid_out(plots.samples(leaders, site, bid["step"]))
+        remarks += ["uneven benefit"] * (not bid["concave"]) + ["repeated bid"] * bid["stale"]
+        figure = laid_out(plots.samples(narrowed, site, bid["step"]))
         charts.append(Chart.of(figure, site, ", ".join(remarks)))
     text = (
-        "A site's utility rises as its expected loss falls. Dots are samples with their 95% "
-        "intervals, less the noise that they all share; the curve is their concave fit."
+        "Each site estimates how it would fare with each amount. Its utility is minus the loss "
+        "that it expects, so higher is better. The dots are its estimates, with their 95% "
+        "intervals, and the line is the smooth curve that it bid."
     )
-    return Section("What the sites bid", text + _of_all(shown, result), charts, small=True)
+    return Section("What the sites bid", text + of_all(shown, result, most), charts, small=True)
 
 
 def _convergence(result: Market | Run) -> Section:
@@ -235,7 +217,7 @@ def _convergence(result: Market | Run) -> Section:
         "Rounds": markets["rounds"],
         "Utility": markets["utility"],
         "Gap": _denoised(markets["gap"], markets["utility"].abs().max()),
-        "Settled on offers": markets["settled"],
+        "Whole packages compared": markets["settled"],
     }
     text = "The coordinator quotes a price and the sites answer with their demand."
     if len(result.schedules):
@@ -243,7 +225,9 @@ def _convergence(result: Market | Run) -> Section:
             "The coordinator quotes a price for each period, and the sites answer with better "
             "schedules. The chart follows the first period."
         )
-    text += f" No other award {gap_scope(result)} is better by more than the gap."
+    text += f" No other award would save more than the gap beyond this one, {gap_scope(result)}."
+    if markets["settled"].any():
+        text += " Where no price fitted the supply exactly, whole packages of units were compared."
     if (markets["gap_covers"] == "offers").any():
         text += " A better one may exist that no site's search found."
     return Section("Finding the price", text, charts, [PageTable.of(columns, "markets.csv")])
@@ -264,7 +248,7 @@ def _regions(result: Market | Run) -> Section:
     stocks = stocks_in(result.record)
     columns |= {
         "Received": rows["received"],
-        "Price": rows["price"],
+        Currency.of(result).heading("Price"): rows["price"],
         "Not given out" if stocks else "Idle": rows["idle"],
     }
     if stocks:
@@ -286,19 +270,3 @@ def _notes(result: Market | Run) -> pd.DataFrame:
             rows += [(step, f"{site}: {note}") for note in orders.get("notes", ())]
     notes = pd.DataFrame(rows, columns=["step", "note"])
     return pd.DataFrame(when(result, notes["step"]) | {"Note": notes["note"]})
-
-
-def _leaders(result: Market | Run, sites: list[str]) -> list[str]:
-    """The sites with most at stake, in the scenario's order: by loss, or by what an award saves."""
-    lost = isinstance(result, Run) and result.loss
-    table, column = ("losses", "loss") if lost else ("explanations", "gain")
-    stakes: pd.Series[float] = result.tables[table].groupby("site")[column].sum()
-    leading = set(stakes.reindex(sites, fill_value=0.0).nlargest(_MOST_SITES).index)
-    return [site for site in sites if site in leading]
-
-
-def _of_all(shown: list[str], result: Market | Run) -> str:
-    count = result.allocations["site"].nunique()
-    if len(shown) < _MOST_SITES or count == len(shown):
-        return ""
-    return f" These are the {len(shown)} of {count:,} sites with most at stake."

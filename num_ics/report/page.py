@@ -8,12 +8,12 @@ from pathlib import Path
 import jinja2
 import matplotlib.style
 
-from num_ics.report import market_sections, seasons, study_sections
-from num_ics.report.charts.awards import period_edges
+from num_ics.report import market_sections, season_sections, study_sections
 from num_ics.report.findings import cautions, findings
 from num_ics.report.season_findings import sites_in_words
 from num_ics.report.text import legible
-from num_ics.report.wording import counted, during, step_name
+from num_ics.report.timeline import period_edges
+from num_ics.report.wording import counted, during, lasting, step_name, subject
 from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Run
 from num_ics.results.provenance import files_in
@@ -22,7 +22,7 @@ from sites.files.atomic import replacing
 
 # With a fixed salt, the ids inside a chart are the same every time.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "num-ics", "font.family": "DejaVu Sans"}
-_DATE = re.compile(r"\b\d{4}-\d\d-\d\d\b")
+_DATE = re.compile(r"\b\d{4}-\d\d-\d\d( \d\d:\d\d(:\d\d)?)?\b")
 
 
 def write_report(result: Market | Run | Study, path: str | PathLike[str]) -> None:
@@ -37,9 +37,9 @@ def write_report(result: Market | Run | Study, path: str | PathLike[str]) -> Non
     """
     with matplotlib.style.context(["default", _SVG]):  # whatever the user's own style is
         if isinstance(result, Study):
-            sections = [*study_sections.sections(result), *seasons.study_sections(result)]
+            sections = [*study_sections.sections(result), *season_sections.of_study(result)]
         else:
-            sections = [*market_sections.sections(result), *seasons.run_sections(result)]
+            sections = [*market_sections.sections(result), *season_sections.of_run(result)]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("num_ics.report", "."),
         autoescape=True,
@@ -87,9 +87,7 @@ def _facts(result: Market | Run | Study) -> list[str]:
     done = "" if held == periods else f"{held:,} of "
     return [
         *sites_in_words(result),
-        f"{counted(scenario['steps'], 'step')} {covered}".rstrip(),
+        f"{lasting(result, scenario['steps'])} {covered}".rstrip(),
         done + counted(periods, "period"),
-        "shared by the market"
-        if record["allocator"] == "market"
-        else f"shared by “{record['allocator']}”",
+        f"shared by {subject(record['allocator'])}",
     ]

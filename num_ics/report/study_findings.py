@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from num_ics.report import burden_findings, supply_findings
+from num_ics.report.burden_findings import focus, rows_at
 from num_ics.report.season_findings import of_sensitivity
-from num_ics.report.study_wording import interval, is_exact, subject, where
-from num_ics.report.wording import MOST, Finding, counted, listing, number
+from num_ics.report.study_wording import Row, interval, is_exact, lead, where
+from num_ics.report.units import Currency, change, in_words, weights
+from num_ics.report.wording import Finding, at_most, counted, lasting, listing, number, subject
+from num_ics.results.impacts import Totals
 from num_ics.results.study import Study, imprecision
 from sites.intervals import rounded_up
 
@@ -17,15 +20,11 @@ _DOMINANT = 0.5  # of a case's loss above its median, when it is in one run
 
 def findings(study: Study) -> Iterator[Finding]:
     yield from supply_findings.findings(study)
+    if lost := _lost(study):
+        yield Finding("What is lost on average?", lost)
     for against, rows in study.differences.groupby("against", sort=False):
         first = subject(rows["allocator"].iloc[0])
-        yield Finding(f"Does {first} beat “{against}”?", _versus(study, rows))
-    if len(study.summary) == 1 or not (len(study.differences) or len(study.unit_values)):
-        parts = [
-            f"{number(row['loss_mean'])} ({interval(row, 'loss')}){where(study, row)}"
-            for row in study.summary.to_dict("records")
-        ]
-        yield Finding("What is lost on average?", f"{listing(parts)}.")
+        yield Finding(f"Does {first} beat {subject(str(against))}?", _versus(study, rows))
     yield from burden_findings.findings(study)
     yield from of_sensitivity(study)
     if study.record.get("precision"):
@@ -34,9 +33,9 @@ def findings(study: Study) -> Iterator[Finding]:
 
 def cautions(study: Study) -> list[str]:
     stale, done = study.runs["stale_bids"].sum(), study.summary["runs"].iloc[0]
-    notes = study.warnings[:MOST]
+    notes = at_most(study.warnings)
     if stale:
-        notes.append(f"Look-ahead failed {stale} times, and a stale bid was used.")
+        notes.append(f"Look-ahead failed {stale} times, and the site then repeated its last bid.")
     if not study.record.get("finished", True):
         notes.append("The study was cut short before it had its answer. Resume it.")
     elif done < study.record["runs"] and "finished" not in study.record:
@@ -47,6 +46,58 @@ def cautions(study: Study) -> list[str]:
             "study for ones that hold."
         )
     return notes if is_exact(study) else notes + list(_of_chance(study, done))
+
+
+def _lost(study: Study) -> str:
+    """In the sites' units for one case, and case by case if no other finding compares them."""
+    currency, sentences = Currency.of(study), []
+    at = {**focus(study), "allocator": lead(study)}
+    if len(means := rows_at(study.mean_impacts, at)):
+        case = rows_at(study.summary, at).iloc[0].to_dict()
+        totals = Totals({}, {})
+        for row in means.to_dict("records"):
+            getattr(totals, row["measure"])[row["unit"]] = row["amount_mean"]
+        lost = in_words(totals)
+        if not {"steps", "step_length"} & {*study.factors}:
+            lost += f" in {lasting(study, study.record['scenario']['steps'])}"
+        total = f"{number(case['loss_mean'])} ({interval(case, 'loss')})"
+        if currency.is_weighted:
+            lost += f". The weighted total is {total}, {weights(study)}"
+        else:
+            lost += f" ({interval(case, 'loss')})"
+        sentences.append(f"With “{at['allocator']}”{where(study, at)}, {lost}.")
+    is_compared = len(study.differences) or len(study.unit_values)
+    if not is_compared and len(study.summary) > len(sentences):
+        parts = [
+            f"{currency.figure(row['loss_mean'])} ({interval(row, 'loss')}){where(study, row)}"
+            for row in study.summary.to_dict("records")
+        ]
+        sentences.append(f"{'Case by case, it is ' * len(sentences)}{listing(parts)}.")
+    return " ".join(sentences)
+
+
+def _estimate(study: Study, rows: pd.DataFrame) -> str:
+    """A sentence after a space, on the size of a single difference that is within the noise."""
+    if len(rows) > 1:
+        return ""
+    row, currency = rows.iloc[0].to_dict(), Currency.of(study)
+    sign, word = (1, "higher") if row["difference"] > 0 else (-1, "lower")
+    size = f"{currency.figure(sign * row['difference'])} {word}"
+    return f" Its mean {currency.noun} was {size} ({interval(row, 'difference', sign)})."
+
+
+def _by_unit(study: Study, row: Row) -> list[str]:
+    """A sentence on what a weighted difference is made of, if that says anything more."""
+    currency = Currency.of(study)
+    at = {key: row[key] for key in (*study.factors, "against")}
+    rows = rows_at(study.impact_differences, at)
+    rows = rows if currency.is_weighted else rows[rows["measure"] == "extent"]
+    parts = [
+        change(each["difference"], each["unit"])
+        + " (within the noise)" * (each["verdict"] == "within noise" and each["difference"] != 0)
+        for each in rows.to_dict("records")
+    ]
+    return [f"That is {listing(parts)}."] if parts else []
 
 
 def _of_chance(study: Study, runs: int) -> Iterator[str]:
@@ -76,7 +127,7 @@ def _of_chance(study: Study, runs: int) -> Iterator[str]:
 
 def _precise(study: Study) -> str:
     precision, runs = study.record["precision"], study.summary["runs"].iloc[0]
-    within = number(precision["within"])
+    within = Currency.of(study).figure(precision["within"])
     within = f"{100 * precision['within']:g}% of the mean loss" if precision["relative"] else within
     excess = imprecision(study)
     if excess <= 1:
@@ -100,18 +151,21 @@ def _versus(study: Study, rows: pd.DataFrame) -> str:
         return "One run cannot tell."
     if not better and not worse:
         cases = "" if total == 1 else f" in all {total} cases"
-        return f"Not measurably: the difference is within the noise{cases}.{_needed(study, rows)}"
+        verdict = f"Not measurably: the difference is within the noise{cases}."
+        return verdict + _estimate(study, rows) + _needed(study, rows)
+    currency = Currency.of(study)
     sentences = ["Yes." if better == total else "No." if not better else "In some cases."]
     for verdict, word, sign in (("better", "less", -1), ("worse", "more", 1)):
         found = rows[rows["verdict"] == verdict]
         if len(found):
             row = found.iloc[found["difference"].abs().argmax()].to_dict()
             share = f"{abs(1 - row['ratio']):.0%}, " if np.isfinite(row["ratio"]) else ""
-            size = (
-                f"{number(sign * row['difference'])} ({share}{interval(row, 'difference', sign)})"
-            )
+            size = currency.figure(sign * row["difference"])
+            size += " in weighted loss" if currency.is_weighted else ""
+            size += f" ({share}{interval(row, 'difference', sign)})"
             count = f" in {len(found)} of {total} cases, at most" if total > 1 else ""
             sentences.append(f"It loses {word}{count} by {size}{where(study, row)}.")
+            sentences += _by_unit(study, row)
     if unclear := total - better - worse:
         needed = _needed(study, rows)
         alike = "they lose the same" if is_exact(study) else "the difference is within the noise"

@@ -12,7 +12,8 @@ from num_ics.report.burden_findings import focus, rows_at
 from num_ics.report.charts.studies import Setting, settings, varied_factors, varied_resources
 from num_ics.report.study_wording import goal, lead, where
 from num_ics.report.text import exact
-from num_ics.report.wording import counted, listing
+from num_ics.report.units import Currency, weights
+from num_ics.report.wording import counted, listing, subject
 from num_ics.results.cases import scale_column
 from num_ics.results.study import Study
 
@@ -25,7 +26,7 @@ Plot = Callable[[Study, str | None, Setting], Figure]
 
 
 def sections(study: Study) -> Iterator[Section]:
-    """Those that the study has something for. The first one's first chart leads the page."""
+    """Those that the study has something for."""
     yield _losses(study)
     if study.record["target"]:
         yield _target(study)
@@ -42,10 +43,10 @@ def sections(study: Study) -> Iterator[Section]:
 
 
 def _losses(study: Study) -> Section:
-    rows = study.summary
+    rows, currency = study.summary, Currency.of(study)
     columns = {
         "Allocator": rows["allocator"],
-        "Mean loss": rows["loss_mean"],
+        currency.heading("Mean loss"): rows["loss_mean"],
         "95% interval": span(rows["loss_low"], rows["loss_high"]),
         "Median": rows["loss_median"],
         "Worst tenth": rows["loss_worst_tenth"],
@@ -56,7 +57,27 @@ def _losses(study: Study) -> Section:
     )
     title = "Loss against supply" if varied_resources(study) else "Loss in each case"
     charts = _charts(study, plots.loss_against_supply, title, _views(study))
-    return Section(title, text + _undrawn(study), charts, [_table(study, "summary", rows, columns)])
+    tables = [_table(study, "summary", rows, columns)]
+    if currency.is_weighted:
+        text += f" Losses are weighted, {weights(study)}."
+    if len(means := _in_other_units(study, study.mean_impacts)):
+        columns = {
+            "Allocator": means["allocator"],
+            "Unit": _units(means),
+            "Mean": means["amount_mean"],
+            "95% interval": span(means["amount_low"], means["amount_high"]),
+        }
+        tables.append(_table(study, "mean_impacts", means, columns))
+    return Section(title, text + _undrawn(study), charts, tables, leads=True)
+
+
+def _in_other_units(study: Study, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows by unit that do not just repeat the loss."""
+    return rows if Currency.of(study).is_weighted else rows[rows["measure"] == "extent"]
+
+
+def _units(rows: pd.DataFrame) -> "pd.Series[str]":
+    return rows["unit"].replace("", "sites with no unit")
 
 
 def _target(study: Study) -> Section:
@@ -74,15 +95,15 @@ def _target(study: Study) -> Section:
         else:
             columns["Meets it"] = rows["enough"]
         if target["share"] is None:
-            columns["Mean loss"] = rows["loss_mean"]
+            columns[Currency.of(study).heading("Mean loss")] = rows["loss_mean"]
         else:
             columns["% of runs within it"] = 100 * rows["met"]
         columns |= {"95% sure": rows["sure"], "Runs to be sure": rows["runs_needed"]}
         columns["Least that is sure"] = rows["sure_supply"].map(exact, na_action="ignore")
         tables.append(_table(study, "runs", rows, columns))
-    text = f"The target is to keep {goal(target)}."
+    text = f"The target is to keep {goal(study)}."
     if has_levels:
-        text = f"The least supply tried that keeps {goal(target)}."
+        text = f"The least supply tried that keeps {goal(study)}."
         text += " If none does, the figures are those of the highest level."
     return Section("Meeting the target", text, tables=tables)
 
@@ -108,10 +129,10 @@ def _total_costs(study: Study) -> Section:
 
 def _differences(study: Study) -> Section:
     rows = study.differences
-    first = rows["allocator"].iloc[0]
+    first = subject(rows["allocator"].iloc[0])
     columns = {
         "Against": rows["against"],
-        "Difference": rows["difference"],
+        Currency.of(study).heading("Difference"): rows["difference"],
         "95% interval": span(rows["difference_low"], rows["difference_high"]),
         "Ratio": rows["ratio"],
         "Its interval": span(rows["ratio_low"], rows["ratio_high"].fillna(float("inf"))),
@@ -119,14 +140,22 @@ def _differences(study: Study) -> Section:
         "Runs to tell": rows["runs_needed"],
     }
     text = (
-        f"The loss with “{first}” minus that with each other allocator, run by run. Below zero, "
-        f"“{first}” loses less. Pairing takes out the luck that both share, so a difference can "
-        "be clear even where the intervals of the two losses overlap."
+        f"The loss with {first} minus the loss with each other allocator, on the same disasters. "
+        f"Below zero, {first} loses less. Both meet the same luck, so a difference can be clear "
+        "even where the intervals of the two losses overlap."
     )
     charts = _charts(study, plots.differences, "Difference in loss", _views(study))
-    return Section(
-        "Paired differences", text, charts, [_table(study, "differences", rows, columns)]
-    )
+    tables = [_table(study, "differences", rows, columns)]
+    if len(rows := _in_other_units(study, study.impact_differences)):
+        columns = {
+            "Against": rows["against"],
+            "Unit": _units(rows),
+            "Difference": rows["difference"],
+            "95% interval": span(rows["difference_low"], rows["difference_high"]),
+            "Verdict": rows["verdict"],
+        }
+        tables.append(_table(study, "impact_differences", rows, columns))
+    return Section(f"What {first} saves", text, charts, tables)
 
 
 def _unit_values(study: Study) -> Section:
@@ -135,7 +164,7 @@ def _unit_values(study: Study) -> Section:
     columns |= {
         "Raised to": rows["next_supply"].map(exact),
         "Allocator": rows["allocator"],
-        "Saved per unit": rows["value"],
+        Currency.of(study).heading("Saved per unit"): rows["value"],
         "95% interval": span(rows["value_low"], rows["value_high"]),
         "Verdict": rows["verdict"],
         "Runs to tell": rows["runs_needed"],
@@ -154,10 +183,14 @@ def _sites(study: Study) -> Section:
         index="case", columns="site", values="loss_mean"
     )
     leading = means[sites.unique()].sum().nlargest(8).index
-    # The space keeps a site that is named like another column apart from it.
-    columns = {"Allocator": study.summary["allocator"]} | {f"{s} ": means[s] for s in leading}
+    columns = {"Allocator": study.summary["allocator"]}
+    for site in leading:
+        own = Currency.of(study, [site])
+        # The space keeps a site that is named like another column apart from it.
+        columns[f"{own._replace(worth=1).heading(site)} "] = means[site] / own.worth
     if (rest := means.drop(columns=leading)).size:
-        columns[counted(rest.shape[1], "other")] = rest.sum(axis="columns")
+        others = Currency.of(study).heading(counted(rest.shape[1], "other"))
+        columns[others] = rest.sum(axis="columns")
     text = "The mean loss at each site, largest first. site_losses.csv has the intervals."
     table = _table(study, "site_losses", study.summary, columns)
     return Section("Where the loss falls", text, tables=[table])
@@ -167,7 +200,7 @@ def _burdens(study: Study) -> Iterator[Section]:
     """In the one setting that the findings speak of, if there are sites to tell apart."""
     if study.site_losses["site"].nunique() < 2:
         return
-    at, charts, tables = focus(study), [], []
+    at, currency, charts, tables = focus(study), Currency.of(study), [], []
     burdens = rows_at(study.burdens, at).sort_values("burden", ascending=False, kind="stable")
     for per, rows in burdens.groupby("per"):
         title = f"Loss per {per}"
@@ -176,18 +209,18 @@ def _burdens(study: Study) -> Iterator[Section]:
             "Site": rows["site"],
             "Allocator": rows["allocator"],
             "People" if per == "head" else "Hectares": rows["size"],
-            title: rows["burden"],
+            currency.heading(title): rows["burden"],
             "95% interval": span(rows["burden_low"], rows["burden_high"]),
             "Times the average": rows["relative"],
         }
         tables.append(PageTable.of(columns, "burdens.csv"))
-    text = f"The least loss in all need not be the fairest. These are the sites{where(study, at)}."
+    text = f"The least loss need not be the fairest. This is how the sites fare{where(study, at)}."
     rows = rows_at(study.site_differences, at)
     if len(rows := rows.sort_values("difference", ascending=False, kind="stable")):
         columns = {
             "Site": rows["site"],
             "Against": rows["against"],
-            "Difference": rows["difference"],
+            currency.heading("Difference"): rows["difference"],
             "95% interval": span(rows["difference_low"], rows["difference_high"]),
             "Verdict": rows["verdict"],
         }
@@ -199,7 +232,8 @@ def _burdens(study: Study) -> Iterator[Section]:
 
 def _search(study: Study) -> Section:
     rows = study.search_levels
-    columns = {"Allocator": rows["allocator"], "Runs": rows["runs"], "Mean loss": rows["loss_mean"]}
+    columns = {"Allocator": rows["allocator"], "Runs": rows["runs"]}
+    columns[Currency.of(study).heading("Mean loss")] = rows["loss_mean"]
     if (study.record["target"] or {}).get("share"):
         columns["% of runs within the target"] = 100 * rows["met"]
     runs = counted(int(rows["runs"].sum()), "run")

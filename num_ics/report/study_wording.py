@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from num_ics.report.units import Currency
 from num_ics.report.wording import number
 from num_ics.results.cases import beside, scale_column
 from num_ics.results.study import Study
@@ -13,6 +14,7 @@ Row = Mapping[Any, Any]
 
 
 def interval(row: Row, stem: str, sign: int = 1) -> str:
+    """Such as "95% interval 3 to 8", from the row's columns `STEM_low` and `STEM_high`."""
     low, high = sorted([sign * row[f"{stem}_low"], sign * row[f"{stem}_high"]])
     if np.isnan(low):
         return "one run gives no interval" if row.get("runs") == 1 else "with no interval"
@@ -43,15 +45,13 @@ def where(study: Study, row: Row, *without: str) -> str:
     return f" at {', '.join(parts)}" if parts else ""
 
 
-def goal(target: Row) -> str:
-    """What follows "keep"."""
+def goal(study: Study) -> str:
+    """The study's target, as it follows "keep"."""
+    target, currency = study.record["target"], Currency.of(study)
+    limit = f"{currency.noun} within {currency.figure(target['loss'])}"
     if target["share"] is None:
-        return f"the mean loss within {number(target['loss'])}"
-    return f"the loss within {number(target['loss'])} in {100 * target['share']:g}% of runs"
-
-
-def subject(allocator: str) -> str:
-    return "the market" if allocator == "market" else f"“{allocator}”"
+        return f"the mean {limit}"
+    return f"the {limit} in {100 * target['share']:g}% of runs"
 
 
 def lead(study: Study) -> str:

@@ -15,6 +15,7 @@ from num_ics.report.study_wording import (
     level,
     where,
 )
+from num_ics.report.units import Currency
 from num_ics.report.wording import Finding, listing, number
 from num_ics.results.cases import beside, scale_column
 from num_ics.results.study import Study
@@ -56,23 +57,23 @@ def _enough(study: Study, column: str) -> str:
         scales = dict(zip(runs[column], runs.get(scale_column(column), ()), strict=False))
         names = {supply: level(supply, scales.get(supply)) for supply in runs[column].unique()}
         setting = where(study, runs.iloc[0].to_dict(), column)
-        sentences.append(f"With “{name}”{setting}, {_levelling(losses, names, is_exact(study))}")
+        sentences.append(f"With “{name}”{setting}, {_levelling(study, losses, names)}")
     return " ".join(sentences[:3]) + (" The tables have the other settings." * (len(sentences) > 3))
 
 
-def _levelling(losses: pd.DataFrame, names: Row, exact: bool) -> str:
+def _levelling(study: Study, losses: pd.DataFrame, names: Row) -> str:
     """Where the loss levels off. `losses` has a row for each run and a column for each supply."""
     means, lowest, highest = losses.mean(), losses.columns[0], losses.columns[-1]
-    first, last = names[lowest], names[highest]
+    first, last, currency = names[lowest], names[highest], Currency.of(study)
     if len(losses) == 1:
-        most, least = number(means[lowest]), number(means[highest])
+        most, least = currency.figure(means[lowest]), number(means[highest])
         return f"one run lost {most} with {first} and {least} with {last}."
     ends = losses[lowest].to_numpy(), losses[highest].to_numpy()
-    if not Intervals.among(ends, exact).difference(*ends).low > 0:
+    if not Intervals.among(ends, is_exact(study)).difference(*ends).low > 0:
         return f"going from {first} to {last} saves nothing that stands out from the noise."
     saved = means[lowest] - means
     enough = saved.index[saved >= 0.9 * saved[highest]][0]
-    fall = f"The mean loss is {number(means[lowest])} with {first}"
+    fall = f"The mean {currency.noun} is {currency.figure(means[lowest])} with {first}"
     if enough == highest and not means[highest]:
         return f"nothing is lost at {last}, the most tried. {fall}."
     if enough == highest:
@@ -103,7 +104,7 @@ def _meeting(study: Study, resource: str) -> str:
         answers.append(f"no level tried is enough with {names}{most}")
     is_own = not is_search and study.summary[column].nunique() == 1
     return (
-        f"To keep {goal(target)}{where(study, rows.iloc[0].to_dict(), column)}: "
+        f"To keep {goal(study)}{where(study, rows.iloc[0].to_dict(), column)}: "
         f"{'; '.join(answers)}.{_doubt(study, met)}"
         + " The report has the other settings." * (len(rows) < len(table))
         + " Only one level was tried: --supply search finds the least." * is_own
@@ -128,7 +129,7 @@ def _doubt(study: Study, met: pd.DataFrame) -> str:
 
 def _within_target(study: Study) -> str:
     """Which cases meet the target, where the supply has no levels to choose from."""
-    cases, kept = study.least_supply(**study.record["target"]), goal(study.record["target"])
+    cases, kept = study.least_supply(**study.record["target"]), goal(study)
     met = cases[cases["enough"]]
     if met.empty:
         return f"No. No case keeps {kept}."
@@ -156,10 +157,11 @@ def _best(study: Study) -> str:
 
     best = best_of(own)
     setting = where(study, best, *columns)
+    currency = Currency.of(study)
+    loss = f"a mean {currency.noun} of {currency.figure(best['total'] - best['cost'])}"
     text = (
-        f"With “{name}”{setting}, {supply(best)}: a cost of {number(best['cost'])} and a mean loss "
-        f"of {number(best['total'] - best['cost'])}, or {number(best['total'])} in all "
-        f"({interval(best, 'total')})."
+        f"With “{name}”{setting}, {supply(best)}: a cost of {number(best['cost'])} and {loss}, "
+        f"or {number(best['total'])} in all ({interval(best, 'total')})."
     )
     close = own[own["verdict"] != "worse"]
     tie = "tie with it" if is_exact(study) else "are within the noise of it"

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from num_ics.report.time_figures import balance, lending, lent_shares, planned
+from num_ics.report.units import Currency
 from num_ics.report.wording import (
     Finding,
     at_step,
     counted,
     during,
     listing,
-    next_unit,
     number,
     step_name,
     step_word,
@@ -27,14 +27,15 @@ _MOST_PERIODS = 2  # that are spelt out after the first
 
 def of_market(market: Market) -> Iterator[Finding]:
     """Of a market with stock, travel or schedule bids."""
+    currency = Currency.of(market)
     for row in market.prices.to_dict("records"):
         name = row["resource"]
         if name in stocks_in(market.record):
             sent, kept = _drawn(market, name), _stored(market, name)
-            more = next_unit(row["next_unit"], f"unit per {step_word(market)}")
+            more = currency.next_unit(row["next_unit"], f"unit per {step_word(market)}")
         else:
             sent, kept = _moved(market, name), _idle(market, name)
-            more = next_unit(row["next_unit"])
+            more = currency.next_unit(row["next_unit"])
         yield Finding(f"What {name} should be sent now?", sent + more)
         yield Finding(f"What is held back of the {name}?", kept)
         if later := _later(market, name):

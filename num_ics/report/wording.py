@@ -9,9 +9,16 @@ import pandas as pd
 
 from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Result, Run
-from sites.calendar import duration, in_words
+from sites.calendar import duration, in_words, step_noun
 
 MOST = 6  # names or settings in one answer
+_ALLOCATORS = {
+    "market": "the market",
+    "equal": "an equal split",
+    "need": "a split by need",
+    "population": "a split by population",
+    "fixed": "a split by fixed shares",
+}
 
 
 class Finding(NamedTuple):
@@ -20,21 +27,23 @@ class Finding(NamedTuple):
 
 
 def step_name(result: Result, step: int) -> str:
-    """Such as "step 7" or, with a calendar, "2021-01-11"."""
+    """Such as "step 7", "day 7" or, with a calendar, "2021-01-11"."""
     calendar = calendar_of(result.record)
-    return calendar.label(step) if calendar else f"step {step}"
+    return calendar.label(step) if calendar else f"{step_word(result)} {step}"
 
 
 def at_step(result: Result, step: int) -> str:
     """Such as "at step 7" or, with a calendar, "on 2021-01-11"."""
-    return f"{'on' if calendar_of(result.record) else 'at'} {step_name(result, step)}"
+    is_day = calendar_of(result.record) or step_word(result) == "day"
+    return f"{'on' if is_day else 'at'} {step_name(result, step)}"
 
 
 def during(result: Result, start: int, end: int) -> str:
     """Such as "in steps 7 to 13" or "from 2021-01-11 to 2021-01-17". `end` is not included."""
     calendar = calendar_of(result.record)
     if calendar is None:
-        return f"in step {start}" if end == start + 1 else f"in steps {start} to {end - 1}"
+        word = step_word(result)
+        return f"in {word} {start}" if end == start + 1 else f"in {word}s {start} to {end - 1}"
     first = calendar.label(start)
     if not calendar.in_days:
         return f"from {first} to {calendar.label(end)}"
@@ -45,15 +54,21 @@ def during(result: Result, start: int, end: int) -> str:
 def step_word(result: Result) -> str:
     """What a step is called: "day" if it lasts one day, and likewise, or else "step"."""
     length = result.record.get("scenario", {}).get("step_length")
-    count, unit = in_words(duration(length)).split() if length else ("", "")
-    return unit if count == "1" else "step"
+    return step_noun(duration(length) if length else None)
+
+
+def lasting(result: Result, steps: int) -> str:
+    """So many steps as a time, such as "40 days", or "40 steps" if they have no length."""
+    length, word = result.record["scenario"].get("step_length"), step_word(result)
+    is_odd = length and word == "step"  # such as 30 minutes
+    return in_words(int(steps) * duration(length)) if is_odd else counted(steps, word)
 
 
 def when(result: Result, steps: "pd.Series[int]") -> "dict[str, pd.Series[Any]]":
     """The column that says when each row applies: its step or, with a calendar, its date."""
     calendar = calendar_of(result.record)
     if calendar is None:
-        return {"Step": steps}
+        return {step_word(result).capitalize(): steps}
     return {"Date": steps.map({step: calendar.label(step) for step in steps.unique()})}
 
 
@@ -71,10 +86,19 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value + 0.0:.3g}"
 
 
+def percent(share: float) -> str:
+    return f"{number(100 * share)}%"
+
+
+def subject(allocator: str) -> str:
+    """An allocator in a sentence, such as "an equal split"."""
+    return _ALLOCATORS.get(allocator, f"“{allocator}”")
+
+
 def listing(parts: Sequence[str], count: int = 0) -> str:
     """`count` is how many there are in all, if `parts` are only the first."""
     if (count := count or len(parts)) > MOST:
-        parts = [*parts[: MOST - 1], f"{count - MOST + 1} more"]
+        parts = [*parts[: MOST - 1], f"{count - MOST + 1:,} more"]
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
@@ -85,14 +109,12 @@ def counted(count: int, thing: str) -> str:
 def gap_scope(result: Market | Run) -> str:
     """The awards that the result's gaps are bounds on."""
     if not (result.markets["gap_covers"] == "offers").any():
-        return "on the curves that were bid"
-    return f"among the {'schedules' if len(result.schedules) else 'bundles'} that the sites offered"
+        return "by the sites' own estimates"
+    return f"among the {'schedules' if len(result.schedules) else 'bundles'} that the sites tried"
 
 
-def next_unit(saved: float, unit: str = "unit") -> str:
-    """A sentence on what one more unit would save, after a space, or nothing if it is unknown."""
-    if saved < 0:
-        return f" Under the priorities, one more {unit} would lose {number(-saved)}."
-    if saved >= 0:
-        return f" One more {unit} would save {number(saved) if saved else 'nothing'}."
-    return ""
+def at_most(notes: Sequence[str]) -> list[str]:
+    """As many cautions as fit the first screen, and a count of the rest."""
+    if len(notes) <= MOST:
+        return list(notes)
+    return [*notes[: MOST - 1], f"… and {len(notes) - MOST + 1:,} more notes."]

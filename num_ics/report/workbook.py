@@ -15,7 +15,8 @@ from openpyxl.utils import get_column_letter
 
 from num_ics.report.findings import cautions, findings
 from num_ics.report.text import legible
-from num_ics.results.kinds import Result
+from num_ics.report.units import Currency, weights
+from num_ics.results.kinds import Result, with_nulls
 from sites.files.atomic import replacing
 
 _MOST_ROWS = 1_048_575  # that Excel has below a header
@@ -36,6 +37,9 @@ def write_workbook(result: Result, path: str | PathLike[str]) -> None:
         OSError: If the file cannot be written.
     """
     answers = [*findings(result), *(("Caution", note) for note in cautions(result))]
+    if (currency := Currency.of(result)).is_named:
+        unit = currency.unit if currency.is_plain else f"weighted loss, {weights(result)}"
+        answers.append(("What unit are the tables in?", f"Losses and prices are in {unit}."))
     with replacing(Path(path)) as file:
         book = Workbook(write_only=True)
         _fill(book.create_sheet("findings"), pd.DataFrame(answers, columns=["question", "answer"]))
@@ -60,7 +64,7 @@ def _fill(sheet: Any, frame: pd.DataFrame) -> None:
         cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="E8EBEF")
     sheet.append(header)
     frame = frame.assign(**_dates(frame))
-    for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None):
+    for row in with_nulls(frame).itertuples(index=False, name=None):
         sheet.append([value if _is_native(value) else _text(sheet, value) for value in row])
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from coordinator.arrays import Floats
 from num_ics.results.storage import Trial
+from num_ics.results.tables import STUDY_TABLES
 from sites.intervals import Intervals, StudentIntervals
 
 Labels = dict[str, Any]  # a case's supply, its varied values and its allocator, by column
@@ -19,6 +20,7 @@ def column_of(stem: str, resource: str, resources: Collection[str]) -> str:
 
 
 def scale_column(supply: str) -> str:
+    """The column that gives a supply's multiple, beside that of the supply itself."""
     return supply.replace("supply", "scale", 1)
 
 
@@ -26,6 +28,12 @@ def beside(factors: Iterable[str], *columns: str) -> list[str]:
     """The other factors. A supply's multiple is no factor of its own."""
     skipped = {*columns, *(scale_column(c) for c in columns if c.partition(".")[0] == "supply")}
     return [factor for factor in factors if factor not in skipped]
+
+
+def frame_of(name: str, rows: Iterable[Labels], case: Labels) -> pd.DataFrame:
+    """One of the `STUDY_TABLES`, after the columns that any `case` of the study has."""
+    frame = pd.DataFrame(list(rows) or None, columns=[*case, *STUDY_TABLES[name].columns])
+    return frame.astype({key: float for key in case if key.partition(".")[0] == "supply"})
 
 
 def losses_by_site(trials: Iterable[Trial]) -> pd.DataFrame:

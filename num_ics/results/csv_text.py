@@ -12,6 +12,7 @@ from coordinator.arrays import Floats
 
 _FORMULA = re.compile(r"\s*([=@]|[+-](?![\d.]+$))")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_IS_SPECIAL = re.compile(r'[",\r\n=@+-]')
 _BLOCK = 100_000  # rows
 
 
@@ -31,7 +32,7 @@ def _cells(column: "pd.Series[Any]") -> list[str]:
     if column.dtype.kind == "f":
         texts = _numbers(distinct.to_numpy(dtype=float))
     else:
-        texts = list(map(_text, distinct.tolist()))
+        texts = _texts(distinct.tolist())
     cells: list[str] = np.array([*texts, ""], dtype=object)[numbers].tolist()
     return cells
 
@@ -44,6 +45,12 @@ def _numbers(values: Floats) -> list[str]:
     for at in np.flatnonzero((np.abs(values) < 1e-4) | (np.abs(values) >= 1e15)).tolist():
         texts[at] = repr(float(values[at]) + 0.0).removesuffix(".0")
     return texts
+
+
+def _texts(values: list[Any]) -> list[str]:
+    """Most columns have nothing to quote or guard, which one search of them all can show."""
+    texts = list(map(str, values))
+    return list(map(_text, values)) if _IS_SPECIAL.search("".join(texts)) else texts
 
 
 def _text(value: Any) -> str:

@@ -34,9 +34,12 @@ _BESIDE_TABLES = (CHECKPOINT, PICTURES, "report.html", "tables.xlsx", PARTS, REC
 
 
 class Folder:
+    """Reads and writes a result's files. Writing needs the folder to be `claimed`."""
+
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
         self.calendar: Calendar | None = None  # of the work that it is claimed for
+        self._claim: dict[str, Any] = {}  # the record of that work, as it is stored
         self._pending: Callable[[], None] | None = None
 
     @contextmanager
@@ -70,7 +73,8 @@ class Folder:
                 record = self._resumed(record)
             doomed = self._dropped(record) if going_on else self._replaceable(record, overwrite)
             self.calendar = calendar_of(record)
-            self._pending = partial(self._begin, record, doomed)
+            self._claim = {"format": FORMAT, **record}
+            self._pending = partial(self._begin, doomed)
             yield
         finally:
             self._pending = None
@@ -78,6 +82,7 @@ class Folder:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[IO[bytes]]:
+        """A file of the folder to write to. The first one also begins the work that is claimed."""
         begin, self._pending = self._pending, None
         if begin:
             begin()
@@ -89,12 +94,23 @@ class Folder:
             raise InputError(f"{self.path} has no {RECORD}. Give the folder that a run wrote.")
         record = self.read_json(RECORD)
         found = record.pop("format", None) if isinstance(record, dict) else None
-        if found not in range(1, FORMAT + 1):
+        if not isinstance(found, int) or found < 1:
+            raise InputError(
+                f"{self.path / RECORD} is not the record of a result. Give the folder that a run "
+                "wrote."
+            )
+        if found > FORMAT:
             raise InputError(
                 f"{self.path / RECORD} has format {found}, and this version reads up to {FORMAT}. "
                 "Upgrade num-ics."
             )
         return dict(record)
+
+    def amend(self, details: Mapping[str, Any]) -> None:
+        """Add to the stored record what has come to light during the work."""
+        if any(self._claim.get(key) != value for key, value in details.items()):
+            self._claim |= details
+            self.write_json(RECORD, self._claim)
 
     def write_json(self, name: str, value: Any) -> None:
         with self.writing(name) as file:
@@ -178,7 +194,7 @@ class Folder:
         is_ours = isinstance(stored, dict) and {"format", "kind", "versions"} <= stored.keys()
         return stored if is_ours else None
 
-    def _begin(self, record: Mapping[str, Any], doomed: list[Path]) -> None:
+    def _begin(self, doomed: list[Path]) -> None:
         # The checkpoint goes before the parts that it counts, and the record goes last.
         for path in doomed:
             if path.is_dir():
@@ -188,7 +204,7 @@ class Folder:
         if any(path.parent == self.path / GROUND for path in doomed):
             with suppress(OSError):  # it stays if the user keeps files there
                 (self.path / GROUND).rmdir()
-        self.write_json(RECORD, {"format": FORMAT, **record})
+        self.write_json(RECORD, self._claim)
         (self.path / PARTS).mkdir(exist_ok=True)
 
 
@@ -199,6 +215,8 @@ def _files_of(record: Mapping[str, Any]) -> list[str]:
     absent += [] if "intervals" in record else ["burdens", "site_differences"]
     absent += [] if record.get("unit_cost") else ["total_costs"]
     absent += [] if "search" in record.get("design", {}) else ["search_levels"]
+    absent += [] if "reporting" in record else ["impacts"]
+    absent += [] if record.get("in_units") else ["mean_impacts", "impact_differences"]
     tables = [f"{name}.csv" for name in TABLES if name not in absent]
     fires = file_names(record.get("fires", ())).values()
     maps = [f"{GROUND}/{name}" for files in fires for name in files]

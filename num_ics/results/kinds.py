@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Never
 import pandas as pd
 
 from num_ics.results.dates import calendar_of, with_dates, with_iso_dates
+from num_ics.results.impacts import Totals, impacts_table, rows_of
 from num_ics.results.record import is_drawn, is_in_time
 from num_ics.results.tables import TABLES, TIME_TABLES, Tables
 
@@ -199,13 +200,22 @@ class Run(_Markets):
         pictures: The last state of the ground at up to 24 sites that lost most, by name.
         fires: The [maps](results.md#maps-for-a-gis) of each `fireline` site by name, with the
             forecast of its first market.
+        moments: The [maps over time](reports.md#maps-over-time) of up to 12 other sites, by name
+            and then by step.
     """
 
     pictures: Mapping[str, "Picture"] = field(default_factory=dict)
     fires: Mapping[str, "FireMap"] = field(default_factory=dict)
+    moments: Mapping[str, Mapping[int, "Picture"]] = field(default_factory=dict)
 
     losses = TableAttribute()
     counts = TableAttribute()
+    impacts = TableAttribute()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        derived = {"impacts": impacts_table(self.tables, self.record)}
+        object.__setattr__(self, "tables", self.tables | derived)
 
     @property
     def loss(self) -> float:
@@ -216,11 +226,14 @@ class Run(_Markets):
         """The result as `--json` prints it.
 
         Returns:
-            The loss, each site's loss, each period's market, and the warnings. What is not known is
-            None. See [JSON](commands.md#json).
+            The loss in all, by site and by unit, each period's market, and the warnings. What is
+            not known is None. See [JSON](commands.md#json).
         """
         by_site = self.losses.groupby("site", sort=False)["loss"].sum().to_dict()
-        summary = {"loss": self.loss, "site_losses": by_site}
+        summary: dict[str, Any] = {"loss": self.loss, "site_losses": by_site}
+        lost = Totals.of(rows_of(self.impacts).values())
+        summary |= lost._asdict() if any(lost.lost) else {}
+        summary |= {key: self.record[key] for key in ["compared"] if key in self.record}
         return summary | {"periods": self._periods(), **self._steps(), "warnings": self.warnings}
 
 
@@ -230,4 +243,5 @@ def records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
 
 
 def with_nulls(frame: pd.DataFrame) -> pd.DataFrame:
+    """As Python objects, with None for what is not known."""
     return frame.astype(object).where(frame.notna(), None)

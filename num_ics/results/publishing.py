@@ -11,14 +11,17 @@ from num_ics.results.fires.storage import write_fires
 from num_ics.results.fires.writing import map_files
 from num_ics.results.folder import Folder
 from num_ics.results.kinds import Market, Plan, Run
+from num_ics.results.pictures import write_pictures
 from num_ics.results.provenance import Description, versions
-from num_ics.results.storage import write_csv, write_part, write_pictures
+from num_ics.results.storage import write_csv, write_part
 from num_ics.results.study import Study
 
 if TYPE_CHECKING:
     from num_ics.scenario.schema import Scenario
 
 Out = str | PathLike[str] | None
+
+_FOUND_LATE = ("warnings", "compared")  # keys of a record that the work itself may add to
 
 
 def record_of(
@@ -52,6 +55,7 @@ def record_of(
 
 
 def untitled(sites: int) -> str:
+    """The title of a result that was made from no file."""
     return f"{sites} site{'s' * (sites > 1)}"
 
 
@@ -59,6 +63,7 @@ def untitled(sites: int) -> str:
 def claim(
     out: Out, record: Mapping[str, Any], *, resume: bool = False, overwrite: bool = False
 ) -> Iterator[Folder | None]:
+    """Hold the folder `out`, if there is one, for the work that `record` describes."""
     if out is None:
         if resume:
             raise InputError("there is nothing to resume without a folder. Give `out`.")
@@ -86,6 +91,8 @@ def publish(result: Market | Run | Study, folder: Folder | None, *, report: bool
         for name, content in map_files(result):
             with folder.writing(f"{GROUND}/{name}") as file:
                 file.write(content)
+    if not isinstance(result, Study):  # whose further warnings follow from its stored runs
+        folder.amend({key: result.record[key] for key in _FOUND_LATE if key in result.record})
     if report:
         from num_ics.report.page import write_report  # Matplotlib is slow to import
 

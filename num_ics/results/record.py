@@ -1,4 +1,4 @@
-"""What a result's record says of time. One of the first release lacks the keys for it."""
+"""What a result's record says of its scenario. Earlier formats lack some of the keys."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -15,10 +15,10 @@ from num_ics.market.terms import Terms
 from num_ics.market.timetable import Timetable
 from num_ics.market.trading import Trade
 from num_ics.results import in_time
+from num_ics.results.notes import notes
 from num_ics.results.tables import COLUMNS, Row, Tables, table, table_of_columns
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.estimates import Estimates
-from sites.files.tables.text import listed
 
 if TYPE_CHECKING:
     from sites.agent import Outcome
@@ -36,7 +36,7 @@ def market_tables(
         "prices": _prices(decision, explanation.next_unit),
         "regions": _regions(decision),
         "shipments": in_time.shipment_rows(decision),
-        "notes": [(step, *note) for note in _notes(decision)],
+        "notes": [(step, *note) for note in notes(decision)],
     }
     if decision.trade:
         rows |= _of_trade(step, terms, decision.trade)
@@ -201,40 +201,3 @@ def _bundles(step: int, terms: Terms, timetable: Timetable) -> Iterator[Row]:
             values = plan.options.utility[row], np.nan, np.nan, np.nan, 0
             for r, amount in zip(terms.uses[site], bundles[row], strict=True):
                 yield step, terms.sites[site], number, terms.resources[r], amount, *values
-
-
-def _notes(decision: Decision) -> Iterator[tuple[str, str]]:
-    terms = decision.terms
-    lumpy = [terms.sites[site] for site in decision.judged.lumpy]
-    if lumpy:
-        finding = f"The utility of {listed(lumpy, 8)} is not concave and rising, beyond its noise."
-        if terms.force_concave:
-            remedy = "The concave fit was used as asked, so a better award may exist."
-        elif terms.method:
-            remedy = "The subgradient method sees only the concave fit; the gap shows the cost."
-        else:
-            remedy = (
-                "The award was settled on the sites' offers; prices are those of the concave fit."
-            )
-        yield "shape", f"{finding} {remedy}"
-    if decision.trade and (gap := sum(c.gap for c in decision.trade.clearings.values())):
-        search = "The subgradient method" if terms.method else "The search for the best award"
-        best = "the best utility on the curves that were bid"
-        yield "gap", f"{search} stopped at most {gap:.3g} short of {best}."
-    if decision.timetable and (gap := decision.timetable.gap) > decision.timetable.tolerance:
-        offers = "schedules" if decision.timetable.scheduled else "bundles"
-        best = f"the best utility among the {offers} that the sites offered"
-        yield "gap", f"The plan is at most {gap:.3g} short of {best}."
-    stated = terms.floors if terms.stated_floors is None else terms.stated_floors
-    if short := [terms.sites[site] for site in np.flatnonzero((terms.floors < stated).any(axis=1))]:
-        outcome = "so it is shared in proportion to the floors"
-        yield "floor", f"The stock is too low for the floors of {listed(short, 8)}, {outcome}."
-    if decision.unsettled:
-        doubt = "so their bids may misjudge it"
-        yield (
-            "mixing",
-            f"The sites did not agree on the infection that will pass among them, {doubt}.",
-        )
-    earlier = "kept to its earlier offers" if decision.timetable else "bid a stale curve"
-    for site, cause in decision.stale.items():
-        yield "stale", f"{terms.sites[site]} {earlier}, as its look-ahead failed: {cause}"

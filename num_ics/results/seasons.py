@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from coordinator.arrays import Floats
+from num_ics.results.cases import frame_of
 from num_ics.results.sensitivity import Input, inputs_of, sensitivity
 from num_ics.results.storage import Trial
-from num_ics.results.tables import STUDY_TABLES, Tables, table
+from num_ics.results.tables import Tables, table
 
 
 def season_tables(
@@ -28,9 +29,7 @@ def season_tables(
             draws.append(own.assign(**labels)[[*labels, *own]])
             inputs[variant] = inputs_of(own, runs)
         rows += [{**case, **row} for row in sensitivity(inputs[variant], losses[index])]
-    columns = [*cases[0], *STUDY_TABLES["sensitivity"].columns]
-    supplies = {key: float for key in cases[0] if key.partition(".")[0] == "supply"}
     return {
         "draws": pd.concat([each for each in draws if len(each)] or draws[:1], ignore_index=True),
-        "sensitivity": pd.DataFrame(rows or None, columns=columns).astype(supplies),
+        "sensitivity": frame_of("sensitivity", rows, dict(cases[0])),
     }

@@ -1,10 +1,10 @@
-"""Tables and pictures as the files of a result folder."""
+"""Tables, and the runs of a study, as the files of a result folder."""
 
 import json
 import re
 import shutil
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,37 +12,43 @@ from pydantic_core import to_json
 
 from num_ics.results.csv_text import csv_blocks
 from num_ics.results.dates import with_dates, with_iso_dates
-from num_ics.results.folder import CHECKPOINT, PARTS, PICTURES, Folder
+from num_ics.results.folder import CHECKPOINT, PARTS, Folder
 from num_ics.results.tables import COLUMNS, Ledger, Tables, table
-
-if TYPE_CHECKING:
-    from sites.simulation import Picture
 
 _COURSE = f"{PARTS}/course.json"
 
 
 def write_part(folder: Folder, number: int, tables: Tables, **details: Any) -> None:
-    """Without dates, which follow from the record."""
+    """One period's tables as JSON, by column. Dates follow from the record, and are left out."""
     stored = {name: tables[name][list(keys)] for name, keys in COLUMNS.items()}
     with folder.writing(f"{PARTS}/{number}.json") as file:
-        # A column at a time, and by pydantic, which writes numbers ten times as fast as `json`.
         for at, (name, frame) in enumerate(stored.items()):
             file.write((b"," if at else b'{"tables":{') + to_json(name) + b":")
             for place, (key, column) in enumerate(frame.items()):
                 file.write((b"," if place else b"{") + to_json(key) + b":")
-                file.write(to_json(column.tolist(), inf_nan_mode="null"))
+                file.write(_json_list(column))
             file.write(b"}")
         rest = json.dumps(details, allow_nan=False, ensure_ascii=False).removeprefix("{")
         file.write(b"}" + b"," * bool(details) + rest.encode())
 
 
+def _json_list(column: "pd.Series[Any]") -> bytes:
+    """By pydantic, which writes numbers ten times as fast as `json`."""
+    values = np.asarray(column)
+    if len(values) > 1 and values[0] == values[-1] and (values == values[0]).all():
+        one = to_json(values[:1].tolist(), inf_nan_mode="null")[1:-1]  # as many columns are
+        return b"[" + (one + b",") * (len(values) - 1) + one + b"]"
+    return to_json(values.tolist(), inf_nan_mode="null")
+
+
 def read_part(folder: Folder, number: int) -> tuple[Tables, dict[str, Any]]:
     part = folder.read_json(f"{PARTS}/{number}.json")
     stored = _migrated(part.pop("tables"))
-    return {
+    tables = {
         name: table(name, zip(*(stored[name][key] for key in keys), strict=True))
         for name, keys in COLUMNS.items()
-    }, part
+    }
+    return tables, part
 
 
 def _migrated(stored: dict[str, dict[str, list[Any]]]) -> dict[str, dict[str, list[Any]]]:
@@ -69,6 +75,10 @@ class Trial(NamedTuple):
     draws: Sequence[Sequence[Any]] = ()  # the rows of that table
     exact: bool = False  # whether nothing in it was left to chance
     sizes: Mapping[str, Mapping[str, float]] | None = None  # "head" and "hectare", by site
+    lost: Mapping[str, float] | None = None  # this and `extent` are the run's `Totals`
+    extent: Mapping[str, float] | None = None
+    units: Mapping[str, Sequence[Any]] | None = None  # by site: its `loss_unit` and its `worth`
+    off_map: Sequence[str] = ()  # the sites whose fire reached the edge of its map
 
 
 def write_trial(folder: Folder, job: tuple[int, int], trial: Trial) -> None:
@@ -106,34 +116,6 @@ def write_csv(folder: Folder, name: str, frame: pd.DataFrame, *, append: bool = 
                 shutil.copyfileobj(earlier, file)
         for block in csv_blocks(with_iso_dates(dated, folder.calendar), header=not append):
             file.write(block.encode())
-
-
-def write_pictures(folder: Folder, pictures: Mapping[str, "Picture"]) -> None:
-    captions = [(site, picture.title, picture.legend) for site, picture in pictures.items()]
-    arrays = {"captions": np.array(json.dumps(captions))}
-    for number, picture in enumerate(pictures.values()):
-        for name in ("values", "edges", "marks"):
-            if (array := getattr(picture, name)) is not None:
-                arrays[f"{number}/{name}"] = array
-    folder.write_arrays(PICTURES, arrays)
-
-
-def read_pictures(folder: Folder) -> dict[str, "Picture"]:
-    from sites.simulation import Picture  # brings in numba, which `allocate` does without
-
-    if not (folder.path / PICTURES).exists():
-        return {}
-    arrays = folder.read_arrays(PICTURES)
-    return {
-        site: Picture(
-            title,
-            arrays[f"{number}/values"],
-            tuple(map(tuple, legend)),
-            arrays.get(f"{number}/edges"),
-            arrays.get(f"{number}/marks"),
-        )
-        for number, (site, title, legend) in enumerate(json.loads(str(arrays["captions"])))
-    }
 
 
 def orders_table(sites: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from coordinator.errors import InputError, suggest
-from num_ics.results import study_tables
+from num_ics.results import study_impacts, study_tables
 from num_ics.results.cases import (
     Labels,
     Outcomes,
     beside,
+    frame_of,
     in_order,
     losses_by_site,
     scale_column,
@@ -24,12 +25,13 @@ from num_ics.results.precision import Precision
 from num_ics.results.record import is_drawn
 from num_ics.results.seasons import season_tables
 from num_ics.results.storage import Trial
-from num_ics.results.tables import STUDY_TABLES
 from num_ics.results.targets import Target
 from sites.intervals import Estimate
 
 Trials = Mapping[tuple[int, int], Trial]
-_IF_ANY = ("burdens", "total_costs", "search_levels")  # in the JSON
+_IF_ANY = ("mean_impacts", "impact_differences", "burdens", "total_costs", "search_levels")
+"""The tables that are in the JSON only if they have rows."""
+_MEAN = ["loss_mean", "loss_low", "loss_high"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,7 +51,9 @@ class Study(Result):
     runs = TableAttribute()
     summary = TableAttribute()
     site_losses = TableAttribute()
+    mean_impacts = TableAttribute()
     differences = TableAttribute()
+    impact_differences = TableAttribute()
     unit_values = TableAttribute()
     burdens = TableAttribute()
     site_differences = TableAttribute()
@@ -92,13 +96,15 @@ class Study(Result):
 
         cases = [cases[number] for number in numbers]
         kept = {(i, n): trials[number, n] for i, number in enumerate(numbers) for n in done}
-        is_early = "intervals" not in record  # and so opens with the tables that it wrote
+        is_early = "intervals" not in record  # of format 1 or 2, which keeps its own intervals
         found = Outcomes(cases, [[trials[number, n] for n in done] for number in numbers], is_early)
-        by_site = study_tables.BySite(found)
+        by_site, by_unit = study_tables.BySite(found), study_impacts.ByUnit(found)
         prices = {columns[name]: price for name, price in record.get("unit_cost", {}).items()}
         tables = {
             "summary": study_tables.summary(found),
+            "mean_impacts": by_unit.means(),
             "differences": study_tables.differences(found),
+            "impact_differences": by_unit.differences(),
             "unit_values": study_tables.unit_values(found, columns),
             "total_costs": study_tables.total_costs(found, prices),
             "site_losses": by_site.losses(),
@@ -107,7 +113,11 @@ class Study(Result):
             "search_levels": searched,
             "runs": study_tables.runs(found, done),
         }
-        frames = {name: _frame(name, rows, cases[0]) for name, rows in tables.items()}
+        frames = {name: frame_of(name, rows, cases[0]) for name, rows in tables.items()}
+        if reporting := study_impacts.reporting(found):
+            record = {**record, "reporting": reporting}
+        if off_map := study_impacts.edge_warnings(found):
+            record = {**record, "warnings": [*off_map, *record.get("warnings", ())]}
         record = {**record, "finished": course["finished"]} if course else record
         if course and "answers" in course:  # by their rows in the summary
             rows = [row for row, number in enumerate(numbers) if number in course["answers"]]
@@ -231,9 +241,6 @@ class Study(Result):
         return answer | {"warnings": self.warnings}
 
 
-_MEAN = ["loss_mean", "loss_low", "loss_high"]
-
-
 def imprecision(study: Study) -> float:
     """How far the widest interval reaches, as a multiple of what the study's precision allows."""
     precision = Precision(**study.record["precision"])
@@ -246,11 +253,6 @@ def imprecision(study: Study) -> float:
         larger = max(abs(row["loss_mean"]), abs(row["loss_mean"] - row["difference"]))
         excesses.append(precision.excess(estimate, larger))
     return float(max(excesses))
-
-
-def _frame(name: str, rows: Iterable[Labels], case: Labels) -> pd.DataFrame:
-    frame = pd.DataFrame(list(rows) or None, columns=[*case, *STUDY_TABLES[name].columns])
-    return frame.astype({key: float for key in case if key.partition(".")[0] == "supply"})
 
 
 def _supply_columns(record: Mapping[str, Any]) -> dict[str, str]:

@@ -31,8 +31,8 @@ def summary(found: Outcomes) -> Iterator[Labels]:
 
 def differences(found: Outcomes) -> Iterator[Labels]:
     for first, other in found.pairs():
-        intervals, losses = found.intervals(first, other), (found.losses[c] for c in (first, other))
-        ours, theirs = losses
+        intervals = found.intervals(first, other)
+        ours, theirs = found.losses[first], found.losses[other]
         estimate = intervals.difference(ours, theirs)
         yield (
             found.cases[first]
@@ -48,12 +48,12 @@ def unit_values(found: Outcomes, columns: Mapping[str, str]) -> Iterator[Labels]
     """The loss that each unit saves, from one supply level to the next."""
     for resource, column in columns.items():
         for lower, upper in (pair for group in found.series(column) for pair in pairwise(group)):
-            intervals, levels = found.intervals(lower, upper), found.cases[upper][column]
+            intervals, level = found.intervals(lower, upper), found.cases[upper][column]
             before, after = found.losses[lower], found.losses[upper]
-            estimate = intervals.difference(before, after).over(levels - found.cases[lower][column])
+            estimate = intervals.difference(before, after).over(level - found.cases[lower][column])
             yield (
                 found.cases[lower]
-                | {"resource": resource, "next_supply": levels}
+                | {"resource": resource, "next_supply": level}
                 | estimate.columns("value")
                 | {"verdict": estimate.verdict("helps", "harms")}
                 | {"runs_needed": intervals.runs_needed(before, after)}

@@ -46,9 +46,9 @@ MARKET_TABLES = {
         amount=_AWARD,
         marginal=(
             float,
-            "The loss that a further unit per step would save at this site: over the horizon under "
-            "constant bids, and in this period only under schedules. At a cap it is known for one "
-            "unit only.",
+            "The loss that one more unit per step would save at this site. Under constant bids the "
+            "unit is held for the whole horizon, and under schedules for this period only. For a "
+            "site at its cap, only one unit beyond the cap has been tried.",
         ),
         marginal_stderr=(float, "The standard error of `marginal`."),
         limit=(str, "[What holds the award](market.md#explanations)."),
@@ -57,9 +57,9 @@ MARKET_TABLES = {
         fit_error=(float, "The largest distance between its samples and the curve that it bid."),
         amount_low=(
             float,
-            "The low end of the award's range when all samples are drawn again from their noise, "
-            "fitted and cleared, 19 times: about a 90% range. It is given by `plan` and "
-            "`allocate`, with up to 500 sites.",
+            "The low end of the range in which the award might lie, given the noise in the "
+            "samples. All samples are drawn again and the market is cleared again, 19 times, which "
+            "gives about a 90% range. Only `plan` and `allocate` give it, for up to 500 sites.",
         ),
         amount_high=(float, "The high end of that range."),
         concave=(
@@ -76,8 +76,10 @@ MARKET_TABLES = {
         rounds=(int, "How many times prices were quoted."),
         settled=(
             bool,
-            "True if prices alone could not find the best award, and it was chosen from the "
-            "sites' offers.",
+            "True if a price alone could not find the best award, so that whole packages were "
+            "compared. "
+            "[The method](method.md#when-prices-decide-and-when-a-settlement-does) "
+            "explains when that happens.",
         ),
         gap_covers=(
             str,
@@ -142,7 +144,7 @@ MARKET_TABLES = {
         amount=(float, "The amount per step that was tried, in units of the resource."),
         utility=(float, "The mean utility with that amount."),
         stderr=(float, "The standard error of `utility`."),
-        paired_stderr=(float, "The same without the noise that all of a site's samples share."),
+        paired_stderr=(float, "That error without the noise that all the site's samples share."),
         fitted=(float, "The utility of that amount on the concave fit."),
         rollouts=(int, "How many simulated futures the mean is of; 0 if it came from a table."),
     ),
@@ -267,6 +269,24 @@ PLAN_TABLES = {
     )
 }
 
+RUN_TABLES = {
+    "impacts": Table(
+        "What each site lost in a run, [in its own unit](reports.md#units). There is a row for "
+        "each site that opened, if any site has a unit.",
+        site=_SITE,
+        amount=(float, "What it lost, in `unit`."),
+        unit=(str, "What its loss counts, such as deaths. It is blank if the site does not say."),
+        loss=(float, "The same as a weighted loss, which is what the other tables give."),
+        extent=(float, "If its loss is a value, how much was destroyed. Otherwise it is blank."),
+        extent_unit=(str, "The unit of `extent`, such as hectares."),
+    )
+}
+"""These follow from the other tables and the record, so they are not kept in the parts."""
+
+_UNIT = {
+    "measure": (str, "`lost` for the sites' loss, or `extent` for what a lost value stood on."),
+    "unit": (str, "What is counted. It is blank for the weighted loss of sites that name no unit."),
+}
 _MEAN_LOSS = {
     "loss_mean": (float, "The mean loss of a run."),
     "loss_low": (float, "The low end of the mean's 95% interval."),
@@ -278,7 +298,7 @@ _DIFFERENCE = {
     "difference_high": (float, "The high end of that interval."),
 }
 _AGAINST = str, "The other allocator."
-_NEEDED = float, "If it is within noise, about how many runs would tell, were it as it looks."
+_NEEDED = float, "If it is within noise, about how many runs would show an effect of this size."
 STUDY_TABLES = {
     "runs": Table(
         "The loss of every run. There is a row for each case and run.",
@@ -301,6 +321,14 @@ STUDY_TABLES = {
     "site_losses": Table(
         "Where the loss falls. There is a row for each case and site.", site=_SITE, **_MEAN_LOSS
     ),
+    "mean_impacts": Table(
+        "The loss [in the sites' own units](reports.md#units), if any site has one. There is a row "
+        "for each case and unit.",
+        **_UNIT,
+        amount_mean=(float, "The mean amount in a run, over all the sites with that unit."),
+        amount_low=(float, "The low end of the mean's 95% interval."),
+        amount_high=(float, "The high end of that interval."),
+    ),
     "differences": Table(
         "The market, or else the first allocator, compared with each of the others.",
         against=_AGAINST,
@@ -310,6 +338,13 @@ STUDY_TABLES = {
         ratio_low=(float, "The low end of the ratio's 95% interval."),
         ratio_high=(float, "The high end of that interval. It is blank if there is none."),
         runs_needed=_NEEDED,
+    ),
+    "impact_differences": Table(
+        "The comparisons of `differences` again, with a row for each unit of `mean_impacts`.",
+        against=_AGAINST,
+        **_UNIT,
+        **_DIFFERENCE,
+        verdict=(str, "How `allocator` does in that unit: `better`, `worse` or `within noise`."),
     ),
     "unit_values": Table(
         "What more supply is worth. There is a row for each case that has a higher level above it.",
@@ -373,10 +408,11 @@ STUDY_TABLES = {
 }
 """Each also starts with the columns of a case."""
 
-TABLES = PERIOD_TABLES | PLAN_TABLES | STUDY_TABLES
+TABLES = PERIOD_TABLES | PLAN_TABLES | RUN_TABLES | STUDY_TABLES
 
 
 def table(name: str, rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
+    """One of the `PERIOD_TABLES`, from rows that have its columns in order."""
     columns = list(zip(*rows, strict=True))
     return table_of_columns(name, columns) if columns else _empty(name).copy()
 

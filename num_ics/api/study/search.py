@@ -5,11 +5,11 @@ from math import floor, log10
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
+from num_ics.api.outcome import is_exact
 from num_ics.api.study.design import Case, Setting
 from num_ics.api.study.levels import Axis, cheapest, least
 from num_ics.api.study.questions import Questions
 from num_ics.api.study.runner import Runner
-from num_ics.api.study.trials import is_exact
 from num_ics.engine.allocators.choice import name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.results.cases import Labels, column_of, losses_by_site

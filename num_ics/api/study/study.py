@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from num_ics.api.outcome import is_exact
 from num_ics.api.progress import showing
 from num_ics.api.resuming import as_begun
 from num_ics.api.study import design
 from num_ics.api.study.questions import USUAL_SHARE, Levels, Questions, target_of
 from num_ics.api.study.runner import Runner
 from num_ics.api.study.search import Search
-from num_ics.api.study.trials import is_exact, sizes_of
+from num_ics.api.study.trials import sizes_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
 from num_ics.results.cases import Outcomes
@@ -18,6 +19,7 @@ from num_ics.results.publishing import Out, claim, publish, record_of
 from num_ics.results.study import Study
 from num_ics.scenario.loading import Source, load_seeded
 from num_ics.scenario.schema import Scenario
+from sites.warnings import warn
 
 
 def study(
@@ -123,6 +125,9 @@ def study(
                         break
         course = runner.keep_course(is_finished=True, answers=answers)
         result = Study.of(runner.trials, record, course)
+        for warning in result.warnings:
+            if warning not in record["warnings"]:  # it arose in the runs
+                warn(warning)
         publish(result, folder)
     return result
 
@@ -150,6 +155,7 @@ def _record(
         unit_cost=asked.unit_cost,
         precision=asked.precision and asked.precision._asdict(),
         intervals="skewed",
+        in_units=True,
         design=plan | ({"search": asked.searched} if asked.searched else {}),
     )
     is_drawn = any(setting.setup.season for setting in settings)  # as `vary` may make it

@@ -1,6 +1,6 @@
 """Plays one run of one case."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from coordinator.errors import InputError, SiteError
+from num_ics.api.outcome import RunOutcome, is_exact, play_whole
 from num_ics.engine.allocators.choice import name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend import Local
 from num_ics.engine.dispatch import Dispatcher
+from num_ics.engine.fires import mapped_sites
 from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.results.storage import Trial
+from num_ics.results.study_impacts import in_common
 from num_ics.scenario.messages import at
 from num_ics.scenario.season import files
 from num_ics.scenario.setup import Setup
@@ -37,18 +40,39 @@ class Trials:
         (stated, allocator), run = self.cases[job[0]], job[1]
         setup = stated.of_run(run)
         horizon = RollingHorizon(Dispatcher(setup, Local(setup), run), allocator)
-        losses, stale = np.zeros(len(stated.sites)), 0  # an incident counts under its template
         try:
-            state = horizon.begin()
-            while state.step < setup.scenario.steps:
-                state, period = horizon.advance(state)
-                stale += len(period.decision.stale)
-                for site, outcome in period.outcomes.items():
-                    losses[setup.origins[site]] += sum(outcome.losses)
+            outcome = play_whole(horizon)
         except SiteError as error:
             raise SiteError(f"in run {run} with {name_of(allocator)}, {error}") from error.__cause__
-        by_site = dict(zip(stated.sites, losses.tolist(), strict=True))
-        return Trial(by_site, stale, setup.draws, is_exact(stated), sizes_of(setup))
+        return Trial(
+            losses=dict(zip(stated.sites, outcome.losses.tolist(), strict=True)),
+            stale=outcome.stale,
+            draws=setup.draws,
+            exact=is_exact(stated),
+            sizes=sizes_of(setup),
+            lost=outcome.totals.lost,
+            extent=outcome.totals.extent,
+            units=_units(setup, outcome),
+            off_map=_off_map(setup, outcome),
+        )
+
+
+def _units(setup: Setup, outcome: RunOutcome) -> dict[str, Sequence[Any]]:
+    """The unit and the worth of each stated site's loss. A template has those of its incidents."""
+    units: dict[str, Sequence[Any]] = {}
+    for site, origin in zip(setup.sites, setup.origins, strict=True):
+        name, about = setup.sites[origin], outcome.reporting[site]
+        own = about["loss_unit"], about["worth"]
+        units[name] = in_common(units.get(name, own), own)
+    return units
+
+
+def _off_map(setup: Setup, outcome: RunOutcome) -> list[str]:
+    """The stated sites at which a fire reached the edge of its map."""
+    states = outcome.state.sites
+    fires = (site for site in mapped_sites(setup) if site in states)
+    left = (site for site in fires if setup.agents[site].fire_map(states[site]).leaves_map)
+    return list(dict.fromkeys(setup.sites[setup.origins[site]] for site in left))
 
 
 def _observed(setup: Setup) -> list[Any]:
@@ -67,11 +91,6 @@ def _received(
         sites = [site.model_copy(update={"observed": seen}) for site, seen in pairs]
         setup.scenario = setup.scenario.model_copy(update={"sites": sites})
     return Trials(cases)
-
-
-def is_exact(setup: Setup) -> bool:
-    """Whether the scenario leaves nothing to chance."""
-    return setup.season is None and not any(agent.simulation.stochastic for agent in setup.agents)
 
 
 def sizes_of(setup: Setup) -> dict[str, dict[str, float]]:

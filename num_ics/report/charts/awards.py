@@ -12,7 +12,9 @@ from coordinator.arrays import Array
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, FAINT, INK, choose, styled
 from num_ics.report.charts.time_axis import time_axis
-from num_ics.report.wording import number, step_word
+from num_ics.report.timeline import period_edges
+from num_ics.report.units import Currency
+from num_ics.report.wording import number, step_word, subject
 from num_ics.results.kinds import Market, Run
 from num_ics.results.record import stocks_in
 
@@ -127,7 +129,7 @@ def losses(run: Run) -> Figure:
     named = so_far.columns if len(sites) <= len(COLOURS) else by_step.sum().nlargest(5).index
 
     chart = canvas.figure()
-    ax = canvas.axes(chart, "Step", "Loss so far")
+    ax = canvas.axes(chart, "Step", Currency.of(run).heading("Loss so far"))
     colours = site_colours(run, named)
     entries: list[tuple[str, Artist]] = [
         (site, ax.plot(steps, so_far[site], _DASHES[n % 4], color=colours[site], linewidth=1.8)[0])
@@ -138,6 +140,39 @@ def losses(run: Run) -> Figure:
         band = ax.fill_between(steps, low, high, color=FAINT, alpha=0.6, lw=0, rasterized=True)
         entries.append((f"{rest.shape[1]:,} others", band))
     ax.set_xlim(0, steps[-1])
+    time_axis(ax, run)
+    canvas.from_zero(ax.yaxis)
+    canvas.legend(chart, entries)
+    return chart
+
+
+@styled
+def comparison(run: Run) -> Figure:
+    """The run's loss so far, beside that of the other allocators on the same disaster.
+
+    Args:
+        run: The result of a run that was given `compare`.
+
+    Returns:
+        A figure of the cumulative loss over all sites, against time.
+
+    Raises:
+        InputError: If the run was compared with no other allocator.
+    """
+    rivals = run.record.get("compared", {})
+    choose("comparison with another allocator", None, rivals)
+    steps = run.record["scenario"]["steps"]
+    own = run.losses.groupby("step")["loss"].sum().reindex(range(steps), fill_value=0.0)
+    by_step = {run.record["allocator"]: own} | {k: rival["by_step"] for k, rival in rivals.items()}
+
+    chart = canvas.figure()
+    ax = canvas.axes(chart, "Step", Currency.of(run).heading("Loss so far"))
+    entries: list[tuple[str, Artist]] = []
+    for n, (name, amounts) in enumerate(by_step.items()):
+        so_far, colour = np.cumsum([0.0, *amounts]), COLOURS[n % len(COLOURS)]
+        (line,) = ax.plot(so_far, _DASHES[n % 4], color=colour, linewidth=2, clip_on=False)
+        entries.append((subject(name), line))
+    ax.set_xlim(0, steps)
     time_axis(ax, run)
     canvas.from_zero(ax.yaxis)
     canvas.legend(chart, entries)
@@ -156,7 +191,7 @@ def _bars(market: Market, resource: str) -> Figure:
     ax.barh(places, amount, height=0.62, color=COLOURS[4])
     if (moved := (high > low).to_numpy()).any():
         spans = ax.hlines(places[moved], low[moved], high[moved], color=INK, linewidth=1.2)
-        entries.append(("range under noise", spans))
+        entries.append(("likely range", spans))
     for place, value in enumerate(amount):  # in a column, as a range's end would mislead
         ax.text(1.03, place, number(value), transform=ax.get_yaxis_transform(), va="center")
     if len(rest):
@@ -185,21 +220,14 @@ def _heat_map(run: Run, amounts: pd.DataFrame, edges: Array, resource: str) -> F
     return chart
 
 
-def period_edges(run: Run) -> Array:
-    """The step at which each period starts, and that at which the last one ends."""
-    starts, clock = run.markets["step"].to_numpy(), run.record["scenario"]
-    regular = (starts[-1] // clock["period"] + 1) * clock["period"]
-    acted = run.losses["step"].max() + 1  # sooner, if an event called the next market
-    return np.append(starts, acted if acted > starts[-1] else min(regular, clock["steps"]))
-
-
 def per_step(result: Market | Run, resource: str) -> str:
     return f"{resource} per {step_word(result)}"
 
 
 def price_unit(result: Market | Run, resource: str) -> str:
     by_step = len(result.schedules) and resource not in stocks_in(result.record)
-    return f"Loss per unit and {step_word(result)}" if by_step else "Loss per unit"
+    per = f"unit and {step_word(result)}" if by_step else "unit"
+    return Currency.of(result).heading(f"Loss per {per}")
 
 
 def _by_period(run: Run, resource: str, column: str) -> Array:

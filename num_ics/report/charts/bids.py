@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from num_ics.report.charts import canvas
+from num_ics.report.charts.awards import per_step
 from num_ics.report.charts.canvas import COLOURS, INK, MUTED, choose, styled
+from num_ics.report.units import Currency
 from num_ics.report.wording import number
 from num_ics.results.kinds import Market, Run
 
@@ -45,12 +47,12 @@ def samples(result: Market | Run, site: str | None = None, step: int | None = No
     award = given[(given["step"] == step) & (given["site"] == site)].set_index("resource")["amount"]
 
     chart = canvas.figure(2.6, canvas.SMALL)
-    ax = canvas.axes(chart, f"{first} per step", "Utility")
+    ax = canvas.axes(chart, per_step(result, first), Currency.of(result).heading("Utility"))
     if others:
         entries = _bundles(ax, points, amounts[others], award[others])
     else:
         dots, curve = _curve(ax, points, INK, COLOURS[0])
-        entries = [("samples", dots), ("fit", curve)]
+        entries = [("estimates", dots), ("curve", curve)]
         if not _concave(result, site, step):  # the award then went by the samples themselves
             ax.plot(points["amount"], points["utility"], ":", color=MUTED, linewidth=1)
     line = ax.axvline(award[first], color=COLOURS[5], linestyle="--", linewidth=1.3)

@@ -1,6 +1,7 @@
 """What all charts share: their look, and labels that show a user's text as it was written."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +15,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from coordinator.errors import InputError, suggest
@@ -57,8 +60,9 @@ class _Canvas(Figure):
     get_tightbbox = _any_script()(Figure.get_tightbbox)
 
 
-def figure(height: float = 3.1, width: float = WIDTH) -> Figure:
-    return _Canvas((width, height), layout="constrained")
+def figure(height: float = 3.1, width: float = WIDTH, *, fitted: bool = True) -> Figure:
+    """An empty chart, in inches. Fitting its margins to its text takes longer than drawing it."""
+    return _Canvas((width, height), layout="constrained" if fitted else None)
 
 
 @_any_script()
@@ -81,8 +85,9 @@ def laid_out(chart: Figure) -> Figure:
     return chart
 
 
-def axes(on: Figure, x: str, y: str, place: int = 111) -> Axes:
-    ax = on.add_subplot(place, xlabel=label(x, 48), ylabel=label(y, 32))
+def axes(on: Figure | SubFigure, x: str, y: str, place: int | SubplotSpec = 111) -> Axes:
+    """A panel with these labels on its axes."""
+    ax = on.add_subplot(place, xlabel=_wrapped(x, 44), ylabel=_wrapped(y, 30))
     ax.tick_params(length=0, labelcolor=MUTED, labelsize=9, pad=5)
     ax.grid(axis="y", color="#e8ebef")
     ax.spines["left"].set_visible(False)
@@ -91,8 +96,9 @@ def axes(on: Figure, x: str, y: str, place: int = 111) -> Axes:
     return ax
 
 
-def ticks(axis: Axis, *, whole: bool = False) -> None:
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
+def ticks(axis: Axis, *, whole: bool = False, most: int = 5) -> None:
+    """Round numbers, at most so many intervals apart from first to last."""
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0.0:,.7g}"))
 
 
@@ -142,10 +148,24 @@ def legend(chart: Figure, entries: Iterable[tuple[Any, Artist]], most: int = 22)
 
 
 def scale(chart: Figure, colours: ScalarMappable, title: str = "") -> None:
-    bar = chart.colorbar(colours, ax=chart.axes[0], label=label(title, 32), shrink=0.8, aspect=24)
+    bar = chart.colorbar(
+        colours, ax=list(chart.axes), label=label(title, 32), shrink=0.8, aspect=24
+    )
     bar.outline.set_visible(False)
     bar.ax.tick_params(length=0, labelcolor=MUTED, labelsize=9)
     ticks(bar.ax.yaxis)
+
+
+def swatch(colour: Any) -> Artist:
+    """A square of colour for a legend."""
+    return Line2D([], [], marker="s", linestyle="", color=colour, mec=MUTED, mew=0.3)
+
+
+def count_cells(ax: Axes) -> None:
+    """Mark a map's axes with whole rows and columns, as orders name them."""
+    ax.set_frame_on(False)
+    ax.tick_params(length=2, color=MUTED, labelcolor=MUTED, labelsize=8)
+    ax.locator_params(nbins=4, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
 
 
 def note(ax: Axes, text: str) -> None:
@@ -160,6 +180,12 @@ def label(value: Any, most: int = 22) -> str:
         kept = most * len(text) // _width(text) - 1
         text = f"{text[: kept - kept // 3]}…{text[len(text) - kept // 3 :]}"
     return text.replace("$", r"\$")
+
+
+def _wrapped(text: str, most: int) -> str:
+    """A label on two lines if need be, so that its unit is not lost."""
+    first, *rest = textwrap.wrap(text, most, break_on_hyphens=False) or [""]
+    return "\n".join(label(line, most) for line in (first, " ".join(rest)) if line)
 
 
 def _width(text: str) -> int:

@@ -1,6 +1,7 @@
 """A fire in real units, over its terrain."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import matplotlib as mpl
@@ -17,15 +18,16 @@ from matplotlib.ticker import MaxNLocator
 
 from coordinator.arrays import Array, Bools, Floats
 from num_ics.report.charts import canvas
-from num_ics.report.charts.canvas import COLOURS, INK, MUTED
+from num_ics.report.charts.canvas import COLOURS, INK
 
 if TYPE_CHECKING:  # it brings in numba, which `allocate` does without
-    from sites.fire_map import FireMap
+    from sites.fire_map import FireMap, Line
 
 _MOST_CELLS = 360  # along a side
 _MARGIN, _LEAST_MARGIN = 0.15, 6  # a share of the fire's extent, and cells
 _MOST_HOMES = 400  # markers
 _FUEL, _BARE, _NO_DATA, _BURNT, _HOME = "#d3e0c3", "#dfe3ea", "#ffffff", "#57504d", "#332288"
+_NEW = "#e4572e"
 _LINES = {
     "planned": (COLOURS[0], (0, (1.6, 1.2))),
     "ordered": (COLOURS[0], "-"),
@@ -42,10 +44,9 @@ Window = tuple[slice, slice]
 def fire_chart(fire: "FireMap", *, ahead: bool) -> Figure:
     """When each place burnt or, looking `ahead`, its chance of burning."""
     ahead = ahead and fire.probability is not None
-    rows, columns = window = _window(fire, ahead)
-    width, height = fire.sides
-    aspect = height * (rows.stop - rows.start) / (width * (columns.stop - columns.start))
-    chart = canvas.figure(0.75 + 3.6 * float(np.clip(aspect, 0.45, 1.15)))
+    window = _window(fire, ahead)
+    across, down = _metres(fire, window)
+    chart = canvas.figure(0.75 + 3.6 * float(np.clip(down / across, 0.45, 1.15)))
     chart.set_layout_engine("compressed")  # which allows for a map's fixed shape
     ax = chart.add_subplot()
 
@@ -58,32 +59,79 @@ def fire_chart(fire: "FireMap", *, ahead: bool) -> Figure:
         _paint(image, _thinned(100 * chance, window), colours)
         _key(chart, colours, "Chance of burning, %")
         image[_thinned(burnt, window) > 0] = to_rgb(_BURNT)
-        entries.append(("burnt", _swatch(_BURNT)))
+        entries.append(("burnt", canvas.swatch(_BURNT)))
     elif burnt.any():
         last = max(float(np.nanmax(fire.arrival)), fire.opened + fire.step_hours)
         edges = MaxNLocator(8, steps=[1, 2, 3, 5, 6, 10]).tick_values(fire.opened, last)
         colours = _bands(np.asarray(edges), (0.95, 0.15))
         _paint(image, -_thinned(-fire.arrival, window), colours)
         _key(chart, colours, "Hours until fire arrived")
-    side = _side(window)
-    left, top = columns.start - 0.5, rows.start - 0.5
-    extent = left, left + side * image.shape[1], top + side * image.shape[0], top
-    shaded = np.clip(image * _light(fire, window)[..., None], 0, 1)
-    ax.imshow(shaded, interpolation="none", extent=extent, aspect=height / width)
+    _show(ax, fire, window, image)
 
     if ahead:
         entries += _isochrones(ax, fire, window)
     entries += _lines(ax, fire) + _homes(ax, fire, window)
     if not fire.burnable[window].all():
-        entries.append(("cannot burn", _swatch(_BARE)))
-    ax.set(xlim=(left, columns.stop - 0.5), ylim=(rows.stop - 0.5, top), frame_on=False)
-    ax.tick_params(length=2, color=MUTED, labelcolor=MUTED, labelsize=8)
-    ax.locator_params(nbins=4, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)  # as in orders
-    _scale_bar(ax, width * (columns.stop - columns.start))
+        entries.append(("cannot burn", canvas.swatch(_BARE)))
+    canvas.count_cells(ax)
+    _scale_bar(ax, across)
     _north(ax, fire.raster.footprint.north if fire.raster.footprint else 0.0)
     if entries:
         canvas.legend(chart, entries)
     return chart
+
+
+class Growth:
+    """Draws a finished fire as it stood at any step, from the times of its arrival and its line."""
+
+    def __init__(self, fire: "FireMap") -> None:
+        self._fire, self._window = fire, _window(fire, ahead=False)
+        self._arrival = -_thinned(-fire.arrival, self._window)
+        first, last = (round(hours / fire.step_hours) for hours in (fire.opened, fire.now))
+        times = np.concatenate([self._arrival.ravel(), *(line.hours for line in fire.lines)])
+        latest = times[np.isfinite(times)].max(initial=fire.opened)
+        self._across, down = _metres(fire, self._window)
+
+        self.steps = list(range(first, last + 1))
+        self.settled = math.ceil(latest / fire.step_hours - 1e-6)
+        self.shape = down / self._across
+        self.key: Entries = [("newly burnt", canvas.swatch(_NEW)), ("burnt", canvas.swatch(_BURNT))]
+        if any(len(line.cells) for line in fire.lines):
+            self.key.append(("line", Line2D([], [], color=_LINES["ordered"][0], linewidth=1.4)))
+        if fire.homes[self._window].any():
+            self.key.append(("homes", canvas.swatch(_HOME)))
+
+    def draw(self, ax: Axes, step: int, before: int) -> None:
+        """What has burnt since the step `before` stands out."""
+        fire, window = self._fire, self._window
+        now, then = (each * fire.step_hours + 1e-6 for each in (step, before))
+        image = _terrain(fire, window)
+        image[_thinned(fire.homes, window) > 0] = to_rgb(_HOME)
+        image[self._arrival <= now] = to_rgb(_NEW)
+        image[self._arrival <= min(then, now)] = to_rgb(_BURNT)
+        _show(ax, fire, window, image)
+        # A line with no time was observed, and so was there from the start.
+        built = [replace(line, cells=line.cells[~(line.hours > now)]) for line in fire.lines]
+        if len(points := _strokes(built, fire.arrival.shape[1])):
+            ax.plot(*points.T, color=_LINES["ordered"][0], linewidth=1.4)
+        if before < self.steps[0]:
+            _scale_bar(ax, self._across)
+
+
+def _metres(fire: "FireMap", window: Window) -> tuple[float, float]:
+    """The window's width and height on the ground."""
+    rows, columns = (part.stop - part.start for part in window)
+    return fire.sides[0] * columns, fire.sides[1] * rows
+
+
+def _show(ax: Axes, fire: "FireMap", window: Window, image: Floats) -> None:
+    """Draw the window's colours, shaded by its relief."""
+    (rows, columns), side, (width, height) = window, _side(window), fire.sides
+    left, top = columns.start - 0.5, rows.start - 0.5
+    extent = left, left + side * image.shape[1], top + side * image.shape[0], top
+    shaded = np.clip(image * _light(fire, window)[..., None], 0, 1)
+    ax.imshow(shaded, interpolation="none", extent=extent, aspect=height / width)
+    ax.set(xlim=(left, columns.stop - 0.5), ylim=(rows.stop - 0.5, top))
 
 
 def _window(fire: "FireMap", ahead: bool) -> Window:
@@ -155,10 +203,6 @@ def _paint(image: Floats, values: Floats, colours: ScalarMappable) -> None:
         image[known] = colours.to_rgba(values[known])[:, :3]
 
 
-def _swatch(colour: str) -> Artist:
-    return Line2D([], [], marker="s", linestyle="", color=colour, mec=MUTED, mew=0.3)
-
-
 def _isochrones(ax: Axes, fire: "FireMap", window: Window) -> Entries:
     """The median forecast's outline at up to four times."""
     if fire.forecast is None or fire.span is None:
@@ -181,18 +225,20 @@ def _isochrones(ax: Axes, fire: "FireMap", window: Window) -> Entries:
 def _lines(ax: Axes, fire: "FireMap") -> Entries:
     entries: Entries = []
     for status, (colour, dashes) in _LINES.items():
-        parts = [
-            np.vstack([part, [np.nan, np.nan]])
-            for line in fire.lines
-            if line.status == status and len(line.cells)
-            for part in line.stretches(fire.arrival.shape[1])
-        ]
-        if parts:
-            x, y = np.concatenate(parts).T
+        lines = [line for line in fire.lines if line.status == status]
+        if len(points := _strokes(lines, fire.arrival.shape[1])):
+            x, y = points.T
             ax.plot(x, y, color="white", linewidth=3)
             (drawn,) = ax.plot(x, y, color=colour, linestyle=dashes, linewidth=1.7)
             entries.append((f"{status} line", drawn))
     return entries[::-1]
+
+
+def _strokes(lines: list["Line"], columns: int) -> Floats:
+    """The x and y along the lines, with NaN where the pen lifts. Shape (points, 2)."""
+    stretches = (part for line in lines if len(line.cells) for part in line.stretches(columns))
+    parts = [np.vstack([part, [np.nan, np.nan]]) for part in stretches]
+    return np.concatenate(parts) if parts else np.zeros((0, 2))
 
 
 def _homes(ax: Axes, fire: "FireMap", window: Window) -> Entries:

@@ -1,7 +1,8 @@
 """A site's ground: a map of cells, or a graph of people or places."""
 
 from collections import deque
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,6 +17,7 @@ from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, FAINT, INK, MARKERS, MUTED, choose, styled
 from num_ics.report.charts.fire import fire_chart
 from num_ics.results.kinds import Plan, Run
+from num_ics.results.pictures import prominence, thinned
 
 if TYPE_CHECKING:  # SciPy and numba are slow to import, and `allocate` does without them
     from scipy.sparse import csr_array
@@ -24,6 +26,8 @@ if TYPE_CHECKING:  # SciPy and numba are slow to import, and `allocate` does wit
 
 _MOST_CELLS = 300  # along a map's side
 _MOST_NODES, _MOST_EDGES, _MOST_MARKS = 250, 1200, 400
+_RING: dict[str, Any] = {"marker": "o", "ls": "", "ms": 10, "mfc": "none", "mec": INK, "mew": 0.7}
+_FEW_MARKS = 30
 
 
 @styled
@@ -49,7 +53,7 @@ def picture(result: Plan | Run, site: str | None = None) -> Figure:
     aspect = rows / columns if ground.edges is None else 1
     chart = canvas.figure(0.7 + 2.4 * float(np.clip(aspect, 0.5, 1)), canvas.SMALL)
     ax = chart.add_subplot()
-    colours = _colours(ground)
+    colours = colours_of([ground])
     places = (_map if ground.edges is None else _graph)(ax, ground, colours)
 
     entries: list[tuple[str, Artist]] = []
@@ -60,63 +64,57 @@ def picture(result: Plan | Run, site: str | None = None) -> Figure:
     if not ground.legend:
         canvas.scale(chart, colours)
     if len(places):
-        x, y = places[:: -(-len(places) // _MOST_MARKS)].T
-        # A dot on a map, and a ring around a node.
-        size, fill = (4, "white") if ground.edges is None else (10, "none")
-        (marks,) = ax.plot(x, y, "o", markersize=size, mfc=fill, mec=INK, mew=0.7)
+        look = mark_style(len(places)) if ground.edges is None else _RING
+        (marks,) = ax.plot(*_some(places).T, **look)
         entries.append(("at work", marks))
     if entries:
         canvas.legend(chart, entries)
     return chart
 
 
-def _colours(ground: "Picture") -> ScalarMappable:
+def colours_of(pictures: Sequence["Picture"]) -> ScalarMappable:
+    """One scale for all these pictures of a site."""
+    ground = pictures[-1]
     if ground.legend:
         listed = [
             colour if is_color_like(colour) else COLOURS[code % len(COLOURS)]
             for code, (_, colour) in enumerate(ground.legend)
         ]
         return ScalarMappable(Normalize(-0.5, len(listed) - 0.5), ListedColormap(listed))
-    known = ground.values[np.isfinite(ground.values)]
+    known = np.concatenate([each.values[np.isfinite(each.values)] for each in pictures])
     low, high = float(known.min(initial=0)), float(known.max(initial=0))
     return ScalarMappable(Normalize(low, high if high > low else low + 1), "YlOrBr")
 
 
-def _prominence(ground: "Picture") -> Floats:
-    """What thinning keeps: the rarest codes, such as a small fire, or the highest values."""
-    values, known = ground.values, np.isfinite(ground.values)
-    if not ground.legend:
-        return np.where(known, values, -np.inf)
-    rank = np.full(values.shape, -np.inf)
-    for code in range(len(ground.legend)):
-        here = values == code
-        rank[here] = -np.count_nonzero(here)
-    return rank
+def places_at_work(ground: "Picture") -> Floats:
+    """The x and y of a map's marks, or of an even selection of them. Shape (marks, 2)."""
+    rows, columns = np.divmod(_marks(ground), np.atleast_2d(ground.values).shape[1])
+    return _some(np.column_stack([columns, rows]).astype(float))
+
+
+def mark_style(count: int) -> dict[str, Any]:
+    """How so many marks look on a map. Many are fine dots, so that they do not hide it."""
+    if count > _FEW_MARKS:
+        return _RING | {"ms": 1.3, "mfc": COLOURS[0], "mew": 0}
+    return _RING | {"ms": 4, "mfc": "white"}
+
+
+def _some(places: Floats) -> Floats:
+    return places[:: max(1, -(-len(places) // _MOST_MARKS))]
 
 
 def _map(ax: Axes, ground: "Picture", colours: ScalarMappable) -> Floats:
     """Returns the x and y of the marks."""
-    values = np.atleast_2d(ground.values).astype(float)
-    height, width = values.shape
-    side = -(-max(height, width) // _MOST_CELLS)
+    height, width = np.atleast_2d(ground.values).shape
+    dots, side = thinned(ground, _MOST_CELLS)
     if side > 1:
-        pick = _blocks(np.atleast_2d(_prominence(ground)), side, -np.inf).argmax(2, keepdims=True)
-        values = np.take_along_axis(_blocks(values, side, np.nan), pick, 2)[..., 0]
         canvas.note(ax, f"a dot is {side} × {side} cells")
-    extent = -0.5, side * values.shape[1] - 0.5, side * values.shape[0] - 0.5, -0.5
-    ax.imshow(colours.to_rgba(values), interpolation="none", extent=extent)
-    ax.set(frame_on=False, xlim=(-0.5, width - 0.5), ylim=(height - 0.5, -0.5))
-    ax.tick_params(length=2, color=MUTED, labelcolor=MUTED, labelsize=8)
-    ax.locator_params(nbins=4, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)  # as in orders
-    rows, columns = np.divmod(_marks(ground), width)
-    return np.column_stack([columns, rows]).astype(float)
-
-
-def _blocks(grid: Floats, side: int, beyond: float) -> Floats:
-    """(block rows, block columns, cells of a block)."""
-    padded = np.pad(grid, [(0, -length % side) for length in grid.shape], constant_values=beyond)
-    rows, columns = (length // side for length in padded.shape)
-    return padded.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows, columns, -1)
+    rows, columns = dots.values.shape
+    extent = -0.5, side * columns - 0.5, side * rows - 0.5, -0.5
+    ax.imshow(colours.to_rgba(dots.values), interpolation="none", extent=extent)
+    ax.set(xlim=(-0.5, width - 0.5), ylim=(height - 0.5, -0.5))
+    canvas.count_cells(ax)
+    return places_at_work(ground)
 
 
 def _graph(ax: Axes, ground: "Picture", colours: ScalarMappable) -> Floats:
@@ -157,7 +155,7 @@ def _graph(ax: Axes, ground: "Picture", colours: ScalarMappable) -> Floats:
 
 def _neighbourhood(ground: "Picture", links: "csr_array") -> Ints:
     """The nodes nearest to the most prominent ones, breadth first."""
-    leading = np.argsort(-_prominence(ground), kind="stable")[:_MOST_NODES].tolist()
+    leading = np.argsort(-prominence(ground), kind="stable")[:_MOST_NODES].tolist()
     seeds = deque([*_marks(ground)[:10].tolist(), *leading])
     waiting, found = deque(seeds.popleft() for _ in range(10)), set[int]()
     while len(found) < _MOST_NODES:

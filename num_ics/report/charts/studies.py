@@ -14,6 +14,7 @@ from num_ics.report.burden_findings import focus, rows_at
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, MARKERS, MUTED, choose, styled
 from num_ics.report.text import exact
+from num_ics.report.units import Currency
 from num_ics.results.cases import beside, scale_column
 from num_ics.results.study import Study
 
@@ -138,7 +139,7 @@ def burdens(study: Study, per: str | None = None, at: Setting | None = None) -> 
     if rows.empty:
         raise InputError(f"this study has nothing to draw at {at}. Fix fewer factors.")
     heaviest = rows.groupby("site", sort=False)["burden"].max().nlargest(_MOST_SITES)
-    chart, ax = canvas.rows(list(heaviest.index), f"Loss per {per}")
+    chart, ax = canvas.rows(list(heaviest.index), Currency.of(study).heading(f"Loss per {per}"))
     chart.set_figheight(1.4 + 0.15 * max(len(heaviest) * (1 + rows["allocator"].nunique()), 6))
     ax.axvline(0, color=MUTED, linewidth=0.8)
     entries: list[tuple[Any, Artist]] = []
@@ -192,7 +193,7 @@ def _draw(
         rows = rows[rows[factor] == choose(factor, value, study.summary[factor].unique())]
     if rows.empty:
         raise InputError(f"this study has nothing to draw at {fixed}. Fix fewer factors.")
-    looks = _looks(study)
+    looks, measure = _looks(study), Currency.of(study).heading(measure)
     if resource in varied:
         return _lines(study, rows, resource, looks, measure)
     return _cases(rows, [f for f in varied_factors(study) if f not in fixed], looks, measure)

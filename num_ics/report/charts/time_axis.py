@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
 from num_ics.report.charts import canvas
+from num_ics.report.wording import step_word
 from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Result
 
@@ -21,9 +22,10 @@ _ROUND_TICKS = ["%Y", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
 
 
 def time_axis(ax: Axes, result: Result, most: int = 6) -> None:
-    """Mark the x axis, whose limits are set, with whole steps or with at `most` so many dates."""
+    """Mark the x axis, whose limits are set, with whole steps or with up to `most` dates."""
     calendar = calendar_of(result.record)
     if calendar is None:
+        ax.set_xlabel(step_word(result).capitalize())
         return canvas.ticks(ax.xaxis, whole=True)
     # Matplotlib counts days. The calendar's own clock is shown, whatever its zone.
     start = date2num(calendar.start.replace(tzinfo=None))

@@ -36,7 +36,7 @@ def true_loss(market):
 def test_fires_that_are_not_concave_lose_the_least_possible(fires, supply, least):
     market = num_ics.allocate(fires, supply, whole=True)
     assert (true_loss(market), market.utility, market.gap) == (least, -least, 0)
-    assert "settled on the sites' offers" in market.notes["note"].iloc[0]
+    assert "whole packages were compared" in market.notes["note"].iloc[0]
 
 
 def test_the_papers_concave_answer_stays_available(fires):
@@ -171,7 +171,7 @@ def test_a_search_that_stops_early_gives_its_true_gap_and_a_note(fires, monkeypa
         assert market.utility - 1e-3 <= -least <= market.utility + market.gap
         if market.utility < -least - 1:
             short += 1
-            assert f"at most {market.gap:.3g} short" in market.notes["note"].iloc[-1]
+            assert f"at most {market.gap:.3g} more" in market.notes["note"].iloc[-1]
     assert short
 
 

@@ -45,7 +45,8 @@ def test_every_output_has_dates(calendar, second, in_excel, in_words, tmp_path, 
     result = run(calendar, tmp_path)
     start, length = pd.Timestamp(calendar["start_date"]), pd.Timedelta(calendar["step_length"])
     loaded = num_ics.load_result(tmp_path)
-    for name, table in result.tables.items():
+    for name in result.tables.keys() - {"impacts"}:  # whose rows are for the whole run
+        table = result.tables[name]
         assert [column for column in table if column != "run"][:2] == ["step", "date"]
         assert list(table["date"]) == [start + step * length for step in table["step"]]
         pd.testing.assert_frame_equal(loaded.tables[name], table)

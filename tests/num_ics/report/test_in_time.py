@@ -29,13 +29,13 @@ def printed(result, capsys):
 
 def test_a_plan_says_what_to_send_what_to_keep_and_what_comes_next(waves, capsys, page_of):
     plan = num_ics.plan(waves, **QUIET)
-    send, keep, then = (answer for _, answer in findings(plan))
+    send, keep, then, _ = (answer for _, answer in findings(plan))
     assert send == "Each day from 2021-01-04 to 2021-01-05, send 20 to early. That is 40 in all."
     assert keep == "60 stay in store."
     assert then.startswith("From 2021-01-06 to 2021-01-07, the expected use per day is 30 at late.")
     text = printed(plan, capsys)
     assert send in text
-    assert "gap 0 among the schedules that the sites offered" in text
+    assert "No other award would save more, among the schedules that the sites tried" in text
     assert "late 0 30 0 early 20 0 0" in text
     page = page_of(plan)
     assert ["early", "20", "40"] in page.rows
@@ -162,8 +162,8 @@ def test_a_search_for_bundles_draws_no_curves(leaks, page_of, capsys):
     page = page_of(plan)
     assert plan.gap_covers == "offers"
     assert not {"What the sites bid", "The plan"} & set(page.texts)
-    assert "among the bundles that the sites offered" in page.source
-    assert "among the bundles that the sites offered" in printed(plan, capsys)
+    assert "among the bundles that the sites tried" in page.source
+    assert "among the bundles that the sites tried" in printed(plan, capsys)
     with pytest.raises(num_ics.InputError, match="no samples"):
         plots.samples(plan)
 

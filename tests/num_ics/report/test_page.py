@@ -28,7 +28,7 @@ def test_it_opens_with_the_answers_and_needs_nothing_else(kind, request, page_of
     links = [tag[key] for _, tag in page.tags for key in ("src", "href") if key in tag]
     assert all(link.startswith(("data:", "#")) for link in links)
     assert not any(word in page.source for word in ("url(", "@import", "<script"))
-    assert len({tuple(chart) for chart in page.charts[:3]}) == 3
+    assert len({tuple(chart) for chart in page.charts}) >= 3
 
 
 def test_the_loss_table_is_right_when_the_last_period_is_short(leaks, page_of):

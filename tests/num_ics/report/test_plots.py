@@ -18,7 +18,12 @@ def legend_of(figure):
 
 @pytest.mark.parametrize("name", plots.__all__)
 def test_each_plot_is_a_figure_and_leaves_the_settings_alone(name, run, study, stocked, leaks):
-    in_time = name in ("price_path", "schedules", "stock", "transit")
+    if name == "comparison":
+        run = num_ics.run(leaks(), compare="equal", backend="local", progress=False)
+    if name == "moments":
+        first = run.pictures["a"]
+        run = replace(run, moments={"a": {0: replace(first, values=0 * first.values), 5: first}})
+    in_time = name in ("course", "price_path", "schedules", "stock", "transit")
     of_study = name in ("differences", "loss_against_supply", "unit_values")
     if name in ("burdens", "total_costs"):
         sized, of_study = leaks().changed({"sites.*.hectares": 5}), True

@@ -289,3 +289,28 @@ def test_a_forecast_ends_where_the_weather_does(grass_fire, tmp_path):
     num_ics.write_maps(plan, tmp_path)
     with rasterio.open(tmp_path / "grass.probability.tif") as tiff:
         assert tiff.tags()["until_hour"] == "4"
+
+
+def test_a_fire_is_drawn_as_it_stood_at_each_moment(done):
+    panels = num_ics.plots.moments(done[0]).axes
+    for ax, step in zip(panels, (0, 2, 4, 6), strict=True):
+        red, green, blue = np.moveaxis(np.asarray(ax.images[0].get_array()), 2, 0)
+        assert ((red > green) & (red > blue) & (green < 0.5)).sum() == (
+            ~LAKE & (step >= DISTANCE)
+        ).sum()
+
+
+def test_a_fire_at_the_edge_is_warned_of_in_every_kind_of_result(tmp_path, no_report, caplog):
+    def edges(result):
+        return [text for text in result.warnings if "reaches the map's edge" in text]
+
+    assert not edges(run(scenario(steps=2)))
+    wide = scenario(steps=20).changed({"period": 20, "horizon": 20, "sampling.rollouts": 2})
+    run(wide, tmp_path / "run", allocator="equal")
+    num_ics.plan(wide, tmp_path / "plan", progress=False)
+    caplog.clear()
+    num_ics.study(wide, tmp_path / "study", runs=2, compare="equal", backend="local")
+    assert "in 2 of 2 runs the fire reaches" in caplog.text
+    for kind in ("run", "plan", "study"):
+        (warning,) = edges(num_ics.load_result(tmp_path / kind))
+        assert warning.startswith('site "ridge"')

@@ -352,7 +352,8 @@ def test_a_stored_run_that_was_cut_short_goes_on(stored, tmp_path, assert_same):
     begun, whole = (num_ics.load_result(stored / name) for name in ("cut-short", "run"))
     resumed = run(stored / "scenario.toml", tmp_path / "out", resume=True)
     assert 0 < len(begun.markets) < len(resumed.markets)
-    for name, table in begun.tables.items():
+    for name in COLUMNS:  # the tables that grow by periods
+        table = begun.tables[name]
         pd.testing.assert_frame_equal(resumed.tables[name].head(len(table)), table)
     pd.testing.assert_frame_equal(resumed.allocations, whole.allocations)
     assert resumed.loss == pytest.approx(whole.loss, rel=1e-4)

@@ -20,7 +20,7 @@ def test_who_bears_the_loss(leaks, said):
     )
     assert result.site_differences["verdict"].tolist() == ["better", "worse"]
     assert "With “market”, b most: 400 per 1,000 people" in said(result)
-    assert "worse off under the market? Against “equal”, b loses 2.67 more" in said(result)
+    assert "worse off under the market? Against an equal split, b loses 2.67 more" in said(result)
 
 
 def test_towns_and_maps_know_their_size(tmp_path):

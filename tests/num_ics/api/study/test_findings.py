@@ -57,4 +57,5 @@ def test_a_runs_cautions_come_once(leaks):
     lumpy = {"kind": "table", "amounts": [0, 1, 2], "utility": [0, 0, 50]}
     run = num_ics.run(leaks(6, {"size": 0, "model": lumpy}), backend="local")
     (caution,) = cautions(run)
-    assert caution.startswith("In 3 of 3 periods, utility was not concave and rising at b.")
+    assert caution.startswith("At b, the benefit is uneven")
+    assert caution.endswith("That was so in 3 of 3 periods.")

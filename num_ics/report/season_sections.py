@@ -1,4 +1,4 @@
-"""What the page and the terminal say of draws, and of the inputs that move a study's loss."""
+"""What the page shows of draws, and of the inputs that move a study's loss."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,11 +7,12 @@ import pandas as pd
 
 from num_ics.report.blocks import PageTable, Section, span
 from num_ics.report.charts.studies import varied_factors
+from num_ics.report.units import Currency
 from num_ics.results.kinds import Market, Run
 from num_ics.results.study import Study
 
 
-def study_sections(study: Study) -> Iterator[Section]:
+def of_study(study: Study) -> Iterator[Section]:
     if len(rows := study.sensitivity):
         factors = {"Supply" if f == "supply" else f: rows[f] for f in varied_factors(study)}
         percent = (100 * rows[["share", "share_low", "share_high"]]).round()
@@ -20,7 +21,7 @@ def study_sections(study: Study) -> Iterator[Section]:
             "Input": rows["input"],
             "% of the variance": percent["share"],
             "95% interval": span(percent["share_low"], percent["share_high"]),
-            "Loss when low": rows["loss_if_low"],
+            Currency.of(study).heading("Loss when low"): rows["loss_if_low"],
             "Loss when high": rows["loss_if_high"],
             "Verdict": rows["verdict"],
         }
@@ -34,7 +35,7 @@ def study_sections(study: Study) -> Iterator[Section]:
         yield Section("What moves the loss", text, tables=[table])
 
 
-def run_sections(result: Market | Run) -> Iterator[Section]:
+def of_run(result: Market | Run) -> Iterator[Section]:
     if len(rows := result.draws):
         values = rows["text"].where(rows["text"] != "", rows["value"])
         columns = {"Site": rows["site"], "Key": rows["key"], "Value": values}

@@ -1,0 +1,52 @@
+"""A run over time: its periods, and what happened at each site."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from coordinator.arrays import Array
+from num_ics.results.kinds import Market, Run
+
+_MOST_CURVES = 3  # of a site that does not say which to draw
+
+
+def period_edges(run: Run) -> Array:
+    """The step at which each period starts, and that at which the last one ends."""
+    starts, clock = run.markets["step"].to_numpy(), run.record["scenario"]
+    regular = (starts[-1] // clock["period"] + 1) * clock["period"]
+    acted = run.losses["step"].max() + 1  # sooner, if an event called the next market
+    return np.append(starts, acted if acted > starts[-1] else min(regular, clock["steps"]))
+
+
+def curves_of(run: Run, site: str) -> pd.DataFrame:
+    """The counts that show a site's course, with a row for the end of each of its steps."""
+    own = run.counts[run.counts["site"] == site]
+    spending = {f"{resource} spent" for resource in run.prices["resource"].unique()}
+    counted = [name for name in own["measure"].unique() if name not in spending]
+    stated = run.record.get("reporting", {}).get(site, {}).get("curves", ())
+    names = [name for name in stated if name in counted] or counted[:_MOST_CURVES]
+    own = own[own["measure"].isin(names)].drop_duplicates(["step", "measure"])
+    curves = own.pivot(index="step", columns="measure", values="value")
+    return curves.reindex(columns=names).set_axis(curves.index + 1)
+
+
+def sites_with_curves(run: Run) -> list[str]:
+    spending = [f"{resource} spent" for resource in run.prices["resource"].unique()]
+    return list(run.counts.loc[~run.counts["measure"].isin(spending), "site"].unique())
+
+
+def awards_of(run: Run, site: str) -> pd.DataFrame:
+    """A site's awards, with a row for each period and a column for each resource that it uses."""
+    own = run.allocations[run.allocations["site"] == site]
+    awards = own.pivot(index="step", columns="resource", values="amount")
+    return awards.reindex(index=run.markets["step"], columns=own["resource"].unique()).fillna(0.0)
+
+
+def leaders(result: Market | Run, sites: Collection[str], most: int) -> list[str]:
+    """Those of the sites with most at stake, in their given order: by loss, or by what is saved."""
+    has_loss = isinstance(result, Run) and result.loss
+    table, column = ("losses", "loss") if has_loss else ("explanations", "gain")
+    stakes: pd.Series[float] = result.tables[table].groupby("site")[column].sum()
+    leading = set(stakes.reindex(list(sites), fill_value=0.0).nlargest(most).index)
+    return [site for site in sites if site in leading]
