@@ -1,8 +1,11 @@
 import json
 import subprocess
 import sys
+from unittest.mock import Mock
 
 import pytest
+
+from num_ics.cli import main
 
 SAMPLES = "site,crews,loss\n[bold]a,0,9\n[bold]a,1,4\n[bold]a,2,3\nb,0,7\nb,1,4\nb,2,2\n"
 MARKET = {"allocation", "prices", "utility", "gap", "rounds"}
@@ -67,10 +70,16 @@ def test_run_plan_and_study(command, towns, tmp_path):
     ],
 )
 def test_bad_input_exits_with_2_and_writes_nothing(
-    command, towns, samples, tmp_path, line, message
+    towns, samples, tmp_path, monkeypatch, capsys, line, message
 ):
-    done = command(*line.split(), "--json", status=2)
-    assert (done.stdout, message in done.stderr) == ("", True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["num-ics", *line.split(), "--json"])
+    monkeypatch.setattr("num_ics.cli.gc", Mock())  # whose settings are for a process of its own
+    with pytest.raises(SystemExit) as ended:
+        main()
+    printed = capsys.readouterr()
+    assert (ended.value.code, printed.out, message in printed.err) == (2, "", True)
+    assert "Traceback" not in printed.err
     assert not (tmp_path / "o").exists()
 
 

@@ -30,6 +30,9 @@ def cluster():
 
         with at_home(home):
             head = {"num_cpus": 0, "include_dashboard": False}
+            head |= {"no_monitor": True, "include_log_monitor": False}  # which no test needs
+            # Ray would take a quarter of a minute to notice that a node is dead.
+            head["_system_config"] = {"health_check_period_ms": 300}
             cluster = Cluster(initialize_head=True, head_node_args=head)
             cluster.add_node(num_cpus=2, resources={"radio": 1})
             cluster.add_node(num_cpus=2)
@@ -173,7 +176,10 @@ def test_an_actor_that_dies_holding_samples_changes_nothing(
     assert next(times) > 4
 
 
-def test_a_market_that_weighs_its_sites_concavity_together_is_the_same(cluster, leaks, assert_same):
+def test_a_market_that_weighs_its_sites_concavity_together_is_the_same(
+    cluster, leaks, monkeypatch, assert_same
+):
+    monkeypatch.setattr("ray.cluster_resources", lambda: {"CPU": 1})  # for two actors
     scenario = leaks(*range(1, 34), supply=30, noise=0.3)
     assert_same(run(scenario), local(scenario))
 
@@ -407,6 +413,19 @@ def test_a_study_ends_when_its_last_worker_is_dead(cluster, leaks, tmp_path, mon
     with at_home(cluster.home):
         cluster.add_node(num_cpus=2)
     assert study(tmp_path, resume=True).to_dict() == study(backend="local").to_dict()
+
+
+def test_sites_on_a_map_give_the_local_numbers(cluster, assert_same):
+    ground = {"vegetation": [[2] * 10] * 10, "outbreak": [[4, 4]]}
+    scenario = num_ics.Scenario(
+        **{"steps": 4, "period": 2, "horizon": 2, "sampling": {"rollouts": 8}},
+        resources={"crews": {"supply": 1, "whole": True}},
+        sites=[
+            {"name": kind, "uses": "crews", "model": {"kind": kind} | ground}
+            for kind in ("wildfire", "spread")
+        ],
+    )
+    assert_same(run(scenario), local(scenario))
 
 
 def test_a_fires_maps_are_those_of_the_local_backend(cluster, grass_fire, tmp_path):

@@ -42,7 +42,7 @@ def test_it_stays_on_loopback_and_gives_the_local_numbers(towns, tmp_path):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
-def test_no_process_outlives_an_interrupted_run(towns, tmp_path, ending, assert_same):
+def test_no_process_outlives_an_interrupted_run(towns, tmp_path, ending, assert_same, no_report):
     towns.write_text(towns.read_text().replace("steps = 12", "steps = 120"))
     line = [*NUM_ICS, "run", towns, "--out", tmp_path / "out"]
     # A shell's background job ignores SIGINT. A child inherits that, but not a handler.

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import num_ics
+from num_ics.cluster.connection import connected
 from num_ics.report.findings import findings
 from num_ics.scenario.setup import Setup
 
@@ -257,8 +258,9 @@ def test_every_case_meets_the_same_seasons(floods):
 
 def test_ray_gives_the_same_season(floods, assert_same):
     scenario = floods(*MIXED, demand=SIZE, steps=8, mixing={"a": {"b": 0.1}})
-    for work in (num_ics.run, lambda *a, **k: num_ics.study(*a, runs=2, compare="need", **k)):
-        assert_same(work(scenario, backend="ray"), work(scenario, backend="local"))
+    with connected(None):  # so that Ray starts once
+        for work in (num_ics.run, lambda *a, **k: num_ics.study(*a, runs=2, compare="need", **k)):
+            assert_same(work(scenario, backend="ray"), work(scenario, backend="local"))
 
 
 @pytest.mark.parametrize(
