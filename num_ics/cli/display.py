@@ -168,6 +168,11 @@ def _table(frame: pd.DataFrame, most: int = _MOST_ROWS) -> Table:
         numeric = pd.api.types.is_numeric_dtype(column)
         table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
     for row in frame.head(most).itertuples(index=False):
-        cells = (number(cell) if isinstance(cell, float) else str(cell) for cell in row)
-        table.add_row(*map(Text, cells))
+        table.add_row(*map(_cell, frame.columns, row))
     return table
+
+
+def _cell(column: str, value: Any) -> Text:
+    if not isinstance(value, float):
+        return Text(str(value))
+    return Text(f"{value:.5f}" if column in ("latitude", "longitude") else number(value))  # a metre
