@@ -42,29 +42,23 @@ plugins:
 
 nav:
   - Home: index.md
-  - tutorial.md
-  - Reference:
-      - scenario.md
-      - calendar.md
-      - files.md
-      - many-sites.md
-      - seasons.md
-      - published-tables.md
-      - graphs.md
-      - maps.md
-      - studies.md
-      - commands.md
-      - api.md
-      - results.md
-      - reports.md
+  - Guides:
+      - guide-vaccine.md
+      - guide-fires.md
+      - guide-cluster.md
+      - tutorial.md
+  - The method:
+      - method.md
+      - market.md
+      - in-time.md
+      - mixing.md
   - Models:
       - solvers.md
-      - epidemic.md
-      - seir.md
-      - mixing.md
-      - fireline.md
+      - The fireline model: fireline.md
       - fire-behaviour.md
-      - wildfire.md
+      - The seir model: seir.md
+      - The epidemic model: epidemic.md
+      - The wildfire model: wildfire.md
       - The spread model: spread.md
       - The lattice model: lattice.md
       - The demand model: demand.md
@@ -72,11 +66,22 @@ nav:
       - mpc.md
       - own-site.md
       - starsim.md
-  - How it works:
-      - method.md
-      - market.md
-      - in-time.md
+  - Reference:
+      - scenario.md
+      - calendar.md
+      - many-sites.md
+      - seasons.md
+      - files.md
+      - published-tables.md
+      - graphs.md
+      - maps.md
+      - commands.md
+      - studies.md
+      - api.md
+      - results.md
+      - reports.md
       - clusters.md
+  - Background:
       - figures.md
       - papers.md
       - architecture.md
