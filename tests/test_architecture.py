@@ -65,6 +65,14 @@ def test_every_public_name_exists_and_says_what_it_is():
     assert all(getattr(num_ics, name).__doc__ for name in num_ics.__all__)
 
 
+def test_what_every_site_needs_loads_no_slow_library():
+    script = """
+import sys, sites.agent
+assert not {"pandas", "scipy.linalg", "scipy.spatial", "scipy.special"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_a_plain_import_is_light_and_reaches_the_modules_and_the_version():
     script = """
 import sys, num_ics

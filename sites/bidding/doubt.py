@@ -8,7 +8,7 @@ being free to switch afterwards.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr
+import scipy  # which loads its parts on first use, so an actor starts without them
 
 from coordinator.arrays import Floats
 
@@ -59,4 +59,5 @@ def at_stake(advantages: Floats, spread: Floats) -> Floats:
     """
     behind = np.maximum(-advantages, 0)
     z = np.minimum(np.divide(behind, spread, out=np.zeros_like(spread), where=spread > 0), 40)
-    return np.asarray(spread * (np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) - z * ndtr(-z)))
+    density, tail = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), scipy.special.ndtr(-z)
+    return np.asarray(spread * (density - z * tail))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy  # which loads its parts on first use, so an actor starts without them
 
 from coordinator.arrays import Floats, Ints
 from sites.bidding.doubt import at_stake, spreads, unseen_variance
@@ -57,6 +57,7 @@ class Race:
             own = np.array([self.losses[number] for number in rows])
             means[rows] = own.mean(axis=1)
             if count < self.most:
+                cdist = scipy.spatial.distance.cdist
                 unlike = cdist(own, anchors[:, :count], "sqeuclidean")
                 awards = schedules.reshape(len(schedules), -1)
                 nearest = np.lexsort((cdist(awards[rows], awards[full], "cityblock"), unlike))[:, 0]
