@@ -67,7 +67,7 @@ def test_generated_tables_are_up_to_date(page):
 def test_a_stale_table_is_rewritten_and_the_prose_is_kept():
     page = "Before\n<!-- keys: num_ics.scenario.options.Faults -->\n| old |\n<!-- end -->\nAfter\n"
     fresh = REFERENCE["regenerated"](page)
-    assert "| `retries` | `2` | The number of further tries" in fresh
+    assert "| `retries` | `2` | How many more times" in fresh
     assert re.fullmatch(r"Before\n.*\nAfter\n", fresh, re.DOTALL)
     assert "| old |" not in fresh
 
