@@ -35,8 +35,8 @@ def _listing(path: Path) -> str:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    """Point the links to outside files at their listings."""
-    return _OUTSIDE.sub(r"](\1.md)", markdown)
+    """Point the links to the README at the home page, and to outside files at their listings."""
+    return _OUTSIDE.sub(r"](\1.md)", markdown.replace("](../README.md#", "](index.md#"))
 
 
 class ResultTables(griffe.Extension):
