@@ -62,6 +62,7 @@ class Stepper:
         self._first_record = run_record("run", self._setup, allocator)
         self._numbers = {name: number for number, name in enumerate(self._setup.sites)}
         self._history = History()
+        self._on_ray, self._is_closed = choice.on_ray, False
         with ExitStack() as stack:
             sites = stack.enter_context(choice.backend(self._setup))
             self._horizon = RollingHorizon(Dispatcher(self._setup, sites), allocator)
@@ -75,7 +76,8 @@ class Stepper:
         self.close()
 
     def close(self) -> None:
-        """Release the sites, and end any Ray that was started for them."""
+        """Release the sites, and end any Ray that was started for them. `result` still works."""
+        self._is_closed = True
         self._stack.close()
 
     @property
@@ -130,10 +132,10 @@ class Stepper:
             The market, and each site's orders for the next step.
 
         Raises:
-            InputError: If the run is finished.
+            InputError: If the run is finished, or its sites on Ray have been released.
             SiteError: If a site or the cluster fails for good.
         """
-        self._check_unfinished()
+        self._check_can_go_on()
         return plan_from(self._horizon, self._state, self._record | {"kind": "plan"})
 
     def advance(self) -> Market:
@@ -143,10 +145,10 @@ class Stepper:
             That market. Its `tables` also hold the period's `losses` and `counts`.
 
         Raises:
-            InputError: If the run is finished.
+            InputError: If the run is finished, or its sites on Ray have been released.
             SiteError: If a site or the cluster fails for good.
         """
-        self._check_unfinished()
+        self._check_can_go_on()
         self._state, tables, *_ = self._history.play(self._horizon, self._state)
         return Market(tables, self._record | {"kind": "market"})
 
@@ -179,7 +181,9 @@ class Stepper:
             raise InputError(f'no site is named "{site}". {suggest(site, known)}')
         raise InputError(f'site "{site}" has not started yet. Advance to its `start` first.')
 
-    def _check_unfinished(self) -> None:
+    def _check_can_go_on(self) -> None:
+        if self._is_closed and self._on_ray:
+            raise InputError("the stepper is closed. Plan and advance inside its `with` block.")
         if self.finished:
             raise InputError(f"all {self.step} steps are done. Give the scenario more `steps`.")
 

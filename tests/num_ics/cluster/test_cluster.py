@@ -92,6 +92,17 @@ def test_sites_and_regions_work_on_both_workers(cluster, leaks, tmp_path, assert
     assert ray.is_initialized()
 
 
+def test_a_stepper_frees_a_finished_sites_units_and_says_when_it_is_closed(cluster, leaks, awards):
+    scenario = leaks(60, 0.1, resource={"least_stay": 6})
+    with num_ics.Stepper(scenario, allocator="need", backend="ray") as stepper:
+        stepper.advance()
+        stepper.observe("a", size=0)
+        stepper.advance()
+    with pytest.raises(num_ics.InputError, match="stepper is closed"):
+        stepper.advance()
+    assert awards(stepper.result()) == [[4, 0], [0, 4]]
+
+
 def test_many_sites_share_actors(cluster, leaks, tmp_path, monkeypatch, assert_same):
     sites = [{"size": size, "hook": whereabouts(tmp_path, size)} for size in range(1, 13)]
     with monkeypatch.context() as patch:
