@@ -1,1 +1,1 @@
-"""The only corner that imports Ray. `connection` must be entered before the rest is imported."""
+"""The only folder that imports Ray. Use the rest only inside `connection.connected`."""

@@ -81,6 +81,7 @@ class OnRay:
         return dict(sorted(estimates.items()))
 
     def _despite_deaths(self, work: Callable[[], Result]) -> Result:
+        """Do the work. If an actor dies over it, replace that actor and begin the work again."""
         for _ in range(self._faults.retries + 1):
             try:
                 return work()

@@ -19,6 +19,8 @@ from coordinator.errors import InputError, SiteError
 logger = logging.getLogger(__name__)
 
 _PATIENCE = 5  # seconds for an address to answer
+# Where something other than Ray answers, Ray would keep trying for many minutes.
+_SHORT_WAIT = {"RAY_gcs_server_port_wait_time_s": "1"}
 
 _ours = ExitStack()  # what this package started or joined, shared by all who need it at once
 _users = 0
@@ -39,7 +41,9 @@ def connected(address: str | None) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if sys.modules["ray"].is_initialized() and type(error) is not ConnectionError:
+        # Ray Client raises this very type when its connection breaks.
+        is_lost = type(error) is ConnectionError or not sys.modules["ray"].is_initialized()
+        if not is_lost:
             raise
         raise SiteError(
             "the connection to the cluster was lost. If the work has an output folder, what was "
@@ -66,7 +70,10 @@ def quiet() -> Iterator[Path]:
         # Ray would otherwise keep its token in a file under the user's home.
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
     }
-    with _private_folder() as folder, _environment(settings | {"RAY_TMPDIR": folder}):
+    with ExitStack() as stack:
+        stack.callback(_reload_authentication)  # last, once the user's own token is back
+        folder = stack.enter_context(_private_folder())
+        stack.enter_context(_environment(settings | {"RAY_TMPDIR": folder}))
         # Unless this file is in its home, Ray's API server asks cloud metadata addresses.
         Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
         from ray._private import ray_constants
@@ -78,7 +85,6 @@ def quiet() -> Iterator[Path]:
             yield Path(folder)
         finally:
             ray_constants.ENABLE_RAY_CLUSTER = before
-    _reload_authentication()
 
 
 @contextmanager
@@ -105,11 +111,12 @@ def _without_auto_start() -> Iterator[None]:
 
 @contextmanager
 def _private_folder() -> Iterator[str]:
+    """A new folder, which `watchdog.py` clears away with its processes after the block."""
     # Sockets live under this folder, and their paths may have only about a hundred characters.
     short = len(tempfile.gettempdir()) <= 20 or not os.access("/tmp", os.W_OK)
     folder = tempfile.mkdtemp(prefix="ics", dir=None if short else "/tmp")
-    line = [sys.executable, "-P", str(Path(__file__).with_name("watchdog.py")), folder]
-    with subprocess.Popen(line, stdin=subprocess.PIPE, start_new_session=True):
+    command = [sys.executable, "-P", str(Path(__file__).with_name("watchdog.py")), folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True):
         yield folder
 
 
@@ -144,11 +151,11 @@ def _joined(address: str) -> Iterator[None]:
             'here and on the head node: pip install ".[cluster]"'
         )
     if address != "auto":
-        _knock(address)
+        _check_address(address)
     import ray
 
     try:
-        with _environment(_IMPATIENT), _clear_of_namesakes(Path(Path.cwd().anchor)):
+        with _environment(_SHORT_WAIT), _clear_of_namesakes(Path(Path.cwd().anchor)):
             ray.init(address=address, logging_level=logging.ERROR)
     except Exception as error:  # Ray has a different type for each way to be refused
         ray.shutdown()
@@ -172,11 +179,7 @@ def _clear_of_namesakes(elsewhere: Path) -> Iterator[None]:
         yield
 
 
-# Where something other than Ray answers, Ray would keep trying for many minutes.
-_IMPATIENT = {"RAY_gcs_server_port_wait_time_s": "1"}
-
-
-def _knock(address: str) -> None:
+def _check_address(address: str) -> None:
     """Refuse at once an address where no Ray listens, or that would make Ray start a cluster."""
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
@@ -187,10 +190,10 @@ def _knock(address: str) -> None:
             f'"{address}" is not an address. Give HOST:PORT, ray://HOST:PORT or auto.'
         ) from None
     try:
-        with socket.create_connection((parts.hostname, parts.port), _PATIENCE) as line:
-            line.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")  # how every gRPC client begins
+        with socket.create_connection((parts.hostname, parts.port), _PATIENCE) as server:
+            server.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")  # how every gRPC client begins
             with suppress(ConnectionResetError):  # as a cluster with TLS may answer
-                if line.recv(4) == b"HTTP":
+                if server.recv(4) == b"HTTP":
                     raise OSError("that is a web server, perhaps Ray's dashboard")
     except OSError as error:
         raise InputError(

@@ -15,9 +15,8 @@ def check_nodes(plugins: Mapping[str, str]) -> None:
     """Every node that can take work has this very version of num-ics, and of these packages."""
     ours = {"num-ics": version("num-ics"), **plugins}
 
-    def installed() -> dict[
-        str, str
-    ]:  # nested, so that it travels as code and imports none of ours
+    # It is nested so that it travels as code, and runs even on a node that lacks num-ics.
+    def installed() -> dict[str, str]:
         from importlib import metadata, util
 
         found = (each for name in ours for each in list(metadata.distributions(name=name))[:1])
@@ -29,9 +28,8 @@ def check_nodes(plugins: Mapping[str, str]) -> None:
     probe = ray.remote(num_cpus=0)(installed)
     places = (NodeAffinitySchedulingStrategy(node["NodeID"], soft=True) for node in nodes)
     try:
-        found = ray.get(
-            [probe.options(scheduling_strategy=at).remote() for at in places], timeout=STARTUP
-        )
+        answers = [probe.options(scheduling_strategy=place).remote() for place in places]
+        found = ray.get(answers, timeout=STARTUP)
     except ray.exceptions.RayError as error:
         raise SiteError(f"the cluster's nodes do not start work: {error}") from None
     for node, theirs in zip(nodes, found, strict=True):

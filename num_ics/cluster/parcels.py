@@ -33,7 +33,7 @@ _REMADE = ("__builtins__", "__loader__", "__path__", "__spec__")  # by the worke
 
 
 def pack(things: Mapping[str, Any], *, warn: bool = True) -> list[bytes]:
-    """Pickle each named thing along with the user's code that it needs."""
+    """A parcel for each named thing: its pickle, along with the user's code that it needs."""
     own, shipment = sources.own_modules(), uuid.uuid4().hex
     parcels, reasons = [], dict[str, str]()
     for name, thing in things.items():
@@ -51,7 +51,9 @@ def pack(things: Mapping[str, Any], *, warn: bool = True) -> list[bytes]:
                     ) from None
                 reasons[", ".join(sorted(suspects & own.keys()))] = str(error)
                 afresh |= suspects
-    for modules, reason in reasons.items() if warn else ():
+    if not warn:
+        return parcels
+    for modules, reason in reasons.items():
         logger.warning(
             f"Ray's workers import {modules} afresh, and miss any change made since the import "
             f"here, because a value cannot be copied ({reason}). Make that value inside a function."
@@ -145,9 +147,8 @@ class _Packer(_Pickler):  # type: ignore[misc]
             return _cached, (cached.__wrapped__, cached.cache_parameters()), vars(obj)
         reduced = super().reducer_override(obj)
         if isinstance(obj, FunctionType) and reduced is not NotImplemented:
-            self._wanted.update(
-                sources.imports_in(obj.__code__, obj.__globals__.get("__package__"))
-            )
+            package = obj.__globals__.get("__package__")
+            self._wanted.update(sources.imports_in(obj.__code__, package))
         elif own and reduced is NotImplemented and _goes_by_name(obj):
             raise pickle.PicklingError(f"{obj!r} is known only by its name")
         return reduced

@@ -1,7 +1,7 @@
 """Which node holds the resources that each site asks for. Ray itself would wait for ever."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -33,8 +33,8 @@ class Placement:
                     self._nodes[name], soft=True, _spill_on_unavailable=True
                 )
             return options(self._requests[name], 0) | {"scheduling_strategy": strategy}
-        workers = [node for node, has in _live_nodes().items() if has.get("CPU")]
-        if workers and any("CPU" in request for request in self._requests.values()):
+        holds_cpus = any("CPU" in request for request in self._requests.values())
+        if holds_cpus and (workers := [n for n, has in _live_nodes().items() if has.get("CPU")]):
             # Even a sliver would keep a site from a node of which it needs every CPU.
             among = {"ray.io/node-id": f"in({','.join(workers)})"}
             return {"num_cpus": 0, "label_selector": among}
@@ -43,25 +43,28 @@ class Placement:
 
 def fits(request: Request) -> bool:
     """Whether some living node has all of this, be it free or in use."""
-    nodes = _live_nodes().values()
+    return _fits_among(_live_nodes().values(), request)
+
+
+def _fits_among(nodes: Iterable[Request], request: Request) -> bool:
     return any(all(node.get(key, 0) >= need for key, need in request.items()) for node in nodes)
 
 
 def check_requests(requests: Mapping[str, Request]) -> None:
     """Each of these fits on some node, and their sum on the cluster."""
     total: Counter[str] = Counter()
+    nodes = _live_nodes().values()
     for name, request in requests.items():
         if any(amount > 1 and amount % 1 for amount in request.values()):
             raise InputError(
                 f"{name}, key `requires`: Ray takes only whole numbers above 1. Round it."
             )
-        if not fits(request):
+        if not _fits_among(nodes, request):
             raise InputError(
                 f"{name}, key `requires`: no node of the cluster has {dict(request)}. "
                 "Ask for less, or add such a node."
             )
         total.update(request)
-    nodes = _live_nodes().values()
     for resource, amount in total.items():
         if amount > (there := sum(node.get(resource, 0) for node in nodes)) + 1e-9:
             raise InputError(

@@ -63,7 +63,8 @@ class ActorSlot:
 
 def start_all(slots: Sequence[ActorSlot], placement: Placement, retries: int) -> None:
     """Start an actor in each slot, side by side, and wait until all have loaded."""
-    for slot, loading in [(slot, slot.start(placement)) for slot in slots]:
+    loadings = [slot.start(placement) for slot in slots]
+    for slot, loading in zip(slots, loadings, strict=True):
         for tries_left in range(retries, -1, -1):
             try:
                 ray.get(loading, timeout=nodes.STARTUP)
@@ -89,7 +90,7 @@ def original(error: BaseException) -> BaseException:
 
 
 def site_slots(setup: Setup) -> list[ActorSlot]:
-    """Each site's host: its own while that is cheap, or if it asks for resources."""
+    """Each site's actor. It has its own if it asks for resources, or if the sites are few."""
     sites, cpus = setup.scenario.sites, int(ray.cluster_resources().get("CPU", 1))
     names = [f'site "{site.name}"' for site in sites]
     parcels = pack(dict(zip(names, setup.agents, strict=True)))

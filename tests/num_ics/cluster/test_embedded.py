@@ -76,6 +76,28 @@ def alive(process):
         return False
 
 
+def test_a_start_that_fails_leaves_the_users_token_in_force(monkeypatch):
+    from ray._raylet import AuthenticationTokenLoader
+
+    from num_ics.cluster.connection import quiet
+
+    loader = AuthenticationTokenLoader.instance()
+    monkeypatch.setenv("RAY_AUTH_MODE", "token")
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "the-users-own")
+
+    def start():
+        with quiet():
+            assert loader.get_raw_token() != "the-users-own"
+            raise OSError("no room for sockets")
+
+    with pytest.raises(OSError, match="no room"):
+        start()
+    try:
+        assert loader.get_raw_token() == "the-users-own"
+    finally:
+        loader.reset_cache()
+
+
 def test_it_starts_again_in_one_process_and_leaves_no_setting_behind(
     leaks, assert_same, monkeypatch, caplog
 ):
