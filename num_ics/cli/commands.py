@@ -1,4 +1,4 @@
-"""The subcommands and their flags. Each is a thin call of the function of the same name."""
+"""The subcommands and their flags. Each is a thin call of a public function."""
 
 from importlib.metadata import version
 from pathlib import Path
