@@ -66,10 +66,10 @@ def rows_at(table: pd.DataFrame, at: Row) -> pd.DataFrame:
 
 def _heaviest(rows: pd.DataFrame, per: str, currency: Currency) -> str:
     sentences, unit = [], currency.unit or "in weighted loss" * currency.is_named
-    rows = _scaled(rows, "burden", 1 / currency.worth)
+    rows = scaled(rows, "burden", 1 / currency.worth)
     if per == "head" and rows["burden"].max() < 1:
         people = 1000 if rows["burden"].max() >= 1e-3 else 100_000
-        rows, per = _scaled(rows, "burden", people), f"{people:,} people"
+        rows, per = scaled(rows, "burden", people), f"{people:,} people"
     for name, own in rows.groupby("allocator", sort=False):
         most = own.iloc[own["burden"].argmax()].to_dict()
         least = own.iloc[own["burden"].argmin()].to_dict()
@@ -78,7 +78,7 @@ def _heaviest(rows: pd.DataFrame, per: str, currency: Currency) -> str:
             sentences.append(f"With “{name}”, all alike: {burden}.")
             continue
         sentences.append(
-            f"With “{name}”, {most['site']} most: {burden} "
+            f"With “{name}”, {most['site']} bears most: {burden} "
             f"({interval(most, 'burden')}), {number(most['relative'])} times the average, against "
             f"{number(least['burden'])} at {least['site']}."
         )
@@ -89,12 +89,12 @@ def _losers(study: Study, rows: pd.DataFrame) -> str:
     rows = rows.sort_values("difference", ascending=False, kind="stable")
     site, *others = rows["site"]
     currency = Currency.of(study, [site])
-    most = _scaled(rows, "difference", 1 / currency.worth).iloc[0].to_dict()
+    most = scaled(rows, "difference", 1 / currency.worth).iloc[0].to_dict()
     more = quantity(most["difference"], currency.unit, "more")
     rest = f", and to a lesser degree {listing(others)}" if others else ""
     return f"{site} loses {more} ({interval(most, 'difference')}){rest}."
 
 
-def _scaled(rows: pd.DataFrame, stem: str, factor: float) -> pd.DataFrame:
+def scaled(rows: pd.DataFrame, stem: str, factor: float) -> pd.DataFrame:
     """With an estimate and the ends of its interval in another unit."""
     return rows.assign(**{key: factor * rows[key] for key in (stem, f"{stem}_low", f"{stem}_high")})

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from num_ics.report.units import Currency, change, in_words, of_site, weights
+from num_ics.report.units import Currency, change, in_words, quantity, weights
 from num_ics.report.wording import Finding, during, lasting, listing, number, percent, subject
 from num_ics.results.dates import calendar_of
 from num_ics.results.impacts import Impact, Totals, rows_of
@@ -88,9 +88,11 @@ def _lost(run: Run) -> str:
     if currency.is_weighted:
         answer += f" The weighted total is {number(run.loss)}, {weights(run)}."
     if len(worst) and len(by_site) > 1:
-        places = [
-            f"{site} ({of_site(impacts[site]._replace(extent_unit=''))})" for site in worst.index
-        ]
+        places, has_extent = [], run.impacts["extent_unit"].any()
+        for site in worst.index:
+            amount, unit, loss, *_ = impacts[site]
+            said = "" if currency.unit and not has_extent else unit  # it needs saying only once
+            places.append(f"{site} ({quantity(amount if unit else loss, said)})")
         answer += f" The loss was greatest at {listing(places)}."
     return answer
 

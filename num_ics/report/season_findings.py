@@ -79,11 +79,11 @@ def of_sensitivity(study: Study) -> Iterator[Finding]:
         answer = f"{case}, no input stands out from the noise. More runs may show one."
         yield Finding(question, answer)
         return
-    parts = [
-        f"{row['input']} {row['share']:.0%} ({row['share_low']:.0%} to {row['share_high']:.0%})"
-        for row in clear[:_NAMED]
-    ]
-    answer = f"{case}, the shares of its variance, with 95% intervals, are {listing(parts)}."
+    parts = []
+    for row in clear[:_NAMED]:
+        interval = f"{row['share_low']:.0%} to {row['share_high']:.0%}"
+        parts.append(f"{row['input']} explains {row['share']:.0%} ({interval})")
+    answer = f"{case}, {listing(parts)} of the variance between runs, with 95% intervals."
     if len(clear) > 1 and clear[0]["share_low"] < clear[1]["share_high"]:
         answer += " The intervals overlap, so the order is not certain."
     if len(clear) > _NAMED:

@@ -112,7 +112,7 @@ def _of_chance(study: Study, runs: int) -> Iterator[str]:
     if runs < 20:
         return
     yield (
-        f"{runs:,} runs may well have missed a disaster that strikes in fewer than 1 of "
+        f"{runs:,} runs may well have missed a disaster that strikes in fewer than 1 run in "
         f"{1 / study.summary['missed_chance'].max():,.0f}. No interval allows for one that is far "
         "larger than those seen."
     )

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from num_ics import plots
 from num_ics.report.blocks import Chart, PageTable, Section, span
-from num_ics.report.burden_findings import focus, rows_at
+from num_ics.report.burden_findings import focus, rows_at, scaled
 from num_ics.report.charts.studies import Setting, settings, varied_factors, varied_resources
 from num_ics.report.study_wording import goal, lead, where
 from num_ics.report.text import exact
@@ -187,7 +187,7 @@ def _sites(study: Study) -> Section:
     for site in leading:
         own = Currency.of(study, [site])
         # The space keeps a site that is named like another column apart from it.
-        columns[f"{own._replace(worth=1).heading(site)} "] = means[site] / own.worth
+        columns[f"{own.unweighted().heading(site)} "] = means[site] / own.worth
     if (rest := means.drop(columns=leading)).size:
         others = Currency.of(study).heading(counted(rest.shape[1], "other"))
         columns[others] = rest.sum(axis="columns")
@@ -202,14 +202,16 @@ def _burdens(study: Study) -> Iterator[Section]:
         return
     at, currency, charts, tables = focus(study), Currency.of(study), [], []
     burdens = rows_at(study.burdens, at).sort_values("burden", ascending=False, kind="stable")
-    for per, rows in burdens.groupby("per"):
+    for per, weighted in burdens.groupby("per"):
+        own = Currency.of(study, weighted["site"].unique())
+        rows = scaled(weighted, "burden", 1 / own.worth)
         title = f"Loss per {per}"
         charts.append(Chart.of(plots.burdens(study, str(per)), title, "with 95% intervals"))
         columns = {
             "Site": rows["site"],
             "Allocator": rows["allocator"],
             "People" if per == "head" else "Hectares": rows["size"],
-            currency.heading(title): rows["burden"],
+            own.unweighted().heading(title): rows["burden"],
             "95% interval": span(rows["burden_low"], rows["burden_high"]),
             "Times the average": rows["relative"],
         }

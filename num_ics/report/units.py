@@ -53,6 +53,10 @@ class Currency(NamedTuple):
     def noun(self) -> str:
         return "weighted loss" if self.is_weighted else "loss"
 
+    def unweighted(self) -> "Currency":
+        """That of losses which have been divided by `worth`."""
+        return self._replace(worth=1.0)
+
     def figure(self, loss: float) -> str:
         """Such as "12 deaths", or just "12" for a loss that has no one unit."""
         return quantity(loss, self.unit if self.is_plain else "")

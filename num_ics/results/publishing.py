@@ -56,7 +56,7 @@ def record_of(
 
 def untitled(sites: int) -> str:
     """The title of a result that was made from no file."""
-    return f"{sites} site{'s' * (sites > 1)}"
+    return f"{sites:,} site{'s' * (sites > 1)}"
 
 
 @contextmanager

@@ -21,9 +21,11 @@ class ByUnit:
         trials = _every(found)
         if any(trial.lost is None for trial in trials):
             return
+        worths = {unit: worth or 0 for unit, worth in (trials[0].units or {}).values()}
         for measure in ("lost", "extent"):
             units = dict.fromkeys(unit for trial in trials for unit in getattr(trial, measure))
-            for unit in units if any(units) else ():
+            gravest_first = sorted(units, key=lambda unit: -worths.get(unit, 0))
+            for unit in gravest_first if any(units) else ():
                 self._amounts[measure, unit] = [
                     np.array([getattr(trial, measure).get(unit, 0.0) for trial in own])
                     for own in found.trials

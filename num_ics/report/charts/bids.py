@@ -53,6 +53,7 @@ def samples(result: Market | Run, site: str | None = None, step: int | None = No
     else:
         dots, curve = _curve(ax, points, INK, COLOURS[0])
         entries = [("estimates", dots), ("curve", curve)]
+        _drop_flat_tail(ax, points, award[first])
         if not _concave(result, site, step):  # the award then went by the samples themselves
             ax.plot(points["amount"], points["utility"], ":", color=MUTED, linewidth=1)
     line = ax.axvline(award[first], color=COLOURS[5], linestyle="--", linewidth=1.3)
@@ -113,6 +114,16 @@ def longest_first(history: pd.DataFrame) -> list[int]:
 def _concave(result: Market | Run, site: str | None, step: int | None) -> bool:
     rows = result.explanations
     return bool(rows.loc[(rows["site"] == site) & (rows["step"] == step), "concave"].all())
+
+
+def _drop_flat_tail(ax: Axes, points: pd.DataFrame, award: float) -> None:
+    """A small site also tries the whole supply, which would squeeze its curve to a line."""
+    amounts, utility = points["amount"], points["utility"]
+    is_level = (utility - utility.iloc[-1]).abs() <= 0.01 * np.ptp(utility)
+    last_rising = amounts[~is_level].max() if not is_level.all() else 0.0
+    shown = 2 * max(last_rising, award)
+    if 0 < shown < amounts.max() / 2:
+        ax.set_xlim(-0.05 * shown, shown)
 
 
 def _curve(ax: Axes, points: pd.DataFrame, dot: str, line: str) -> tuple[Artist, Artist]:

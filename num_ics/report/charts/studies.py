@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from coordinator.errors import InputError
-from num_ics.report.burden_findings import focus, rows_at
+from num_ics.report.burden_findings import focus, rows_at, scaled
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, MARKERS, MUTED, choose, styled
 from num_ics.report.text import exact
@@ -138,8 +138,10 @@ def burdens(study: Study, per: str | None = None, at: Setting | None = None) -> 
     rows = rows_at(study.burdens[study.burdens["per"] == per], fixed | dict(at or {}))
     if rows.empty:
         raise InputError(f"this study has nothing to draw at {at}. Fix fewer factors.")
+    currency = Currency.of(study, rows["site"].unique())
+    rows = scaled(rows, "burden", 1 / currency.worth)
     heaviest = rows.groupby("site", sort=False)["burden"].max().nlargest(_MOST_SITES)
-    chart, ax = canvas.rows(list(heaviest.index), Currency.of(study).heading(f"Loss per {per}"))
+    chart, ax = canvas.rows(list(heaviest.index), currency.unweighted().heading(f"Loss per {per}"))
     chart.set_figheight(1.4 + 0.15 * max(len(heaviest) * (1 + rows["allocator"].nunique()), 6))
     ax.axvline(0, color=MUTED, linewidth=0.8)
     entries: list[tuple[Any, Artist]] = []

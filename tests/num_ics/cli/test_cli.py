@@ -51,7 +51,7 @@ def test_run_plan_and_study(command, towns, tmp_path):
     answer = command(
         "study", towns, "--out", "study", *flags, "--resume", "--target-loss", 99
     ).stdout
-    assert "within 99 in 90% of runs: 0 with" in " ".join(answer.split())
+    assert "within 99 deaths in 90% of runs: 0 with" in " ".join(answer.split())
 
 
 @pytest.mark.parametrize(

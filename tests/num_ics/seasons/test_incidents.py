@@ -145,7 +145,7 @@ def tables_before(step, scenario, allocator):
     with num_ics.Stepper(scenario, allocator=allocator) as stepper:
         while stepper.step < step:
             stepper.advance()
-        tables = stepper.result().tables.items()
+        tables = [(name, t) for name, t in stepper.result().tables.items() if name != "impacts"]
         return stepper.step, {
             name: t[t["step"] < step].reset_index(drop=True) for name, t in tables
         }

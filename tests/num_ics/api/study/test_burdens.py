@@ -19,7 +19,7 @@ def test_who_bears_the_loss(leaks, said):
         [0.5, 1 / 6]
     )
     assert result.site_differences["verdict"].tolist() == ["better", "worse"]
-    assert "With “market”, b most: 400 per 1,000 people" in said(result)
+    assert "With “market”, b bears most: 400 per 1,000 people" in said(result)
     assert "worse off under the market? Against an equal split, b loses 2.67 more" in said(result)
 
 

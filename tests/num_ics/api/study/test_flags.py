@@ -28,7 +28,7 @@ def test_the_flags(towns, tmp_path, capsys, no_report):
     text = " ".join(
         call("--unit-cost", "doses=9", "--target-mean", "99", "--precision", "5%").split()
     )
-    assert "within 99: 0 with “need”" in text
+    assert "within 99 deaths: 0 with “need”" in text
     assert "is best? With “need”, 0 doses" in text
     assert "Is it precise enough?" in text
     for flag, message in (("period", "lacks a path or a value"), ("period=[1,2", "not valid TOML")):

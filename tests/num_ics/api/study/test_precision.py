@@ -49,7 +49,7 @@ def test_it_says_how_many_runs_a_verdict_needs_and_what_may_have_been_missed(lea
     needed = result.differences["runs_needed"][0]
     assert f"about {needed:,.0f} runs would tell" in said(result)
     assert answer(result)["runs_needed"] == 300  # 0.99³⁰⁰ is just under 0.05
-    assert "fewer than 1 of 11" in " ".join(cautions(result))
+    assert "fewer than 1 run in 11" in " ".join(cautions(result))
 
 
 def test_a_search_is_precise_at_its_answer_though_other_levels_lose_nothing(

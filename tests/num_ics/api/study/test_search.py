@@ -134,5 +134,6 @@ def test_no_loss_is_not_said_to_fall_and_a_tie_is_not_called_noise(said, wanting
     scenario = wanting([8], {"supply": 1})
     scenario["sites"].append(wanting([0], {})["sites"][0] | {"name": "b"})
     text = said(study(scenario, runs=2, supply=[0, 8], compare=["need", "equal"]))
-    assert "nothing is lost at 8, the most tried. The mean loss is 8 with 0." in text
+    assert "nothing is lost at 8, the most tried." in text
+    assert "The mean loss is 8 unit-steps short of doses with 0." in text
     assert "In 1 of 2 they lose the same." in text
