@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, chdir, contextmanager, nullcontext, suppress
 from importlib.util import find_spec
@@ -41,9 +42,7 @@ def connected(address: str | None) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        # Ray Client raises this very type when its connection breaks.
-        is_lost = type(error) is ConnectionError or not sys.modules["ray"].is_initialized()
-        if not is_lost:
+        if sys.modules["ray"].is_initialized() and not _is_broken_client(error):
             raise
         raise SiteError(
             "the connection to the cluster was lost. If the work has an output folder, what was "
@@ -95,6 +94,13 @@ def at_home(folder: Path) -> Iterator[None]:
     # SPT_NOENV keeps a process's title from overwriting the home by which the watchdog knows it.
     with _environment(kept | {"HOME": str(folder), "USERPROFILE": str(folder), "SPT_NOENV": "1"}):
         yield
+
+
+def _is_broken_client(error: Exception) -> bool:
+    """Ray Client may raise this before it counts itself as disconnected. So may a user's code."""
+    frame, _ = list(traceback.walk_tb(error.__traceback__))[-1]
+    module = frame.f_globals.get("__name__", "")
+    return isinstance(error, ConnectionError) and module.startswith("ray.")
 
 
 @contextmanager

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import num_ics
-from num_ics.cluster.connection import at_home, quiet
+from num_ics.cluster.connection import at_home, connected, quiet
 from num_ics.results.storage import PARTS, write_trial
 
 run = partial(num_ics.run, progress=False)
@@ -309,6 +309,17 @@ def test_a_site_that_keeps_dying_is_named(cluster, leaks, tmp_path):
 def test_an_impossible_request_is_refused(cluster, leaks, requests, message):
     with pytest.raises(num_ics.InputError, match=message):
         run(leaks(*({"size": 1, "requires": request} for request in requests)))
+
+
+def test_a_study_asks_for_the_most_that_any_case_requires(cluster, leaks):
+    vary = {"sites.a.requires": [{"radio": 1}, {"radio": 2}]}
+    with pytest.raises(num_ics.InputError, match=r"no node .*'radio': 2"):
+        num_ics.study(leaks(1), runs=1, vary=vary, progress=False)
+
+
+def test_a_users_own_connection_error_is_not_taken_for_a_lost_cluster(cluster):
+    with pytest.raises(ConnectionError, match="the database"), connected(None):
+        raise ConnectionError("the database")
 
 
 @pytest.mark.parametrize(
