@@ -22,7 +22,7 @@ def period_edges(run: Run) -> Array:
 def curves_of(run: Run, site: str) -> pd.DataFrame:
     """The counts that show a site's course, with a row for the end of each of its steps."""
     own = run.counts[run.counts["site"] == site]
-    spending = {f"{resource} spent" for resource in run.prices["resource"].unique()}
+    spending = _spending(run)
     counted = [name for name in own["measure"].unique() if name not in spending]
     stated = run.record.get("reporting", {}).get(site, {}).get("curves", ())
     names = [name for name in stated if name in counted] or counted[:_MOST_CURVES]
@@ -32,8 +32,7 @@ def curves_of(run: Run, site: str) -> pd.DataFrame:
 
 
 def sites_with_curves(run: Run) -> list[str]:
-    spending = [f"{resource} spent" for resource in run.prices["resource"].unique()]
-    return list(run.counts.loc[~run.counts["measure"].isin(spending), "site"].unique())
+    return list(run.counts.loc[~run.counts["measure"].isin(_spending(run)), "site"].unique())
 
 
 def awards_of(run: Run, site: str) -> pd.DataFrame:
@@ -50,3 +49,8 @@ def leaders(result: Market | Run, sites: Collection[str], most: int) -> list[str
     stakes: pd.Series[float] = result.tables[table].groupby("site")[column].sum()
     leading = set(stakes.reindex(list(sites), fill_value=0.0).nlargest(most).index)
     return [site for site in sites if site in leading]
+
+
+def _spending(run: Run) -> set[str]:
+    """The counts that the engine adds, which say nothing of an incident's course."""
+    return {f"{resource} spent" for resource in run.prices["resource"].unique()}

@@ -27,7 +27,7 @@ from sites.files.atomic import replacing
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 3
+FORMAT = 4
 RECORD, PARTS, CHECKPOINT, PICTURES = "result.json", "parts", "checkpoint.npz", "pictures.npz"
 FIRES = "fires.npz"
 _BESIDE_TABLES = (CHECKPOINT, PICTURES, "report.html", "tables.xlsx", PARTS, RECORD)

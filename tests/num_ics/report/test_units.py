@@ -10,7 +10,7 @@ import pytest
 import num_ics
 from num_ics import plots
 from num_ics.cli import display
-from num_ics.report.findings import findings
+from num_ics.report.findings import cautions, findings
 from num_ics.report.units import quantity
 
 QUIET = {"backend": "local", "progress": False}
@@ -183,3 +183,14 @@ def test_one_of_anything_is_singular():
     units = ["people displaced", "casualties", "unit-days short of beds", "damage to gas", "losses"]
     ones = ["person displaced", "casualty", "unit-day short of beds", "damage to gas", "loss"]
     assert [quantity(1, unit) for unit in units] == [f"1 {one}" for one in ones]
+
+
+def test_cautions_count_what_they_leave_out_and_include_unsettled_mixing():
+    scenario = one_site({"kind": "demand", "demand": [1, 1, 1, 1]})
+    study = num_ics.study(scenario, runs=2, compare="equal", **QUIET)
+    study.record["warnings"] = [f"warning {n}" for n in range(20)]
+    shown = [note for note in cautions(study) if note.startswith("warning")]
+    assert f"… and {20 - len(shown)} more notes." in cautions(study)
+    run = num_ics.run(scenario, **QUIET)
+    run.tables["notes"] = pd.DataFrame({"step": [0], "kind": "mixing", "note": ""})
+    assert "That was so in 1 of 2 periods" in " ".join(cautions(run))

@@ -313,9 +313,12 @@ def test_a_damaged_file_is_named(leaks, tmp_path, name, no_report):
         num_ics.load_result(tmp_path)
 
 
-def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "result.json").write_text('{"format": 99}')
-    with pytest.raises(num_ics.InputError, match="Upgrade"):
+@pytest.mark.parametrize(
+    ("text", "message"), [('{"format": 99}', "Upgrade"), ("[]", "not the record of a result")]
+)
+def test_a_later_format_or_another_file_is_refused(tmp_path, text, message):
+    (tmp_path / "result.json").write_text(text)
+    with pytest.raises(num_ics.InputError, match=message):
         num_ics.load_result(tmp_path)
 
 
@@ -329,10 +332,13 @@ def stored(request, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("kind", ["run", "plan", "market", "study", "search"])
+CAME_WITH = {"search": "format-3", "fire": "format-4"}
+
+
+@pytest.mark.parametrize("kind", ["run", "plan", "market", "study", *CAME_WITH])
 def test_a_stored_folder_opens_with_the_tables_that_were_written(stored, kind, tmp_path):
-    if kind == "search" and stored.name in ("format-1", "format-2"):
-        pytest.skip("searches came with format 3")
+    if stored.name < CAME_WITH.get(kind, ""):
+        pytest.skip(f"this kind of folder is stored from {CAME_WITH[kind]} on")
     result = num_ics.load_result(stored / kind)
     paths = list((stored / kind).glob("*.csv"))
     assert {path.stem for path in paths} == {name for name, t in result.tables.items() if len(t)}
@@ -345,6 +351,19 @@ def test_a_stored_folder_opens_with_the_tables_that_were_written(stored, kind, t
         )
     json.dumps(result.to_dict(), allow_nan=False)
     num_ics.write_workbook(result, tmp_path / "tables.xlsx")
+
+
+def test_stored_runs_keep_their_units_and_their_maps_over_time(stored):
+    if stored.name < "format-4":
+        pytest.skip("units and maps over time came with format 4")
+    mixed, fire = (num_ics.load_result(stored / name) for name in ("run", "fire"))
+    assert list(mixed.moments["forest"]) == [*mixed.markets["step"], 6]
+    last, at_the_end = mixed.moments["forest"][6], mixed.pictures["forest"]
+    np.testing.assert_array_equal(last.values, at_the_end.values)
+    burnt_hectares = np.isfinite(fire.fires["grass"].arrival).sum() * 20**2 / 1e4
+    assert fire.impacts["unit"].item() == "hectares"
+    assert fire.impacts["amount"].item() == pytest.approx(burnt_hectares)
+    assert fire.record["compared"]["equal"]["loss"] > 0
 
 
 def test_a_stored_run_that_was_cut_short_goes_on(stored, tmp_path, assert_same):
