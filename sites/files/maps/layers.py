@@ -20,6 +20,7 @@ from sites.files.tables.reader import Table
 from sites.warnings import warn
 
 _SUMS = ("cost",)  # the keys whose values add up over the ground, unlike a rate or a factor
+_MAY_BE_EMPTY = ("burning", "burnt", "line")  # an observation may find nothing
 _MOSTLY = 0.5  # the share of a cell that must have data, for the rest to be taken as alike
 
 
@@ -55,6 +56,10 @@ def read_marks(layer: Layer, key: str, grid: Raster, needed: Bools) -> Floats:
         raise InputError(f"`{key}` marks an area, which has no `per` or `background`. Remove it.")
     if not isinstance(found, Raster):
         assert source is not None
+        if not len(found) and key in _MAY_BE_EMPTY:
+            lacks = "shapes" if isinstance(found, Features) else "rows"
+            warn("`%s`: %s has no %s, so this area is empty.", key, found.name, lacks)
+            return np.zeros(grid.values.shape)
         if isinstance(found, Features):
             from sites.files.maps.vectors.layers import outline
 

@@ -52,6 +52,10 @@ def point_values(grid: Raster, table: Table, source: MapFile, key: str, *, add: 
 
 def _locate(grid: Raster, table: Table, source: MapFile, key: str) -> Ints:
     """The flat index of each row's cell. Some may be off the map, but not all."""
+    if not len(table):
+        raise InputError(
+            f"`{key}`: {table.name} has a header and no rows. Check that it is the right file."
+        )
     ways = point_headings(table.columns)
     way = next((way for way in ways if _can_use(grid, way)), None)
     if way is None:

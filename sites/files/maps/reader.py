@@ -216,6 +216,8 @@ def _from_sheet(sheet: Sheet, source: MapFile) -> Raster | Table:
     for row in sheet.rows[:100]:
         if len(row.cells) < 1000 and (ways := point_headings(row.cells)):
             _refuse(source, "a table", "layer")
+            if not any(any(later.cells) for later in sheet.rows if later.line > row.line):
+                return Table(replace(sheet, rows=[]), tuple(row.cells))  # a pass with no hotspot
             options = source if source.where else any_encoding(source)
             return read_table(options, next(iter(ways.values())))
     _check_one_band(source)
@@ -273,7 +275,7 @@ def _kept(features: Features, source: MapFile) -> Features:
 
 
 def _kept_rows(table: Table, source: MapFile) -> Table:
-    if not source.where:
+    if not source.where or not len(table):
         return table
     kept = chosen(fields_of(table), len(table), source.where, table.name)
     return table.with_rows(list(compress(table.sheet.rows, kept)))

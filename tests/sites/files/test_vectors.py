@@ -445,3 +445,21 @@ def test_the_scar_at_houffalize(reference_data):
     scar = shapely.from_wkb(pyogrio.raw.read(folder / "observed_scar.shp")[2])
     found = ground.area(folder / "observed_scar.shp", "burnt")
     assert 100 * len(found) == pytest.approx(shapely.area(scar).sum(), rel=0.01)
+
+
+@pytest.mark.parametrize("form", ["text", "chosen rows", "frame", "shapes"])
+def test_an_observation_may_find_nothing_but_an_outbreak_may_not(land, tmp_path, caplog, form):
+    (tmp_path / "pass.csv").write_text("latitude,longitude,confidence\n\n")
+    area = {
+        "text": tmp_path / "pass.csv",
+        "chosen rows": {"file": tmp_path / "pass.csv", "where": {"confidence": "h"}},
+        "frame": pd.DataFrame(columns=["latitude", "longitude"]),
+        "shapes": collection(),
+    }[form]
+    for key in ("burning", "burnt", "line"):
+        caplog.clear()
+        assert cells(land, area, key) == set()
+        assert "so this area is empty" in caplog.text
+    for read in (cells, values):
+        with pytest.raises(InputError, match="Check that it is the right file"):
+            read(land, area)

@@ -16,9 +16,6 @@ from sites.warnings import warn
 
 def outline(features: Features, source: MapFile, grid: Raster, key: str) -> Floats:
     """1 in the cells that features mark, or their `field` or `value`, and elsewhere 0."""
-    if not len(features) and key in ("burning", "burnt", "line"):
-        warn("`%s`: %s has no shapes, so this area is empty.", key, features.name)
-        return np.zeros(grid.values.shape)
     if key in ("outbreak", "burnt"):  # and not a burning edge, or a line that crews have built
         features = with_rings_filled(features, key)
     placed = _placed(features, grid, key)
