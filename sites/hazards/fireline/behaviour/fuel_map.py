@@ -14,6 +14,7 @@ from sites.files.maps.grids import Raster
 from sites.files.tables.text import listed
 from sites.hazards.fireline.behaviour.fbp import is_fbp
 from sites.hazards.fireline.behaviour.settings import FireEnvironment, FuelTypes
+from sites.warnings import warn
 
 _EXAMPLES = 'such as "C-2", "M-1 (25 PC)", "GR2" or "FM1"'
 
@@ -32,10 +33,7 @@ class FuelMap:
         "M-1" stands for every mixture with that type in its name. A fuel that is not on the map
         has no index. What is no fuel at all is an `InputError`.
         """
-        text = str(key).strip()
-        is_code = text.lstrip("-").isdecimal()
-        wanted = self.types.get(int(text)) if is_code else standard_name(text)
-        if wanted is None:
+        if (wanted := self._name(key)) is None:
             raise InputError(
                 f'"{key}" is neither a standard fuel type nor a code under `fuels`. The map has '
                 f"{listed(self.names, 20)}."
@@ -43,7 +41,7 @@ class FuelMap:
         return [
             index
             for index, name in enumerate(self.names)
-            if wanted in ((name,) if is_code else _families(name))
+            if wanted in ((name,) if _is_code(key) else _families(name))
         ]
 
     def by_fuel(self, table: Mapping[Any, float], key: str) -> dict[str, float]:
@@ -57,7 +55,17 @@ class FuelMap:
             for name in names:
                 if values.setdefault(name, value) != value:
                     raise InputError(f"`{key}` has two values for {name}. Keep one.")
+        known = {family for name in self.types.values() for family in _families(name)}
+        if table and not any(self._name(fuel) in known for fuel in table):
+            warn(
+                "`%s` names only %s, which no code under `fuels` stands for, so no cell takes such "
+                "a value. The map has %s.",
+                *(key, listed(list(table)), listed(self.names, 20)),
+            )
         return values
+
+    def _name(self, key: str | int) -> str | None:
+        return self.types.get(int(key)) if _is_code(key) else standard_name(str(key).strip())
 
 
 def read_fuels(vegetation: Raster, settings: FireEnvironment) -> FuelMap:
@@ -92,6 +100,10 @@ def _types(fuels: FuelTypes) -> tuple[dict[int, str], str]:
             raise InputError(f'`fuels`: "{text}" is no standard fuel type. Give one {_EXAMPLES}.')
         types[code] = name
     return types, "Give every code of the map a type under `fuels`"
+
+
+def _is_code(key: str | int) -> bool:
+    return str(key).strip().lstrip("-").isdecimal()
 
 
 def _families(name: str) -> set[str]:

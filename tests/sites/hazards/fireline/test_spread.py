@@ -198,6 +198,14 @@ def test_bad_input_names_its_cause(burn, keys, message):
         burn(**{"vegetation": [[1, BARE], [1, 1]], "outbreak": [[0, 0]]} | keys)
 
 
+def test_rates_for_the_fuels_of_another_set_draw_a_warning(burn, caplog):
+    burn([[1, 1]], [[0, 0]], line_rate={"default": 200, "FM9": 120, "GR2": 300})
+    assert not caplog.text  # FM9 is of this set, though not on this map
+    burn([[1, 1]], [[0, 0]], line_rate={"default": 200, "GR2": 300, "C-2": 120})
+    assert "`line_rate` names only GR2 and C-2" in caplog.text
+    assert "The map has FM1." in caplog.text
+
+
 def test_real_scars_are_overlapped(reference_data):
     script = runpy.run_path(str(Path(__file__).parents[4] / "benchmarks/scars.py"))
     assert script["compared"](reference_data / "mica-creek")["overlap"] >= 0.85
