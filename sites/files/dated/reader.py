@@ -97,7 +97,7 @@ def read_dated(
     if time is None:
         positions = np.arange(len(rows), dtype=float)
     elif is_dated:
-        dates = dates_in(shared, time, source.date_format, rows)
+        dates = dates_in(shared, time, source.date_format, rows, takes_format=True)
         positions = np.array(_positions(table, rows, time, dates, calendar))
     else:
         positions = _steps(table, rows, time)
@@ -159,21 +159,31 @@ def _read(source: TableFile, columns: Columns) -> Table:
 
 
 def dates_in(
-    shared: SharedTable, column: int, date_format: str | None, rows: Sequence[int]
+    shared: SharedTable,
+    column: int,
+    date_format: str | None,
+    rows: Sequence[int],
+    *,
+    takes_format: bool = False,
 ) -> list[Moment]:
-    """The dates of these rows. All the others help to settle the order of day and month."""
+    """The dates of these rows. All the others help to settle the order of day and month.
+
+    `takes_format` says whether the table has the key `date_format`, which errors then advise.
+    """
     table = shared.table
-    dates = shared.found(_dates, column, date_format)
+    dates = shared.found(_dates, column, date_format, takes_format)
     cells = [table.cell(row, column) for row in rows]
     if "" in cells:
         raise table.error(rows[cells.index("")], column, "the cell is empty. Enter its date.")
     return [dates[cell] for cell in cells]
 
 
-def _dates(table: Table, column: int, date_format: str | None) -> dict[str, Moment]:
+def _dates(
+    table: Table, column: int, date_format: str | None, takes_format: bool
+) -> dict[str, Moment]:
     cells = table.cells(column)
     try:
-        return read_dates(filter(None, cells), date_format, takes_format=True)
+        return read_dates(filter(None, cells), date_format, takes_format=takes_format)
     except DateError as error:
         raise table.error(cells.index(error.cell), column, str(error)) from None
 

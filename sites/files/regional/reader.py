@@ -123,6 +123,12 @@ def read_counts(
 ) -> Floats:
     """A count for each group. One for the whole site is spread in proportion to `people`."""
     found, per = _figures(source, place, heading)
+    if found.other_day:
+        warn_for_all(
+            f"{found.name} is dated {found.other_day}, but its counts are taken as those of "
+            f"{place.day}. Give that day's counts, or choose their date with `where` beside `file` "
+            "to confirm them."
+        )
     if per:
         return _rates(found, source, place) / per * people
     _warn_of_other_place(found)

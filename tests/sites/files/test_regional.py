@@ -291,3 +291,29 @@ def test_rates_are_not_added_up_in_silence(read):
         assert not warnings
         read(fatality=(table, both))
     assert "only if they are about the same people" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "dated"),
+    [
+        ("date,region,cases/2020-12-28T17:00,Côte-Sud,10/2020-12-28T17:00,N,2", "2020-12-28T17:00"),
+        ("date,region,cases/2020-12-28,Côte-Sud,10/2021-01-04,N,2", "2020-12-28"),
+        ("date,cases/11.01.2021,10", "11.01.2021"),
+        ("date,cases/2021-01-03,10", None),  # the latest that is known in the morning
+        ("date,cases/04-01-2021,10", None),
+        ("from,to,cases/2020-12-28,2021-01-04,10", None),
+        (("date,cases/2020-12-28,10", {"where": {"date": "2020-12-28"}}), None),
+    ],
+)
+def test_counts_of_another_day_get_a_warning(read, table, dated):
+    census = "date,age,people/2020-01-01,0-19,200/2020-01-01,20-59,500/2020-01-01,60+,300"
+    with noting(warnings := []):
+        np.testing.assert_allclose(read(population=census, infected=table).infected, [2, 5, 3])
+    assert len(warnings) == bool(dated)
+    assert all(f"dated {dated}, but" in text and "of 2021-01-04" in text for text in warnings)
+
+
+def test_unclear_dates_get_no_advice_that_would_be_refused(read):
+    with pytest.raises(InputError, match="is ambiguous") as caught:
+        read(infected="date,cases/03-01-2021,1/04-01-2021,10")
+    assert "date_format" not in str(caught.value)
