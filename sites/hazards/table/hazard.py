@@ -13,6 +13,7 @@ from sites.files.samples.reader import read_samples
 from sites.hazards.registry import Hazard
 from sites.hazards.table.settings import TableModel
 from sites.settings import SiteContext, SolverSettings
+from sites.warnings import warn
 
 
 def _build(model: TableModel, solver: SolverSettings, context: SiteContext) -> StatedSite:
@@ -26,6 +27,8 @@ def _samples(model: TableModel, context: SiteContext) -> Samples:
         table = read_samples(model.file, site=site, resource=only)
         rows = _rows(table, site, context.uses, model.file.name)
         return Samples.from_rows(rows, context.uses)
+    if model.site is not None:
+        warn("`site` chooses rows of a `file`, and this model has none. Remove `site`.")
     if any(np.size(amounts) != len(context.uses) for amounts in model.amounts):
         raise InputError(
             f"each entry of `amounts` needs one number for each of {list(context.uses)}."
