@@ -1,6 +1,7 @@
 """The ways in which work is refused or fails."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -18,6 +19,16 @@ class SiteError(RuntimeError):
 
 class ContractError(SiteError):
     """A simulation returned what it must not, so trying again is of no use."""
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put `place` in front of any complaint about the input."""
+    try:
+        yield
+    except InputError as error:
+        joint = ", " if str(error).startswith(("site ", "region ", "key `")) else ": "
+        raise InputError(f"{place}{joint}{error}" if place else str(error)) from None
 
 
 def suggest(given: object, known: Iterable[str]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from coordinator.errors import InputError
 
-Moment = date | datetime
+DateOrTime = date | datetime
 """A day, or a day and a time."""
 
 NO_CALENDAR = (
@@ -70,7 +70,7 @@ class Calendar:
         exact = "seconds" if self.start.second or self.step_length.seconds % 60 else "minutes"
         return begins.replace(tzinfo=None).isoformat(" ", exact)
 
-    def position(self, when: Moment) -> float:
+    def position(self, when: DateOrTime) -> float:
         """The steps from the start until `when`, with their fraction. A day begins at midnight."""
         if not isinstance(when, datetime):
             when = datetime.combine(when, time(), self.start.tzinfo)
@@ -82,16 +82,16 @@ class Calendar:
             )
         return (when - self.start) / self.step_length
 
-    def step(self, when: Moment) -> int:
+    def step(self, when: DateOrTime) -> int:
         """The first step that begins at or after `when`."""
         return max(0, int(np.ceil(self.position(when))))
 
-    def begins_after(self, when: Moment) -> bool:
+    def begins_after(self, when: DateOrTime) -> bool:
         """Whether `when` is before the start. The day of the start is not."""
         return self.position(when) < 0 and when != self.start.date()
 
 
-def plain_moment(given: Any) -> Moment | None:
+def plain_moment(given: Any) -> DateOrTime | None:
     """A date of Python, NumPy or pandas as Python's own, in a fixed zone. Otherwise None."""
     if hasattr(given, "start_time"):  # pandas' Period
         given = given.start_time
@@ -106,7 +106,7 @@ def plain_moment(given: Any) -> Moment | None:
     return datetime.combine(given.date(), given.time(), zone)
 
 
-def iso(when: Moment) -> str:
+def iso(when: DateOrTime) -> str:
     """ISO text, without the time if that is midnight in no zone."""
     return when.isoformat().removesuffix("T00:00:00")
 

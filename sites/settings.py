@@ -11,7 +11,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, at, suggest
 from sites.calendar import Calendar
 from sites.context import set_within
 from sites.key_help import add_keys_to_docstring
@@ -36,13 +36,9 @@ def noting_files() -> Iterator[dict[Path, Path]]:
         yield found
 
 
-@contextmanager
-def at_model_key(key: str) -> Iterator[None]:
+def at_model_key(key: str) -> AbstractContextManager[None]:
     """Name this key of the site's `model` in front of any complaint about the input."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"key `model.{key}`: {error}") from None
+    return at(f"key `model.{key}`")
 
 
 def native(value: Any) -> Any:

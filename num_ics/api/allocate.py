@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coordinator.arrays import Floats, places_by_value
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, at, suggest
 from coordinator.prices.subgradient import Subgradient
 from coordinator.tiers import Tier
 from num_ics.market.decision import Decision
@@ -21,7 +21,6 @@ from num_ics.results.kinds import Market
 from num_ics.results.provenance import describe, versions
 from num_ics.results.publishing import Out, claim, publish, untitled
 from num_ics.results.recording import market_tables
-from num_ics.scenario.messages import at
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.estimates import Estimates
 from sites.bidding.samples import SampleLines, Samples, check_count

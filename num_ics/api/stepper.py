@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import ValidationError
 
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, at, suggest
 from num_ics.api.periods import History, plan_from, prepare, run_record, with_warnings
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
@@ -15,7 +15,7 @@ from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.scenario.loading import Source, load_seeded
-from num_ics.scenario.messages import at, explain
+from num_ics.scenario.messages import explain
 from num_ics.scenario.site import observation
 from sites.simulation import State, copied
 

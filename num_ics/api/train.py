@@ -5,11 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, at, suggest
 from num_ics.api.progress import showing
 from num_ics.scenario.agents import context
 from num_ics.scenario.loading import Source, load_seeded
-from num_ics.scenario.messages import at
 from num_ics.scenario.season.uncertain import central
 from sites.hazards.registry import hazard
 from sites.limits import MAX_RUNS

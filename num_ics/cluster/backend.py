@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 from ray.exceptions import RayError
 
-from coordinator.errors import SiteError, SolverError
+from coordinator.errors import SiteError, SolverError, at
 from num_ics.cluster import nodes
 from num_ics.cluster.actors import Remote
 from num_ics.cluster.batches import work_off
@@ -21,7 +21,6 @@ from num_ics.engine.failures import Failure
 from num_ics.market.hosts import KEPT
 from num_ics.market.terms import Terms
 from num_ics.market.trading import Trade, trade
-from num_ics.scenario.messages import at
 from num_ics.scenario.setup import Setup
 from sites.bidding.estimate import UtilityEstimate
 

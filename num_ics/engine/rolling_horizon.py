@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinator.arrays import Floats
+from coordinator.errors import at
 from coordinator.proportional import split
 from num_ics.engine.allocators.choice import allocator_for
 from num_ics.engine.allocators.custom import Allocator
@@ -19,7 +20,6 @@ from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
 from num_ics.market.movements import Movements
 from num_ics.market.terms import Terms
-from num_ics.scenario.messages import at
 from sites.agent import Outcome
 from sites.fire_map import FireMap
 from sites.warnings import warn

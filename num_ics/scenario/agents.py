@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from coordinator.errors import InputError
+from coordinator.errors import InputError, at
 from num_ics.scenario.by_resource import each_resource
-from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.season.arising import on_its_clock
 from num_ics.scenario.site import Site

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.arrays import Floats
-from coordinator.errors import InputError, suggest
-from num_ics.scenario.messages import at
+from coordinator.errors import InputError, at, suggest
 from num_ics.scenario.schema import Scenario
 
 

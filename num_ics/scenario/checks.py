@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from coordinator.errors import InputError, suggest
-from num_ics.scenario.messages import at
+from coordinator.errors import InputError, at, suggest
 from num_ics.scenario.options import MarketRules
 from num_ics.scenario.resources import Region, Resource
 from num_ics.scenario.site import Site

@@ -8,8 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from coordinator.errors import InputError, suggest
-from num_ics.scenario.messages import at
+from coordinator.errors import InputError, at, suggest
 from num_ics.scenario.schema import Scenario
 from sites.settings import relative_to
 

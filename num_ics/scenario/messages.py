@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
@@ -13,16 +12,6 @@ from coordinator.errors import InputError
 _MOST = 5  # problems listed at once
 
 Location = tuple[int | str, ...]
-
-
-@contextmanager
-def at(place: str) -> Iterator[None]:
-    """Put `place` in front of any complaint about the input."""
-    try:
-        yield
-    except InputError as error:
-        joint = ", " if str(error).startswith(("site ", "region ", "key `")) else ": "
-        raise InputError(f"{place}{joint}{error}" if place else str(error)) from None
 
 
 def explain(

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from coordinator.arrays import Floats, Ints
-from coordinator.errors import InputError, suggest
-from num_ics.scenario.messages import at
+from coordinator.errors import InputError, at, suggest
 from num_ics.scenario.schema import Scenario
 from sites.files.regional.pairs import Pairs, read_pairs
 from sites.files.regional.sources import FlowsFile

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr, ValidationError
 
+from coordinator.errors import at
 from num_ics.scenario import checks
 from num_ics.scenario.changes import as_given, as_written, merged, with_value
 from num_ics.scenario.each.blocks import expanded
-from num_ics.scenario.messages import at, explain
+from num_ics.scenario.messages import explain
 from num_ics.scenario.options import Faults, MarketRules, Sampling
 from num_ics.scenario.resources import Region, Resource
 from num_ics.scenario.season.uncertain import central

@@ -8,14 +8,13 @@ from itertools import compress
 import numpy as np
 
 from coordinator.arrays import Bools, Floats, Ints
-from coordinator.errors import InputError
+from coordinator.errors import InputError, at
 from coordinator.prices.subgradient import Subgradient
 from num_ics.market.terms import Terms
 from num_ics.scenario.agents import agent_of
 from num_ics.scenario.by_resource import amounts_of, each_resource, for_all
 from num_ics.scenario.cell_sizes import check_cell_sizes
 from num_ics.scenario.coupling import coupling_of
-from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.season.season import Drawn, Season
 from num_ics.scenario.season.uncertain import central

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from coordinator.arrays import Floats
-from coordinator.errors import InputError
+from coordinator.errors import InputError, at
 from coordinator.tiers import Tier
 from num_ics.scenario.by_resource import amounts_of, check_whole, each_resource, for_all
 from num_ics.scenario.deliveries import deliveries_by_step
-from num_ics.scenario.messages import at
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.supplies import Source, Supplies
 from sites.limits import MAX_NESTING

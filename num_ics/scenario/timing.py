@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinator.errors import InputError
-from num_ics.scenario.messages import Location, at
+from coordinator.errors import InputError, at
+from num_ics.scenario.messages import Location
 from sites.calendar import (
     NO_CALENDAR,
     NO_STEP_LENGTH,
     Calendar,
-    Moment,
+    DateOrTime,
     duration,
     in_words,
     iso,
@@ -82,7 +82,7 @@ def _start_date(given: Any) -> str:
     return iso(when)
 
 
-def _moment(given: Any) -> Moment | None:
+def _moment(given: Any) -> DateOrTime | None:
     if isinstance(given, str) and looks_like_date(text := given.strip()):
         return read_dates([text])[text]
     return plain_moment(given)
@@ -192,13 +192,13 @@ class _Clock:
             totals[step] += float(amount)
         return dict(totals)
 
-    def _step_from_start(self, when: Moment, remedy: str) -> int:
+    def _step_from_start(self, when: DateOrTime, remedy: str) -> int:
         calendar = self._calendar_for(when)
         if calendar.begins_after(when):
             raise InputError(f"{iso(when)} is before `start_date`, {iso(calendar.start)}. {remedy}")
         return calendar.step(when)
 
-    def _calendar_for(self, when: Moment) -> Calendar:
+    def _calendar_for(self, when: DateOrTime) -> Calendar:
         if self._calendar is None:
             raise InputError(f"{iso(when)} is a date, and {NO_CALENDAR}, or give a step number.")
         return self._calendar

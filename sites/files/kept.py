@@ -1,7 +1,7 @@
 """Keeps what was read from large files, for sites that are built anew in every run."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from copy import deepcopy
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from sites.context import set_within
 from sites.warnings import holding_back, warn
 
 _Read = TypeVar("_Read")
@@ -24,14 +25,9 @@ class Kept:
     def __init__(self) -> None:
         self.found: dict[str, tuple[Any, list[str]]] = {}
 
-    @contextmanager
-    def reading(self) -> Iterator[None]:
+    def reading(self) -> AbstractContextManager[None]:
         """Inside this block, `read_once` keeps its results here."""
-        token = _current.set(self)
-        try:
-            yield
-        finally:
-            _current.reset(token)
+        return set_within(_current, self)
 
 
 def read_once(read: Callable[[], _Read], *decided_by: object) -> _Read:

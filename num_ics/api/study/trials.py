@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.errors import InputError, SiteError
+from coordinator.errors import InputError, SiteError, at
 from num_ics.api.outcome import RunOutcome, is_exact, play_whole
 from num_ics.engine.allocators.choice import name_of
 from num_ics.engine.allocators.custom import Allocator
@@ -18,7 +18,6 @@ from num_ics.engine.fires import mapped_sites
 from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.results.storage import Trial
 from num_ics.results.study_impacts import in_common
-from num_ics.scenario.messages import at
 from num_ics.scenario.season import files
 from num_ics.scenario.setup import Setup
 

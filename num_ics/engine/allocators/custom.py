@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 
 from coordinator.arrays import Floats
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, at, suggest
 from num_ics.engine.allocators.constant_bids import ConstantBids
 from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
 from num_ics.results.recording import samples_table
-from num_ics.scenario.messages import at
 from sites.bidding.amounts import fits_a_grid
 
 

@@ -8,12 +8,11 @@ from numbers import Real
 import numpy as np
 
 from coordinator.arrays import Floats
-from coordinator.errors import InputError
+from coordinator.errors import InputError, at
 from coordinator.proportional import split
 from num_ics.engine.state import RunState
 from num_ics.market.decision import Decision
 from num_ics.market.terms import Terms
-from num_ics.scenario.messages import at
 from num_ics.scenario.setup import Setup
 
 

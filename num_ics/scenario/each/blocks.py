@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, at, suggest
 from num_ics.scenario.changes import as_given
 from num_ics.scenario.each.cells import PlaceRows
 from num_ics.scenario.each.keys import Cell, Each
 from num_ics.scenario.each.sheet import cells_by_key
-from num_ics.scenario.messages import Location, at, explain
+from num_ics.scenario.messages import Location, explain
 from num_ics.scenario.timing import Written
 from sites.files.regional.places import places_in, read_regional
 from sites.files.regional.sources import names_a_file

@@ -10,8 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from coordinator.arrays import Floats
-from coordinator.errors import InputError
-from num_ics.scenario.messages import at
+from coordinator.errors import InputError, at
 from sites.calendar import NO_STEP_LENGTH, duration, in_words
 from sites.files.dated.inline import by_position, keyed_by_text
 from sites.files.dated.reader import read_dated

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from coordinator.errors import InputError
+from coordinator.errors import InputError, at
 from num_ics.scenario.agents import agent_of, context
-from num_ics.scenario.messages import Location, at, explain, key_of
+from num_ics.scenario.messages import Location, explain, key_of
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.season import files
 from num_ics.scenario.season.arising import Arises, arrivals, end_of, rates_of

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date, datetime, time
 
 from coordinator.errors import InputError
-from sites.calendar import Moment
+from sites.calendar import DateOrTime
 
 _LIKE_A_DATE = re.compile(
     r"(\d{1,4}([-/.]) ?\d\d?\2 ?\d{1,4}|(19|20)\d\d[01]\d[0-3]\d|\d{4}-W\d\d(-\d)?"
@@ -53,7 +53,7 @@ def is_serial(text: str) -> bool:
 
 def read_dates(
     cells: Iterable[str], date_format: str | None = None, *, takes_format: bool = False
-) -> dict[str, Moment]:
+) -> dict[str, DateOrTime]:
     """The date of each text. They share one format, so 13/02/2021 settles what 01/02/2021 is.
 
     Args:
@@ -73,7 +73,7 @@ def read_dates(
 
 def date_readings(
     cells: Iterable[str], date_format: str | None = None, *, takes_format: bool = False
-) -> list[dict[str, Moment]]:
+) -> list[dict[str, DateOrTime]]:
     """As `read_dates`, but every way to read them, for a caller who can tell which is meant."""
     found, readings = _readings(cells, date_format, takes_format)
     distinct = {tuple(reading.values()): reading for reading in readings.values()}
@@ -82,10 +82,10 @@ def date_readings(
 
 def _readings(
     cells: Iterable[str], date_format: str | None, takes_format: bool
-) -> tuple[dict[str, Moment], dict[str, dict[str, Moment]]]:
+) -> tuple[dict[str, DateOrTime], dict[str, dict[str, DateOrTime]]]:
     """The ISO dates, and the others under each format that fits them all."""
-    found: dict[str, Moment] = {}
-    readings: dict[str, dict[str, Moment]] = {
+    found: dict[str, DateOrTime] = {}
+    readings: dict[str, dict[str, DateOrTime]] = {
         form: {} for form in ([date_format] if date_format else _FORMATS)
     }
     for cell in dict.fromkeys(cells):
@@ -105,7 +105,7 @@ def _readings(
     return found, readings
 
 
-def _read(cell: str, form: str | None) -> Moment | None:
+def _read(cell: str, form: str | None) -> DateOrTime | None:
     """The date in this format, or in ISO's. A time of day may follow it."""
     with suppress(ValueError, re.error):
         if form is None:

@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
 from coordinator.errors import InputError
-from sites.calendar import NO_CALENDAR, Calendar, Moment, iso, plain_moment
+from sites.calendar import NO_CALENDAR, Calendar, DateOrTime, iso, plain_moment
 from sites.files.dated.dates import looks_like_date, read_dates
 from sites.limits import MAX_STEPS
+from sites.settings import native
 
 _STEP = TypeAdapter[int](Annotated[int, Field(ge=0, le=MAX_STEPS)])
 
 
-def by_moment(given: Any) -> dict[int | Moment, Any] | None:
+def by_moment(given: Any) -> dict[int | DateOrTime, Any] | None:
     """The table with step numbers and dates as its keys, or None if it is no table.
 
     Raises `InputError` for a key that is neither, or for dates whose order is in doubt.
@@ -29,7 +29,7 @@ def by_moment(given: Any) -> dict[int | Moment, Any] | None:
 def keyed_by_text(given: Mapping[Any, Any]) -> dict[str, Any]:
     """The table as settings keep it, with text for its steps and dates, and Python's numbers."""
     return {
-        str(when) if isinstance(when, int) else iso(when): _plain(amount)
+        str(when) if isinstance(when, int) else iso(when): native(amount)
         for when, amount in (by_moment(given) or {}).items()
     }
 
@@ -45,10 +45,6 @@ def by_position(table: Mapping[str, float], calendar: Calendar | None) -> dict[f
         else:
             entries[calendar.position(when)] = amount
     return entries
-
-
-def _plain(amount: Any) -> Any:
-    return amount.item() if isinstance(amount, np.generic) else amount
 
 
 def _step(key: Any) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.calendar import NO_CALENDAR, Calendar, Moment
+from sites.calendar import NO_CALENDAR, Calendar, DateOrTime
 from sites.files.dated.columns import amount_column, lower_heading, time_column
 from sites.files.dated.dates import SERIAL, DateError, is_serial, looks_like_date, read_dates
 from sites.files.dated.sources import DatedFile
@@ -40,7 +40,7 @@ class DatedAmounts:
     lines: list[int]
     positions: Floats
     amounts: Floats
-    dates: list[Moment]
+    dates: list[DateOrTime]
     timed: bool
 
     def error(self, row: SupportsIndex, message: str) -> InputError:
@@ -93,7 +93,7 @@ def read_dated(
     amounts = table.numbers_in(rows, column, blank)
     for row in np.flatnonzero(np.abs(amounts) > MAX_UNITS).tolist():
         raise table.error(rows[row], column, f"it is over {MAX_UNITS:,}. Use a larger unit.")
-    dates: list[Moment] = []
+    dates: list[DateOrTime] = []
     if time is None:
         positions = np.arange(len(rows), dtype=float)
     elif is_dated:
@@ -165,7 +165,7 @@ def dates_in(
     rows: Sequence[int],
     *,
     takes_format: bool = False,
-) -> list[Moment]:
+) -> list[DateOrTime]:
     """The dates of these rows. All the others help to settle the order of day and month.
 
     `takes_format` says whether the table has the key `date_format`, which errors then advise.
@@ -180,7 +180,7 @@ def dates_in(
 
 def _dates(
     table: Table, column: int, date_format: str | None, takes_format: bool
-) -> dict[str, Moment]:
+) -> dict[str, DateOrTime]:
     cells = table.cells(column)
     try:
         return read_dates(filter(None, cells), date_format, takes_format=takes_format)
@@ -198,7 +198,11 @@ def _steps(table: Table, rows: Sequence[int], column: int) -> Floats:
 
 
 def _positions(
-    table: Table, rows: Sequence[int], column: int, dates: list[Moment], calendar: Calendar | None
+    table: Table,
+    rows: Sequence[int],
+    column: int,
+    dates: list[DateOrTime],
+    calendar: Calendar | None,
 ) -> list[float]:
     if calendar is None:
         raise InputError(f"{table.name} has dates, and {NO_CALENDAR}.")

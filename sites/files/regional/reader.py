@@ -1,8 +1,6 @@
 """A site's people, rates, counts and contacts from published tables, in the site's own groups."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator.arrays import Floats
-from coordinator.errors import InputError
+from coordinator.errors import InputError, at
 from sites.ages import Band, warn_of_codes
 from sites.files.regional.bands import (
     age_named,
@@ -65,7 +63,7 @@ def read_population(source: PopulationFile, site: str, day: date | None) -> tupl
             "are taken as people. Give the unit as `times` beside `file`."
         )
     _warn_of_other_place(found)
-    with _in(found.name):
+    with at(found.name):
         census = _census(found)
         bands = bands_of(census.groups) or [Band(0, np.inf)]
         for label in found.lacking:
@@ -160,7 +158,7 @@ def _rates(found: Figures, source: FiguresFile, place: Place) -> Floats:
     if found.labels is None and len(found.values) == 1:
         return np.full(len(place.groups), found.values[0])
     overlaps = _regrouping(found, source, place)
-    with _in(found.name):
+    with at(found.name):
         return overlaps.without_gaps().rates(found.values)
 
 
@@ -169,7 +167,7 @@ def _regrouping(found: Figures, source: FiguresFile, place: Place) -> Regrouping
         raise InputError(_unlabelled(f"{found.name} has {len(found.values)} figures", place.groups))
     labels = found.labels or place.groups
     census = _weights(source.people, labels, place)
-    with _in(found.name):
+    with at(found.name):
         return regrouping(labels, place.groups, census, name=found.name)
 
 
@@ -195,7 +193,7 @@ def read_contacts(source: ContactsFile, place: Place) -> Floats:
         raise InputError(f"{pairs.name}: row {row} of the matrix has no number {column}. Enter it.")
     labels, order = _contact_labels(pairs, source, place.groups)
     census = _weights(source.people, labels, place)
-    with _in(pairs.name):
+    with at(pairs.name):
         return regrouping(labels, place.groups, census).without_gaps().contacts(matrix[:, order])
 
 
@@ -233,7 +231,7 @@ def _weights(source: PopulationFile | None, labels: Labels, place: Place) -> Cen
     found = read_figures(source, Wanted(place.name, _PEOPLE, labels, place.day))
     if found.labels is None and len(found.values) == len(labels):
         return Census(labels, found.values)
-    with _in(found.name):
+    with at(found.name):
         census = _census(found)
         if not bands_of(census.groups):
             raise InputError("it has no age bands to weight by. Give people by age.")
@@ -254,11 +252,3 @@ def _warn_of_other_place(found: Figures) -> None:
             f"{found.name} has no row with the site's name, and all its rows, which say \""
             f"{found.place}\", are taken as the site's. Choose them with `where` to confirm that."
         )
-
-
-@contextmanager
-def _in(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None

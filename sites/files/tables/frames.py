@@ -1,8 +1,7 @@
 """A pandas DataFrame or Series that stands for a table's file. Nothing here imports pandas."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Integral
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sites.context import set_within
 from sites.files.tables.sheets import Row, Sheet, Stored, check_size, trim
 
 if TYPE_CHECKING:
@@ -19,14 +19,9 @@ if TYPE_CHECKING:
 _copies: ContextVar[dict[int, tuple[Any, "FrameCopy"]]] = ContextVar("copies")
 
 
-@contextmanager
-def copying_once() -> Iterator[None]:
+def copying_once() -> AbstractContextManager[None]:
     """Inside this block, all who are given the same frame share one copy of it."""
-    token = _copies.set({})
-    try:
-        yield
-    finally:
-        _copies.reset(token)
+    return set_within(_copies, {})
 
 
 def is_frame(value: Any) -> bool:
