@@ -57,8 +57,15 @@ def fan_out(
                 raise result.error from result.cause
             yield running.pop(done), result
     finally:
-        for call in running:
-            ray.cancel(call, force=True)
+        if running:
+            _cancel(list(running))
+
+
+def _cancel(calls: list[Any]) -> None:
+    """Ray may abort this whole process if it is told to cancel a call that has only just ended."""
+    _, unfinished = ray.wait(calls, num_returns=len(calls), timeout=0, fetch_local=False)
+    for call in unfinished:
+        ray.cancel(call, force=True)
 
 
 def _next_done(calls: list[Any], request: Mapping[str, float]) -> Any:

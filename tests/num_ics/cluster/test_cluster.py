@@ -130,6 +130,27 @@ def test_a_study_is_spread_out_and_survives_a_worker(cluster, leaks, tmp_path, a
     assert_same(result, num_ics.study(leaks(9, 4, noise=0.3), runs=4, backend="local"))
 
 
+def test_a_study_that_fails_cancels_only_its_unfinished_runs(cluster, leaks, monkeypatch):
+    import ray
+
+    from num_ics.cluster.tasks import fan_out
+
+    def work(seconds):
+        time.sleep(seconds)
+        raise num_ics.InputError("no water")
+
+    cancel, had_ended = ray.cancel, []
+
+    def note_and_cancel(call, force):
+        had_ended.append(bool(ray.wait([call], timeout=0)[0]))  # which can abort this process
+        cancel(call, force=force)
+
+    monkeypatch.setattr(ray, "cancel", note_and_cancel)
+    with pytest.raises(num_ics.InputError, match="no water"):
+        list(fan_out(work, [0, 3600], {}, leaks(1)))
+    assert had_ended == [False]
+
+
 def test_the_command_joins_by_address_and_ships_the_data(cluster, command, towns):
     towns.with_name("sites.py").write_text("raise SystemExit('a file of the user, not for Ray')")
     done = command("run", towns, "--out", "out", "--address", cluster.address, "--json")
