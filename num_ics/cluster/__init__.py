@@ -1,1 +1,1 @@
-"""The only folder that imports Ray. Use the rest only inside `connection.connected`."""
+"""The only folder that imports Ray. Except for `jobs`, use it inside `connection.connected`."""

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 
 from coordinator.arrays import Array
 from coordinator.errors import InputError
+from num_ics.cluster.jobs import is_job_copy
 from num_ics.results.changes import changes
 from num_ics.results.dates import calendar_of
 from num_ics.results.fires.names import GROUND, file_names
@@ -53,6 +54,11 @@ class Folder:
         """
         if resume and overwrite:
             raise InputError("resume keeps a result and overwrite removes it. Choose one.")
+        if any(map(is_job_copy, (self.path / RECORD).resolve().parents)):
+            logger.warning(
+                f"{self.path} is inside this job's copy of the working folder, which Ray deletes "
+                "later. To keep the result, give --out an absolute path outside it."
+            )
         lock = FileLock(self.path / ".lock", timeout=0)
         try:
             self.path.mkdir(parents=True, exist_ok=True)

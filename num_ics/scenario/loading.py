@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.errors import InputError, at, suggest
+from num_ics.cluster.jobs import is_job_copy
 from num_ics.scenario.schema import Scenario
 from sites.settings import relative_to
 
@@ -90,7 +91,8 @@ def _text(path: Path) -> str:
 def title(source: str) -> str:
     """The short name of the scenario at this path."""
     path = Path(source).absolute()
-    return path.parent.name if path.name == _FILE else path.stem
+    is_named_by_folder = path.name == _FILE and not is_job_copy(path.parent)
+    return path.parent.name if is_named_by_folder else path.stem
 
 
 def init(example: str, folder: str | PathLike[str]) -> Path:

@@ -43,7 +43,7 @@ def head():
 def test_a_job_runs_a_study_from_its_own_files(head, tmp_path, assert_same):
     (sent := tmp_path / "sent").mkdir()
     (sent / "need.csv").write_text("step,demand\n0,3\n1,5\n2,2\n3,6\n")
-    (sent / "wards.toml").write_text(
+    (sent / "scenario.toml").write_text(
         "steps = 4\nperiod = 2\nhorizon = 2\nresources.beds = { supply = 4, whole = true }\n"
         + "".join(
             f'[[sites]]\nname = "{name}"\nuses = "beds"\nweight = {weight}\n'
@@ -51,14 +51,23 @@ def test_a_job_runs_a_study_from_its_own_files(head, tmp_path, assert_same):
             for name, weight in (("east", 1), ("west", 2))
         )
     )
-    job = [sys.executable, "-m", "num_ics", "study", "wards.toml", "--runs", "2", "--supply", "4,8"]
-    job += ["--out", str(tmp_path / "out"), "--address", "auto", "--resume"]
+    job = [sys.executable, "-m", "num_ics", "study", "scenario.toml", "--runs", "2"]
+    job += ["--supply", "4,8", "--out", str(tmp_path / "out"), "--address", "auto", "--resume"]
     submit = [sys.executable, "-m", "ray.scripts.scripts", "job", "submit", "--address", head.jobs]
     line = [*submit, "--working-dir", ".", "--", *job]
     done = subprocess.run(line, cwd=sent, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, f"{shlex.join(line)}\n{done.stdout}{done.stderr}"
-    expected = num_ics.study(sent / "wards.toml", runs=2, supply=[4, 8], backend="local")
+    expected = num_ics.study(sent / "scenario.toml", runs=2, supply=[4, 8], backend="local")
     assert_same(num_ics.load_result(tmp_path / "out"), expected)
+    assert num_ics.load_result(tmp_path / "out").record["title"] == "scenario"
+    assert "Ray deletes" not in done.stdout
+
+
+def test_a_result_in_a_jobs_temporary_folder_is_warned_of(leaks, tmp_path, monkeypatch, caplog):
+    (copy := tmp_path / "runtime_resources/working_dir_files/_ray_pkg_0").mkdir(parents=True)
+    monkeypatch.chdir(copy)
+    local(leaks(1, steps=1), "out")
+    assert "out is inside this job's copy of the working folder" in caplog.text
 
 
 def test_a_client_runs_with_regions_requests_and_a_death(head, leaks, tmp_path, assert_same):
