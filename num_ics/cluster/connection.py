@@ -22,6 +22,9 @@ logger = logging.getLogger(__name__)
 _PATIENCE = 5  # seconds for an address to answer
 # Where something other than Ray answers, Ray would keep trying for many minutes.
 _SHORT_WAIT = {"RAY_gcs_server_port_wait_time_s": "1"}
+_CLIENT_ATTEMPTS = 3
+# Ray's words for a client server that has died, and for one that is too slow to start.
+_NO_CLIENT_SERVER = ("Starting Ray client server failed", "Proxy failed to Connect to backend")
 
 _ours = ExitStack()  # what this package started or joined, shared by all who need it at once
 _users = 0
@@ -160,20 +163,39 @@ def _joined(address: str) -> Iterator[None]:
         _check_address(address)
     import ray
 
-    try:
-        with _environment(_SHORT_WAIT), _clear_of_namesakes(Path(Path.cwd().anchor)):
-            ray.init(address=address, logging_level=logging.ERROR)
-    except Exception as error:  # Ray has a different type for each way to be refused
-        ray.shutdown()
-        raise InputError(
-            f"the cluster at {address} cannot be joined: {str(error).strip()}\n"
-            "Check the address and the token, and that its Ray and Python are the same as here. "
-            "The usual addresses are HOST:6379 on a node, and ray://HOST:10001 from elsewhere."
-        ) from None
+    _join(address)
     try:
         yield
     finally:
         ray.shutdown()
+
+
+def _join(address: str) -> None:
+    """For each ray:// client the head node starts a server, which now and then dies at once."""
+    import ray
+
+    for attempt in range(_CLIENT_ATTEMPTS):
+        if attempt:
+            logger.warning(f"The cluster at {address} did not start a client server. Trying again.")
+        try:
+            with _environment(_SHORT_WAIT), _clear_of_namesakes(Path(Path.cwd().anchor)):
+                ray.init(address=address, logging_level=logging.ERROR)
+            return
+        except Exception as error:  # Ray has a different type for each way to be refused
+            ray.shutdown()
+            if not any(words in str(error) for words in _NO_CLIENT_SERVER):
+                raise InputError(
+                    f"the cluster at {address} cannot be joined: {str(error).strip()}\n"
+                    "Check the address and the token, and that its Ray and Python are the same as "
+                    "here. The usual addresses are HOST:6379 on a node, and ray://HOST:10001 from "
+                    "elsewhere."
+                ) from None
+    raise InputError(
+        f"the cluster at {address} answers, but failed {_CLIENT_ATTEMPTS} times to start a client "
+        "server. See the files ray_client_server*.err in /tmp/ray/session_latest/logs on the head "
+        "node. If that node is busy, start its Ray with "
+        "RAY_CLIENT_SERVER_CHECK_CHANNEL_TIMEOUT_S=120, or use `ray job submit`."
+    )
 
 
 @contextmanager

@@ -10,11 +10,12 @@ from functools import partial
 from importlib import import_module
 from itertools import count
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
 import num_ics
-from num_ics.cluster.connection import at_home, quiet
+from num_ics.cluster.connection import at_home, connected, quiet
 
 local = partial(num_ics.run, backend="local", progress=False)
 
@@ -141,3 +142,27 @@ def test_a_client_address_without_the_extra_says_what_to_install(leaks, monkeypa
     monkeypatch.setattr("num_ics.cluster.connection.find_spec", lambda name: None)
     with pytest.raises(num_ics.InputError, match="`cluster` extra"):
         num_ics.run(leaks(1), address=f"ray://127.0.0.1:{free_port()}")
+
+
+@pytest.mark.parametrize(
+    ("failure", "attempts", "message"),
+    [
+        ("Starting Ray client server failed.", 3, "failed 3 times to start a client server"),
+        ("Proxy failed to Connect to backend!", 3, "CHECK_CHANNEL_TIMEOUT_S=120"),
+        ("Invalid or missing authentication token.", 1, "Check the address and the token"),
+    ],
+)
+def test_only_a_failed_client_server_is_tried_again(head, monkeypatch, failure, attempts, message):
+    refuse = Mock(side_effect=ConnectionAbortedError(failure))
+    monkeypatch.setattr("ray.init", refuse)
+    with pytest.raises(num_ics.InputError, match=message), connected(head.client):
+        pass
+    assert refuse.call_count == attempts
+
+
+def test_a_client_server_that_starts_at_the_second_attempt_is_used(head, monkeypatch, caplog):
+    death = ConnectionAbortedError("Starting Ray client server failed.")
+    monkeypatch.setattr("ray.init", join := Mock(side_effect=[death, None]))
+    with connected(head.client):
+        assert join.call_count == 2
+    assert "Trying again" in caplog.text
