@@ -16,6 +16,10 @@ def changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
     if searched != searches:
         yield f"it was {_course(searched)}, and is now {_course(searches)}"
         return
+    cases, new_cases = (record.get("design", {}).get("cases", []) for record in (before, now))
+    if other_levels := list(_other_levels(cases, new_cases)):
+        yield from other_levels
+        return
     for key in ("allocator", "design"):
         yield from _differences(before.get(key), now.get(key), key)
     # Version 0.1 recorded neither of the next two, so they cannot be compared with its records.
@@ -43,6 +47,20 @@ def sampled_in_full(record: Mapping[str, Any]) -> bool:
 
 def _course(searched: str | None) -> str:
     return f"a search (--supply {searched}=search)" if searched else "a study of given levels"
+
+
+def _other_levels(before: list[dict[str, Any]], now: list[dict[str, Any]]) -> Iterator[str]:
+    """Each supply, allocator or varied key to which two studies' cases give different values."""
+    for factor in dict.fromkeys(factor for case in before + now for factor in case):
+        old, new = _levels(before, factor), _levels(now, factor)
+        if old != new:
+            was, is_now = (", ".join(map(_brief, levels)) or "not varied" for levels in (old, new))
+            yield f"`{factor}` was {was} and is now {is_now}"
+
+
+def _levels(cases: list[dict[str, Any]], factor: str) -> list[Any]:
+    values = [case[factor] for case in cases if factor in case]
+    return [value for index, value in enumerate(values) if values.index(value) == index]
 
 
 def _unguarded(scenario: dict[str, Any]) -> dict[str, Any]:

@@ -66,3 +66,18 @@ def test_a_search_that_is_resumed_as_given_levels_names_the_flag(leaks, tmp_path
     ask(target_mean=1)
     with pytest.raises(num_ics.InputError, match=r"was a search \(--supply pumps=search\), and is"):
         ask(target_loss=1, resume=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"supply": [1, 2, 3]}, "`supply` was 1.0, 2.0 and is now 1.0, 2.0, 3.0"),
+        ({"compare": ["equal", "need"]}, "`allocator` was 'equal' and is now 'equal', 'need'"),
+        ({"vary": {"period": [1, 5]}}, "`period` was not varied and is now 1, 5"),
+    ],
+)
+def test_other_cases_are_refused_by_what_differs(leaks, tmp_path, no_report, change, message):
+    ask = partial(study, leaks(5, steps=1), tmp_path, runs=1, supply=[1, 2])
+    ask()
+    with pytest.raises(num_ics.InputError, match=f"cannot be resumed: {message}. Undo"):
+        ask(resume=True, **change)

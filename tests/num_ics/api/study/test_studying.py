@@ -96,7 +96,7 @@ def test_a_study_can_grow_but_not_change(towns, tmp_path, assert_same):
         study(towns, out, runs=3, supply=[1, 2], resume=True), study(towns, runs=3, supply=[1, 2])
     )
     assert_same(num_ics.load_result(out), study(towns, runs=3, supply=[1, 2]))
-    with pytest.raises(num_ics.InputError, match=r"supply` was 2.0 and is now 4.0"):
+    with pytest.raises(num_ics.InputError, match=r"`supply` was 1.0, 2.0 and is now 1.0, 4.0"):
         study(towns, out, runs=3, supply=[1, 4], resume=True)
 
 
