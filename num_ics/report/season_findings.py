@@ -86,6 +86,8 @@ def of_sensitivity(study: Study) -> Iterator[Finding]:
     answer = f"{case}, {listing(parts)} of the variance between runs, with 95% intervals."
     if len(clear) > 1 and clear[0]["share_low"] < clear[1]["share_high"]:
         answer += " The intervals overlap, so the order is not certain."
+    if sum(row["share"] for row in clear[:_NAMED]) > 1:
+        answer += " Shares can add up to over 100%, as each is estimated alone and inputs overlap."
     if len(clear) > _NAMED:
         answer += f" The report has {len(clear) - _NAMED:,} more."
     yield Finding(question, answer)

@@ -159,12 +159,13 @@ def _versus(study: Study, rows: pd.DataFrame) -> str:
         found = rows[rows["verdict"] == verdict]
         if len(found):
             row = found.iloc[found["difference"].abs().argmax()].to_dict()
-            share = f"{abs(1 - row['ratio']):.0%}, " if np.isfinite(row["ratio"]) else ""
+            change = abs(1 - row["ratio"])
+            share = f", which is {change:.0%} {word}" if np.isfinite(change) else ""
             size = currency.figure(sign * row["difference"])
             size += " in weighted loss" if currency.is_weighted else ""
-            size += f" ({share}{interval(row, 'difference', sign)})"
+            size += f" ({interval(row, 'difference', sign)})"
             count = f" in {len(found)} of {total} cases, at most" if total > 1 else ""
-            sentences.append(f"It loses {word}{count} by {size}{where(study, row)}.")
+            sentences.append(f"It loses {word}{count} by {size}{where(study, row)}{share}.")
             sentences += _by_unit(study, row)
     if unclear := total - better - worse:
         needed = _needed(study, rows)

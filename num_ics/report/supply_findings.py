@@ -173,11 +173,11 @@ def _best(study: Study) -> str:
     if "search" not in study.record["design"] and any(_is_at_an_end(own, c, best) for c in columns):
         text += " It is at an end of the levels tried, so a better one may lie beyond."
     others = [
-        f"{supply(row)} with “{row['allocator']}” ({number(row['total'])})"
+        f" With “{row['allocator']}”, the best is {supply(row)}, at {number(row['total'])} in all."
         for row in map(best_of, settings)
         if row["allocator"] != name and where(study, row, *columns) == setting
     ]
-    text += f" Otherwise it is {listing(others)}." if others else ""
+    text += "".join(others)
     return text + " The report has the other settings." * (len(settings) > len(others) + 1)
 
 

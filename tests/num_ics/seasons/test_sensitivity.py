@@ -60,6 +60,15 @@ def test_a_draw_of_each_incident_takes_none_of_the_effect_of_their_number():
     assert found["share"].item() < 0.005
 
 
+def test_shares_that_add_up_to_more_than_the_whole_are_explained(floods):
+    """The draw that sets the rate acts through the number of floods, which decides the loss."""
+    arises = {"rate": 10, "times": {"draw": "uniform", "low": 0, "high": 2}}
+    scenario = floods(arises=arises, steps=1, pumps={"supply": 0})
+    study = num_ics.study(scenario, runs=20, compare="equal", backend="local")
+    assert study.sensitivity["share"].sum() > 1
+    assert "can add up to over 100%" in dict(findings(study))["What moves the loss most?"]
+
+
 def test_a_study_finds_the_shares_of_a_compound_poisson_loss(floods, tmp_path):
     """The loss is 4·U + the sum of N sizes, with N ~ Poisson(2) and U and the sizes uniform."""
     size = {"draw": "uniform", "low": 0, "high": 2}

@@ -34,6 +34,14 @@ def test_a_target_that_only_the_market_meets(leaks):
     )
     assert "4 with “market”; no level tried is enough with “equal”" in answers(result)
     assert "Yes. It loses less in 2 of 2 cases" in answers(result)
+    assert "(exactly) at supply 2, which is 31% less." in answers(result)  # 21 against 30.5
+
+
+def test_each_allocators_best_supply_has_its_own_sentence(leaks):
+    # An equal split of 4 loses 60 / 3 + 3 / 3, and the pumps cost 4.
+    options = {"supply": [2, 4], "compare": ["market", "equal"], "unit_cost": 1}
+    text = answers(study(leaks(60, 3, steps=1), runs=2, **options))
+    assert "With “equal”, the best is 4 pumps, at 25 in all." in text
 
 
 def test_no_claim_is_made_without_evidence(leaks):
