@@ -34,6 +34,9 @@ def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None
     console = _console()
     if isinstance(found, Study):
         console.print(_table(study_display.cases(found)))
+    elif found.allocations.empty:
+        hint = "" if isinstance(found, Run) else " `run` and `study` play the time that follows."
+        console.print(f"No site is open, so there is nothing to share.{hint}")
     else:
         console.print(_table(_run(found) if isinstance(found, Run) else _market(found)))
     console.print()

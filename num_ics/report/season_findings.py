@@ -33,8 +33,9 @@ def of_draws(result: Result) -> Iterator[Finding]:
     draws, sentences = result.tables["draws"], []
     if _templates(result):
         count = _arisen(result)
-        arose = counted(count, "incident") if count else "No incident"
-        sentences.append(f"{arose} arose{'' if isinstance(result, Run) else ' so far'}.")
+        incidents = counted(count, "incident") if count else "No incident"
+        so_far = "have arisen so far" if count > 1 else "has arisen so far"
+        sentences.append(f"{incidents} {'arose' if isinstance(result, Run) else so_far}.")
     inputs = draws.query("template == ''").groupby("input", sort=False)
     values = [_in_words(rows) for _, rows in inputs]
     sentences += [f"It drew {listing(values)}."] if values else []

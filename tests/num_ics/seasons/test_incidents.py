@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import num_ics
+from num_ics.cli import display
 from num_ics.cluster.connection import connected
 from num_ics.report.findings import findings
 from num_ics.scenario.setup import Setup
@@ -283,3 +284,10 @@ def test_ray_gives_the_same_season(floods, assert_same):
 def test_a_wrong_template_is_refused(floods, keys, message):
     with pytest.raises(num_ics.InputError, match=message):
         Setup(floods(OUTBREAK | {"name": "a"}, TOWN | {"name": "b@3"}, **keys))
+
+
+def test_a_plan_before_any_incident_says_so_in_place_of_an_empty_table(capsys):
+    display.result(num_ics.plan("random-fires", progress=False), None, as_json=False)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert printed.startswith("No site is open")
+    assert "No incident has arisen so far" in printed
