@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from coordinator.arrays import Ints
 from sites.files.maps.sources import Area
@@ -14,6 +15,8 @@ from sites.hazards.fireline.landscape import Landscape, is_home
 from sites.hazards.fireline.model import BURNING, COLD, HOME_LOST, LINE
 from sites.hazards.fireline.rays import NEIGHBOURS
 from sites.warnings import warn
+
+_FAR = 2000.0  # metres: two pixels of the coarser satellites that report hotspots
 
 
 def alight(landscape: Landscape, area: Area, key: str) -> Ints:
@@ -48,6 +51,7 @@ def observed_fire(incident: Incident, observed: Mapping[str, Any]) -> Incident:
     burning = burnt if "burnt" in observed else incident.cells(BURNING)
     if "burning" in observed:
         burning = alight(landscape, observed["burning"], "burning")
+        _check_burning(landscape, burning, burnt)
     line = incident.cells(LINE)
     if "line" in observed:  # of a polygon, only the outline
         line, sides = area("line"), incident.land.rays.table["offset"][:4]
@@ -58,6 +62,29 @@ def observed_fire(incident: Incident, observed: Mapping[str, Any]) -> Incident:
     elif "burning" in observed:
         line = np.setdiff1d(line, burning)
     return with_fire(incident, burning, burnt, line)
+
+
+def _check_burning(landscape: Landscape, burning: Ints, burnt: Ints) -> None:
+    """Warn of hotspots that may be another fire's, or that leave this fire no active edge."""
+    if not len(burning) or not len(burnt):
+        return
+    land = landscape.land
+    hot, known = (np.column_stack(np.divmod(cells, land.width)) for cells in (burning, burnt))
+    metres = land.side * KDTree(known).query(hot)[0]
+    if metres.max() > _FAR:
+        warn(
+            "`burning` has %d cell(s) up to %.1f km from what this fire has burnt, and they were "
+            "lit too. If they are another fire's, choose this fire's own with `where`. If not, "
+            "give the newest perimeter as `burnt`.",
+            *((metres > _FAR).sum(), metres.max() / 1000),
+        )
+    around = burning[:, None] + land.rays.table["offset"][:NEIGHBOURS]
+    if np.isin(around, np.append(burnt, burning)).all():
+        warn(
+            "`burning` lies wholly inside ground that has burnt, so the fire was taken to be out "
+            "along all its edge. A hotspot marks only one cell. If the fire is still spreading, "
+            "draw its active edge, or leave out `burning`."
+        )
 
 
 def with_fire(incident: Incident, burning: Ints, burnt: Ints, line: Ints) -> Incident:

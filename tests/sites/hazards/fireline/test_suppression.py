@@ -204,3 +204,19 @@ class TestObservations:
         fire.observe(line=[[row, beyond] for row in range(30)]).play([0] * 9)
         assert not fire.burnt[:, beyond:].any()
         assert fire.counts["km of line"] == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize(
+    ("hotspot", "message"),
+    [
+        ((2, 4), ""),
+        ((2, 24), ""),
+        ((2, 2), "lies wholly inside ground that has burnt"),
+        ((2, 34), "1 cell(s) up to 3.0 km from what this fire has burnt"),
+    ],
+)
+def test_hotspots_off_the_edge_or_far_from_the_fire_draw_a_warning(burn, caplog, hotspot, message):
+    fire = burn(np.full((9, 40), 1), BLOCK.tolist(), cell_size=100).observe(burning=[hotspot])
+    assert message in caplog.text
+    assert len(caplog.records) == bool(message)
+    assert (fire.site.need(fire.state) == 0) == (hotspot[1] == 2)
