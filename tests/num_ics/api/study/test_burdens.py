@@ -42,3 +42,24 @@ def test_burdens_are_those_of_the_setting_whose_best_supply_is_named(leaks, said
     text = said(study(scenario, runs=2, supply=[2, 8], unit_cost=1, vary=vary))
     assert "at sites.*.weight 5, 8 pumps" in text
     assert "for each head at supply 8, sites.*.weight 5?" in text
+
+
+def test_fires_that_share_a_map_have_no_size_unless_they_state_one(tmp_path):
+    for name in ("shared", "own"):
+        header = "ncols 2\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 200\n"
+        (tmp_path / f"{name}.asc").write_text(f"{header}1 1\n")
+
+    def fire(name, file, outbreak=((0, 0),), **keys):
+        model = {"kind": "wildfire", "vegetation": tmp_path / file, "fuels": {1: 1}}
+        return {"name": name, "uses": "x", "model": model | {"outbreak": outbreak}} | keys
+
+    sites = [
+        fire("fixed", "shared.asc"),
+        fire("drawn", "shared.asc", {"draw": "place"}, arises=3),
+        fire("stated", "shared.asc", hectares=3),
+        fire("apart", "own.asc"),
+    ]
+    clock = {"steps": 1, "period": 1, "horizon": 1}
+    scenario = clock | {"resources": {"x": {"supply": 0, "whole": True}}, "sites": sites}
+    sizes = study(scenario, runs=2).burdens[["site", "size"]].to_numpy().tolist()
+    assert sizes == [["stated", 3], ["apart", 2 * 4]]
