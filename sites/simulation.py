@@ -355,7 +355,8 @@ class Simulation(ABC):
 
         Returns:
             JSON values in the user's own identifiers. `actions` is a list of flat records, one for
-            each dose, crew or treated place. By default it is empty.
+            each dose, crew or treated place. By default it is empty. `notes` may list sentences
+            for the reader. They are shown as cautions, unless `cautions` lists those that are.
         """
         return {"actions": []}
 

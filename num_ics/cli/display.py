@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from num_ics.cli import study_display
-from num_ics.report.findings import cautions, clearing, findings
+from num_ics.report.findings import cautions, clearing, findings, routine_notes
 from num_ics.report.time_figures import planned
 from num_ics.report.units import Currency, of_site
 from num_ics.report.wording import counted, number, step_name, step_word
@@ -26,6 +27,7 @@ from num_ics.results.study import Study
 _MOST_ROWS = 20
 _FEW_ROWS = 8  # of a table below the findings, which must not push them off the screen
 _MOST_PERIODS = 5  # of a schedule, so that its dates fit 80 columns
+_PLACES = (["row", "column"], ["x", "y"], ["latitude", "longitude"])  # the last is kept longest
 
 
 def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None:
@@ -144,10 +146,22 @@ def _orders(console: Console, plan: Plan) -> None:
         figures = [f"{key.replace('_', ' ')} {number(v)}" for key, v in _figures(orders).items()]
         about = ", ".join([counted(len(orders["actions"]), "order"), *figures])
         console.print(Text.assemble("\n", (site, "bold"), f": {about}"))
+        if said := routine_notes(orders):
+            console.print(said)
         if orders["actions"]:
-            console.print(_table(pd.DataFrame(orders["actions"]), most=5))
+            console.print(_actions(console, pd.DataFrame(orders["actions"])))
     if len(plan.sites) > _MOST_ROWS:
         console.print(f"\n… and {counted(len(plan.sites) - _MOST_ROWS, 'more site')}")
+
+
+def _actions(console: Console, actions: pd.DataFrame) -> Table:
+    """Where the table would be too wide, it gives each place in fewer ways."""
+    ways = [way for way in _PLACES if set(way) <= set(actions)]
+    unlimited = console.options.update_width(sys.maxsize)
+    for way in ways[:-1]:
+        if console.measure(_table(actions, most=5), options=unlimited).maximum > console.width:
+            actions = actions.drop(columns=way)
+    return _table(actions, most=5)
 
 
 def _figures(orders: Mapping[str, Any]) -> dict[str, float]:
@@ -156,10 +170,10 @@ def _figures(orders: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _fit_one_table(plan: Plan) -> bool:
-    """Whether the orders are of one kind, with at most one at a site and no figures beside it."""
-    has_figures = any(map(_figures, plan.sites.values()))
+    """Whether the orders are of one kind, with at most one at a site and nothing beside it."""
+    has_more = any(_figures(orders) or routine_notes(orders) for orders in plan.sites.values())
     is_alike = len(plan.orders) > 0 and bool(plan.orders.notna().all(axis=None))
-    return is_alike and plan.orders["site"].is_unique and not has_figures
+    return is_alike and plan.orders["site"].is_unique and not has_more
 
 
 def _table(frame: pd.DataFrame, most: int = _MOST_ROWS) -> Table:

@@ -1,6 +1,7 @@
 """A result's answer in plain words, for the terminal and the top of the report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -55,10 +56,22 @@ def cautions(result: Result) -> list[str]:
     else:  # floors that are not met are a finding
         notes += list(result.tables["notes"].query("kind != 'floor'")["note"])
     if isinstance(result, Plan):
-        notes += [
-            f"{site}: {note}" for site, o in result.sites.items() for note in o.get("notes", ())
-        ]
+        notes += site_cautions(result)
     return at_most(notes)
+
+
+def site_cautions(plan: Plan) -> list[str]:
+    """The cautions in the sites' orders, each after its site's name."""
+    return [f"{site}: {note}" for site, orders in plan.sites.items() for note in _cautions(orders)]
+
+
+def routine_notes(orders: Mapping[str, Any]) -> str:
+    """The notes in a site's orders that only describe its work."""
+    return " ".join(note for note in orders.get("notes", ()) if note not in _cautions(orders))
+
+
+def _cautions(orders: Mapping[str, Any]) -> list[str]:
+    return list(orders.get("cautions", orders.get("notes", ())))
 
 
 def clearing(market: Market) -> str:

@@ -20,7 +20,7 @@ from num_ics.report.blocks import (
 )
 from num_ics.report.charts.bids import longest_first
 from num_ics.report.charts.canvas import laid_out
-from num_ics.report.findings import cautions
+from num_ics.report.findings import cautions, routine_notes, site_cautions
 from num_ics.report.timeline import leaders
 from num_ics.report.units import Currency, quantity
 from num_ics.report.wording import (
@@ -125,8 +125,12 @@ def _of_rule(result: Market | Run) -> str:
 
 def _orders(plan: Plan) -> Section:
     orders = plan.orders.round(6)  # a tenth of a metre, even in degrees
+    work = [(site, said) for site, own in plan.sites.items() if (said := routine_notes(own))]
+    in_brief = pd.DataFrame(work, columns=["Site", "In brief"])
+    tables = [PageTable.of(in_brief, "the output of --json")] if work else []
     if orders.empty:
-        return Section("Orders", "No site has anything to do with its award in the first step.")
+        text = "No site has anything to do with its award in the first step."
+        return Section("Orders", text, tables=tables)
     text = (
         f"What each site does first with its award: {counted(len(orders), 'order')} "
         f"at {counted(orders['site'].nunique(), 'site')}."
@@ -134,7 +138,8 @@ def _orders(plan: Plan) -> Section:
     # Sites of one kind fill the same columns, and share a table.
     filled = orders.notna().groupby(orders["site"].to_numpy()).transform("any")
     kinds = orders.groupby(filled.apply(tuple, axis="columns"), sort=False)
-    tables = [PageTable.of(rows, "orders.csv", unrounded=list(orders.columns)) for _, rows in kinds]
+    columns = list(orders.columns)
+    tables += [PageTable.of(rows, "orders.csv", unrounded=columns) for _, rows in kinds]
     return Section("Orders", text, tables=tables)
 
 
@@ -266,7 +271,6 @@ def _notes(result: Market | Run) -> pd.DataFrame:
     rows += result.notes[["step", "note"]].itertuples(index=False, name=None)
     if isinstance(result, Plan):
         step = result.prices["step"].iloc[0]
-        for site, orders in result.sites.items():
-            rows += [(step, f"{site}: {note}") for note in orders.get("notes", ())]
+        rows += [(step, note) for note in site_cautions(result)]
     notes = pd.DataFrame(rows, columns=["step", "note"])
     return pd.DataFrame(when(result, notes["step"]) | {"Note": notes["note"]})

@@ -36,13 +36,14 @@ def orders_for(incident: Incident, crews: int, forecast: Floats) -> dict[str, An
         for number, place in enumerate(places(landscape.ground.raster, landscape.plain(cells)))
     ]
     after, tactics = rollouts.end(incident.tactics, 1)
-    built, notes = after.metres - incident.start.metres, []
+    built, notes, cautions = after.metres - incident.start.metres, [], []
     if built:
         notes.append(f"The crews build {built:,.0f} m of line.")
     elif worked:
         notes.append("The crews begin a cell of line, which takes them longer than this step.")
     elif crews and uncontained:
-        notes.append("The crews wait, since the flames or the fuel allow no work at the edge.")
+        cautions = ["The crews wait, since the flames or the fuel allow no work at the edge."]
+        notes += cautions
     if crews and len(tactics.cells):
         notes.append(f"A further {tactics.metres.sum():,.0f} m are planned ahead of the fire.")
     if not uncontained:
@@ -50,7 +51,8 @@ def orders_for(incident: Incident, crews: int, forecast: Floats) -> dict[str, An
     elif not rollouts.open_edge()[0]:
         outcome = "That should contain the fire." if built else "The fire should stop by itself."
         notes.append(outcome)
-    return {"nodes": landscape.fuels.index.size, "actions": actions, "notes": notes}
+    nodes = landscape.fuels.index.size
+    return {"nodes": nodes, "actions": actions, "notes": notes, "cautions": cautions}
 
 
 def map_of(incident: Incident, opened: float) -> FireMap:

@@ -156,6 +156,7 @@ class WildfireSite(CompiledSite):
             "edges": int(edges),
             "actions": actions,
             "notes": _turnover(len(state["crews"]), len(routes)),
+            "cautions": [],
         }
 
     def observe(self, state: State, observed: Mapping[str, Any]) -> State:

@@ -63,7 +63,9 @@ def test_crews_keep_off_flames_that_are_too_long(burn):
     flames = 0.0775 * burn(**keys).rates()[3] ** 0.46
     kept_off, working = (burn(**keys, flame_limit=f * flames).play([9]) for f in (0.98, 1.02))
     assert kept_off.counts["km of line"] == sum(kept_off.spent) == 0
-    assert "wait" in kept_off.site.orders(kept_off.state, np.array([9.0]), 0)["notes"][0]
+    orders = kept_off.site.orders(kept_off.state, np.array([9.0]), 0)
+    assert "wait" in orders["notes"][0]
+    assert orders["cautions"] == orders["notes"][:1]
     assert working.site.need(working.state) == 0
 
 
