@@ -148,7 +148,7 @@ class Intervals:
         """
         divisor = float(second.mean())
         ratio = float(first.mean()) / divisor if divisor else np.nan
-        if not divisor or self.least < 0 or len(first) < 2:
+        if not divisor or self.least < 0 or (len(first) < 2 and not self.exact):
             return Estimate(ratio, np.nan, np.nan)
         if self._are_alike(first - ratio * second):
             reach = self._paired(first - ratio * second).reach / divisor
@@ -197,7 +197,7 @@ class Intervals:
     def _unvarying(self, values: Floats, swing: float) -> Estimate:
         """Runs that all agree may yet have missed some that differ, by as much as `swing`."""
         mean = float(values.mean())
-        if len(values) < 2 or not (self.exact or swing > self._rounding):
+        if not self.exact and (len(values) < 2 or swing <= self._rounding):
             return Estimate(mean, np.nan, np.nan)
         reach = 0.0 if self.exact else missed_chance(len(values), 0.025) * swing
         return Estimate(mean, mean - reach, mean + reach)

@@ -46,12 +46,21 @@ def test_each_allocators_best_supply_has_its_own_sentence(leaks):
 
 def test_no_claim_is_made_without_evidence(leaks):
     assert "One run cannot tell." in answers(
-        study(leaks(60, 1), runs=1, compare=["market", "equal"])
+        study(leaks(60, 1, noise=0.1), runs=1, compare=["market", "equal"])
     )
     assert (
         answers(study(leaks(5, 5), runs=2, compare=["market", "equal"]))
         == "No: they lose the same."
     )
+
+
+def test_one_run_is_enough_where_nothing_is_left_to_chance(leaks):
+    asked = {"supply": [2, 4], "compare": ["market", "equal"], "target_loss": 15}
+    one, two = (study(leaks(60, 1, steps=1), runs=runs, **asked) for runs in (1, 2))
+    assert "Yes. It loses less in 2 of 2 cases" in answers(one)
+    assert answers(one) == answers(two)
+    for name in ("differences", "site_differences", "unit_values"):
+        assert one.tables[name].equals(two.tables[name])
 
 
 def test_supplies_that_change_over_time_can_be_compared(leaks):

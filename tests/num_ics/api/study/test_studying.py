@@ -84,9 +84,11 @@ def test_several_resources_and_a_single_run(leaks):
     ]
     assert [row["supply"] for row in summary] == [{"pumps": 0, "bags": 2}, {"pumps": 3, "bags": 2}]
     assert [(row["loss_mean"], row["loss_ci"]) for row in summary] == [
-        (11, [None] * 2),
-        (5, [None] * 2),
+        (11, [11, 11]),
+        (5, [5, 5]),
     ]
+    (by_chance,) = study(leaks(8, noise=0.1), runs=1, compare="equal").to_dict()["summary"]
+    assert by_chance["loss_ci"] == [None, None]
 
 
 def test_a_study_can_grow_but_not_change(towns, tmp_path, assert_same):
