@@ -8,7 +8,15 @@ import pandas as pd
 from num_ics.report import burden_findings, supply_findings
 from num_ics.report.burden_findings import focus, rows_at
 from num_ics.report.season_findings import of_sensitivity
-from num_ics.report.study_wording import Row, interval, is_exact, lead, where
+from num_ics.report.study_wording import (
+    Row,
+    interval,
+    is_exact,
+    lead,
+    most_runs,
+    needed_runs,
+    where,
+)
 from num_ics.report.units import Currency, change, in_words, weights
 from num_ics.report.wording import Finding, at_most, counted, lasting, listing, number, subject
 from num_ics.results.impacts import Totals
@@ -136,9 +144,13 @@ def _precise(study: Study) -> str:
     text = f"No. After {counted(runs, 'run')}, "
     if not np.isfinite(excess):
         return f"{text}some case has no interval, or no loss, to hold to {within}."
+    needed = rounded_up(runs * excess**2)
+    remedy = (
+        "ask for less precision" if needed > most_runs(study) else "resume with a higher --runs"
+    )
     return (
         f"{text}the widest interval reaches {number(excess)} times as far as {within}. It would "
-        f"take roughly {rounded_up(runs * excess**2):,.0f} runs: resume with a higher --runs."
+        f"take {needed_runs(study, needed, 'roughly')} runs: {remedy}."
     )
 
 
@@ -180,7 +192,6 @@ def _needed(study: Study, rows: pd.DataFrame) -> str:
     if unclear.empty:
         return ""
     row = unclear.iloc[unclear["runs_needed"].argmin()].to_dict()
-    return (
-        f" If it is as large as it looks{where(study, row)}, about {row['runs_needed']:,.0f} runs "
-        "would tell."
-    )
+    needed, most = row["runs_needed"], most_runs(study)
+    outlook = f"even {most:,} runs may not" if needed > most else f"about {needed:,.0f} runs would"
+    return f" If it is as large as it looks{where(study, row)}, {outlook} tell."

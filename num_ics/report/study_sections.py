@@ -10,7 +10,7 @@ from num_ics import plots
 from num_ics.report.blocks import Chart, PageTable, Section, span
 from num_ics.report.burden_findings import focus, rows_at, scaled
 from num_ics.report.charts.studies import Setting, settings, varied_factors, varied_resources
-from num_ics.report.study_wording import goal, lead, where
+from num_ics.report.study_wording import goal, lead, most_runs, needed_runs, where
 from num_ics.report.text import exact
 from num_ics.report.units import Currency, weights
 from num_ics.report.wording import counted, listing, subject
@@ -98,7 +98,7 @@ def _target(study: Study) -> Section:
             columns[Currency.of(study).heading("Mean loss")] = rows["loss_mean"]
         else:
             columns["% of runs within it"] = 100 * rows["met"]
-        columns |= {"95% sure": rows["sure"], "Runs to be sure": rows["runs_needed"]}
+        columns |= {"95% sure": rows["sure"], "Runs to be sure": _runs_needed(study, rows)}
         columns["Least that is sure"] = rows["sure_supply"].map(exact, na_action="ignore")
         tables.append(_table(study, "runs", rows, columns))
     text = f"The target is to keep {goal(study)}."
@@ -137,7 +137,7 @@ def _differences(study: Study) -> Section:
         "Ratio": rows["ratio"],
         "Its interval": span(rows["ratio_low"], rows["ratio_high"].fillna(float("inf"))),
         "Verdict": rows["verdict"],
-        "Runs to tell": rows["runs_needed"],
+        "Runs to tell": _runs_needed(study, rows),
     }
     text = (
         f"The loss with {first} minus the loss with each other allocator, on the same disasters. "
@@ -167,12 +167,19 @@ def _unit_values(study: Study) -> Section:
         Currency.of(study).heading("Saved per unit"): rows["value"],
         "95% interval": span(rows["value_low"], rows["value_high"]),
         "Verdict": rows["verdict"],
-        "Runs to tell": rows["runs_needed"],
+        "Runs to tell": _runs_needed(study, rows),
     }
     text = "The loss that each added unit saves, from one supply level to the next."
     views = [view for view in _views(study) if view[0] in set(rows["resource"])]
     charts = _charts(study, plots.unit_values, "Value of a unit", views)
     return Section("One more unit", text, charts, [_table(study, "unit_values", rows, columns)])
+
+
+def _runs_needed(study: Study, rows: pd.DataFrame) -> pd.Series:
+    needed = rows["runs_needed"]
+    if not (needed > most_runs(study)).any():  # numbers are aligned as such
+        return needed
+    return needed.map(lambda runs: needed_runs(study, runs), na_action="ignore")
 
 
 def _sites(study: Study) -> Section:

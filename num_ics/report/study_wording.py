@@ -11,6 +11,7 @@ from num_ics.results.cases import beside, scale_column
 from num_ics.results.study import Study
 
 Row = Mapping[Any, Any]
+_MANY_RUNS = 10_000
 
 
 def interval(row: Row, stem: str, sign: int = 1) -> str:
@@ -19,6 +20,17 @@ def interval(row: Row, stem: str, sign: int = 1) -> str:
     if np.isnan(low):
         return "one run gives no interval" if row.get("runs") == 1 else "with no interval"
     return "exactly" if low == high else f"95% interval {number(low)} to {number(high)}"
+
+
+def most_runs(study: Study) -> int:
+    """The most runs that are worth naming. A larger estimate is mostly noise, and out of reach."""
+    return max(_MANY_RUNS, 10 * int(study.summary["runs"].iloc[0]))
+
+
+def needed_runs(study: Study, runs: float, roughly: str = "") -> str:
+    """Such as "1,200" after the word `roughly`, or "over 10,000" for a figure out of reach."""
+    most = most_runs(study)
+    return f"over {most:,}" if runs > most else f"{roughly} {runs:,.0f}".lstrip()
 
 
 def amount(value: float) -> str:

@@ -13,6 +13,7 @@ from num_ics.report.study_wording import (
     is_exact,
     lead,
     level,
+    needed_runs,
     where,
 )
 from num_ics.report.units import Currency
@@ -123,7 +124,8 @@ def _doubt(study: Study, met: pd.DataFrame) -> str:
     text, needed = _MORE_RUNS, unsure["runs_needed"].min()
     if not np.isnan(needed):
         is_all = (unsure["runs_needed"] == needed).all()
-        text = f"{text[:-1]}: {'about' if is_all else 'at least'} {needed:,.0f} in all."
+        runs = needed_runs(study, needed, "about" if is_all else "at least")
+        text = f"{text[:-1]}: {runs} in all."
     return text + (f" Enough with 95% confidence: {listing(parts)}." if parts else "")
 
 

@@ -46,10 +46,25 @@ def test_coverage_survives_the_stopping_rule():
 def test_it_says_how_many_runs_a_verdict_needs_and_what_may_have_been_missed(leaks, said, answer):
     scenario = leaks(9, 5, noise=1, steps=1)
     result = study(scenario, runs=30, compare=["need", "equal"], target_loss=99, target_share=0.99)
-    needed = result.differences["runs_needed"][0]
-    assert f"about {needed:,.0f} runs would tell" in said(result)
+    assert result.differences["runs_needed"][0] > 10_000  # the two are nearly alike
+    assert "even 10,000 runs may not tell" in said(result)
+    result.differences["runs_needed"] = 1200.0
+    assert "about 1,200 runs would tell" in said(result)
     assert answer(result)["runs_needed"] == 300  # 0.99³⁰⁰ is just under 0.05
     assert "fewer than 1 run in 11" in " ".join(cautions(result))
+
+
+def test_no_absurd_number_of_runs_is_named(leaks, said, tmp_path):
+    asked = {"compare": ["need", "equal"], "target_loss": 99, "target_share": 0.999999}
+    result = study(leaks(9, 5, noise=1, steps=1), runs=30, precision="0.01%", **asked)
+    result.differences["runs_needed"] = 1_900_000.0  # as for a difference that is nearly zero
+    assert "even 10,000 runs may not tell" in said(result)
+    assert "to be sure: over 10,000 in all" in said(result)
+    assert "take over 10,000 runs: ask for less precision" in said(result)
+    num_ics.write_report(result, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert ">over 10,000<" in page
+    assert "1,900,000" not in page
 
 
 def test_a_search_is_precise_at_its_answer_though_other_levels_lose_nothing(
