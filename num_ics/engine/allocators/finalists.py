@@ -16,6 +16,7 @@ from coordinator.schedules.pool import Pool
 from coordinator.schedules.restricted import Relaxed
 from num_ics.engine.allocators.effort import Contest
 from sites.bidding.doubt import spreads
+from sites.bidding.schedules.race import paired_means
 
 _FINALISTS = 5  # of a site's awards now, whose best schedules get more rollouts
 
@@ -73,9 +74,7 @@ class Finalists:
         means = {}
         for site, extra in self._ask("further", calls).items():
             rows = self._rollouts[site] = list(map(np.append, self._rollouts[site], extra))
-            # Each is paired with the longest row, as plain means would differ by their luck.
-            longest = max(rows, key=len)
-            means[site] = longest.mean() + np.array([(r - longest[: len(r)]).mean() for r in rows])
+            means[site] = paired_means(rows, self._offers[site].awards)
         self._revise(means)
 
     def contest(self, site: int, prices: Floats, plan: Floats, cap: Floats, most: int) -> Contest:

@@ -1,5 +1,6 @@
 """The rollouts of a site's schedules, of which only the contenders get all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,27 +44,6 @@ class Race:
             losses[number] = np.append(losses[number], extra)
         return replace(self, losses=tuple(losses))
 
-    def means(self, schedules: Floats) -> Floats:
-        """Each one's mean loss, corrected by the schedule most like it that has had all rollouts.
-
-        Plain means over unlike sets of rollouts would differ by the luck of those sets. Likeness is
-        that of the losses, and among equals that of the awards.
-        """
-        counts, means = self.counts, np.zeros(len(self.losses))
-        full = np.flatnonzero(counts == self.most)
-        anchors = np.array([self.losses[number] for number in full])
-        for count in np.unique(counts):
-            rows = np.flatnonzero(counts == count)
-            own = np.array([self.losses[number] for number in rows])
-            means[rows] = own.mean(axis=1)
-            if count < self.most:
-                cdist = scipy.spatial.distance.cdist
-                unlike = cdist(own, anchors[:, :count], "sqeuclidean")
-                awards = schedules.reshape(len(schedules), -1)
-                nearest = np.lexsort((cdist(awards[rows], awards[full], "cityblock"), unlike))[:, 0]
-                means[rows] += (anchors.mean(axis=1) - anchors[:, :count].mean(axis=1))[nearest]
-        return means
-
     def wanted(self, surplus: Floats, allowed: float) -> Ints:
         """The rollouts that each should have next, given its surplus in the unit of the losses.
 
@@ -76,3 +56,29 @@ class Race:
             return counts
         stakes = at_stake(surplus - surplus[best], spreads(self.losses, best, self.most))
         return np.where(stakes > allowed, np.minimum(2 * counts, self.most), counts)
+
+
+def paired_means(rows: Sequence[Floats], schedules: Floats) -> Floats:
+    """Each schedule's mean, corrected by the one most like it among those with the most rollouts.
+
+    Plain means over unlike sets of rollouts would differ by the luck of those sets. Likeness is
+    that of the outcomes, and among equals that of the awards. A schedule that varies less than its
+    partner shares less of that luck: a fire that is held owes nothing to the wind of a free one.
+    """
+    counts, means = np.array([len(row) for row in rows]), np.zeros(len(rows))
+    full = np.flatnonzero(counts == counts.max())
+    anchors = np.array([rows[number] for number in full.tolist()])
+    awards = schedules.reshape(len(schedules), -1)
+    for count in np.unique(counts):
+        alike = np.flatnonzero(counts == count)
+        own = np.array([rows[number] for number in alike.tolist()])
+        means[alike] = own.mean(axis=1)
+        if count < counts.max():
+            cdist = scipy.spatial.distance.cdist
+            unlike = cdist(own, anchors[:, :count], "sqeuclidean")
+            nearest = np.lexsort((cdist(awards[alike], awards[full], "cityblock"), unlike))[:, 0]
+            seen = anchors[nearest, :count]
+            luck = anchors[nearest].mean(axis=1) - seen.mean(axis=1)
+            ours, theirs = np.ptp(own, axis=1), np.ptp(seen, axis=1)
+            means[alike] += luck * np.divide(ours, theirs, np.ones(len(own)), where=ours < theirs)
+    return means

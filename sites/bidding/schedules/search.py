@@ -13,7 +13,7 @@ from coordinator.schedules.messages import Mixture, Schedules
 from sites.bidding.doubt import first_count
 from sites.bidding.sampling import shortfalls
 from sites.bidding.schedules.moves import changes, shapes
-from sites.bidding.schedules.race import Race
+from sites.bidding.schedules.race import Race, paired_means
 from sites.bidding.schedules.terms import ScheduleTerms
 
 _OPENING = 0.35  # the share of the budget that is spent before any price is known
@@ -135,7 +135,8 @@ class ScheduleSearch:
     def _revise(self, race: Race) -> None:
         """What the offers use stays as it was, so that a plan of them still fits the supply."""
         awards = self.offered.awards
-        utility = -self._value * race.means(awards) - self._terms.moving(awards, self._needed)
+        losses = paired_means(race.losses, awards)
+        utility = -self._value * losses - self._terms.moving(awards, self._needed)
         self.offered = self.offered._replace(utility=utility)
 
     @property

@@ -13,7 +13,7 @@ from num_ics.engine.allocators.alternatives import Margin, _steps
 from sites.bidding.doubt import at_stake
 from sites.bidding.estimate import UtilityEstimate, fit_together
 from sites.bidding.sampling import Sampler
-from sites.bidding.schedules.race import Race
+from sites.bidding.schedules.race import Race, paired_means
 from sites.keys import uniform
 
 
@@ -152,17 +152,51 @@ def test_a_race_spends_its_rollouts_on_the_contenders():
     losses += random.normal(0, 5, 32)  # the luck that all share
     race, schedules = Race.begun(losses[0], 8), np.arange(4.0)
     race = race.entered(losses[1:, : race.first])
-    while ((wanted := race.wanted(-race.means(schedules), 0.01)) > race.counts).any():
+    while (
+        (wanted := race.wanted(-paired_means(race.losses, schedules), 0.01)) > race.counts
+    ).any():
         for row in np.flatnonzero(wanted > race.counts):
             race = race.extended([row], [losses[row, race.counts[row] : wanted[row]]])
     assert race.counts.tolist() == [32, 32, 32, 8]
-    assert race.means(schedules) == pytest.approx(losses.mean(axis=1), abs=2)
+    assert paired_means(race.losses, schedules) == pytest.approx(losses.mean(axis=1), abs=2)
 
 
 def test_a_schedule_that_changes_nothing_gains_nothing_by_the_luck_of_its_rollouts():
     floor = np.linspace(10, 20, 32)[np.random.default_rng(0).permutation(32)]
     race = Race(8, 32, (floor, floor / 2, floor[:8]))
-    assert race.means(np.arange(3.0)) == pytest.approx([15, 7.5, 15])
+    assert paired_means(race.losses, np.arange(3.0)) == pytest.approx([15, 7.5, 15])
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 1])
+def test_a_schedule_takes_only_its_share_of_a_free_fires_luck(share):
+    free = np.random.default_rng(0).lognormal(6, 1, 32)
+    means = paired_means([free, share * free[:4]], np.arange(2.0))
+    assert means == pytest.approx([free.mean(), share * free.mean()])
+
+
+def test_finalists_that_hold_a_fire_lose_nothing_however_few_their_rollouts():
+    class Fire(num_ics.Simulation):
+        whole = True
+
+        def start(self, key):
+            return {"alight": np.array(1)}
+
+        def step(self, state, award, key):
+            alight = int(state["alight"]) * (award[0] < 1)
+            loss = alight * np.random.default_rng(key).lognormal(5, 1)
+            return num_ics.Step({"alight": np.array(alight)}, loss, award)
+
+        def need(self, state):
+            return float(state["alight"])
+
+    for seed in range(6):
+        scenario = num_ics.Scenario(
+            **{"steps": 4, "period": 2, "horizon": 4, "seed": seed, "market": {"bids": "schedule"}},
+            sampling={"stop": "early", "rollouts": 16},
+            resources={"crews": {"supply": 4, "whole": True}},
+            sites=[{"name": "fire", "uses": "crews", "model": Fire()}],
+        )
+        assert num_ics.plan(scenario, progress=False).utility == pytest.approx(0, abs=1e-9)
 
 
 def test_noisy_schedules_that_cannot_win_get_few_rollouts():
