@@ -80,7 +80,7 @@ def clearing(market: Market) -> str:
     for name, price in market.prices[["resource", "price"]].itertuples(index=False):
         by_step = len(market.schedules) and name not in stocks
         per = f" per {step_word(market)}" if by_step else ""
-        prices.append(f"{currency.figure(price)}{per} for {name}")
+        prices.append(f"{currency.figure(price)}{per} for each unit of the {name}")
     dated = f" {at_step(market, market.markets['step'].iloc[0])}" * bool(calendar_of(market.record))
     better = f"could save over {number(market.gap)} more" if market.gap else "would save more"
     return (
