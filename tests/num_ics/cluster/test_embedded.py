@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 import num_ics
+from num_ics.cluster.connection import connected
 
 NUM_ICS = [sys.executable, "-P", "-m", "num_ics"]
 # What would keep Ray quiet from outside is removed, so that the product has to see to it.
@@ -106,9 +107,11 @@ def test_it_starts_again_in_one_process_and_leaves_no_setting_behind(
     monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:9")
     scenario, before = leaks(9, 4, noise=0.3), dict(os.environ)
     assert_same(num_ics.run(scenario), num_ics.run(scenario, backend="local"))
-    assert_same(num_ics.study(scenario, runs=3), num_ics.study(scenario, runs=3, backend="local"))
-    asked = {"target_mean": 4, "unit_cost": 1, "precision": "5%", "runs": 4, "compare": "need"}
-    assert_same(num_ics.study(scenario, **asked), num_ics.study(scenario, backend="local", **asked))
+    search = {"target_mean": 4, "unit_cost": 1, "precision": "5%", "runs": 4, "compare": "need"}
+    with connected(None):  # a second start, for both studies
+        for asked in ({"runs": 3}, search):
+            local = num_ics.study(scenario, backend="local", **asked)
+            assert_same(num_ics.study(scenario, **asked), local)
     assert not ray.is_initialized()
     assert "Give the address `auto` to use that cluster" in caplog.text
     assert {name: os.environ.get(name) for name in before} == before

@@ -62,7 +62,7 @@ ON_RAY = """
 from pathlib import Path
 import numpy as np
 import num_ics
-from num_ics.cluster.connection import at_home, quiet
+from num_ics.cluster.connection import at_home, connected, quiet
 
 class Gauge(num_ics.Simulation):
     stochastic = False
@@ -83,7 +83,8 @@ def check(**where):
     assert study.tables["runs"]["loss"].tolist() == [10, 10]
     assert num_ics.run(scenario, **where).loss == 10
 
-check()
+with connected(None):
+    check()
 with quiet() as home:
     from ray.cluster_utils import Cluster
     with at_home(home):
