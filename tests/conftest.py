@@ -44,3 +44,16 @@ def reference_data():
     if not folder:
         pytest.skip("NUM_ICS_REFERENCE_DATA does not name the folder of third-party data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def save(tmp_path_factory):
+    """Writes text or bytes to a file, and gives its path."""
+    folder = tmp_path_factory.mktemp("files")
+
+    def write(content, name="data.csv"):
+        path = folder / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

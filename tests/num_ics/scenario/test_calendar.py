@@ -35,15 +35,6 @@ def delivered(given, whole=False, **keys):
     return deliveries_by_step(made.resources["doses"].deliveries, made)
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "d.csv").write_text(text)
-        return tmp_path / "d.csv"
-
-    return write
-
-
 @pytest.mark.parametrize(
     ("given", "minutes"),
     [
@@ -179,8 +170,8 @@ def test_impossible_time_is_refused_with_its_cause(keys, message):
         "area,numero_dosi,data_consegna,ISTAT\nA,10,2021-01-04,13\nB,7,2021-01-13,17\n",
     ],
 )
-def test_a_file_of_deliveries_needs_only_its_path(file, text):
-    assert delivered(file(text)) == {0: 10, 9: 7}
+def test_a_file_of_deliveries_needs_only_its_path(save, text):
+    assert delivered(save(text)) == {0: 10, 9: 7}
 
 
 def test_deliveries_from_pandas():
@@ -207,21 +198,21 @@ def test_deliveries_from_pandas():
         ("step,by,n\n0,x,1\n1,y,0.5\n", "line 3.*whole", {"where": {"by": "x"}}, {0: 1}),
     ],
 )
-def test_a_doubtful_file_is_refused_and_a_key_settles_it(file, text, message, remedy, expected):
+def test_a_doubtful_file_is_refused_and_a_key_settles_it(save, text, message, remedy, expected):
     with pytest.raises(num_ics.InputError, match=message):
-        delivered(file(text), whole=True)
-    assert delivered({"file": file(text)} | remedy, whole=True) == expected
+        delivered(save(text), whole=True)
+    assert delivered({"file": save(text)} | remedy, whole=True) == expected
 
 
-def test_a_multiple_of_whole_deliveries_is_whole_despite_rounding_error(file):
-    path = file("step,doses\n0,100\n")
+def test_a_multiple_of_whole_deliveries_is_whole_despite_rounding_error(save):
+    path = save("step,doses\n0,100\n")
     assert delivered({"file": path, "times": 1.1}, whole=True) == {0: 110}
     with pytest.raises(num_ics.InputError, match=r"line 2.*not 12\.5.*times = 0\.125"):
         delivered({"file": path, "times": 0.125}, whole=True)
 
 
-def test_returns_come_off_the_latest_deliveries_with_a_warning(file):
-    path, warnings = file("step,n\n0,10\n2,4\n5,1\n5,-7\n9,3\n40,-8\n"), []
+def test_returns_come_off_the_latest_deliveries_with_a_warning(save):
+    path, warnings = save("step,n\n0,10\n2,4\n5,1\n5,-7\n9,3\n40,-8\n"), []
     with noting(warnings):
         assert delivered({"file": path, "negative": "subtract"}) == {0: 8, 9: 3}
         assert not warnings
@@ -229,8 +220,8 @@ def test_returns_come_off_the_latest_deliveries_with_a_warning(file):
     assert "-7 in all, the first on line 5" in warnings[0]
 
 
-def test_a_file_stays_relative_to_its_scenario_when_the_calendar_changes(tmp_path, file):
-    file("date,n\n2021-01-06,4\n")
+def test_a_file_stays_relative_to_its_scenario_when_the_calendar_changes(tmp_path):
+    (tmp_path / "d.csv").write_text("date,n\n2021-01-06,4\n")
     (tmp_path / "s.toml").write_text(
         'start_date = 2021-01-04\nstep_length = "1 day"\nsteps = 9\nperiod = 1\nhorizon = 1\n'
         "resources.doses.deliveries = { 2021-01-05 = 1 }\n"

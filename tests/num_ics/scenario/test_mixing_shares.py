@@ -24,10 +24,10 @@ def scenario(mixing, names=NAMES):
 
 
 @pytest.fixture
-def shares(tmp_path):
+def shares(save):
     def read(text, people=PEOPLE, **keys):
-        (tmp_path / "flows.csv").write_text(text.replace("/", "\n"))
-        return mixing_shares(scenario({"file": tmp_path / "flows.csv", **keys}), people)
+        path = save(text.replace("/", "\n"), "flows.csv")
+        return mixing_shares(scenario({"file": path, **keys}), people)
 
     return read
 

@@ -8,19 +8,6 @@ from rasterio.transform import Affine
 
 
 @pytest.fixture(scope="session")
-def save(tmp_path_factory):
-    """Writes text or bytes to a file, and gives its path."""
-    folder = tmp_path_factory.mktemp("files")
-
-    def write(content, name="data.csv"):
-        path = folder / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return write
-
-
-@pytest.fixture(scope="session")
 def workbook():
     """The bytes of a workbook with these sheets."""
 

@@ -36,15 +36,6 @@ def wanted(*arguments, **keys):
     return made.agents[0].simulation.demand[:steps].tolist(), " ".join(made.warnings)
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "f.csv").write_text(text)
-        return tmp_path / "f.csv"
-
-    return write
-
-
 @pytest.mark.parametrize(
     "demand",
     [
@@ -62,8 +53,8 @@ def file(tmp_path):
         "site,step,beds\n" + "".join(f"North,{t},{5 + t // 2 * 3}\nx,{t},1\n" for t in range(4)),
     ],
 )
-def test_every_form_gives_the_same_demand(demand, file):
-    demand = file(demand) if isinstance(demand, str) else demand
+def test_every_form_gives_the_same_demand(demand, save):
+    demand = save(demand) if isinstance(demand, str) else demand
     assert wanted(demand) == ([5, 5, 8, 8], "")
     assert wanted(demand, site={"start": 1}) == ([5, 8, 8], "")
 
@@ -121,21 +112,21 @@ def test_a_forecast_may_end_with_its_site():
         ("state,step,n\nA,0,1\nB,0,2\n", "line 3.*same time as line 2.*`where`"),
     ],
 )
-def test_a_forecast_that_cannot_be_used_is_refused(demand, message, file):
+def test_a_forecast_that_cannot_be_used_is_refused(demand, message, save):
     with pytest.raises(num_ics.InputError, match=message):
-        setup(file(demand) if isinstance(demand, str) else demand)
+        setup(save(demand) if isinstance(demand, str) else demand)
 
 
-def test_rows_that_where_lists_add_up(file):
-    path = file("state,step,n\nA,0,1\nB,0,2\nC,0,4\n")
+def test_rows_that_where_lists_add_up(save):
+    path = save("state,step,n\nA,0,1\nB,0,2\nC,0,4\n")
     assert wanted({"file": path, "where": {"state": ["A", "C"]}}, 1) == ([5], "")
 
 
-def test_a_file_is_parsed_once_for_all_sites_and_again_when_it_changes(file, monkeypatch):
+def test_a_file_is_parsed_once_for_all_sites_and_again_when_it_changes(save, monkeypatch):
     calls, read = [], reader.read_table
     monkeypatch.setattr(reader, "read_table", lambda *given: calls.append(1) or read(*given))
     for amount in (1, 2):
-        made = setup(file(f"site,step,n\na,0,{amount}\nb,0,7\n"), 1, names="ab")
+        made = setup(save(f"site,step,n\na,0,{amount}\nb,0,7\n"), 1, names="ab")
         assert [agent.simulation.demand[0] for agent in made.agents] == [amount, 7]
         assert len(calls) == amount
 
@@ -153,12 +144,12 @@ def test_the_published_shortfall_of_ventilators_without_sharing():
     assert sum(short) == 28_565.5
 
 
-def test_the_rows_of_another_place_are_not_taken_in_silence(file):
-    path = file("state,step,n\nOhio,0,4\n")
+def test_the_rows_of_another_place_are_not_taken_in_silence(save):
+    path = save("state,step,n\nOhio,0,4\n")
     assert 'no row for "north" in the column "state"' in wanted(path, 1)[1]
     assert wanted({"file": path, "where": {"state": "Ohio"}}, 1) == ([4], "")
 
 
-def test_a_site_that_is_named_by_a_number_finds_its_rows(file):
-    path = file("fips,step,n\n06037,0,7\n7,0,6037\n")
+def test_a_site_that_is_named_by_a_number_finds_its_rows(save):
+    path = save("fips,step,n\n06037,0,7\n7,0,6037\n")
     assert wanted(path, 1, names=["06037"]) == ([7], "")
