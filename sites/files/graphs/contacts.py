@@ -43,11 +43,6 @@ class Contacts:
     weights: Floats  # (edges,) summed over a pair's rows; 1 each where none are given
 
 
-def read_contacts(source: ContactFile) -> Contacts:
-    """Read contacts in any form. A row that pairs a person with themself adds only the person."""
-    return join_contacts(read_network(source), name_of(source, "`contacts`"))
-
-
 def read_network(source: ContactFile) -> Network:
     """The contacts row by row, with names as text. Where any has a weight, all have."""
     measure = Measure("weight", source.weight, _WEIGHTS, "1")
@@ -69,7 +64,8 @@ def read_network(source: ContactFile) -> Network:
 def join_contacts(network: Network, name: str, mirrored: bool | None = None) -> Contacts:
     """One pair for all the edges between two people. `name` is for messages.
 
-    If `mirrored`, a pair's two directions tell of the same contacts. None leaves that to the data.
+    An edge from a person to themself adds only the person. If `mirrored`, a pair's two directions
+    tell of the same contacts. None leaves that to the data.
     """
     people = _identifiers(network.names, name)
     index = {person: number for number, person in enumerate(people)}

@@ -1,8 +1,12 @@
 import pytest
 
 from coordinator.errors import InputError
-from sites.files.graphs.contacts import read_contacts, read_people
+from sites.files.graphs.contacts import join_contacts, read_network, read_people
 from sites.files.graphs.sources import ContactFile, PeopleFile
+
+
+def read(path, **options):
+    return join_contacts(read_network(ContactFile(file=path, **options)), path.name)
 
 
 @pytest.mark.parametrize(
@@ -24,7 +28,7 @@ from sites.files.graphs.sources import ContactFile, PeopleFile
     ],
 )
 def test_every_form_gives_the_same_graph(save, content, options):
-    contacts = read_contacts(ContactFile(file=save(content), **options))
+    contacts = read(save(content), **options)
     assert contacts.people == ("1", "2", "10")
     assert contacts.pairs.tolist() == [[0, 1], [1, 2]]
     assert contacts.weights.tolist() == [1, 1]
@@ -49,15 +53,15 @@ def test_every_form_gives_the_same_graph(save, content, options):
     ],
 )
 def test_nobody_is_lost_or_made_up(save, content, people):
-    assert read_contacts(ContactFile(file=save(content), pair=[1, 2])).people == people
+    assert read(save(content), pair=[1, 2]).people == people
 
 
 def test_a_first_row_that_could_be_either_needs_the_option(save):
     path = save("ann,bob\ncy,di\n")
     with pytest.raises(InputError, match="header = true"):
-        read_contacts(ContactFile(file=path))
-    assert len(read_contacts(ContactFile(file=path, header=False)).people) == 4
-    assert len(read_contacts(ContactFile(file=path, header=True)).people) == 2
+        read(path)
+    assert len(read(path, header=False).people) == 4
+    assert len(read(path, header=True).people) == 2
 
 
 @pytest.mark.parametrize(
@@ -66,7 +70,7 @@ def test_a_first_row_that_could_be_either_needs_the_option(save):
     ids=["repeats add up", "decimal comma", "a mirrored list counts once"],
 )
 def test_weights(save, content):
-    assert read_contacts(ContactFile(file=save(content), weight=3)).weights.tolist() == [2.5, 4]
+    assert read(save(content), weight=3).weights.tolist() == [2.5, 4]
 
 
 @pytest.mark.parametrize(
@@ -80,11 +84,11 @@ def test_weights(save, content):
 )
 def test_wrong_columns_are_refused(save, options, message):
     with pytest.raises(InputError, match=message):
-        read_contacts(ContactFile(file=save("1,2,3\n2,3,-1\n"), **options))
+        read(save("1,2,3\n2,3,-1\n"), **options)
 
 
 def test_two_spellings_of_a_name_are_pointed_out(save, caplog):
-    read_contacts(ContactFile(file=save("from,to\nAnn,Bob\nann,Cy\n")))
+    read(save("from,to\nAnn,Bob\nann,Cy\n"))
     assert '"Ann" and "ann" are taken for two people' in caplog.text
 
 
@@ -107,8 +111,7 @@ def test_a_person_has_one_group(save):
 
 
 def test_the_hospital_ward(reference_data):
-    source = ContactFile(file=reference_data / "hospital-ward/contacts.dat", pair=[2, 3])
-    contacts = read_contacts(source)
+    contacts = read(reference_data / "hospital-ward/contacts.dat", pair=[2, 3])
     assert (len(contacts.people), len(contacts.pairs)) == (75, 1139)
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coordinator.errors import InputError
-from sites.files.graphs.contacts import read_contacts, read_people
+from sites.files.graphs.contacts import join_contacts, read_network, read_people
 from sites.files.graphs.sources import ContactFile, PeopleFile
 from sites.files.maps.reader import read_raster
 from sites.files.maps.sources import Terrain
@@ -37,7 +37,7 @@ def check_samples(path):
 
 
 def check_contacts(path):
-    contacts = read_contacts(ContactFile(file=path, weight=3))
+    contacts = join_contacts(read_network(ContactFile(file=path, weight=3)), path.name)
     assert (contacts.pairs[:, 0] < contacts.pairs[:, 1]).all()
     assert (contacts.pairs < len(contacts.people)).all()
     assert np.isfinite(contacts.weights).all()

@@ -13,7 +13,7 @@ from scipy import io, sparse
 
 from coordinator.errors import InputError
 from num_ics import mpc
-from sites.files.graphs.contacts import read_contacts
+from sites.files.graphs.contacts import join_contacts, read_network
 from sites.files.graphs.sources import ContactFile
 from sites.hazards.registry import build
 from sites.hazards.spread.settings import Spread
@@ -34,7 +34,7 @@ def weights_of(graph):
 
 
 def read(source, **options):
-    contacts = read_contacts(ContactFile(file=source, **options))
+    contacts = join_contacts(read_network(ContactFile(file=source, **options)), "`contacts`")
     pairs = (frozenset(contacts.people[k] for k in pair) for pair in contacts.pairs)
     return set(contacts.people), dict(zip(pairs, contacts.weights, strict=True))
 
