@@ -4,10 +4,11 @@ import numpy as np
 
 from coordinator.errors import InputError, at
 from num_ics.scenario.by_resource import each_resource
-from num_ics.scenario.schema import Scenario
+from num_ics.scenario.schema import Scenario, count_dates_of
 from num_ics.scenario.season.arising import on_its_clock
 from num_ics.scenario.site import Site
 from sites.agent import SiteAgent
+from sites.files.regional.days import opening_day, warn_of_other_day
 from sites.hazards.registry import build
 from sites.keys import derive
 from sites.settings import SiteContext
@@ -28,6 +29,8 @@ def agent_of(scenario: Scenario, site: Site, name: str | None = None) -> SiteAge
     simulation = site.model
     if not isinstance(simulation, Simulation):
         site_context = on_its_clock(site.arises, context(scenario, site))
+        for table, dates in count_dates_of(scenario, site.name):
+            warn_of_other_day(table, dates, opening_day(site_context), "column")
         simulation = build(site.model, site.solver, site_context)
     for resource, is_whole, units in zip(site.uses, whole, rate, strict=True):
         if simulation.whole and not is_whole:

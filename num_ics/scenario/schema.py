@@ -10,6 +10,7 @@ from coordinator.errors import at
 from num_ics.scenario import checks
 from num_ics.scenario.changes import as_given, as_written, merged, with_value
 from num_ics.scenario.each.blocks import expanded
+from num_ics.scenario.each.cells import TableDates
 from num_ics.scenario.messages import explain
 from num_ics.scenario.options import Faults, MarketRules, Sampling
 from num_ics.scenario.resources import Region, Resource
@@ -84,6 +85,7 @@ class Scenario(Settings):
     _written: dict[Any, Any] = PrivateAttr({})  # the dates, durations and cells that became values
     _tables: list[Any] = PrivateAttr([])  # the files and frames that those cells are in
     _warnings: list[str] = PrivateAttr([])  # of reading them
+    _count_dates: dict[str, list[TableDates]] = PrivateAttr({})  # of cells with cases, by site
 
     def __init__(self, /, **keys: Any) -> None:
         with copying_once():
@@ -95,6 +97,7 @@ class Scenario(Settings):
                 raise explain(error, keys, made.origins) from None
         self._written, self._warnings = merged(written, made.written), made.warnings
         self._tables = made.tables
+        self._count_dates = {self.sites[n].name: dates for n, dates in made.count_dates.items()}
         checks.check_names(self.resources, self.sites, self.regions)
         checks.check_templates(self.sites)
         checks.check_mixing(self.mixing, self.sites)
@@ -161,3 +164,8 @@ class Scenario(Settings):
 def tables_of(scenario: Scenario) -> tuple[list[Any], list[str]]:
     """The files and frames that sites or regions were made from, and the warnings about them."""
     return scenario._tables, scenario._warnings
+
+
+def count_dates_of(scenario: Scenario, site: str) -> list[TableDates]:
+    """The dates of the counts of cases that this site took from the cells of tables."""
+    return scenario._count_dates.get(site, [])

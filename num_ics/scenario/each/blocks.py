@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from coordinator.errors import InputError, at, suggest
 from num_ics.scenario.changes import as_given
-from num_ics.scenario.each.cells import PlaceRows
+from num_ics.scenario.each.cells import PlaceRows, TableDates
 from num_ics.scenario.each.keys import Cell, Each
 from num_ics.scenario.each.sheet import cells_by_key
 from num_ics.scenario.messages import Location, explain
@@ -27,6 +27,7 @@ _Keys = TypeVar("_Keys", bound=Settings)
 _BRACES = re.compile(r"\{\{|\}\}|\{([^{}]+)\}")
 _NAMES = {"name", "region", "parent", "site", "sheet", "file", "where"}  # whose values stay text
 _TABLES = ("model", "solver", "observed")  # a site's own tables of keys
+_COUNTS = {"exposed", "infected", "immune", "recovered", "dead", "vaccinated"}  # keys in those
 
 
 class _MadeFrom(NamedTuple):
@@ -46,6 +47,7 @@ class Expanded:
         origins: The file and line of each block that was made.
         tables: The files and frames that were read.
         warnings: What was said of them.
+        count_dates: By the index of a site, the dates of the counts of cases that it was given.
     """
 
     keys: dict[str, Any]
@@ -53,6 +55,7 @@ class Expanded:
     origins: dict[Location, str] = field(default_factory=dict)
     tables: list[Any] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    count_dates: dict[int, list[TableDates]] = field(default_factory=dict)
 
 
 def expanded(given: Mapping[str, Any]) -> Expanded:
@@ -141,10 +144,16 @@ class _Maker:
                     self._note(node.table.file)
                 is_name = path[-1] in _NAMES or "where" in path
                 value = place.text(node) if is_name else place.value(node)
-            # Numbers at the keys themselves are kept as cells, so that `times` can be changed.
+                dates = place.dates(node) if _is_count(path) else None
+            if dates:
+                self._made.count_dates.setdefault(index, []).append(dates)
+            # Numbers at the keys themselves are kept as cells, so that `times` can be changed. So
+            # are dated counts, so that a changed scenario still knows their dates.
             is_key = len(path) == 1 or (len(path) == 2 and path[0] in _TABLES)
-            if is_key and isinstance(value, int | float):
-                tree = written if len(path) == 1 else written.setdefault(path[0], {})
+            if dates or (is_key and isinstance(value, int | float)):
+                tree = written
+                for part in path[:-1]:
+                    tree = tree.setdefault(part, {})
                 tree[path[-1]] = Written(node)
             return value
 
@@ -153,6 +162,12 @@ class _Maker:
         self._entries.append(_filled(keys, (), fill))
         self._made.written.setdefault(self._group, {})[index] = written
         self._made.origins[self._group, index] = place.origin
+
+
+def _is_count(path: Location) -> bool:
+    """Whether this is the key of a count of cases, or of one group's."""
+    is_keyed = len(path) in (2, 3) and isinstance(path[-1], str)
+    return is_keyed and path[0] in _TABLES and path[1] in _COUNTS
 
 
 def _checked(settings: type[_Keys], given: Any, path: Location) -> _Keys:

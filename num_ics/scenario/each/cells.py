@@ -7,14 +7,17 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
+from typing import Any, NamedTuple
 
 from coordinator.errors import InputError
 from num_ics.scenario.each.keys import Cell, Each
+from sites.files.dated.columns import DATE_HEADINGS
 from sites.files.dated.dates import looks_like_date
 from sites.files.dated.reader import dates_in
 from sites.files.regional.cells import is_figure
+from sites.files.regional.days import date_columns, unconfirmed_dates
 from sites.files.regional.places import absence, own_cells, place_columns, read_regional
+from sites.files.tables.headers import plain
 from sites.files.tables.numerals import NO_DATA
 from sites.files.tables.reader import Table
 from sites.files.tables.shared import SharedTable
@@ -26,6 +29,13 @@ _ROUND: dict[str, Callable[[float], int]] = {
     "up": math.ceil,
 }
 _CODE = re.compile(r"0\d+")  # whose zeros a number would lose
+
+
+class TableDates(NamedTuple):
+    """A table's name, and the dates of the rows that a value is from, as they are written."""
+
+    name: str
+    dates: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,18 @@ class PlaceRows:
                 is_date = looks_like_date(text)
                 return dates_in(shared, column, None, rows)[0] if is_date else _literal(text)
         return _number(shared.table, rows, column, cell)
+
+    def dates(self, cell: Cell) -> TableDates | None:
+        """When the cell's value is from, if its rows have a date that `where` has not chosen."""
+        if self._is_name(cell):
+            return None
+        shared, _, rows = self._find(cell)
+        table, columns = shared.table, date_columns(shared)
+        if cell.table is None:  # its other dates may be those of keys, such as the site's `end`
+            columns = [n for n in columns if plain(table.columns[n - 1]) in DATE_HEADINGS]
+        chosen = table.by_position((cell.table or self.each).where | cell.where)
+        dates = unconfirmed_dates(table, rows, columns, chosen)
+        return TableDates(table.name, dates) if dates else None
 
     def _is_name(self, cell: Cell) -> bool:
         """Whether this is the column of names, which "name" stands for if there is no other."""

@@ -11,7 +11,7 @@ from sites.files.tables.reader import Table
 from sites.files.tables.sources import Column
 from sites.warnings import warn
 
-_DATE = ("date", "datum", "fecha", "data", "datetime", "timestamp")
+DATE_HEADINGS = ("date", "datum", "fecha", "data", "datetime", "timestamp")
 _COUNTER = ("day", "week", "hour", "period", "time", "t")
 _AMOUNT = re.compile(
     r"amount|quantit|qty|units|dos[ei]|deliver(ed|ies)|demand|forecast|anzahl|menge|cantidad"
@@ -33,7 +33,7 @@ def time_column(table: Table, date: Column | None, step: Column | None) -> tuple
         return dated[0] if len(dated) == 1 else table.find("date"), True
     if steps := table.find("step", "steps"):
         return steps, False
-    if headed := table.find(*_DATE):
+    if headed := table.find(*DATE_HEADINGS):
         return headed, True
     if len(table.columns) == 1:
         return None, False
@@ -63,7 +63,9 @@ def lower_heading(table: Table) -> str | None:
     cells = table.sheet.rows[0].cells if len(table) else []
     if any(is_number(cell) or looks_like_date(cell) for cell in cells):
         return None
-    return next((cell for cell in cells if plain(cell) in (*_DATE, *_COUNTER, "step")), None)
+    return next(
+        (cell for cell in cells if plain(cell) in (*DATE_HEADINGS, *_COUNTER, "step")), None
+    )
 
 
 def amount_column(table: Table, taken: Sequence[int | None], resource: str) -> int:

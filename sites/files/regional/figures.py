@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError
-from sites.files.dated.dates import DateError, date_readings, looks_like_date
-from sites.files.dated.reader import dates_in
 from sites.files.regional.bands import (
     age_named,
     are_row_numbers,
@@ -26,6 +24,7 @@ from sites.files.regional.cells import (
     is_figure,
     refuse_repeats,
 )
+from sites.files.regional.days import date_columns, on_the_day, unconfirmed_dates
 from sites.files.regional.places import (
     absence,
     names_places,
@@ -60,7 +59,7 @@ class Figures(NamedTuple):
     place: str | None  # whose they are, if the table is of one place that is not the site
     lacking: list[str]  # the age bands that only other rows have
     is_sum: bool  # whether several rows were added up for a group
-    other_day: str | None  # their date as it is written, if the site opens on quite another day
+    dates: tuple[str, ...]  # of their rows as written, unless `where` has chosen one
 
 
 class _Layout(NamedTuple):
@@ -81,7 +80,7 @@ def read_figures(source: GroupedFile, wanted: Wanted) -> Figures:
     columns, labels = _columns(shared, source, wanted, group, [*chosen])
     places = [n for n in shared.found(place_columns) if n not in (group, *columns)]
     layout = _Layout(group, columns, places, chosen)
-    rows = _on_the_day(shared, shared.rows(chosen), [*chosen], wanted.day)
+    rows = on_the_day(shared, shared.rows(chosen), chosen, wanted.day)
 
     is_bare = not (group or labels or places or chosen)
     if is_bare and (source.bands or not any(table.columns)):  # numbers in the groups' order
@@ -105,8 +104,8 @@ def read_figures(source: GroupedFile, wanted: Wanted) -> Figures:
     heading = "%" if has_signs else table.columns[columns[0] - 1]
     is_sum = any(len(some) > 1 for some in by_label.values())
     place = _other_place(shared, layout)
-    other_day = _other_day(shared, rows, [*chosen], wanted.day)
-    return Figures(table.name, labels, values, heading, place, lacking, is_sum, other_day)
+    dates = unconfirmed_dates(table, rows, date_columns(shared), chosen)
+    return Figures(table.name, labels, values, heading, place, lacking, is_sum, dates)
 
 
 def _by_label(table: Table, rows: Sequence[int], group: int | None) -> dict[str, list[int]]:
@@ -227,51 +226,6 @@ def _wide(table: Table, groups: tuple[str, ...]) -> list[int]:
             'out. If it is a band, head it as in "20-29" or "80+".'
         )
     return ages
-
-
-def _on_the_day(
-    shared: SharedTable, rows: Sequence[int], taken: list[int], day: date | None
-) -> Sequence[int]:
-    """Of rows for several dates, those for the day on which the site opens."""
-    table = shared.table
-    for column in shared.found(Table.columns_with, looks_like_date):
-        cells = {table.cell(row, column) for row in rows}
-        if column in taken or len(cells) == 1 or day is None:
-            continue
-        days = [_day_of(when) for when in dates_in(shared, column, None, rows)]
-        if day not in days:
-            raise InputError(
-                f"{table.name} has rows from {min(days)} to {max(days)}, and none for {day}, when "
-                "the site opens. Choose a date with `where` beside `file`."
-            )
-        return [row for row, when in zip(rows, days, strict=True) if when == day]
-    return rows
-
-
-def _other_day(
-    shared: SharedTable, rows: Sequence[int], taken: list[int], day: date | None
-) -> str | None:
-    """The rows' date, unless it may be `day` or the day before, or `where` has chosen it."""
-    columns = shared.found(Table.columns_with, looks_like_date)
-    if day is None or not rows or set(columns) & set(taken):
-        return None
-    cells = [shared.table.cell(rows[0], column) for column in columns]
-    days = {cell: _possible_days(cell) for cell in cells}
-    if any(possible & {day, day - timedelta(days=1)} for possible in days.values()):
-        return None
-    return next((cell for cell in cells if days[cell]), None)
-
-
-def _possible_days(cell: str) -> set[date]:
-    """Two for a date such as 04/01/2021, and none for text that is no date."""
-    try:
-        return {_day_of(reading[cell]) for reading in date_readings([cell])}
-    except DateError:
-        return set()
-
-
-def _day_of(when: date) -> date:
-    return when.date() if isinstance(when, datetime) else when
 
 
 def _twins(table: Table, rows: Sequence[int], columns: list[int]) -> list[int]:

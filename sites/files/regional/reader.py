@@ -19,6 +19,7 @@ from sites.files.regional.bands import (
     stated_labels,
 )
 from sites.files.regional.cells import says_percent
+from sites.files.regional.days import warn_of_other_day
 from sites.files.regional.figures import Figures, Wanted, read_figures
 from sites.files.regional.pairs import Pairs, read_pairs
 from sites.files.regional.regrouping import Census, Labels, Regrouping, regrouping
@@ -121,12 +122,7 @@ def read_counts(
 ) -> Floats:
     """A count for each group. One for the whole site is spread in proportion to `people`."""
     found, per = _figures(source, place, heading)
-    if found.other_day:
-        warn_for_all(
-            f"{found.name} is dated {found.other_day}, but its counts are taken as those of "
-            f"{place.day}. Give that day's counts, or choose their date with `where` beside `file` "
-            "to confirm them."
-        )
+    warn_of_other_day(found.name, found.dates, place.day, "file")
     if per:
         return _rates(found, source, place) / per * people
     _warn_of_other_place(found)

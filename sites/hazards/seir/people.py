@@ -8,6 +8,7 @@ import numpy as np
 
 from coordinator.arrays import Floats
 from coordinator.errors import InputError, suggest
+from sites.files.regional.days import opening_day
 from sites.files.regional.reader import (
     Place,
     read_contacts,
@@ -81,7 +82,7 @@ def read_people(keys: PeopleKeys, context: SiteContext) -> People:
 def _population(
     given: float | Mapping[str, float] | PopulationFile, context: SiteContext
 ) -> tuple[Place, Floats]:
-    day = context.calendar.date(context.start).date() if context.calendar else None
+    day = opening_day(context)
     if isinstance(given, PopulationFile):
         return read_population(given, context.site, day)
     sizes = given if isinstance(given, Mapping) else {"all": given}

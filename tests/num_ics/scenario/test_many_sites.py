@@ -197,6 +197,52 @@ def test_fifty_states_keep_their_own_ventilators(reference_data):
     assert num_ics.run(made, allocator="equal", **LOCAL).loss == pytest.approx(28_565.5)
 
 
+def outbreaks(each="towns.csv", model=None, **keys):
+    model = {"kind": "seir", "population": {"young": 60, "old": 40}, "infected": 1} | (model or {})
+    model |= {"contacts": [[1, 1], [1, 1]], "fatality": 0.1}
+    model |= {"r0": 2, "latent_days": 3, "infectious_days": 5}
+    return scenario([block(each, model=model, **keys)])
+
+
+CASES = {"table": "cases.csv", "column": "n"}
+OLD = "name,date,n\nA,2020-12-28,2\n007,2020-12-28,3\n"
+
+
+@pytest.mark.parametrize(
+    ("cases", "keys", "is_stale"),
+    [
+        (OLD, {"model": {"infected": CASES}}, True),
+        (OLD.replace("date", "as of"), {"model": {"immune": {"old": CASES}}}, True),
+        (OLD, {"observed": {"vaccinated": {"old": CASES}}}, True),
+        (OLD, {"each": "cases.csv", "model": {"infected": "{n}"}}, True),
+        (OLD.replace("2020-12-28", "03/01/2021"), {"model": {"infected": CASES}}, False),
+        (OLD, {"model": {"infected": CASES | {"where": {"date": "2020-12-28"}}}}, False),
+        (OLD, {"cap": CASES}, False),
+        (OLD.replace("date", "built"), {"each": "cases.csv", "model": {"infected": "{n}"}}, False),
+        (
+            f"{OLD}A,2021-01-04,1\n007,2021-01-04,1",
+            {"model": {"immune": CASES | {"combine": "sum"}}},
+            False,
+        ),
+    ],
+)
+def test_counts_from_cells_of_another_day_get_one_warning(cases, keys, is_stale):
+    Path("cases.csv").write_text(cases)
+    warnings = Setup(outbreaks(**keys)).warnings
+    assert len(warnings) == is_stale
+    assert all(text.startswith("cases.csv is dated 2020-12-28, but") for text in warnings)
+
+
+def test_the_warning_of_another_day_follows_a_change():
+    Path("cases.csv").write_text(OLD)
+    made = outbreaks(observed={"vaccinated": {"old": CASES}})
+    assert not Setup(made.changed({"start_date": "2020-12-28"})).warnings
+    assert not Setup(made.changed({"sites.*.observed.vaccinated.old": 5})).warnings
+    later = made.changed({"start_date": "2021-01-11"})
+    assert [site.observed for site in later.sites] == [site.observed for site in made.sites]
+    assert "those of 2021-01-11" in Setup(later).warnings[0]
+
+
 def test_the_bundled_country_is_what_its_script_makes():
     script = Path(num_ics.__file__).parents[1] / "examples/make_country.py"
     num_ics.init("country", "bundled")
