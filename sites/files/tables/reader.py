@@ -95,8 +95,7 @@ class Table:
 
     def headings(self, columns: Sequence[int], joint: str = "and") -> str:
         """For a message: these columns by their headings or, where they have none, by position."""
-        names = [_shown(self.columns[n - 1] or n) for n in columns]
-        return f" {joint} ".join(listed(names).rsplit(" and ", len(names) > 1))
+        return listed([_shown(self.columns[n - 1] or n) for n in columns], joint=joint)
 
     def cell(self, row: int, column: int) -> str:
         """One cell as it was written. Rows count from 0, and columns from 1."""

@@ -107,9 +107,9 @@ def quoted(items: Sequence[object], most: int = 12) -> str:
     return listed([f'"{item}"' for item in items], most)
 
 
-def listed(items: Sequence[object], most: int = 12) -> str:
+def listed(items: Sequence[object], most: int = 12, joint: str = "and") -> str:
     """Items for a message: "1, 2 and 3"."""
     words = [str(item)[:60] for item in items[:most]]
     if len(items) > most:
         words.append(f"{len(items) - most:,} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

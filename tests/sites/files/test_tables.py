@@ -216,3 +216,8 @@ def test_headings_that_differ_in_a_sign_are_told_apart(save):
     for name in ("n", "65"):
         with pytest.raises(InputError, match="are all headed"):
             table.column(name)
+
+
+def test_a_message_keeps_the_and_in_a_heading(save):
+    table = read_table(save("state,county and town,n\na,b,1\n"), ["n"])
+    assert table.headings([1, 2], "or") == '"state" or "county and town"'
