@@ -109,13 +109,14 @@ class _Maker:
                     own = self._from_sheet(keys, place) if each.as_keys else keys
                     self._add({"name": place.name} | own, place)
 
-    def _remake(self, keys: dict[str, Any], row: _MadeFrom) -> None:
+    def _remake(self, keys: dict[str, Any], made_from: _MadeFrom) -> None:
         with at(f'{self._group[:-1]} "{keys.get("name")}"'):
-            places = self._read(row.each)
-            if row.name not in places:
-                raise InputError(f"{row.each.file.name} no longer has it. Load the scenario again.")
+            places = self._read(made_from.each)
+            if made_from.name not in places:
+                table = made_from.each.file.name
+                raise InputError(f"{table} no longer has it. Load the scenario again.")
             name = {"name": keys.pop("name")} if "name" in keys else {}
-            self._add(name | _with_cells(keys, ()), places[row.name])
+            self._add(name | _with_cells(keys, ()), places[made_from.name])
 
     def _read(self, each: Each) -> dict[str, PlaceRows]:
         if id(each) not in self._places:

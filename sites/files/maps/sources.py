@@ -17,7 +17,7 @@ from sites.files.tables.frames import is_frame
 from sites.files.tables.headers import plain
 from sites.files.tables.sources import TableData, TableFile
 from sites.limits import MAX_CELLS
-from sites.settings import Count, DataFile, NonNegative, Number, Positive, Settings
+from sites.settings import Count, DataFile, NonNegative, Number, Positive, Settings, native
 
 CodeSet = Literal["wang", "anderson", "scott-burgan"]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
@@ -285,10 +285,9 @@ def _as_lists(value: Any) -> Any:
 
 
 def _as_pair(value: Any) -> Any:
-    """Scripts often hold NumPy's numbers, which strict fields would refuse."""
     if not isinstance(value := _as_lists(value), list | tuple):
         return value
-    return [part.item() if isinstance(part, np.generic) else part for part in value]
+    return [native(part) for part in value]
 
 
 def as_lookup(value: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.arrays import Array, Floats
-from coordinator.errors import InputError
+from coordinator.errors import InputError, at
 from sites.files.dated.inline import by_position
 from sites.files.maps.sources import Terrain
 from sites.files.maps.wind import WindUnit, metres_per_second
@@ -24,9 +24,9 @@ def opening_wind(model: Terrain, context: SiteContext) -> dict[str, Array]:
     """The wind when the site opens."""
     speeds, bearings = (_by_step(model, key, context) for key in ("wind_speed", "wind_from"))
     metres_per_second(max(speeds.values()), model.wind_unit)  # which warns of a gale, once
-    speeds = {at: metres_per_second(v, model.wind_unit or "m/s") for at, v in speeds.items()}
+    speeds = {n: metres_per_second(v, model.wind_unit or "m/s") for n, v in speeds.items()}
     steps = sorted(speeds | bearings)
-    rows = np.array([(at, speeds.get(at, np.nan), bearings.get(at, np.nan)) for at in steps], float)
+    rows = np.array([(n, speeds.get(n, np.nan), bearings.get(n, np.nan)) for n in steps], float)
     return {"wind": rows[0, 1:]} | ({"shifts": rows[1:]} if len(rows) > 1 else {})
 
 
@@ -80,11 +80,9 @@ def _by_step(model: Terrain, key: str, context: SiteContext) -> dict[int, float]
     given = getattr(model, key)
     if not isinstance(given, Mapping):
         return {0: given}
-    try:
+    with at(f"`{key}`"):
         timed = sorted(by_position(given, context.calendar).items())
-    except InputError as error:
-        raise InputError(f"`{key}`: {error}") from None
-    values = {max(math.ceil(at) - context.start, 0): value for at, value in timed}
+    values = {max(math.ceil(when) - context.start, 0): value for when, value in timed}
     if 0 not in values:
         raise InputError(
             f"`{key}` has no value for step {context.start}, when the site opens. Add one, as in "

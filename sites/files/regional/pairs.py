@@ -125,7 +125,7 @@ def _pairs(
     if isinstance(table, _Matrix):
         pairs = _from_matrix(table)
     else:
-        wanted = {table.column(name): values for name, values in where}
+        wanted = table.by_position(dict(where))
         ends = _ends(table, origin, destination, wanted)
         numeric = [n for n in table.columns_with(is_figure) if n not in (*ends, *wanted)]
         amounts = table.column(column) if column else amount_column(table, numeric, _AMOUNT)
@@ -140,7 +140,7 @@ def _ends(
     table: Table,
     origin: str | int | None,
     destination: str | int | None,
-    wanted: dict[int, tuple[str, ...]],
+    wanted: dict[int, Sequence[str]],
 ) -> tuple[int, int]:
     """The columns of a list's origins and destinations."""
     free = table.others(*wanted)
@@ -164,10 +164,10 @@ def _ends(
 
 
 def _from_list(
-    table: Table, ends: tuple[int, int], column: int, wanted: dict[int, tuple[str, ...]]
+    table: Table, ends: tuple[int, int], column: int, wanted: dict[int, Sequence[str]]
 ) -> Pairs:
     rows = SharedTable(table, []).rows(wanted)
-    table = table.with_rows([table.sheet.rows[row] for row in rows]).without_totals(None, *ends)
+    table = table.only(rows).without_totals(None, *ends)
     heading, place = table.columns[column - 1], partial(table.place, column=column)
     amounts, has_signs = figures(table.sheet, table.cells(column), place, heading=heading)
     labels, indices = [], []

@@ -72,8 +72,7 @@ def places_in(shared: SharedTable, source: RegionalFile) -> tuple[int, dict[str,
     table = shared.table
     rows = shared.rows(table.by_position(source.where))
     column = table.column(source.by) if source.by else _name_column(table, rows)
-    chosen = table.with_rows([table.sheet.rows[row] for row in rows])
-    chosen = chosen.without_totals(source.skip_notes, column)
+    chosen = table.only(rows).without_totals(source.skip_notes, column)
     row_of = {line: row for row, line in enumerate(table.lines)}
     renamed = {shared.spelt(column, theirs): ours for theirs, ours in source.names.items()}
     places: dict[str, list[int]] = {}

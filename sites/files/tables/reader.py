@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -98,7 +98,7 @@ class Table:
         return listed([_shown(self.columns[n - 1] or n) for n in columns], joint=joint)
 
     def cell(self, row: int, column: int) -> str:
-        """One cell as it was written. Rows count from 0, and columns from 1."""
+        """One cell as it was written."""
         return self.sheet.rows[row].cells[column - 1]
 
     def cells(self, column: str | int) -> list[str]:
@@ -145,6 +145,10 @@ class Table:
 
     def with_rows(self, rows: list[Row]) -> "Table":
         return replace(self, sheet=replace(self.sheet, rows=rows))
+
+    def only(self, rows: Iterable[int]) -> "Table":
+        """The table with just these of its rows."""
+        return self.with_rows([self.sheet.rows[row] for row in rows])
 
     def without_totals(self, skip: bool | None, *columns: int) -> "Table":
         """Without the totals that are labelled in the first column or in these columns of names."""

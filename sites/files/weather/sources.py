@@ -14,7 +14,7 @@ from sites.files.dated.dates import read_dates
 from sites.files.dated.inline import by_moment
 from sites.files.maps.wind import WindUnit
 from sites.files.tables.sources import Column, TableFile, Values, is_table
-from sites.settings import Count, DataFile, NonNegative, Number, Settings
+from sites.settings import Count, DataFile, NonNegative, Number, Settings, native
 
 MOISTURES = ("moisture_1h", "moisture_10h", "moisture_100h", "moisture_herb", "moisture_woody")
 
@@ -50,7 +50,7 @@ def _moisture(value: Any) -> Any:
             "give five percentages, as in [6, 7, 8, 60, 90]: 1, 10 and 100 hour dead fuel, then "
             "live herbaceous and woody fuel. The last two may stand alone"
         )
-    return [part.item() if isinstance(part, np.generic) else part for part in value]
+    return [native(part) for part in value]
 
 
 def _length(value: Any) -> str:

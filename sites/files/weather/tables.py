@@ -36,9 +36,7 @@ def read_file(
     """Read the rows that `where` chooses. See `read_weather`."""
     table, units = _table(source)
     if source.where:
-        wanted = {table.column(name): values for name, values in source.where.items()}
-        kept = SharedTable(table, []).rows(wanted)
-        table = table.with_rows([table.sheet.rows[row] for row in kept])
+        table = table.only(SharedTable(table, []).rows(table.by_position(source.where)))
     columns = find_columns(table, source.columns, units)
     for name in ("wind_speed", "wind_from"):
         if name not in columns:

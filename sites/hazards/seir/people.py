@@ -97,10 +97,10 @@ def _counts(given: Any, place: Place, population: Floats, key: str) -> Floats:
     if not isinstance(given, Mapping) or given.keys() <= {*place.groups}:
         return np.nan_to_num(counts_by_group(given, place.groups, population, f"model.{key}"))
     with at_model_key(key):
-        ways = regrouping(tuple(given), place.groups, place.census)
+        overlaps = regrouping(tuple(given), place.groups, place.census)
     counts = np.array([0 if isinstance(n, str) else n for n in given.values()], float)
     shares = np.array([share_of(n) if isinstance(n, str) else 0 for n in given.values()], float)
-    return ways.counts(counts) + ways.rates(shares) * population
+    return overlaps.counts(counts) + overlaps.rates(shares) * population
 
 
 def counts_by_group(
@@ -135,8 +135,8 @@ def _rates(given: float | Mapping[str, float] | FiguresFile, place: Place, key: 
             return read_rates(given, place, _HEADINGS[key])
         if not isinstance(given, Mapping):
             return np.full(len(place.groups), float(given))
-        ways = regrouping(tuple(given), place.groups, place.census).without_gaps()
-    return ways.rates(np.array([*given.values()], float))
+        overlaps = regrouping(tuple(given), place.groups, place.census).without_gaps()
+    return overlaps.rates(np.array([*given.values()], float))
 
 
 def _contacts(rows: list[list[float]] | ContactsFile | None, place: Place) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinator.arrays import Floats, Ints
-from coordinator.errors import InputError, SolverError
+from coordinator.errors import InputError, SolverError, at
 from sites.files.maps.sources import Terrain
 from sites.files.maps.wind_shifts import next_wind, observed_wind, opening_wind, winds_ahead
 from sites.hazards.spread.settings import Mpc, Spread, Treatment
@@ -71,10 +71,8 @@ class SpreadSite(Simulation):
                 "`wind_from` as numbers, or remove `bid`."
             )
         for after, wind in winds_ahead(self._wind, context.steps + context.horizon):
-            try:
+            with at(f"in the wind of step {context.start + after}"):
                 self._in_wind(wind)
-            except InputError as error:
-                raise InputError(f"in the wind of step {context.start + after}: {error}") from None
 
     def start(self, key: int) -> State:
         cuts = np.zeros_like(self._process.terms)

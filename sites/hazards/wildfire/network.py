@@ -89,11 +89,8 @@ def shortlist(land: Land, fire: Fire, routing: Routing) -> Ints:
 def describe(land: Land, fire: Fire, routing: Routing, targets: Ints) -> Array:
     """The inputs (targets, INPUTS)."""
     inputs = np.zeros((len(targets), INPUTS), np.float32)
-    crew, crews, left = (
-        routing.counters[TURN],
-        fire.sizes[CREWS],
-        land.speed - routing.counters[MOVES],
-    )
+    crew, crews = routing.counters[TURN], fire.sizes[CREWS]
+    left = land.speed - routing.counters[MOVES]
     centre_row, centre_column, spread = _centre(fire, routing)
     wind_south, wind_east = math.tanh(math.log(land.wind[2])), math.tanh(math.log(land.wind[1]))
     load = math.tanh(math.log(spread / (crews * land.speed)) / 2)

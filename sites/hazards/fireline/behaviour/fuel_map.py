@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from coordinator.errors import InputError
+from coordinator.errors import InputError, at
 from sites.files.maps.fuel_types import NON_FUEL, code_set, standard_name
 from sites.files.maps.fuels import check_codes, fuel_codes, read_fuel_types
 from sites.files.maps.grids import Raster
@@ -48,10 +48,8 @@ class FuelMap:
         """The values of the scenario's `key`, which is a table by fuel or code, under `names`."""
         values: dict[str, float] = {}
         for fuel, value in table.items():
-            try:
+            with at(f"`{key}`"):
                 names = [self.names[index] for index in self.find(fuel)]
-            except InputError as error:
-                raise InputError(f"`{key}`: {error}") from None
             for name in names:
                 if values.setdefault(name, value) != value:
                     raise InputError(f"`{key}` has two values for {name}. Keep one.")
