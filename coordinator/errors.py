@@ -1,6 +1,6 @@
 """The ways in which work is refused or fails."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -39,3 +39,15 @@ def suggest(given: object, known: Iterable[str]) -> str:
     if not names:
         return "There is none to choose from."
     return f"Choose from: {', '.join(names[:30])}{', …' if len(names) > 30 else ''}."
+
+
+def check_choice(what: str, given: object, known: Collection[str]) -> None:
+    """Refuse anything but one of the package's own options, such as a backend."""
+    if given not in known:
+        raise InputError(f'there is no {what} "{given}". {suggest(given, known)}')
+
+
+def check_name(what: str, given: object, known: Collection[str]) -> None:
+    """Refuse a name that the user has not given to any such thing, such as a site."""
+    if given not in known:
+        raise InputError(f'no {what} is named "{given}". {suggest(given, known)}')

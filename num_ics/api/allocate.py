@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from coordinator.arrays import Floats, places_by_value
-from coordinator.errors import InputError, at, suggest
+from coordinator.errors import InputError, at, check_choice, suggest
 from coordinator.prices.subgradient import Subgradient
 from coordinator.tiers import Tier
 from num_ics.market.decision import Decision
@@ -64,8 +64,8 @@ def allocate(
         InputError: If the input is wrong, or `out` holds a result that may not be replaced.
         SolverError: If a numerical solver gives no usable answer.
     """
-    _check_choice("curve", curve, ("auto", "concave"))
-    _check_choice("method", method, ("exact", "subgradient"))
+    check_choice("curve", curve, ("auto", "concave"))
+    check_choice("method", method, ("exact", "subgradient"))
     source = samples if isinstance(samples, pd.DataFrame | pd.Series) else Path(samples)
     file = source if isinstance(source, Path) else None
     named = list(supply) if isinstance(supply, Mapping) else []
@@ -113,11 +113,6 @@ def allocate(
         result = Market(market_tables(decision, explain(decision, redraw_seed=0)), record)
         publish(result, folder)
     return result
-
-
-def _check_choice(key: str, value: str, known: tuple[str, ...]) -> None:
-    if value not in known:
-        raise InputError(f'there is no {key} "{value}". {suggest(value, known)}')
 
 
 def _supply(supply: float | Mapping[str, float], resources: tuple[str, ...], whole: bool) -> Floats:

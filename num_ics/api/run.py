@@ -9,7 +9,7 @@ from num_ics.api.periods import History, plan_from, prepare, run_record
 from num_ics.api.progress import showing
 from num_ics.api.resuming import as_begun
 from num_ics.engine import checkpoint
-from num_ics.engine.allocators.choice import check_allocator, name_of
+from num_ics.engine.allocators.choice import by_name, check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
 from num_ics.engine.dispatch import Dispatcher
@@ -143,16 +143,12 @@ def _rivals(
     compare: str | Allocator | Sequence[str | Allocator], allocator: str | Allocator, setup: Setup
 ) -> dict[str, str | Allocator]:
     """The allocators to compare with, by name, once they have been checked."""
-    listed = [compare] if isinstance(compare, str) or callable(compare) else list(compare)
-    names = [name_of(each) for each in (allocator, *listed)]
-    if len(set(names)) < len(names):
-        raise InputError(
-            f'`compare` has a name twice, or the run\'s own allocator "{names[0]}". List each '
-            "other allocator once."
-        )
-    for rival in listed:
+    rivals = by_name(compare)
+    if (own := name_of(allocator)) in rivals:
+        raise InputError(f'`compare` has the run\'s own allocator, "{own}". List only others.')
+    for rival in rivals.values():
         check_allocator(rival, setup)
-    return dict(zip(names[1:], listed, strict=True))
+    return rivals
 
 
 def _stored(folder: Folder, setup: Setup) -> tuple[RunState | None, History]:

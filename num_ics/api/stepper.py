@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import ValidationError
 
-from coordinator.errors import InputError, at, suggest
+from coordinator.errors import InputError, at, check_name
 from num_ics.api.periods import History, plan_from, prepare, run_record, with_warnings
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
@@ -177,8 +177,7 @@ class Stepper:
     def _index(self, site: str) -> int:
         if self._numbers.get(site) in self._state.sites:
             return self._numbers[site]
-        if site not in (known := self._known()):
-            raise InputError(f'no site is named "{site}". {suggest(site, known)}')
+        check_name("site", site, self._known())
         raise InputError(f'site "{site}" has not started yet. Advance to its `start` first.')
 
     def _check_can_go_on(self) -> None:

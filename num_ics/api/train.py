@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from coordinator.errors import InputError, at, suggest
+from coordinator.errors import InputError, at, check_name
 from num_ics.api.progress import showing
 from num_ics.scenario.agents import context
 from num_ics.scenario.loading import Source, load_seeded
@@ -61,8 +61,7 @@ def train(
         raise InputError(f"`steps` is {steps}. Train for at least one step.")
 
     with at(loaded.source):
-        if site not in sites:
-            raise InputError(f'no site is named "{site}". {suggest(site, sites)}')
+        check_name("site", site, sites)
         model = central(sites[site].model)
         learn = hazard(model.kind).train if isinstance(model, ModelSettings) else None
         if learn is None:

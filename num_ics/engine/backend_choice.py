@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, check_choice
 from num_ics.cluster.connection import connected
 from num_ics.engine.backend import Backend, Local
 from num_ics.scenario.setup import Setup
@@ -20,10 +20,7 @@ class BackendChoice:
     @classmethod
     def of(cls, backend: str | None, address: str | None, default: str) -> "BackendChoice":
         backend = backend or ("ray" if address is not None else default)
-        if backend not in ("ray", "local"):
-            raise InputError(
-                f'there is no backend "{backend}". {suggest(backend, ["ray", "local"])}'
-            )
+        check_choice("backend", backend, ("ray", "local"))
         if backend == "local" and address is not None:
             raise InputError("an address is for the ray backend. Drop one of the two.")
         return cls(backend == "ray", address)

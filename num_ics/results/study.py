@@ -8,7 +8,7 @@ from typing import Any, SupportsFloat
 import numpy as np
 import pandas as pd
 
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, check_name
 from num_ics.results import study_impacts, study_tables
 from num_ics.results.cases import (
     Labels,
@@ -163,10 +163,7 @@ class Study(Result):
         varied = [name for name, column in self.supplies.items() if self.runs[column].nunique() > 1]
         usual = self.record["design"].get("search") or (varied or list(self.supplies))[0]
         resource = resource or usual
-        if resource not in self.supplies:
-            raise InputError(
-                f'no resource is named "{resource}". {suggest(resource, self.supplies)}'
-            )
+        check_name("resource", resource, self.supplies)
         column, target, rows = self.supplies[resource], Target(loss, share), []
         others, scale = beside(self.factors, column), scale_column(column)
         losses = self.runs["loss"].to_numpy().reshape(len(self.summary), -1)

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from coordinator.errors import InputError, at, suggest
+from coordinator.errors import InputError, at, check_choice
 from num_ics.cluster.jobs import is_job_copy
 from num_ics.scenario.schema import Scenario
 from sites.settings import relative_to
@@ -108,8 +108,7 @@ def init(example: str, folder: str | PathLike[str]) -> Path:
     Raises:
         InputError: If there is no such example, or a file would be replaced.
     """
-    if example not in examples():
-        raise InputError(f'there is no example "{example}". {suggest(example, examples())}')
+    check_choice("example", example, examples())
     target, files = Path(folder), sorted((EXAMPLES / example).iterdir())
     for file in files:
         if (target / file.name).exists():

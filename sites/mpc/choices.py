@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, get_args
 
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, check_choice
 
 MAX_SPREAD_CELLS = 2_000_000  # in the map of a spreading process, which takes 2 kB for each
 MAX_STAGE_TERMS = 50_000_000  # stages × (edges + nodes) in one MPC problem
@@ -21,17 +21,11 @@ EPSILON = 1e-6
 TOLERANCE = {"total": 1e-6, "max": 1e-4}  # the relative gap, by objective
 
 
-def check_choice(key: str, given: str, options: object) -> None:
-    """Refuse anything but a member of one of the literal types above."""
-    if given not in get_args(options):
-        raise InputError(f"`{key}` cannot be {given!r}. {suggest(given, get_args(options))}")
-
-
 def check_controls(controls: Sequence[str]) -> None:
     if isinstance(controls, str) or not controls or len(set(controls)) < len(controls):
         raise InputError('`controls` lists each control once, as in ["spread", "recovery"].')
     for control in controls:
-        check_choice("controls", control, Control)
+        check_choice("control", control, get_args(Control))
     if "vaccination" in controls and len(controls) > 1:
         raise InputError(
             "`controls`: vaccination already acts on both spread and recovery. Name it alone."

@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, get_args
 
 import numpy as np
 
 from coordinator.arrays import Floats
-from coordinator.errors import InputError
+from coordinator.errors import InputError, check_choice
 from sites.limits import MAX_STEPS
 from sites.mpc.choices import (
     EPSILON,
@@ -19,7 +19,6 @@ from sites.mpc.choices import (
     Control,
     Method,
     Objective,
-    check_choice,
     check_controls,
 )
 from sites.mpc.least import least_effort
@@ -120,8 +119,8 @@ class Controller:
     ) -> None:
         if not isinstance(process, Process):
             raise InputError("a controller needs a process. Make one by `landscape` or `network`.")
-        check_choice("objective", objective, Objective)
-        check_choice("method", method, Method)
+        check_choice("objective", objective, get_args(Objective))
+        check_choice("method", method, get_args(Method))
         check_controls(controls)
         _check_count("stages", stages, 1, MAX_STAGES)
         if alpha is not None:

@@ -99,14 +99,6 @@ def cases_of(settings: Iterable[Setting], allocators: Iterable[str | Allocator])
     return cases
 
 
-def by_name(compare: str | Allocator | Sequence[str | Allocator]) -> dict[str, str | Allocator]:
-    allocators = [compare] if isinstance(compare, str) or callable(compare) else compare
-    named = {name_of(allocator): allocator for allocator in allocators}
-    if not named or len(named) < len(allocators):
-        raise InputError("`compare` is empty or has one name twice. List each allocator once.")
-    return named
-
-
 def values_of(vary: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
     return {path: as_list(given) for path, given in (vary or {}).items()}
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, check_name
 from num_ics.results.precision import Precision
 from num_ics.results.study import Study
 from num_ics.scenario.schema import Scenario
@@ -122,8 +122,7 @@ def _by_resource(base: Scenario, given: Any, subject: str) -> dict[str, list[Any
     if not given:
         raise InputError(f"the {subject} for no resource. Name one, or leave the argument out.")
     for name in given:
-        if name not in base.resources:
-            raise InputError(f'no resource is named "{name}". {suggest(name, base.resources)}')
+        check_name("resource", name, base.resources)
     return {name: as_list(values) for name, values in given.items()}
 
 

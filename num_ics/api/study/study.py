@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from coordinator.errors import InputError
 from num_ics.api.outcome import is_exact
 from num_ics.api.progress import showing
 from num_ics.api.resuming import as_begun
@@ -11,6 +12,7 @@ from num_ics.api.study.questions import USUAL_SHARE, Levels, Questions, target_o
 from num_ics.api.study.runner import Runner
 from num_ics.api.study.search import Search
 from num_ics.api.study.trials import sizes_of
+from num_ics.engine.allocators.choice import by_name
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice
 from num_ics.results.cases import Outcomes
@@ -92,7 +94,9 @@ def study(
         SolverError: If a numerical solver gives no usable answer.
     """
     choice = BackendChoice.of(backend, address, default="ray")
-    base, allocators = as_begun(load_seeded(scenario, seed), out, resume), design.by_name(compare)
+    base, allocators = as_begun(load_seeded(scenario, seed), out, resume), by_name(compare)
+    if not allocators:
+        raise InputError('`compare` is empty. Name at least one allocator, such as "market".')
     varied, target = design.values_of(vary), target_of(target_loss, target_share, target_mean)
     asked = Questions.of(base, supply, target, unit_cost, precision)
     asked = asked.with_implied_search(base, varied)

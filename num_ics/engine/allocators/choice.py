@@ -1,8 +1,9 @@
 """The interface that all allocators meet, and the one that a name or a function stands for."""
 
+from collections.abc import Iterable
 from typing import Protocol
 
-from coordinator.errors import InputError, suggest
+from coordinator.errors import InputError, check_choice
 from num_ics.engine.allocators.constant_bids import ConstantBids
 from num_ics.engine.allocators.custom import Allocator, Custom
 from num_ics.engine.allocators.rules import WEIGHTS, Rule, populations
@@ -51,6 +52,15 @@ def name_of(allocator: str | Allocator) -> str:
     """Its name in results. Refuses a name that is not known."""
     if callable(allocator):
         return str(getattr(allocator, "__name__", type(allocator).__name__))
-    if allocator not in NAMES:
-        raise InputError(f'there is no allocator "{allocator}". {suggest(allocator, NAMES)}')
+    check_choice("allocator", allocator, NAMES)
     return allocator
+
+
+def by_name(compare: str | Allocator | Iterable[str | Allocator]) -> dict[str, str | Allocator]:
+    """The one or several allocators of a `compare` argument, under their names in results."""
+    named: dict[str, str | Allocator] = {}
+    for allocator in [compare] if isinstance(compare, str) or callable(compare) else compare:
+        if (name := name_of(allocator)) in named:
+            raise InputError(f'`compare` has the name "{name}" twice. List each allocator once.')
+        named[name] = allocator
+    return named

@@ -112,6 +112,8 @@ def test_a_study_can_grow_but_not_change(towns, tmp_path, assert_same):
         ({"supply": {"dose": [1]}}, "Did you mean `doses`"),
         ({"compare": ["markt"]}, "Did you mean `market`"),
         ({"compare": ["fixed"]}, "key `share`"),
+        ({"compare": ["need", "need"]}, 'the name "need" twice'),
+        ({"compare": []}, "`compare` is empty"),
         ({"vary": {"sites.eats.weight": [1]}}, "Did you mean `east`"),
         ({"vary": {"horizn": [1]}}, "Did you mean `horizon`"),
         ({"target_loss": 3, "target_share": 90}, "at most 1"),
