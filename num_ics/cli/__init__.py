@@ -1,7 +1,6 @@
 """The `num-ics` command. Heavy imports wait until a subcommand needs them."""
 
 import gc
-import logging
 import sys
 
 
@@ -10,11 +9,12 @@ def main() -> None:
     gc.set_threshold(20_000)
     from coordinator.errors import InputError, SiteError, SolverError
     from num_ics.cli.commands import app
+    from num_ics.cli.log import print_warnings
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name in another script must not end the command
             stream.reconfigure(errors="backslashreplace")
-    logging.basicConfig(format="warning: %(message)s")
+    print_warnings()
     try:
         app()
     except (InputError, SiteError, SolverError, OSError) as error:

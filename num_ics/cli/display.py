@@ -4,6 +4,7 @@ import json
 import shlex
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from num_ics.cli import study_display
+from num_ics.cli.log import not_printed
 from num_ics.report.findings import cautions, clearing, findings, routine_notes
 from num_ics.report.time_figures import planned
 from num_ics.report.units import Currency, of_site
@@ -46,7 +48,8 @@ def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None
         console.print(Text.assemble((question, "bold"), " ", answer))
     if isinstance(found, Market):
         console.print(clearing(found))
-    for caution in cautions(found):
+    record = {**found.record, "warnings": not_printed(found.warnings)}
+    for caution in cautions(replace(found, record=record)):
         console.print(Text.assemble(("Note:", "yellow"), " ", caution))
     if isinstance(found, Plan):
         _schedules(console, found)

@@ -6,6 +6,7 @@ from typing import Any
 from coordinator.errors import InputError
 from num_ics.api.outcome import is_exact
 from num_ics.api.progress import showing
+from num_ics.api.repeats import without_repeats
 from num_ics.api.resuming import as_begun
 from num_ics.api.study import design
 from num_ics.api.study.questions import USUAL_SHARE, Levels, Questions, target_of
@@ -24,6 +25,7 @@ from num_ics.scenario.schema import Scenario
 from sites.warnings import warn
 
 
+@without_repeats()  # each setting reads the scenario's files
 def study(
     scenario: Source,
     out: Out = None,
@@ -129,9 +131,8 @@ def study(
                         break
         course = runner.keep_course(is_finished=True, answers=answers)
         result = Study.of(runner.trials, record, course)
-        for warning in result.warnings:
-            if warning not in record["warnings"]:  # it arose in the runs
-                warn(warning)
+        for warning in result.warnings:  # some arise only in the runs
+            warn(warning)
         publish(result, folder)
     return result
 

@@ -1,10 +1,11 @@
 import json
 import subprocess
 import sys
-from unittest.mock import Mock
+from unittest.mock import Mock, patch
 
 import pytest
 
+from num_ics.api.repeats import RepeatFilter
 from num_ics.cli import main
 
 SAMPLES = "site,crews,loss\n[bold]a,0,9\n[bold]a,1,4\n[bold]a,2,3\nb,0,7\nb,1,4\nb,2,2\n"
@@ -81,6 +82,32 @@ def test_bad_input_exits_with_2_and_writes_nothing(
     assert (ended.value.code, printed.out, message in printed.err) == (2, "", True)
     assert "Traceback" not in printed.err
     assert not (tmp_path / "o").exists()
+
+
+SHORT_FORECAST = """
+steps = 2
+period = 2
+horizon = 2
+resources.beds.supply = 1
+sites = [{ name = "ward", uses = "beds", model = { kind = "demand", demand = "need.csv" } }]
+"""
+
+
+@pytest.mark.parametrize(
+    "line", ["plan", "run --out o", "study --out o --runs 1 --vary period=1,2"]
+)
+def test_a_warning_is_printed_once(tmp_path, monkeypatch, capsys, no_report, line):
+    (tmp_path / "need.csv").write_text("step,demand\n0,3\n")
+    (tmp_path / "ward.toml").write_text(SHORT_FORECAST)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["num-ics", *line.split(), "ward.toml", "--backend", "local"])
+    monkeypatch.setattr("num_ics.cli.gc", Mock())
+    monkeypatch.setattr("num_ics.cli.log._repeats", RepeatFilter())
+    with patch("logging.root.handlers", []), pytest.raises(SystemExit, match="0"):
+        main()  # which sets up the log only if nobody has
+    printed = capsys.readouterr()
+    assert printed.err.count('warning: site "ward": need.csv has nothing from step 1 on') == 1
+    assert "need.csv" not in printed.out
 
 
 @pytest.mark.parametrize("line", ["--help", "allocate samples.csv --supply 2", "plan towns.toml"])

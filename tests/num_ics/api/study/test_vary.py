@@ -22,11 +22,21 @@ def test_a_path_leads_through_a_step_that_is_no_text(wanting):
     assert exact == 2 < wide
 
 
-def test_a_varied_key_that_a_later_one_undoes_is_warned_of(wanting):
+def test_a_varied_key_that_a_later_one_undoes_is_warned_of(wanting, caplog):
     ask = partial(study, wanting([3], {"supply": 1}), runs=1)
     one, every = {"sites.a.weight": [1, 9]}, {"sites.*.weight": [2]}
     assert "`sites.a.weight` has no effect" in ask(vary=one | every).warnings[0]
+    assert caplog.text.count("has no effect") == 1
     assert not ask(vary=every | one).warnings
+
+
+def test_a_warning_that_all_settings_share_is_logged_once_in_each_study(wanting, tmp_path, caplog):
+    (tmp_path / "need.csv").write_text("step,demand\n1,3\n")
+    from_file = {"sites.a.model.demand": tmp_path / "need.csv"}
+    scenario = num_ics.load(wanting([3, 3], {"supply": 1})).changed(from_file)
+    for studies in (1, 2):
+        (warning,) = study(scenario, vary={"sites.a.weight": [1, 2, 3]}, runs=1).warnings
+        assert caplog.messages == [warning] * studies
 
 
 def test_draws_have_no_dates_of_a_calendar_that_was_varied_away(tmp_path, no_report, floods):
