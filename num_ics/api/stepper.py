@@ -57,14 +57,14 @@ class Stepper:
         backend: str | None = None,
         address: str | None = None,
     ) -> None:
-        choice = BackendChoice.of(backend, address, default="local")
+        self._choice = BackendChoice.of(backend, address, default="local")
         self._setup = prepare(load_seeded(scenario, seed), allocator)
         self._first_record = run_record("run", self._setup, allocator)
         self._numbers = {name: number for number, name in enumerate(self._setup.sites)}
         self._history = History()
-        self._on_ray, self._is_closed = choice.on_ray, False
+        self._is_closed = False
         with ExitStack() as stack:
-            sites = stack.enter_context(choice.backend(self._setup))
+            sites = stack.enter_context(self._choice.backend(self._setup))
             self._horizon = RollingHorizon(Dispatcher(self._setup, sites), allocator)
             self._state = self._horizon.begin()
             self._stack = stack.pop_all()
@@ -136,7 +136,8 @@ class Stepper:
             SiteError: If a site or the cluster fails for good.
         """
         self._check_can_go_on()
-        return plan_from(self._horizon, self._state, self._record | {"kind": "plan"})
+        with self._choice.working():
+            return plan_from(self._horizon, self._state, self._record | {"kind": "plan"})
 
     def advance(self) -> Market:
         """Hold a market and let the sites act for one period.
@@ -149,7 +150,8 @@ class Stepper:
             SiteError: If a site or the cluster fails for good.
         """
         self._check_can_go_on()
-        self._state, tables, *_ = self._history.play(self._horizon, self._state)
+        with self._choice.working():
+            self._state, tables, *_ = self._history.play(self._horizon, self._state)
         return Market(tables, self._record | {"kind": "market"})
 
     def result(self) -> Run:
@@ -181,7 +183,7 @@ class Stepper:
         raise InputError(f'site "{site}" has not started yet. Advance to its `start` first.')
 
     def _check_can_go_on(self) -> None:
-        if self._is_closed and self._on_ray:
+        if self._is_closed and self._choice.on_ray:
             raise InputError("the stepper is closed. Plan and advance inside its `with` block.")
         if self.finished:
             raise InputError(f"all {self.step} steps are done. Give the scenario more `steps`.")

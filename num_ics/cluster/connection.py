@@ -43,18 +43,27 @@ def connected(address: str | None) -> Iterator[None]:
         _ours.enter_context(_without_auto_start())
     _users += 1
     try:
+        with reporting_disconnection():
+            yield
+    finally:
+        _users -= 1
+        if not _users:
+            _ours.close()
+
+
+@contextmanager
+def reporting_disconnection() -> Iterator[None]:
+    """If work on Ray fails because the connection is lost, say so in place of Ray's own error."""
+    try:
         yield
     except Exception as error:
-        if sys.modules["ray"].is_initialized() and not _is_broken_client(error):
+        is_connected = sys.modules["ray"].is_initialized() and not _is_broken_client(error)
+        if is_connected:
             raise
         raise SiteError(
             "the connection to the cluster was lost. If the work has an output folder, what was "
             "finished is kept there, and --resume goes on from it."
         ) from error
-    finally:
-        _users -= 1
-        if not _users:
-            _ours.close()
 
 
 @contextmanager
@@ -100,7 +109,7 @@ def at_home(folder: Path) -> Iterator[None]:
 
 
 def _is_broken_client(error: Exception) -> bool:
-    """Ray Client may raise this before it counts itself as disconnected. So may a user's code."""
+    """Whether Ray itself raised a `ConnectionError`, as its client may while it seems connected."""
     frame, _ = list(traceback.walk_tb(error.__traceback__))[-1]
     module = frame.f_globals.get("__name__", "")
     return isinstance(error, ConnectionError) and module.startswith("ray.")

@@ -1,13 +1,13 @@
 """The choice between this process and Ray."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
 from coordinator.errors import InputError, check_choice
-from num_ics.cluster.connection import connected
+from num_ics.cluster.connection import connected, reporting_disconnection
 from num_ics.engine.backend import Backend, Local
 from num_ics.scenario.setup import Setup
 
@@ -34,6 +34,10 @@ class BackendChoice:
             if self.on_ray:
                 stack.enter_context(connected(self.address))
             yield
+
+    def working(self) -> AbstractContextManager[None]:
+        """For work whose errors never pass through `enter`, because its block is held open."""
+        return reporting_disconnection() if self.on_ray else nullcontext()
 
     @contextmanager
     def backend(self, setup: Setup) -> Iterator[Backend]:

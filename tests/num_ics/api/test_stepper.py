@@ -1,10 +1,16 @@
 """A run taken one period at a time, with observations."""
 
+import sys
+from contextlib import nullcontext
 from functools import partial
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
 import num_ics
+from num_ics.engine.backend import Local
+from num_ics.engine.backend_choice import BackendChoice
 
 run = partial(num_ics.run, backend="local", progress=False)
 
@@ -58,3 +64,19 @@ def test_its_results_keep_the_warnings_about_a_table_of_sites(leak, tmp_path):
     with num_ics.Stepper(scenario) as stepper:
         (warning,) = stepper.advance().record["warnings"]
     assert "spell them alike" in warning
+
+
+@pytest.mark.parametrize("method", ["plan", "advance"])
+def test_a_lost_connection_is_named_and_the_finished_periods_stay(leaks, monkeypatch, method):
+    ray = SimpleNamespace(is_initialized=lambda: True)  # a stand-in, with the sites kept here
+    monkeypatch.setitem(sys.modules, "ray", ray)
+    monkeypatch.setattr(BackendChoice, "backend", lambda _, setup: nullcontext(Local(setup)))
+    with num_ics.Stepper(leaks(9, 4), backend="ray") as stepper:
+        stepper.advance()
+        monkeypatch.setattr(Local, "ask", Mock(side_effect=ConnectionError("some other fault")))
+        with pytest.raises(ConnectionError, match="some other fault"):
+            getattr(stepper, method)()
+        ray.is_initialized = lambda: False
+        with pytest.raises(num_ics.SiteError, match="connection to the cluster was lost"):
+            getattr(stepper, method)()
+    assert stepper.result().losses["step"].unique().tolist() == [0, 1]
