@@ -12,7 +12,7 @@ from num_ics.api.study import design
 from num_ics.api.study.questions import USUAL_SHARE, Levels, Questions, target_of
 from num_ics.api.study.runner import Runner
 from num_ics.api.study.search import Search
-from num_ics.api.study.trials import sizes_of
+from num_ics.api.study.sizes import sizes_of
 from num_ics.engine.allocators.choice import by_name
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend_choice import BackendChoice

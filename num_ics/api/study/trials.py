@@ -1,16 +1,13 @@
 """Plays one run of one case."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from coordinator.errors import InputError, SiteError, at
+from coordinator.errors import SiteError
 from num_ics.api.outcome import RunOutcome, is_exact, play_whole
+from num_ics.api.study.sizes import sizes_of
 from num_ics.engine.allocators.choice import name_of
 from num_ics.engine.allocators.custom import Allocator
 from num_ics.engine.backend import Local
@@ -20,12 +17,7 @@ from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.results.storage import Trial
 from num_ics.results.study_impacts import in_common
 from num_ics.scenario.season import files
-from num_ics.scenario.season.uncertain import Uncertain
 from num_ics.scenario.setup import Setup
-from sites.files.maps.sources import as_file
-
-# For each measure of a site's size: its key in the scenario, and its method in the simulation.
-_SIZES = {"head": ("residents", "num_ics_population"), "hectare": ("hectares", "num_ics_hectares")}
 
 
 @dataclass(frozen=True)
@@ -93,36 +85,3 @@ def _received(
         sites = [site.model_copy(update={"observed": seen}) for site, seen in pairs]
         setup.scenario = setup.scenario.model_copy(update={"sites": sites})
     return Trials(cases)
-
-
-def sizes_of(setup: Setup) -> dict[str, dict[str, float]]:
-    """The heads and hectares of each site that says. A template has those of its incidents."""
-    sizes: dict[str, dict[str, float]] = {per: {} for per in _SIZES}
-    sharing = _on_shared_maps(setup)
-    for site, agent, origin in zip(setup.scenario.sites, setup.agents, setup.origins, strict=True):
-        for per, (key, method) in _SIZES.items():
-            size = getattr(site, key)
-            if size is None and not (per == "hectare" and origin in sharing):
-                size = getattr(agent.simulation, method)()
-            if size is None:
-                continue
-            if not (isinstance(size, Real) and 0 <= float(size) < np.inf):
-                with at(setup.scenario.source):
-                    raise InputError(
-                        f'site "{site.name}": `{method}` gives {size!r}. Return a number from 0, '
-                        "or None."
-                    )
-            name, counted = setup.sites[origin], 0.0 if site.arises else float(size)
-            sizes[per][name] = sizes[per].get(name, 0.0) + counted
-    return {per: by_site for per, by_site in sizes.items() if by_site}
-
-
-def _on_shared_maps(setup: Setup) -> set[int]:
-    """The stated sites whose map file is another's too, so that its area is not their own."""
-    users = defaultdict(list)
-    for index, site in enumerate(setup.stated.sites):
-        model = site.model.central if isinstance(site.model, Uncertain) else site.model
-        source = as_file(getattr(model, "vegetation", None))
-        if source and isinstance(source.file, Path):
-            users[source.file, source.member, source.sheet].append(index)
-    return {index for sites in users.values() if len(sites) > 1 for index in sites}
