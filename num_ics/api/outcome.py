@@ -1,4 +1,4 @@
-"""Plays a whole run for its outcome alone, as a study does, and a run that is compared."""
+"""Plays a whole run for its outcome alone: one of a study, or one that a run is compared with."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinator.arrays import Floats
+from coordinator.errors import SiteError
+from num_ics.engine.allocators.choice import name_of
+from num_ics.engine.allocators.custom import Allocator
+from num_ics.engine.dispatch import Dispatcher
 from num_ics.engine.rolling_horizon import RollingHorizon
 from num_ics.engine.state import RunState
 from num_ics.results.impacts import About, Impact, Totals, reporting_of
@@ -46,15 +50,19 @@ def play_whole(horizon: RollingHorizon, bar: Progress = lambda *_: None) -> RunO
     return RunOutcome(state, losses, dict(by_site), by_step, totals, reporting, stale)
 
 
-def comparison(horizon: RollingHorizon, bar: Progress) -> dict[str, Any]:
+def comparison(dispatcher: Dispatcher, allocator: str | Allocator, bar: Progress) -> dict[str, Any]:
     """What a run's record keeps, under `compared`, of the same disaster under another allocator."""
-    outcome = play_whole(horizon, bar)
+    try:
+        outcome = play_whole(RollingHorizon(dispatcher, allocator), bar)
+    except SiteError as error:
+        place = f"in the comparison with {name_of(allocator)}"
+        raise SiteError(f"{place}, {error}") from error.__cause__
     return {
         "loss": float(outcome.losses.sum()),
         **outcome.totals._asdict(),
         "site_losses": outcome.by_site,
         "by_step": outcome.by_step.tolist(),
-        "exact": is_exact(horizon.setup),
+        "exact": is_exact(dispatcher.setup),
     }
 
 

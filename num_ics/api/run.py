@@ -78,12 +78,13 @@ def run(
         state, history = _stored(folder, setup) if folder and resume else (None, History())
         if rivals or state is None or state.step < setup.scenario.steps:
             with showing(progress) as (whole, part), choice.backend(setup) as sites:
-                horizon = RollingHorizon(Dispatcher(setup, sites, progress=part), allocator)
+                dispatcher = Dispatcher(setup, sites, progress=part)
+                horizon = RollingHorizon(dispatcher, allocator)
                 try:
                     state = _play_out(horizon, state or horizon.begin(), history, folder, whole)
                     for name, rival in rivals.items():
-                        again = RollingHorizon(Dispatcher(setup, sites, progress=part), rival)
-                        record.setdefault("compared", {})[name] = comparison(again, whole)
+                        found = comparison(dispatcher, rival, whole)
+                        record.setdefault("compared", {})[name] = found
                 except Exception:
                     with suppress(OSError):  # a full disk may be what stopped the run
                         publish(Run(history.ledger.tables(), record), folder, report=False)

@@ -129,3 +129,17 @@ def test_asking_whether_units_may_leave_follows_the_failure_policy(finished_site
     with num_ics.Stepper(finished_site(3, faults={"on_failure": "stale"}), allocator="need") as s:
         assert [awards(s.advance()) for _ in range(2)] == [[[4, 0]]] * 2
         assert "serve their least stay" in s.result().record["warnings"][0]
+
+
+def test_a_failure_in_a_comparison_is_named_and_the_run_is_kept(leaks, tmp_path):
+    def needs_a_pump(method, age, step):
+        if method == "step" and not step.spent.any():
+            raise RuntimeError("flooded")
+
+    def nothing(situation):
+        return {}
+
+    scenario = leaks({"size": 9, "hook": needs_a_pump})
+    with pytest.raises(num_ics.SiteError, match=r'comparison with nothing, site "a" failed'):
+        num_ics.run(scenario, tmp_path, compare=nothing, backend="local", progress=False)
+    assert num_ics.load_result(tmp_path).losses["step"].tolist() == list(range(6))
