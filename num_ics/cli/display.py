@@ -29,7 +29,8 @@ from num_ics.results.study import Study
 _MOST_ROWS = 20
 _FEW_ROWS = 8  # of a table below the findings, which must not push them off the screen
 _MOST_PERIODS = 5  # of a schedule, so that its dates fit 80 columns
-_PLACES = (["row", "column"], ["x", "y"], ["latitude", "longitude"])  # the last is kept longest
+_DEGREES = ["latitude", "longitude"]
+_PLACES = (["row", "column"], ["x", "y"], _DEGREES)  # a narrow table drops them in this order
 
 
 def result(found: Market | Run | Study, out: Path | None, as_json: bool) -> None:
@@ -195,4 +196,6 @@ def _table(frame: pd.DataFrame, most: int = _MOST_ROWS) -> Table:
 def _cell(column: str, value: Any) -> Text:
     if not isinstance(value, float):
         return Text(str(value))
-    return Text(f"{value:.5f}" if column in ("latitude", "longitude") else number(value))  # a metre
+    if column in _DEGREES and pd.notna(value):
+        return Text(f"{value:.5f}")  # to about a metre
+    return Text(number(value))

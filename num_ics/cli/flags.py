@@ -67,6 +67,11 @@ def by_resource(
     return values
 
 
+def names_in(flag: str) -> list[str]:
+    """The names in a flag such as equal,need."""
+    return [name.strip() for name in flag.split(",")] if flag else []
+
+
 def check_folder(out: Path | None, excel: bool) -> None:
     if excel and out is None:
         raise InputError("--excel needs a folder to write to. Give --out.")

@@ -69,7 +69,7 @@ class Finalists:
         return relaxed, choose(pool, relaxed, indivisible, pool.plan_of(self._plans), awards)
 
     def deepen(self, wanted: Mapping[int, Ints]) -> None:
-        """Give these sites' finalists at least so many rollouts, and those of the search."""
+        """Bring these sites' finalists up to so many rollouts, counting those of the search."""
         calls = {site: (self.numbers[site], self._counts(site), wanted[site]) for site in wanted}
         means = {}
         for site, extra in self._ask("further", calls).items():

@@ -26,7 +26,7 @@ from num_ics.market.timetable import SitePlan, Timetable
 from sites.bidding.schedules.search import Feedback, Proposal, Worth
 
 _ROUNDS = 6  # in which sites search by simulation
-_ROUNDS_BY_CHANCE = 3  # likewise, if any of them has chance in it
+_STOCHASTIC_ROUNDS = 3  # likewise, if any site is stochastic
 _MOST_ROUNDS = 20  # in which sites with an optimiser answer
 _NEAR = 10  # tolerances, within which optimisers stop: the dual function is slow to come closer
 _FEW_UNITS = 100  # up to which half of a whole unit matters, so that a site is indivisible
@@ -69,12 +69,12 @@ class _Market:
         tolerance = setup.scenario.sampling.tolerance
         self._allowance = Allowance(tolerance, state.scales, len(terms.resources))
         self._history: list[Round] = []
-        self._by_chance = {site for site in self._own if setup.agents[site].simulation.stochastic}
+        self._stochastic = {site for site in self._own if setup.agents[site].simulation.stochastic}
         self._early = [site for site in self._own if self._dispatcher.stops_early(site)]
         self._indivisible = {
             site
             for site, own in self._own.items()
-            if site not in self._by_chance and own.whole.all() and own.cap.max() <= _FEW_UNITS
+            if site not in self._stochastic and own.whole.all() and own.cap.max() <= _FEW_UNITS
         }
 
     def hold(self) -> Decision:
@@ -88,7 +88,7 @@ class _Market:
         trial = self._quote(relaxed, plan, final=True)
         choice = choose(pool, relaxed, self._indivisible, plan, trial)
         numbers = {site: np.arange(len(places)) for site, places in pool.places.items()}
-        if self._by_chance:
+        if self._stochastic:
             relaxed, choice, numbers = self._sharpen(relaxed, choice)
         return self._decision(relaxed._replace(prices=prices), choice, numbers)
 
@@ -106,7 +106,7 @@ class _Market:
     def _search(self, relaxed: Relaxed, plan: Floats) -> tuple[Relaxed, Floats]:
         """The rounds in which sites search by simulation, near the prices and near their plans."""
         trial = {s: own.floor if own.last is None else own.last for s, own in self._own.items()}
-        for rounds_left in range(_ROUNDS_BY_CHANCE if self._by_chance else _ROUNDS, 0, -1):
+        for rounds_left in range(_STOCHASTIC_ROUNDS if self._stochastic else _ROUNDS, 0, -1):
             plan = choose(self._pool, relaxed, self._indivisible, plan, trial).plan
             trial = self._quote(relaxed, plan, rounds_left)
             relaxed = self._solve()
