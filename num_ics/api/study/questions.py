@@ -10,6 +10,7 @@ from coordinator.errors import InputError, check_name
 from num_ics.results.precision import Precision
 from num_ics.results.study import Study
 from num_ics.scenario.schema import Scenario
+from sites.settings import native
 
 Levels = Iterable[float | str] | str
 SEARCH = "search"
@@ -105,7 +106,7 @@ def as_list(given: Any) -> list[Any]:
     """One value or many, as a list of Python's own types."""
     is_many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
     values = given if is_many else [given]
-    return [value.item() if isinstance(value, np.generic) else value for value in values]
+    return [native(value) for value in values]
 
 
 def _by_resource(base: Scenario, given: Any, subject: str) -> dict[str, list[Any]]:
