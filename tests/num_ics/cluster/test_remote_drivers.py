@@ -6,6 +6,8 @@ import signal
 import socket
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from itertools import count
@@ -25,6 +27,15 @@ def free_port():
         return server.getsockname()[1]
 
 
+def wait_for(port):
+    """Ray's client server listens only some time after its node has started."""
+    for _ in range(1200):
+        with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
+            return
+        time.sleep(0.1)
+    pytest.fail("Ray's client server did not start")
+
+
 @pytest.fixture(scope="module")
 def head():
     pytest.importorskip("grpc", reason="needs the `cluster` extra")
@@ -37,6 +48,7 @@ def head():
         with at_home(home):
             cluster = Cluster(initialize_head=True, head_node_args=node | ports)
         client, jobs = ports.values()
+        wait_for(client)
         yield SimpleNamespace(client=f"ray://127.0.0.1:{client}", jobs=f"http://127.0.0.1:{jobs}")
         cluster.shutdown()
 
