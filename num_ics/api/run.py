@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from coordinator.errors import InputError
 from num_ics.api.outcome import comparison
-from num_ics.api.periods import History, plan_from, prepare, run_record
+from num_ics.api.periods import History, plan_from, prepare, run_record, with_warnings
 from num_ics.api.progress import showing
-from num_ics.api.resuming import as_begun
+from num_ics.api.resuming import as_begun, with_earlier_findings
 from num_ics.engine import checkpoint
 from num_ics.engine.allocators.choice import by_name, check_allocator, name_of
 from num_ics.engine.allocators.custom import Allocator
@@ -73,7 +73,7 @@ def run(
     choice = BackendChoice.of(backend, address, default="ray")
     setup = prepare(as_begun(load_seeded(scenario, seed), out, resume), allocator)
     rivals = _rivals(compare, allocator, setup)
-    record = run_record("run", setup, allocator)
+    record = with_earlier_findings(run_record("run", setup, allocator), out, resume)
     with claim(out, record, resume=resume, overwrite=overwrite) as folder:
         state, history = _stored(folder, setup) if folder and resume else (None, History())
         if rivals or state is None or state.step < setup.scenario.steps:
@@ -84,10 +84,11 @@ def run(
                     state = _play_out(horizon, state or horizon.begin(), history, folder, whole)
                     for name, rival in rivals.items():
                         found = comparison(dispatcher, rival, whole)
-                        record.setdefault("compared", {})[name] = found
+                        record["compared"] = record.get("compared", {}) | {name: found}
                 except Exception:
                     with suppress(OSError):  # a full disk may be what stopped the run
-                        publish(Run(history.ledger.tables(), record), folder, report=False)
+                        so_far = Run(history.ledger.tables(), with_warnings(record, setup))
+                        publish(so_far, folder, report=False)
                     raise
         result = history.result(setup, state, record)
         publish(result, folder)
@@ -178,6 +179,7 @@ def _play_out(
                 write_fires(folder, forecasts, first_forecasts(period))
             for step, pictures in moments.items():
                 write_moment(folder, step, pictures)
+            folder.add_warnings(horizon.setup.warnings)
             checkpoint.save(folder, state, period + 1)
             write_csv(folder, "allocations", tables["allocations"], append=True)
     return state

@@ -4,7 +4,7 @@ import errno
 import json
 import logging
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from os import PathLike
@@ -117,6 +117,10 @@ class Folder:
         if any(self._claim.get(key) != value for key, value in details.items()):
             self._claim |= details
             self.write_json(RECORD, self._claim)
+
+    def add_warnings(self, warnings: Iterable[str]) -> None:
+        """Add to the stored record those that it lacks."""
+        self.amend({"warnings": list(dict.fromkeys([*self._claim["warnings"], *warnings]))})
 
     def write_json(self, name: str, value: Any) -> None:
         with self.writing(name) as file:

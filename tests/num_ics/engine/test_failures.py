@@ -131,6 +131,22 @@ def test_asking_whether_units_may_leave_follows_the_failure_policy(finished_site
         assert "serve their least stay" in s.result().record["warnings"][0]
 
 
+def test_a_warning_of_an_earlier_period_outlives_an_interruption(
+    finished_site, tmp_path, monkeypatch, no_report
+):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    scenario = finished_site(3, faults={"on_failure": "stale"})
+    with monkeypatch.context() as patch:
+        patch.setattr("num_ics.api.periods.History.result", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            run(scenario, tmp_path, allocator="need")
+    resumed = run(scenario, tmp_path, allocator="need", resume=True)
+    for result in resumed, num_ics.load_result(tmp_path):
+        assert ["serve their least stay" in warning for warning in result.warnings] == [True]
+
+
 def test_a_failure_in_a_comparison_is_named_and_the_run_is_kept(leaks, tmp_path):
     def needs_a_pump(method, age, step):
         if method == "step" and not step.spent.any():

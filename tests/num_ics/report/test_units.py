@@ -80,6 +80,20 @@ def test_a_comparison_meets_the_same_luck_and_can_be_added_later(leaks, tmp_path
             num_ics.run(scenario, compare=wrong, **QUIET)
 
 
+def test_a_resumed_run_keeps_its_comparisons_while_their_units_hold(
+    leaks, tmp_path, no_report, caplog
+):
+    first = num_ics.run(leaks(), tmp_path, compare="need", **QUIET).to_dict()["compared"]
+    assert num_ics.run(leaks(), tmp_path, resume=True, **QUIET).to_dict()["compared"] == first
+    num_ics.run(leaks(), tmp_path, resume=True, compare="equal", **QUIET)
+    assert list(num_ics.load_result(tmp_path).record["compared"]) == ["need", "equal"]
+    renamed = leaks().changed({"sites.*.loss_unit": "litres"})
+    num_ics.run(renamed, tmp_path, resume=True, compare="equal", **QUIET)
+    stored = num_ics.load_result(tmp_path).record["compared"]
+    assert {name: list(rival["lost"]) for name, rival in stored.items()} == {"equal": ["litres"]}
+    assert "comparison with need, equal is in other units" in caplog.text
+
+
 def test_a_plan_and_a_study_use_the_units(mixed, page_of):
     stake = dict(findings(num_ics.plan(mixed, **QUIET)))["What is at stake?"]
     assert "Over the next 2 days" in stake
