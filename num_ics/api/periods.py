@@ -14,11 +14,12 @@ from num_ics.engine.state import RunState
 from num_ics.market.explanation import explain
 from num_ics.results.impacts import reporting_of
 from num_ics.results.kinds import Plan, Run
+from num_ics.results.ledger import Ledger
 from num_ics.results.pictures import Moments, by_site
 from num_ics.results.publishing import record_of
 from num_ics.results.recording import market_tables, period_tables
 from num_ics.results.storage import orders_table
-from num_ics.results.tables import Ledger, Tables, table
+from num_ics.results.tables import Tables, table
 from num_ics.scenario.schema import Scenario
 from num_ics.scenario.setup import Setup
 from sites.fire_map import FireMap

@@ -12,8 +12,9 @@ from num_ics.engine.logistics import Logistics
 from num_ics.engine.state import RunState
 from num_ics.engine.stock import Stock
 from num_ics.results.folder import CHECKPOINT, Folder
+from num_ics.results.ledger import Ledger
 from num_ics.results.storage import read_ledger
-from num_ics.results.tables import Ledger, Tables
+from num_ics.results.tables import Tables
 from num_ics.scenario.setup import Setup
 from sites.bidding.estimate import UtilityEstimate
 from sites.bidding.samples import Samples

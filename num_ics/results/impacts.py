@@ -81,7 +81,7 @@ def impacts_table(tables: Tables, record: Record) -> pd.DataFrame:
         for site, loss in losses.items()
         if site in reporting
     ]
-    kinds = {name: kind for name, (kind, _) in RUN_TABLES["impacts"].columns.items()}
+    kinds = RUN_TABLES["impacts"].kinds
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 

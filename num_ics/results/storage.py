@@ -13,7 +13,8 @@ from pydantic_core import to_json
 from num_ics.results.csv_text import csv_blocks
 from num_ics.results.dates import with_dates, with_iso_dates
 from num_ics.results.folder import CHECKPOINT, PARTS, Folder
-from num_ics.results.tables import COLUMNS, Ledger, Tables, table
+from num_ics.results.ledger import Ledger
+from num_ics.results.tables import COLUMNS, Tables, table
 
 _COURSE = f"{PARTS}/course.json"
 

@@ -10,14 +10,13 @@ import pandas as pd
 Tables = dict[str, pd.DataFrame]
 Row = tuple[Any, ...]
 
-_LOOSE = 32  # periods that are joined into a block, as a small frame is mostly overhead
-
 
 class Table:
     """What a table holds, and each column's type and meaning."""
 
     def __init__(self, about: str, /, **columns: tuple[type, str]) -> None:
         self.about, self.columns = about, columns
+        self.kinds = {name: kind for name, (kind, _) in columns.items()}
 
 
 _STEP = int, "The step at which the market was held, counted from 0."
@@ -77,8 +76,7 @@ MARKET_TABLES = {
         settled=(
             bool,
             "True if a price alone could not find the best award, so that whole packages were "
-            "compared. "
-            "[The method](method.md#when-prices-decide-and-when-a-settlement-does) "
+            "compared. [The method](method.md#when-prices-decide-and-when-a-settlement-does) "
             "explains when that happens.",
         ),
         gap_covers=(
@@ -256,10 +254,7 @@ SEASON_TABLES = {
 PERIOD_TABLES = MARKET_TABLES | TIME_TABLES | SEASON_TABLES
 """The tables that each period adds rows to, and that are stored."""
 
-COLUMNS: dict[str, dict[str, type]] = {
-    name: {column: kind for column, (kind, _) in described.columns.items()}
-    for name, described in PERIOD_TABLES.items()
-}
+COLUMNS = {name: described.kinds for name, described in PERIOD_TABLES.items()}
 
 PLAN_TABLES = {
     "orders": Table(
@@ -429,32 +424,3 @@ def table_of_columns(name: str, columns: Iterable[Any]) -> pd.DataFrame:
 @cache
 def _empty(name: str) -> pd.DataFrame:
     return table_of_columns(name, [[] for _ in COLUMNS[name]])
-
-
-class Ledger:
-    """The tables of a run, which grow by a period at a time."""
-
-    def __init__(self, periods: Iterable[Tables] = ()) -> None:
-        self.periods = 0
-        self._blocks = [{name: table(name, []) for name in COLUMNS}]
-        for tables in periods:
-            self.add(tables)
-
-    def add(self, tables: Tables) -> None:
-        self._blocks.append(tables)
-        self.periods += 1
-        if self.periods % _LOOSE == 0:
-            self._blocks[-_LOOSE:] = [_joined(self._blocks[-_LOOSE:])]
-
-    def add_to_last_loss(self, site: str, loss: float) -> None:
-        """Correct the loss of the last step that this site took."""
-        self._blocks = [joined := self.tables()]
-        losses = joined["losses"]
-        losses.loc[losses.index[losses["site"] == site][-1], "loss"] += loss
-
-    def tables(self) -> Tables:
-        return _joined(self._blocks)
-
-
-def _joined(blocks: Sequence[Tables]) -> Tables:
-    return {name: pd.concat([b[name] for b in blocks], ignore_index=True) for name in COLUMNS}

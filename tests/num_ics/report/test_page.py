@@ -11,7 +11,7 @@ import pytest
 import num_ics
 from num_ics.report.findings import findings
 from num_ics.report.wording import number
-from num_ics.results.tables import Ledger
+from num_ics.results.ledger import Ledger
 
 pytestmark = pytest.mark.filterwarnings("error")
 QUIET = {"backend": "local", "progress": False}
