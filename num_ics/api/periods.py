@@ -18,6 +18,7 @@ from num_ics.results.ledger import Ledger
 from num_ics.results.pictures import Moments, by_site
 from num_ics.results.publishing import record_of
 from num_ics.results.recording import market_tables, period_tables
+from num_ics.results.stakes import leaders
 from num_ics.results.storage import orders_table
 from num_ics.results.tables import Tables, table
 from num_ics.scenario.schema import Scenario
@@ -126,10 +127,9 @@ def _as_known(tables: Tables, setup: Setup, step: int, since: int) -> Tables:
 
 
 def _pictures(setup: Setup, state: RunState, tables: Tables) -> dict[str, Picture]:
-    """The ground of the sites that lost most or, before any loss, of those that gain most."""
-    source, column = ("losses", "loss") if len(tables["losses"]) else ("explanations", "gain")
-    totals = tables[source].groupby("site", sort=False)[column].sum()
-    leading = totals.nlargest(_MOST_PICTURES).index
+    """The ground of the sites with most at stake, of those that have acted or have bid."""
+    present = [*tables["losses"]["site"].unique(), *tables["explanations"]["site"].unique()]
+    leading = leaders(tables, dict.fromkeys(present), _MOST_PICTURES)
     pictures = {
         setup.sites[site]: setup.agents[site].picture(own)
         for site, own in sorted(state.sites.items())

@@ -16,10 +16,11 @@ from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import MUTED, styled
 from num_ics.report.charts.incidents import CURVE_COLOURS, draw_curve, evenly, map_series
 from num_ics.report.charts.time_axis import time_axis
-from num_ics.report.timeline import awards_of, curves_of, leaders, period_edges
+from num_ics.report.timeline import awards_of, curves_of, period_edges
 from num_ics.report.units import Currency, quantity
 from num_ics.report.wording import number, step_name
 from num_ics.results.kinds import Run
+from num_ics.results.stakes import leaders
 from sites.files.atomic import replacing
 
 _MOST_SITES, _MOST_FRAMES = 6, 49
@@ -113,7 +114,8 @@ class _Panel:
 
 @styled
 def _frames(run: Run) -> list[Image.Image]:
-    return list(_drawn(run, leaders(run, list(run.losses["site"].unique()), _MOST_SITES)))
+    sites = leaders(run.tables, list(run.losses["site"].unique()), _MOST_SITES)
+    return list(_drawn(run, sites))
 
 
 def _drawn(run: Run, sites: list[str]) -> Iterator[Image.Image]:

@@ -8,11 +8,12 @@ import pandas as pd
 from num_ics import plots
 from num_ics.report.blocks import MOST_RESOURCES, MOST_SITES, Chart, PageTable, Section, of_all
 from num_ics.report.charts.incidents import sites_with_maps
-from num_ics.report.timeline import leaders, period_edges, sites_with_curves
+from num_ics.report.timeline import period_edges, sites_with_curves
 from num_ics.report.units import Currency, of_site, weights
 from num_ics.report.wording import number, percent, subject
 from num_ics.results.impacts import rows_of
 from num_ics.results.kinds import Market, Plan, Run
+from num_ics.results.stakes import leaders
 
 
 def sections(result: Market | Run) -> Iterator[Section]:
@@ -34,7 +35,7 @@ def sections(result: Market | Run) -> Iterator[Section]:
 
 
 def _courses(run: Run, sites: list[str]) -> Section:
-    shown, impacts, charts = leaders(run, sites, MOST_SITES), rows_of(run.impacts), []
+    shown, impacts, charts = leaders(run.tables, sites, MOST_SITES), rows_of(run.impacts), []
     for site in shown:
         details = [f"loss: {of_site(impacts[site])}"] if site in impacts else []
         if mean := run.record.get("reporting", {}).get(site, {}).get("mean_fatality"):
@@ -45,7 +46,7 @@ def _courses(run: Run, sites: list[str]) -> Section:
 
 
 def _moments(run: Run, sites: list[str]) -> Section:
-    shown, charts = leaders(run, sites, MOST_SITES), []
+    shown, charts = leaders(run.tables, sites, MOST_SITES), []
     for site in shown:
         title = "" if site in run.fires else next(iter(run.moments[site].values())).title
         charts.append(Chart.of(plots.moments(run, site), site, title))
@@ -83,7 +84,7 @@ def _losses(run: Run) -> Section:
 
 
 def _fires(result: Plan | Run) -> Section:
-    shown, charts = leaders(result, result.fires, MOST_SITES), []
+    shown, charts = leaders(result.tables, result.fires, MOST_SITES), []
     for site in shown:
         fire = result.fires[site]
         cell = fire.sides[0] * fire.sides[1] / 1e4  # hectares
@@ -103,7 +104,7 @@ def _fires(result: Plan | Run) -> Section:
 
 
 def _ground(result: Plan | Run, sites: list[str]) -> Section:
-    shown = leaders(result, sites, MOST_SITES)
+    shown = leaders(result.tables, sites, MOST_SITES)
     text = "Each site as it is now." if isinstance(result, Plan) else "Each site at the end."
     charts = [Chart.of(plots.picture(result, s), s, result.pictures[s].title) for s in shown]
     return Section("On the ground", text + of_all(shown, result), charts, small=True)

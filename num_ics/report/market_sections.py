@@ -21,7 +21,6 @@ from num_ics.report.blocks import (
 from num_ics.report.charts.bids import longest_first
 from num_ics.report.charts.canvas import laid_out
 from num_ics.report.findings import cautions, routine_notes, site_cautions
-from num_ics.report.timeline import leaders
 from num_ics.report.units import Currency, quantity
 from num_ics.report.wording import (
     at_step,
@@ -36,6 +35,7 @@ from num_ics.report.wording import (
 from num_ics.results.impacts import Impact
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.record import stocks_in
+from num_ics.results.stakes import leaders
 
 _CROWD = 1000  # sites, beyond which a few bids say as much as eight
 _LIMITS = {
@@ -191,7 +191,7 @@ def _in_own_units(result: Market | Run, rows: pd.DataFrame) -> "pd.Series[Any]":
 def _bids(result: Market | Run) -> Section:
     firsts = result.explanations.drop_duplicates("site").set_index("site")
     most = MOST_SITES if len(firsts) <= _CROWD else MOST_SITES // 2
-    shown, charts = leaders(result, firsts.index.tolist(), most), []
+    shown, charts = leaders(result.tables, firsts.index.tolist(), most), []
     # Each chart would otherwise search the rows of all sites for its own.
     names = "samples", "allocations", "explanations"
     rows = {n: table[table["site"].isin(shown)] for n, table in result.tables.items() if n in names}

@@ -1,12 +1,10 @@
 """A run over time: its periods, and what happened at each site."""
 
-from collections.abc import Collection
-
 import numpy as np
 import pandas as pd
 
 from coordinator.arrays import Array
-from num_ics.results.kinds import Market, Run
+from num_ics.results.kinds import Run
 
 _MOST_CURVES = 3  # of a site that does not say which to draw
 
@@ -40,15 +38,6 @@ def awards_of(run: Run, site: str) -> pd.DataFrame:
     own = run.allocations[run.allocations["site"] == site]
     awards = own.pivot(index="step", columns="resource", values="amount")
     return awards.reindex(index=run.markets["step"], columns=own["resource"].unique()).fillna(0.0)
-
-
-def leaders(result: Market | Run, sites: Collection[str], most: int) -> list[str]:
-    """Those of the sites with most at stake, in their given order: by loss, or by what is saved."""
-    has_loss = isinstance(result, Run) and result.loss
-    table, column = ("losses", "loss") if has_loss else ("explanations", "gain")
-    stakes: pd.Series[float] = result.tables[table].groupby("site")[column].sum()
-    leading = set(stakes.reindex(list(sites), fill_value=0.0).nlargest(most).index)
-    return [site for site in sites if site in leading]
 
 
 def _spending(run: Run) -> set[str]:

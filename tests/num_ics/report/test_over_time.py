@@ -1,11 +1,14 @@
 """Maps that are kept over a run, and the animation that is made of them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image, ImageSequence
 
 import num_ics
 from num_ics import plots
+from num_ics.results.stakes import leaders
+from num_ics.results.tables import table
 
 QUIET = {"backend": "local", "progress": False, "allocator": "equal"}
 WATER = (0, 0, 255)
@@ -97,3 +100,12 @@ def test_the_page_shows_the_course_and_the_maps(page_of):
     assert any({"step 0", "step 2", "step 4", "step 6"} <= set(chart) for chart in page.charts)
     curve = plots.course(run).axes[0].lines[0]
     assert curve.get_xydata().tolist() == [[step, step + 1] for step in range(1, 7)]
+
+
+def test_with_no_loss_the_sites_that_gain_most_are_drawn_and_a_bundle_counts_once():
+    losses = table("losses", [(0, site, 0.0) for site in "abc"])
+    gains = pd.DataFrame({"step": 0, "site": ["a", "a", "b", "c"], "gain": [3.0, 3.0, 5.0, 4.0]})
+    tables = {"losses": losses, "explanations": gains}
+    assert leaders(tables, ["c", "b", "a"], 2) == ["c", "b"]
+    losses.loc[0, "loss"] = 1.0
+    assert leaders(tables, ["c", "b", "a"], 1) == ["a"]
