@@ -1,4 +1,7 @@
-"""Keeps the sites' maps at some moments of a run, so that a report can show them change."""
+"""Keeps the sites' maps at some moments of a run, so that a report can show them change.
+
+A run with no folder keeps them too, as its result may be drawn later and past states are not kept.
+"""
 
 from dataclasses import replace
 
@@ -10,7 +13,9 @@ from num_ics.scenario.setup import Setup
 from sites.simulation import Picture
 from sites.warnings import holding_back
 
-_MOST_SITES, _MOST_MOMENTS, _MOST_CELLS = 12, 48, 200  # the last is along a map's side
+_MOST_SITES = 12
+_MOST_MOMENTS = 48  # after a site's first
+_MOST_CELLS = 200  # along a map's side
 _MOST_TRIED = 24  # of the sites that open together, as drawing a large graph is wasted work
 
 
@@ -23,7 +28,7 @@ def of_period(setup: Setup, before: RunState, after: RunState, so_far: Moments) 
     sites, open_sites = setup.scenario.sites, setup.open_sites(before.step)
     opening = [site for site in open_sites if sites[site].start == before.step]
     opening.sort(key=lambda site: -before.needs[site] * setup.agents[site].weight)
-    first = dict(so_far.get(before.step, {}))
+    first = {}
     for site in opening[:_MOST_TRIED]:
         if len(followed) < _MOST_SITES and (picture := _map(setup, before, site)):
             first[setup.sites[site]] = picture
@@ -32,11 +37,14 @@ def of_period(setup: Setup, before: RunState, after: RunState, so_far: Moments) 
     steps = setup.scenario.steps
     is_due = before.step * _MOST_MOMENTS // steps < after.step * _MOST_MOMENTS // steps
     last = {}
-    for site in (site for site in open_sites if setup.sites[site] in followed):
-        if (is_due or sites[site].end == after.step) and (picture := _map(setup, after, site)):
+    for site in open_sites:
+        is_wanted = setup.sites[site] in followed and (is_due or sites[site].end == after.step)
+        if is_wanted and (picture := _map(setup, after, site)):
             last[setup.sites[site]] = picture
-    has_grown = len(first) > len(so_far.get(before.step, ()))
-    return ({before.step: first} if has_grown else {}) | ({after.step: last} if last else {})
+
+    # The period before may have ended with maps of other sites, which share that step's file.
+    kept = {before.step: so_far.get(before.step, {}) | first} if first else {}
+    return kept | {after.step: last} if last else kept
 
 
 def _map(setup: Setup, state: RunState, site: int) -> Picture | None:
