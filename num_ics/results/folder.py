@@ -166,9 +166,7 @@ class Folder:
         return {**record, "earlier_versions": earlier} if earlier else record
 
     def _dropped(self, record: Mapping[str, Any]) -> list[Path]:
-        """The tables that answered a question which is no longer asked."""
-        if record["kind"] != "study":
-            return []
+        """The tables of a question that is no longer asked. No new table may replace a file."""
         before, now = set(_files_of(self.record())), set(_files_of(record))
         for path in (self.path / name for name in sorted(now - before)):
             if path.exists():

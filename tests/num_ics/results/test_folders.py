@@ -398,3 +398,12 @@ def test_a_stored_study_goes_on_and_gains_todays_intervals(stored, tmp_path, no_
     assert (resumed.summary["runs"] == 3).all()
     assert len(resumed.site_differences)
     assert num_ics.load_result(tmp_path / "out").to_dict() == resumed.to_dict()
+
+
+def test_resuming_spares_a_file_that_has_the_name_of_a_newer_table(tmp_path):
+    earlier = shutil.copytree(STORED / "format-3", tmp_path / "format-3")
+    own = earlier / "cut-short" / "impacts.csv"
+    own.write_text("mine")
+    with pytest.raises(num_ics.InputError, match=r"impacts\.csv is yours"):
+        run(earlier / "scenario.toml", own.parent, resume=True)
+    assert own.read_text() == "mine"
