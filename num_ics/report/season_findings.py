@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from num_ics.report.burden_findings import focus, rows_at
+from num_ics.report.study_rows import focus, rows_at
 from num_ics.report.study_wording import where
 from num_ics.report.wording import Finding, counted, listing, number
 from num_ics.results.kinds import Result, Run

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from num_ics.report import burden_findings, supply_findings
-from num_ics.report.burden_findings import focus, rows_at
 from num_ics.report.season_findings import of_sensitivity
+from num_ics.report.study_rows import focus, in_other_units, rows_at
 from num_ics.report.study_wording import (
     Row,
     interval,
@@ -96,10 +96,8 @@ def _estimate(study: Study, rows: pd.DataFrame) -> str:
 
 def _by_unit(study: Study, row: Row) -> list[str]:
     """A sentence on what a weighted difference is made of, if that says anything more."""
-    currency = Currency.of(study)
     at = {key: row[key] for key in (*study.factors, "against")}
-    rows = rows_at(study.impact_differences, at)
-    rows = rows if currency.is_weighted else rows[rows["measure"] == "extent"]
+    rows = in_other_units(study, rows_at(study.impact_differences, at))
     parts = [
         change(each["difference"], each["unit"])
         + " (within the noise)" * (each["verdict"] == "within noise" and each["difference"] != 0)
@@ -171,8 +169,8 @@ def _versus(study: Study, rows: pd.DataFrame) -> str:
         found = rows[rows["verdict"] == verdict]
         if len(found):
             row = found.iloc[found["difference"].abs().argmax()].to_dict()
-            change = abs(1 - row["ratio"])
-            share = f", which is {change:.0%} {word}" if np.isfinite(change) else ""
+            relative = abs(1 - row["ratio"])
+            share = f", which is {relative:.0%} {word}" if np.isfinite(relative) else ""
             size = currency.figure(sign * row["difference"])
             size += " in weighted loss" if currency.is_weighted else ""
             size += f" ({interval(row, 'difference', sign)})"

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from num_ics import plots
 from num_ics.report.blocks import Chart, PageTable, Section, span
-from num_ics.report.burden_findings import focus, rows_at, scaled
 from num_ics.report.charts.studies import Setting, settings, varied_factors, varied_resources
+from num_ics.report.study_rows import focus, in_other_units, rows_at, scaled
 from num_ics.report.study_wording import goal, lead, most_runs, needed_runs, where
 from num_ics.report.text import exact
 from num_ics.report.units import Currency, weights
@@ -60,7 +60,7 @@ def _losses(study: Study) -> Section:
     tables = [_table(study, "summary", rows, columns)]
     if currency.is_weighted:
         text += f" Losses are weighted, {weights(study)}."
-    if len(means := _in_other_units(study, study.mean_impacts)):
+    if len(means := in_other_units(study, study.mean_impacts)):
         columns = {
             "Allocator": means["allocator"],
             "Unit": _units(means),
@@ -69,11 +69,6 @@ def _losses(study: Study) -> Section:
         }
         tables.append(_table(study, "mean_impacts", means, columns))
     return Section(title, text + _undrawn(study), charts, tables, leads=True)
-
-
-def _in_other_units(study: Study, rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows by unit that do not just repeat the loss."""
-    return rows if Currency.of(study).is_weighted else rows[rows["measure"] == "extent"]
 
 
 def _units(rows: pd.DataFrame) -> "pd.Series[str]":
@@ -146,7 +141,7 @@ def _differences(study: Study) -> Section:
     )
     charts = _charts(study, plots.differences, "Difference in loss", _views(study))
     tables = [_table(study, "differences", rows, columns)]
-    if len(rows := _in_other_units(study, study.impact_differences)):
+    if len(rows := in_other_units(study, study.impact_differences)):
         columns = {
             "Against": rows["against"],
             "Unit": _units(rows),

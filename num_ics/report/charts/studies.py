@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from coordinator.errors import InputError
-from num_ics.report.burden_findings import focus, rows_at, scaled
 from num_ics.report.charts import canvas
 from num_ics.report.charts.canvas import COLOURS, MARKERS, MUTED, choose, styled
+from num_ics.report.study_rows import focus, rows_at, scaled
 from num_ics.report.text import exact
 from num_ics.report.units import Currency
 from num_ics.results.cases import beside, scale_column
