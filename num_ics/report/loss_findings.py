@@ -1,6 +1,7 @@
 """In plain words: what a run lost, how a rule compares, and what a plan is expected to save."""
 
 from collections.abc import Iterator, Mapping
+from math import isclose
 from typing import Any
 
 from num_ics.report.units import Currency, change, in_words, quantity, weights
@@ -81,9 +82,8 @@ def _lost(run: Run) -> str:
     currency, impacts = Currency.of(run), rows_of(run.impacts)
     if not currency.is_named:
         places = [f"{site} ({number(loss)})" for site, loss in worst.items()]
-        return f"{number(run.loss)} {time}" + (
-            f", the most at {listing(places)}." if places else "."
-        )
+        most = f", the most at {listing(places)}" if places else ""
+        return f"{number(run.loss)} {time}{most}."
     answer = f"{in_words(Totals.of(impacts.values()))} {time}."
     if currency.is_weighted:
         answer += f" The weighted total is {number(run.loss)}, {weights(run)}."
@@ -104,16 +104,22 @@ def _compared(run: Run, name: str, rival: Mapping[str, Any]) -> str:
     lost = in_words(theirs) if currency.is_named else number(rival["loss"])
     answer = f"On the same disaster, the loss with {subject(name)} was {lost}."
     lead = subject(run.record["allocator"])
-    if abs(difference) <= 1e-9 * abs(run.loss):
+    if isclose(run.loss, rival["loss"]):
         answer += f" In all, that is the same as with {lead}."
     else:
         direction, level = ("more", "higher") if difference > 0 else ("less", "lower")
         share = f"{abs(difference) / rival['loss']:.1%} {level}" if rival["loss"] > 0 else ""
-        parts = [change(ours.lost.get(u, 0.0) - amount, u) for u, amount in theirs.lost.items()]
-        parts += [change(ours.extent[u] - a, u) for u, a in theirs.extent.items()]
+        parts = [*_changes(ours.lost, theirs.lost), *_changes(ours.extent, theirs.extent)]
         size = listing(parts) if currency.is_named else f"{number(abs(difference))} {direction}"
         answer += f" With {lead} it was {size}"
         answer += f", so the {currency.noun} was {share}." if share else "."
     if not rival["exact"]:
         answer += " That is one disaster, and luck may favour either. A study compares many."
     return answer
+
+
+def _changes(ours: Mapping[str, float], theirs: Mapping[str, float]) -> Iterator[str]:
+    """By unit. The two were summed in different orders, so equal losses may differ by rounding."""
+    for unit, other in theirs.items():
+        own = ours.get(unit, 0.0)
+        yield change(0.0 if isclose(own, other) else own - other, unit)

@@ -65,12 +65,15 @@ def _lost(study: Study) -> str:
         totals = Totals({}, {})
         for row in means.to_dict("records"):
             getattr(totals, row["measure"])[row["unit"]] = row["amount_mean"]
-        lost = in_words(totals)
+        is_value = currency.is_plain and bool(totals.extent)
+        lost = in_words(Totals(totals.extent, {}) if is_value else totals)
         if not {"steps", "step_length"} & {*study.factors}:
             lost += f" in {lasting(study, study.record['scenario']['steps'])}"
-        total = f"{number(case['loss_mean'])} ({interval(case, 'loss')})"
+        total = f"{currency.figure(case['loss_mean'])} ({interval(case, 'loss')})"
         if currency.is_weighted:
             lost += f". The weighted total is {total}, {weights(study)}"
+        elif is_value:  # the interval is of the value, and not of what it stood on
+            lost += f". The loss is {total}"
         else:
             lost += f" ({interval(case, 'loss')})"
         sentences.append(f"With “{at['allocator']}”{where(study, at)}, {lost}.")

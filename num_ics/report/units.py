@@ -10,6 +10,7 @@ from num_ics.report.wording import listing, number
 from num_ics.results.impacts import About, Impact, Totals
 from num_ics.results.kinds import Result
 
+_UNNAMED = "at sites that name no unit"
 _IRREGULAR = {"people": "person", "lives": "life", "children": "child", "feet": "foot"}
 _PLURAL = re.compile(rf"\b({'|'.join(_IRREGULAR)}|[a-z]+[a-hj-rtv-z]s)\b")
 _PREPOSITION = re.compile("( (?:of|to|in|at|on|for|from|with|without|per) )")
@@ -114,7 +115,7 @@ def in_words(totals: Totals) -> str:
     """Such as "11 deaths and 263 hectares"."""
     parts = [quantity(amount, unit) for unit, amount in totals.lost.items() if unit]
     if "" in totals.lost:
-        parts.append(f"a further {number(totals.lost[''])} at sites that name no unit")
+        parts.append(f"a further {number(totals.lost[''])} {_UNNAMED}")
     extent = [quantity(amount, unit) for unit, amount in totals.extent.items()]
     if extent and len(parts) == 1:
         return f"{listing(extent)} ({parts[0]})"
@@ -123,11 +124,10 @@ def in_words(totals: Totals) -> str:
 
 def change(difference: float, unit: str) -> str:
     """Such as "3 fewer deaths", for a difference of −3."""
-    if not unit:
-        direction = "more" if difference > 0 else "less"
-        return f"{number(abs(difference))} {direction} at sites that name no unit"
     if not difference:
-        return f"as many {unit}"
+        return f"as many {unit}" if unit else f"as much {_UNNAMED}"
+    if not unit:
+        return f"{number(abs(difference))} {'more' if difference > 0 else 'less'} {_UNNAMED}"
     return quantity(abs(difference), unit, "more" if difference > 0 else "fewer")
 
 

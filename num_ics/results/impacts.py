@@ -69,9 +69,8 @@ def impacts_table(tables: Tables, record: Record) -> pd.DataFrame:
     if not any(about["loss_unit"] for about in reporting.values()):
         reporting = {}
     measures = {name for about in reporting.values() for name in about.get("extent", ())}
-    last = counts[counts["measure"].isin(measures)].drop_duplicates(
-        ["site", "measure"], keep="last"
-    )
+    extents = counts[counts["measure"].isin(measures)]
+    last = extents.drop_duplicates(["site", "measure"], keep="last")
     by_site = defaultdict[str, dict[str, float]](dict)
     for site, measure, value in last[["site", "measure", "value"]].itertuples(index=False):
         by_site[site][measure] = value
@@ -95,7 +94,8 @@ def _about(agent: "SiteAgent", named: str | None) -> About:
     if not _is_sound(found):
         raise InputError(
             f'site "{agent.name}": `num_ics_reporting` gives {found!r}. Return a `Reporting` with '
-            'the unit as text and `units_per_loss` above 0, such as Reporting("homes").'
+            "its units as text, `units_per_loss` above 0, a tuple of `curves`, and finite numbers "
+            'by name in `extent` and `fatality`, such as Reporting("homes").'
         )
     unit = named or found.loss_unit
     size = found.units_per_loss if unit == found.loss_unit else 1.0
@@ -106,18 +106,20 @@ def _about(agent: "SiteAgent", named: str | None) -> About:
         about |= {"extent_unit": found.extent_unit, "extent": _plain(found.extent)}
     if found.fatality:
         about["fatality"] = _plain(found.fatality)
-        about |= _plain(
-            {} if found.mean_fatality is None else {"mean_fatality": found.mean_fatality}
-        )
+        if found.mean_fatality is not None:
+            about["mean_fatality"] = float(found.mean_fatality)
     return about
 
 
 def _is_sound(found: object) -> bool:
     if not isinstance(found, Reporting) or isinstance(found.curves, str):
         return False
+    if not all(isinstance(each, Mapping) for each in (found.extent, found.fatality)):
+        return False
     figures = [found.units_per_loss, *found.extent.values(), *found.fatality.values()]
+    figures.append(found.mean_fatality or 0.0)
     return (
-        isinstance(found.loss_unit, str)
+        all(isinstance(unit, str) for unit in (found.loss_unit, found.extent_unit))
         and all(isinstance(figure, Real) and isfinite(figure) for figure in figures)
         and found.units_per_loss > 0
     )

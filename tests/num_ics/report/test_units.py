@@ -94,6 +94,25 @@ def test_a_resumed_run_keeps_its_comparisons_while_their_units_hold(
     assert "comparison with need, equal is in other units" in caplog.text
 
 
+def test_a_unit_that_the_allocator_does_not_touch_shows_no_difference(mixed):
+    model = {"kind": "demand", "demand": [0.1, 0.7, 0.2, 0.3], "beyond": "zero"}
+    apart = {"name": "farm", "uses": "feed", "loss_unit": "cattle", "model": model}
+    resources = mixed["resources"] | {"feed": {"supply": 0}}
+    scenario = mixed | {"resources": resources, "sites": [*mixed["sites"], apart]}
+    run = num_ics.run(scenario, compare="equal", **QUIET)
+    assert "as many cattle" in findings(run)[1].answer
+
+
+def test_a_studys_interval_stands_beside_the_value_that_it_is_of():
+    fire = {"kind": "wildfire", "size": [8, 8], "cost": np.arange(1.0, 65).reshape(8, 8)}
+    study = num_ics.study(one_site(fire), runs=3, compare="equal", **QUIET)
+    cells, value = study.mean_impacts.set_index("measure")["amount_mean"][["extent", "lost"]]
+    assert dict(findings(study))["What is lost on average?"].startswith(
+        f"With “equal”, {quantity(cells, 'cells')} in 4 steps. "
+        f"The loss is {quantity(value, 'units of value')} (95% interval"
+    )
+
+
 def test_a_plan_and_a_study_use_the_units(mixed, page_of):
     stake = dict(findings(num_ics.plan(mixed, **QUIET)))["What is at stake?"]
     assert "Over the next 2 days" in stake
@@ -182,7 +201,8 @@ def test_a_simulation_names_its_loss_or_is_told_how(leaks):
 
     run = reporting(num_ics.Reporting("litres", 1000))
     assert run.to_dict()["lost"] == {"litres": pytest.approx(1000 * run.loss)}
-    for wrong in ("litres", num_ics.Reporting("litres", 0), num_ics.Reporting(curves="wet")):
+    faults = {"units_per_loss": 0, "curves": "wet", "fatality": 0.1, "mean_fatality": np.nan}
+    for wrong in ("litres", *(num_ics.Reporting(**{key: bad}) for key, bad in faults.items())):
         with pytest.raises(num_ics.InputError, match='site "a": `num_ics_reporting`'):
             reporting(wrong)
 
