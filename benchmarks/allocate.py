@@ -61,17 +61,19 @@ def compare(label, sites, folder, *, out=False, flags=(), **kind):
     samples(sites, **kind).to_csv(file, index=False)
     plain = [BASELINE, file, supply, *[folder / "awards.csv"] * out]
     ours = ["-m", "num_ics", "allocate", file, "--supply", supply, *flags]
-    ours += ["--out", folder / "result", "--overwrite"] * out
-    pairs = [(run(*plain), run(*ours)) for _ in range(1 if sites > 10_000 else 2 if kind else 3)]
+    timed = ours + ["--out", folder / "result", "--overwrite"] * out
+    pairs = [(run(*plain), run(*timed)) for _ in range(1 if sites > 10_000 else 2 if kind else 3)]
     (theirs, _, answer), (seconds, memory, summary) = map(min, zip(*pairs, strict=True))
 
-    utility, gap = re.search(r"utility ([\d,]+), gap (\S+),", summary).groups()
+    # The summary leaves out the utility, so one more run gives it. That run is not timed.
+    in_full = subprocess.check_output([sys.executable, *map(str, ours), "--json"], text=True)
+    utility, gap = map(float, re.search(r'"utility": (\S+), "gap": (\S+),', in_full).groups())
     settled = "whole packages" in summary
     # With no settlement, the two solve the same problem.
-    assert settled or abs(float(utility.replace(",", "")) - float(answer.split()[-1])) < 1
+    assert settled or abs(utility - float(answer.split()[-1])) < 1
     print(
         f"{sites:>7,} sites, {label}: {seconds:.2f} s against {theirs:.2f} s, "
-        f"{seconds / theirs:.2f} times; {memory:.2f} GB; gap {gap}{', settled' * settled}",
+        f"{seconds / theirs:.2f} times; {memory:.2f} GB; gap {gap:.3g}{', settled' * settled}",
         flush=True,
     )
 

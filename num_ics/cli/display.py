@@ -19,7 +19,7 @@ from num_ics.cli.log import not_printed
 from num_ics.report.findings import cautions, clearing, findings, routine_notes
 from num_ics.report.time_figures import planned
 from num_ics.report.units import Currency, of_site
-from num_ics.report.wording import counted, number, step_name, step_word
+from num_ics.report.wording import counted, each_step, number, step_name
 from num_ics.results.fires.names import GROUND
 from num_ics.results.impacts import rows_of
 from num_ics.results.kinds import Market, Plan, Run, records
@@ -134,7 +134,7 @@ def _schedules(console: Console, plan: Plan) -> None:
             continue
         shown = amounts.iloc[:, :_MOST_PERIODS]
         names = [step_name(plan, start) for start in edges[: shown.shape[1]]]
-        about = f"per {step_word(plan)}, the award now and then the expected use"
+        about = f"the award now, and then the expected use, {each_step(plan, resource)}"
         if shown.shape[1] < amounts.shape[1]:
             about += f" (the first {shown.shape[1]} of {amounts.shape[1]} periods)"
         console.print(Text.assemble("\n", (f"Schedule of {resource}", "bold"), f": {about}"))

@@ -13,9 +13,9 @@ from num_ics.report.wording import (
     Finding,
     at_most,
     at_step,
-    counted,
     gap_scope,
     has_priorities,
+    is_priced_by_step,
     listing,
     number,
     step_word,
@@ -76,18 +76,29 @@ def _cautions(orders: Mapping[str, Any]) -> list[str]:
 
 def clearing(market: Market) -> str:
     """A market's prices, and how sure it is of its award."""
-    stocks, currency, prices = stocks_in(market.record), Currency.of(market), []
+    currency, prices = Currency.of(market), []
     for name, price in market.prices[["resource", "price"]].itertuples(index=False):
-        by_step = len(market.schedules) and name not in stocks
-        per = f" per {step_word(market)}" if by_step else ""
+        per = f" per {step_word(market)}" if is_priced_by_step(market, name) else ""
         prices.append(f"{currency.figure(price)}{per} for each unit of the {name}")
     dated = f" {at_step(market, market.markets['step'].iloc[0])}" * bool(calendar_of(market.record))
-    better = f"could save over {number(market.gap)} more" if market.gap else "would save more"
     return (
         f"The price{dated} is {listing(prices)}. That is the {currency.noun} that a unit must "
-        f"avert to be awarded. No other award {better}, {gap_scope(market)} (utility "
-        f"{number(market.utility)}, gap {number(market.gap)}, {counted(market.rounds, 'round')})."
+        f"avert to be awarded{_priorities(market)}.{_gap(market)}"
     )
+
+
+def _gap(market: Market) -> str:
+    """A sentence after a space on how much better an award could be, unless a caution says so."""
+    if market.notes.query("kind == 'gap'")["note"].isin(cautions(market)).any():
+        return ""
+    if not market.gap:
+        return f" No other award would save more, {gap_scope(market)}."
+    most = Currency.of(market).saving(market.gap)
+    return f" A better award could {most} more at most, {gap_scope(market)}."
+
+
+def _priorities(result: Result) -> str:
+    return ", priorities included" if has_priorities(result) else ""
 
 
 def _of_periods(run: Run) -> Iterator[str]:
@@ -144,13 +155,12 @@ def _of_supplies(run: Run) -> Iterator[Finding]:
 def _peak_price(run: Run, prices: pd.DataFrame) -> str:
     if prices["price"].max() > 0:
         peak = prices.iloc[prices["price"].argmax()].to_dict()
-        by_step = len(run.schedules) and peak["resource"] not in stocks_in(run.record)
+        by_step = is_priced_by_step(run, peak["resource"])
         unit = f"a unit's {step_word(run)} of work" if by_step else "a unit"
         saving = Currency.of(run).saving(peak["price"])
-        priorities = ", priorities included" if has_priorities(run) else ""
         return (
             f" The price peaked {at_step(run, peak['step'])}, when {unit} had to {saving} to be "
-            f"awarded{priorities}."
+            f"awarded{_priorities(run)}."
         )
     if prices["next_unit"].max() == 0:
         return " The price stayed at zero: one more unit would have saved nothing."

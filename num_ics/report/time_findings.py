@@ -13,6 +13,7 @@ from num_ics.report.wording import (
     at_step,
     counted,
     during,
+    each_step,
     listing,
     number,
     step_name,
@@ -170,7 +171,8 @@ def _later(market: Market, resource: str) -> str:
     for first, after in pairwise(spelt):
         uses, time = later.iloc[:, first], during(market, edges[first], edges[after])
         places = _to(uses[uses > 0], "at", most=2)
-        use = f"the expected use per {step_word(market)} is {places}" if places else "none are used"
+        rate = each_step(market, resource)
+        use = f"the expected use {rate} is {places}" if places else "none are used"
         sentences.append(f"{time[0].upper()}{time[1:]}, {use}.")
     begins = (amounts.to_numpy() > 0).argmax(axis=1) - 1  # among the later periods
     waiting = [

@@ -9,7 +9,7 @@ import pandas as pd
 from num_ics import plots
 from num_ics.report.blocks import MOST_RESOURCES, Chart, PageTable, Section
 from num_ics.report.time_figures import FLOWS, LEVELS, planned, without_rounding
-from num_ics.report.wording import at_step, during, step_name, step_word, when
+from num_ics.report.wording import at_step, during, each_step, step_name, step_word, when
 from num_ics.results.kinds import Market, Plan, Run
 from num_ics.results.record import stocks_in
 
@@ -66,9 +66,9 @@ def _schedules(result: Market | Run) -> Section:
         charts.append(Chart.of(figure, f"Price path of {name}", detail))
         tables.append(_schedule_table(result, name))
     text = (
-        f"Amounts are per {step}. The first period has the awards, which are carried out. After "
-        "the dashed line come the amounts that the sites expect to use, and each market plans them "
-        "again. Where the price is high, units are scarce."
+        f"Amounts are for each {step}. The first period has the awards, which are carried out. "
+        "After the dashed line come the amounts that the sites expect to use, and each market "
+        "plans them again. Where the price is high, units are scarce."
     )
     if result.transit["resource"].isin(result.schedules["resource"]).any():
         text += " A unit counts from when it is sent, and not from when it arrives."
@@ -83,7 +83,7 @@ def _schedule_table(result: Market | Run, resource: str) -> PageTable:
     headings = [f"from {step_name(result, start)}" for start in edges[:-1][:_MOST_PERIODS]]
     shown = amounts.iloc[:, :_MOST_PERIODS].set_axis(headings, axis="columns")
     shown = pd.concat([shown.sum().to_frame("All sites").T, shown])
-    corner = f"{resource} per {step_word(result)}"
+    corner = f"{resource} {each_step(result, resource)}"
     if shown.shape[1] < amounts.shape[1]:
         corner += f", in the first {shown.shape[1]} of {amounts.shape[1]} periods"
     return PageTable.of(shown.reset_index(names=corner), "schedules.csv")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from num_ics.results.dates import calendar_of
 from num_ics.results.kinds import Market, Result, Run
+from num_ics.results.record import stocks_in
 from sites.calendar import duration, in_words, step_noun
 
 MOST = 6  # names or settings in one answer
@@ -55,6 +56,18 @@ def step_word(result: Result) -> str:
     """What a step is called: "day" if it lasts one day, and likewise, or else "step"."""
     length = result.record.get("scenario", {}).get("step_length")
     return step_noun(duration(length) if length else None)
+
+
+def each_step(result: Result, resource: str) -> str:
+    """Such as "per day" of a stock, which is used up, or "in each hour" of crews, which are not."""
+    word = step_word(result)
+    is_rate = word == "step" or resource in stocks_in(result.record)
+    return f"per {word}" if is_rate else f"in each {word}"
+
+
+def is_priced_by_step(result: Market | Run, resource: str) -> bool:
+    """Whether the price is for one step of a unit's work, and not for the unit itself."""
+    return len(result.schedules) > 0 and resource not in stocks_in(result.record)
 
 
 def lasting(result: Result, steps: int) -> str:

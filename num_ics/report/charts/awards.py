@@ -14,7 +14,7 @@ from num_ics.report.charts.canvas import COLOURS, FAINT, INK, choose, styled
 from num_ics.report.charts.time_axis import time_axis
 from num_ics.report.timeline import period_edges
 from num_ics.report.units import Currency
-from num_ics.report.wording import number, step_word, subject
+from num_ics.report.wording import each_step, is_priced_by_step, number, step_word, subject
 from num_ics.results.kinds import Market, Run
 from num_ics.results.record import stocks_in
 
@@ -221,12 +221,11 @@ def _heat_map(run: Run, amounts: pd.DataFrame, edges: Array, resource: str) -> F
 
 
 def per_step(result: Market | Run, resource: str) -> str:
-    return f"{resource} per {step_word(result)}"
+    return f"{resource} {each_step(result, resource)}"
 
 
 def price_unit(result: Market | Run, resource: str) -> str:
-    by_step = len(result.schedules) and resource not in stocks_in(result.record)
-    per = f"unit and {step_word(result)}" if by_step else "unit"
+    per = f"unit and {step_word(result)}" if is_priced_by_step(result, resource) else "unit"
     return Currency.of(result).heading(f"Loss per {per}")
 
 

@@ -156,6 +156,19 @@ def test_lending_counts_only_what_serves_elsewhere(demands, page_of):
     assert ["the coordinator", "10", "0", "0", "0"] in page_of(run).rows
 
 
+def test_a_printed_plan_gives_its_gap_once_and_no_rate_of_crews(demands, capsys):
+    sites = {"ridge": {"demand": [2, 2, 1, 1, 0, 0], "loss_unit": "homes"}}
+    scenario = demands({"supply": 3}, sites, step_length="1 hour", market={"bids": "schedule"})
+    plan = num_ics.plan(scenario, **QUIET)
+    plan.markets["gap"] = 7.25
+    text = printed(plan, capsys)
+    assert "the expected use in each hour is 1 at ridge" in text
+    assert "could cut the loss by 7.25 homes more at most" in text
+    assert (text.count("7.25"), "utility" in text) == (1, False)
+    plan.notes.loc[0] = 0, "gap", "Another award could save at most 7.25 more."
+    assert printed(plan, capsys).count("7.25") == 1
+
+
 def test_a_search_for_bundles_draws_no_curves(leaks, page_of, capsys):
     scenario = leaks(["a"], resources={name: {"supply": 2} for name in ["pumps", *"xyz"]})
     plan = num_ics.plan(scenario.changed({"sites.a.uses": ["pumps", *"xyz"]}), **QUIET)
