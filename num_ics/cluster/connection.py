@@ -202,7 +202,7 @@ def _join(address: str) -> None:
     raise InputError(
         f"the cluster at {address} answers, but failed {_CLIENT_ATTEMPTS} times to start a client "
         "server. See the files ray_client_server*.err in /tmp/ray/session_latest/logs on the head "
-        "node. If that node is busy, start its Ray with "
+        "node. Start its Ray with GRPC_ENABLE_FORK_SUPPORT=0 and, if that node is busy, with "
         "RAY_CLIENT_SERVER_CHECK_CHANNEL_TIMEOUT_S=120, or use `ray job submit`."
     )
 

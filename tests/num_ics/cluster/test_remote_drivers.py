@@ -12,7 +12,7 @@ from functools import partial
 from importlib import import_module
 from itertools import count
 from types import SimpleNamespace
-from unittest.mock import Mock
+from unittest.mock import Mock, patch
 
 import pytest
 
@@ -45,7 +45,10 @@ def head():
 
         node = {"num_cpus": 2, "resources": {"radio": 1}, "include_dashboard": True}
         node |= {"dashboard_host": "127.0.0.1", "dashboard_agent_listen_port": free_port()}
-        with at_home(home):
+        with (
+            at_home(home),
+            patch.dict(os.environ, GRPC_ENABLE_FORK_SUPPORT="0"),
+        ):  # as the manual says
             cluster = Cluster(initialize_head=True, head_node_args=node | ports)
         client, jobs = ports.values()
         wait_for(client)
