@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -18,6 +19,7 @@ FILES = {
 }
 
 
+@cache
 def imports(module):
     """Wherever they stand: at the top, inside a function, or under `TYPE_CHECKING`."""
     tree = ast.parse(FILES[module].read_text())

@@ -98,7 +98,13 @@ def test_rollouts_differ_but_amounts_meet_the_same_draws():
     assert len(set(few)) == len(KEYS)
 
 
-def test_no_model_outlives_its_site():
+@pytest.fixture
+def quick_collection():
+    """Spares the collector the objects of earlier tests, which take it a second in each pass."""
+    gc.freeze()
+
+
+def test_no_model_outlives_its_site(quick_collection):
     alive = weakref.WeakSet()
     swarm = site(lambda rng: alive.add(model := Swarm(rng)) or model)
     swarm.forecast(after(swarm, [1.0]), np.array([[1.0]]), KEYS, 2, 1)
@@ -134,7 +140,7 @@ def on_old_grid(model, kind):
     ],
     ids=["square", "hex", "network", "old square", "old hex"],
 )
-def test_no_model_with_a_space_outlives_its_site(settle, moment):
+def test_no_model_with_a_space_outlives_its_site(settle, moment, quick_collection):
     parts = []
 
     class Settled(Swarm):

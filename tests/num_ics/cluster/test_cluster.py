@@ -151,14 +151,6 @@ def test_a_study_that_fails_cancels_only_its_unfinished_runs(cluster, leaks, mon
     assert had_ended == [False]
 
 
-def test_the_command_joins_by_address_and_ships_the_data(cluster, command, towns):
-    towns.with_name("sites.py").write_text("raise SystemExit('a file of the user, not for Ray')")
-    done = command("run", towns, "--out", "out", "--address", cluster.address, "--json")
-    assert json.loads(done.stdout) == local(towns).to_dict()
-    done = command("study", towns, "--out", "study", "--runs", 2, "--address", "auto", "--json")
-    assert json.loads(done.stdout) == num_ics.study(towns, runs=2, backend="local").to_dict()
-
-
 def test_a_killed_site_actor_changes_nothing(cluster, leaks, tmp_path, assert_same):
     die = once(tmp_path / "died", 3, lambda: os.kill(os.getpid(), signal.SIGKILL))
     assert_same(run(leaks(9, {"size": 4, "hook": die}, noise=0.3)), local(leaks(9, 4, noise=0.3)))
@@ -420,6 +412,14 @@ def test_a_wrong_token_is_refused(cluster, command, towns, monkeypatch):
     assert "cannot be joined" in refusal
 
 
+def test_the_command_joins_by_address_and_ships_the_data(cluster, command, towns):
+    towns.with_name("sites.py").write_text("raise SystemExit('a file of the user, not for Ray')")
+    done = command("run", towns, "--out", "out", "--address", cluster.address, "--json")
+    assert json.loads(done.stdout) == local(towns).to_dict()
+    done = command("study", towns, "--out", "study", "--runs", 2, "--address", "auto", "--json")
+    assert json.loads(done.stdout) == num_ics.study(towns, runs=2, backend="local").to_dict()
+
+
 def test_a_lost_node_changes_nothing(cluster, leaks, tmp_path, assert_same):
     def stall():
         whereabouts(tmp_path, "b")("step", 3, None)
@@ -482,3 +482,19 @@ def test_a_fires_maps_are_those_of_the_local_backend(cluster, grass_fire, tmp_pa
 def test_early_stopping_gives_the_local_numbers(cluster, leaks, assert_same, bids):
     keys = {"noise": 0.3, "sampling": {"stop": "early"}, "market": {"bids": bids}}
     assert_same(run(leaks(9, 8, **keys)), local(leaks(9, 8, **keys)))
+
+
+def test_a_season_gives_the_local_numbers(cluster, assert_same):
+    size = {"draw": "uniform", "low": 1, "high": 4}
+    region = {"kind": "seir", "population": {"all": 1000}, "latent_days": 2, "infectious_days": 4}
+    region |= {"r0": size | {"shared": "r0"}, "loss": "infections", "infected": 10}
+    sites = [{"name": name, "model": region, "solver": {"kind": "proportional"}} for name in "ab"]
+    flood = {"kind": "demand", "demand": {0: size}}
+    sites.append({"name": "flood", "model": flood, "arises": {"rate": 0.3, "lasts": 4}})
+    scenario = num_ics.Scenario(
+        **{"steps": 8, "period": 5, "horizon": 5, "mixing": {"a": {"b": 0.1}}},
+        resources={"pumps": {"supply": 3}},
+        sites=[site | {"uses": "pumps"} for site in sites],
+    )
+    for work in (num_ics.run, partial(num_ics.study, runs=2, compare="need")):
+        assert_same(work(scenario, backend="ray"), work(scenario, backend="local"))

@@ -11,7 +11,6 @@ from scipy import stats
 
 import num_ics
 from num_ics.cli import display
-from num_ics.cluster.connection import connected
 from num_ics.report.findings import findings
 from num_ics.scenario.setup import Setup
 
@@ -255,13 +254,6 @@ def test_every_case_meets_the_same_seasons(floods):
     wanted = wanted.groupby([sizes["sites.flood.weight"], sizes["run"]]).sum()
     for _, runs in study.runs.query("supply == 0").groupby("allocator"):
         assert runs["loss"].tolist() == pytest.approx(wanted.tolist())
-
-
-def test_ray_gives_the_same_season(floods, assert_same):
-    scenario = floods(*MIXED, demand=SIZE, steps=8, mixing={"a": {"b": 0.1}})
-    with connected(None):  # so that Ray starts once
-        for work in (num_ics.run, lambda *a, **k: num_ics.study(*a, runs=2, compare="need", **k)):
-            assert_same(work(scenario, backend="ray"), work(scenario, backend="local"))
 
 
 @pytest.mark.parametrize(
