@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+FIGURES := $(patsubst benchmarks/%.py,build/bench/%.txt,$(sort $(wildcard benchmarks/*.py)))
+MEASURED := $(shell find coordinator sites num_ics examples benchmarks/baselines benchmarks/support \
+  -name __pycache__ -prune -o -type f -print)
 
 .PHONY: demo test lint docs bench
 
@@ -23,16 +26,16 @@ docs: $(READY)
 	$(BIN)/python tools/reference.py
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
-# One at a time, as timings taken side by side disturb each other. Each script's output is also kept
-# in build/bench/. A failure is reported at the end, so that it does not cost the others' figures.
-bench: SHELL := bash
+# One at a time, as timings taken side by side disturb each other. This takes hours, so each script's
+# output is kept in build/bench/, and is made again only once the code has changed.
 bench: $(READY)
-	@mkdir -p build/bench; set -o pipefail; failed=; \
-	for script in benchmarks/*.py; do \
-	  echo "== $$script, at $$((SECONDS / 60)) minutes"; \
-	  $(BIN)/python -u $$script | tee build/bench/$$(basename $$script .py).txt || failed+=" $$script"; \
-	done; \
-	echo "== $$((SECONDS / 60)) minutes in all$${failed:+. Failed:$$failed}"; [[ -z $$failed ]]
+	@$(MAKE) --no-print-directory --keep-going --jobs 1 $(FIGURES)
+
+build/bench/%.txt: SHELL := bash
+build/bench/%.txt: benchmarks/%.py $(MEASURED) constraints.txt
+	@mkdir -p $(@D); echo "== $<, at $$(date +%H:%M)"
+	@set -o pipefail; $(BIN)/python -u $< | tee $@.part
+	@mv $@.part $@
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
