@@ -85,10 +85,10 @@ def inside(arguments):
             leave("compiling")
 
     def timed(method):
-        def call(*given):
+        def call(*given, **named):
             enter()
             try:
-                return method(*given)
+                return method(*given, **named)
             finally:
                 leave("simulation")
 
