@@ -9,7 +9,7 @@ from importlib.resources import files
 
 import mesa
 import numpy as np
-from support import least_time
+from support import in_turns, least_time
 
 from sites.hazards import registry
 from sites.hazards.epidemic.evaluation import STEPS, evaluate
@@ -67,9 +67,9 @@ def build(model, solver, key=1):
     return registry.build(model, Epidemic.solvers[solver](kind=solver), SiteContext(key))
 
 
-def fastest(site, state, amounts, rollouts, horizon):
-    arguments = state, np.array(amounts, float)[:, None], np.arange(rollouts), horizon, 1.0
-    return least_time(partial(site.forecast, *arguments), 4)[0]
+def look_ahead(site, amounts, rollouts, horizon):
+    asked = site.start(1), np.array(amounts, float)[:, None], np.arange(rollouts), horizon, 1.0
+    return partial(site.forecast, *asked)
 
 
 def against_mesa():
@@ -77,14 +77,16 @@ def against_mesa():
     state = site.start(1)
     cases = np.flatnonzero(state["status"] == INFECTED)
 
-    def play(models):
-        for model in models:
+    batches = [[PlainTown(site.town, cases, 100 * k + n) for n in range(100)] for k in range(4)]
+    unplayed = iter(batches)
+
+    def play():
+        for model in next(unplayed):
             for _ in range(STEPS):
                 model.step()
 
-    batches = [[PlainTown(site.town, cases, 100 * k + n) for n in range(100)] for k in range(4)]
-    plain = min(least_time(partial(play, models), 1)[0] for models in batches) / 100
-    compiled = fastest(site, state, [0], 5000, STEPS) / 5000
+    seconds = in_turns([play, look_ahead(site, [0], 5000, STEPS)], len(batches))
+    plain, compiled = np.divide(seconds, [100, 5000])
     theirs = np.mean([m.agents.get("status").count(DEAD) for batch in batches for m in batch])
     ours = site.roll_out(state, np.zeros((1, 1)), np.arange(5000), STEPS, 1.0)[0].mean()
     print(f"A run of {STEPS} steps in Mesa: {plain * 1e6:.0f} µs, {theirs:.1f} deaths")
@@ -95,18 +97,19 @@ def against_mesa():
 def against_size():
     print("The same outbreak among 100 times as many people (target: at most twice the time)")
     for solver in ("none", "oldest-first", "risk", "ppo"):
-        times = []
+        works = []
         for people in (1_000, 100_000):
             ring = [(k, (k + gap) % people) for k in range(people) for gap in (1, 2, 3, 5)]
             site = build(Epidemic(contacts=ring, infected=[100, 300, 500, 700, 900]), solver)
-            times.append(fastest(site, site.start(1), [1], 2000, 10))
-        print(f"  {solver}: {times[1] / times[0]:.2f}")
+            works.append(look_ahead(site, [1], 2000, 10))
+        small, large = in_turns(works, 10)
+        print(f"  {solver}: {large / small:.2f}")
 
 
 def market_work():
     for solver in ("oldest-first", "risk", "ppo"):
         sites = [build(town, solver) for town in TOWNS]
-        period = sum(fastest(site, site.start(1), range(7), 128, 10) for site in sites)
+        period = sum(in_turns([look_ahead(site, range(7), 128, 10) for site in sites], 4))
         print(f"Look-ahead by {solver}, 5 towns × 7 amounts × 128 × 10 steps: {period:.2f} s")
     building, _ = least_time(lambda: [build(TOWNS[0], "ppo", key) for key in range(1000)], 1)
     print(f"Building 1,000 towns: {building:.1f} s")

@@ -20,7 +20,7 @@ from cffdrs import cffbps
 from scars import data_folder, model_of
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
-from support import least_time
+from support import in_turns
 
 from sites.files.maps.reader import read_raster
 from sites.hazards.fireline.settings import Fireline
@@ -83,16 +83,16 @@ def ours(folder):
 
 
 def eight_hours(folder):
-    slow, theirs = least_time(lambda: plain(folder), 4)
-    quick, area = least_time(lambda: ours(folder), 4)
+    theirs, area = plain(folder), ours(folder)
+    slow, quick = in_turns([partial(plain, folder), partial(ours, folder)], 4)
     print("Dogrib's 8 hours, from its files (target: 10 times as fast as NumPy and SciPy)")
     print(f"  {quick:.3f} s ({area:,.0f} ha) against {slow:.2f} s ({theirs:,.0f} ha)")
-    print(f"  {slow / quick:.0f} times as fast")
+    print(f"  {slow / quick:.1f} times as fast")
 
 
 def larger_map(folder):
     """The further ground lies beyond a strip that cannot burn, so the fire is the same."""
-    model, times = model_of(folder), []
+    model, works = model_of(folder), []
     fuels, heights = (read_raster(model[key], key).values for key in ("vegetation", "elevation"))
     fuels[-1] = fuels[:, -1] = 101
     outbreak = [divmod(int(pd.read_csv(model["outbreak"])["Ncell"][0]) - 1, fuels.shape[1])]
@@ -101,9 +101,10 @@ def larger_map(folder):
         settings = Fireline(**model | layers | {"outbreak": outbreak, "cell_size": CELL})
         site = build(settings, SolverSettings(kind="simulate"), CONTEXT)
         asked = site.start(0), np.array([[0], [2], [5], [20.0]]), np.arange(32), HOURS, 1.0
-        times.append(least_time(partial(site.forecast, *asked), 4)[0])
+        works.append(partial(site.forecast, *asked))
+    small, large = in_turns(works, 4)
     print("Look-ahead of 128 rollouts on ten times the map (target: at most twice the cost)")
-    print(f"  {times[1]:.2f} s / {times[0]:.2f} s = {times[1] / times[0]:.2f}")
+    print(f"  {large:.2f} s / {small:.2f} s = {large / small:.2f}")
 
 
 def plans(folder):

@@ -1,7 +1,9 @@
 """The lattice's look-ahead: its speed, its growth with the map, and how well it foresees loss."""
 
+from functools import partial
+
 import numpy as np
-from support import least_time
+from support import in_turns
 
 from sites.hazards.lattice.settings import Alp, Lattice
 from sites.hazards.registry import build
@@ -17,23 +19,20 @@ def forest(solver=None, **keys):
     return build(Lattice(**keys), solver or Alp(), SiteContext(0))
 
 
-def seconds_per_rollout(forecast, site, amounts, keys):
-    state = site.start(0)
-    seconds, _ = least_time(lambda: forecast(site, state, amounts, keys, 80, 1.0))
-    return seconds / (len(amounts) * len(keys))
+def look_ahead(forecast, site, amounts, keys):
+    return partial(forecast, site, site.start(0), amounts, keys, 80, 1.0)
 
 
 def main():
     site = forest(fire_size=8)
     compiled = type(site).forecast
-    fast = seconds_per_rollout(compiled, site, AMOUNTS, KEYS[:128])
-    slow = seconds_per_rollout(Simulation.forecast, site, AMOUNTS, KEYS[:4])
+    at_once = look_ahead(compiled, site, AMOUNTS, KEYS[:128])
+    by_steps = look_ahead(Simulation.forecast, site, AMOUNTS, KEYS[:4])
+    fast, slow = np.divide(in_turns([at_once, by_steps], 3), [128, 4]) / len(AMOUNTS)
     print(f"80-step rollout: {fast * 1e6:.0f} µs, {slow / fast:.0f} times as fast as by `step`")
 
-    small, large = (
-        seconds_per_rollout(compiled, forest(size=(side, side)), AMOUNTS[4:], KEYS)
-        for side in (50, 500)
-    )
+    sites = [forest(size=(side, side)) for side in (50, 500)]
+    small, large = in_turns([look_ahead(compiled, site, AMOUNTS[4:], KEYS) for site in sites], 3)
     print(f"the same fire on 100 times the area: {large / small:.2f} times the cost (target ≤ 2)")
 
     for name, solver, published in [

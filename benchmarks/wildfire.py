@@ -1,7 +1,9 @@
 """The wildfire site: the cost of a step and of a look-ahead, and the shipped policy's losses."""
 
+from functools import partial
+
 import numpy as np
-from support import least_time
+from support import in_turns
 
 from sites.hazards.wildfire.evaluation import evaluate
 from sites.hazards.wildfire.network import FORMAT, SHIPPED
@@ -16,30 +18,29 @@ RISK = SolverSettings(kind="risk")
 AMOUNTS = np.arange(9.0)[:, None]
 
 
-def seconds(site, rollouts, horizon):
-    """Of a look-ahead over 0 to 8 crews."""
-    asked = site.start(0), AMOUNTS, np.arange(rollouts), horizon, 1.0
-    return least_time(lambda: site.forecast(*asked), 6)[0]
+def seconds(sites, rollouts, horizon):
+    """Of each site's look-ahead over 0 to 8 crews."""
+    asked = AMOUNTS, np.arange(rollouts), horizon, 1.0
+    return in_turns([partial(site.forecast, site.start(0), *asked) for site in sites], 6)
 
 
 def area():
     """In 12 steps the fire cannot reach the edge of either map, so both do the same work."""
     print("The same fire on 320×320 cells against 32×32 (target: at most 2 times the cost)")
     for solver in (RISK, Ppo()):
-        times = []
+        sites = []
         for side in (32, 320):
             outbreak = (np.argwhere(np.ones((5, 5))) + side // 2 - 2).tolist()
             model = Wildfire(vegetation=np.full((side, side), 2), outbreak=outbreak)
-            times.append(seconds(build_site(model, solver, SiteContext(0)), 32, 12))
-        small, large = times
+            sites.append(build_site(model, solver, SiteContext(0)))
+        small, large = seconds(sites, 32, 12)
         print(f"  {solver.kind}: {large * 1e3:.1f} ms / {small * 1e3:.1f} ms = {large / small:.2f}")
 
 
 def look_ahead():
-    rule, learned = (
-        seconds(build_site(Wildfire(size=(16, 16)), solver, SiteContext(0)), 64, 24)
-        for solver in (RISK, Ppo())
-    )
+    model = Wildfire(size=(16, 16))
+    sites = [build_site(model, solver, SiteContext(0)) for solver in (RISK, Ppo())]
+    rule, learned = seconds(sites, 64, 24)
     print(f"9 amounts × 64 rollouts × 24 steps: ppo {learned:.2f} s, risk {rule:.2f} s")
 
 

@@ -13,6 +13,12 @@ def least_time(work, repeats=3):
     return min(times), result
 
 
+def in_turns(works, repeats):
+    """The least CPU time of each. They take turns, so a change in the machine's speed meets all."""
+    rounds = [[least_time(work, 1)[0] for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def print_allocators(study):
     """Each allocator's mean loss, and the market's against each rule's, with 95% intervals."""
     for row in study.summary.itertuples():
