@@ -9,7 +9,7 @@ from sites.hazards.lattice.settings import Alp, Lattice
 from sites.hazards.registry import build
 from sites.keys import fold
 from sites.settings import SiteContext, SolverSettings
-from sites.simulation import Simulation
+from sites.simulation import Simulation, held
 
 KEYS = np.array([fold(1, index) for index in range(1000)])
 AMOUNTS = np.arange(11.0)[:, None]
@@ -19,20 +19,20 @@ def forest(solver=None, **keys):
     return build(Lattice(**keys), solver or Alp(), SiteContext(0))
 
 
-def look_ahead(forecast, site, amounts, keys):
-    return partial(forecast, site, site.start(0), amounts, keys, 80, 1.0)
+def look_ahead(site, amounts, keys):
+    return partial(site.forecast, site.start(0), amounts, keys, 80, 1.0)
 
 
 def main():
     site = forest(fire_size=8)
-    compiled = type(site).forecast
-    at_once = look_ahead(compiled, site, AMOUNTS, KEYS[:128])
-    by_steps = look_ahead(Simulation.forecast, site, AMOUNTS, KEYS[:4])
+    at_once = look_ahead(site, AMOUNTS, KEYS[:128])
+    asked = site.start(0), held(AMOUNTS, 80), KEYS[:4], 1.0
+    by_steps = partial(Simulation.forecast_schedules, site, *asked)  # as for a site of the user's
     fast, slow = np.divide(in_turns([at_once, by_steps], 3), [128, 4]) / len(AMOUNTS)
     print(f"80-step rollout: {fast * 1e6:.0f} µs, {slow / fast:.0f} times as fast as by `step`")
 
     sites = [forest(size=(side, side)) for side in (50, 500)]
-    small, large = in_turns([look_ahead(compiled, site, AMOUNTS[4:], KEYS) for site in sites], 3)
+    small, large = in_turns([look_ahead(site, AMOUNTS[4:], KEYS) for site in sites], 3)
     print(f"the same fire on 100 times the area: {large / small:.2f} times the cost (target ≤ 2)")
 
     for name, solver, published in [
