@@ -12,6 +12,7 @@ from num_ics.results.kinds import Result
 
 _UNNAMED = "at sites that name no unit"
 _IRREGULAR = {"people": "person", "lives": "life", "children": "child", "feet": "foot"}
+_IRREGULAR |= {"species": "species", "series": "series"}
 _PLURAL = re.compile(rf"\b({'|'.join(_IRREGULAR)}|[a-z]+[a-hj-rtv-z]s)\b")
 _PREPOSITION = re.compile("( (?:of|to|in|at|on|for|from|with|without|per) )")
 _ENDINGS = (("ies", "y"), ("sses", "ss"), ("ches", "ch"), ("shes", "sh"), ("xes", "x"), ("s", ""))

@@ -217,6 +217,7 @@ def test_one_of_anything_is_singular():
     units = ["people displaced", "casualties", "unit-days short of beds", "damage to gas", "losses"]
     ones = ["person displaced", "casualty", "unit-day short of beds", "damage to gas", "loss"]
     assert [quantity(1, unit) for unit in units] == [f"1 {one}" for one in ones]
+    assert quantity(1, "species lost") == "1 species lost"
 
 
 def test_cautions_count_what_they_leave_out_and_include_unsettled_mixing():
