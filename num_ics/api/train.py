@@ -7,6 +7,7 @@ import pandas as pd
 
 from coordinator.errors import InputError, at, check_name
 from num_ics.api.progress import showing
+from num_ics.api.repeats import without_repeats
 from num_ics.scenario.agents import context
 from num_ics.scenario.loading import Source, load_seeded
 from num_ics.scenario.season.uncertain import central
@@ -15,6 +16,7 @@ from sites.limits import MAX_RUNS
 from sites.settings import ModelSettings
 
 
+@without_repeats()  # the site is built anew for each graph or map
 def train(
     scenario: Source,
     site: str,

@@ -14,6 +14,7 @@ from sites.keys import derive
 from sites.learning.evaluation import compare
 from sites.learning.weights import Weights
 from sites.settings import Progress, SiteContext, SolverSettings
+from sites.warnings import holding_back
 
 CREW_COUNTS = (2, 3, 4, 5, 6)
 STEPS = 100
@@ -32,7 +33,8 @@ def evaluate(
     def play(numbers: range) -> dict[str, Floats]:
         losses: dict[str, list[Floats]] = {name: [] for name in policies}
         for run in numbers:
-            site = real or build_site(model, idle, SiteContext(derive(key, "unseen map", run)))
+            with holding_back([]):  # or the same keys would be warned of for every map
+                site = real or build_site(model, idle, SiteContext(derive(key, "unseen map", run)))
             start, future = site.start(key), np.array([derive(key, "unseen steps", run)])
             for name, policy in policies.items():
                 loss, _ = replace(site, policy=policy).roll_out(start, amounts, future, STEPS, 1.0)

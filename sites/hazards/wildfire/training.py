@@ -29,7 +29,7 @@ from sites.hazards.wildfire.simulation import WildfireSite, build_site
 from sites.keys import derive
 from sites.learning import ppo
 from sites.settings import Progress, SiteContext, SolverSettings
-from sites.warnings import warn
+from sites.warnings import holding_back, warn
 
 RECIPE = ppo.Recipe(
     steps=8_000_000,
@@ -116,5 +116,6 @@ def _training_sites(model: Wildfire, key: int) -> list[WildfireSite]:
         if isinstance(model.cost, float) and rng.random() < 0.25:
             varied["cost"] = 1 + 19 * (patches(model.size, rng) > 0.85)  # towns
         context = SiteContext(derive(key, "map", number))
-        sites.append(build_site(model.model_copy(update=varied), idle, context))
+        with holding_back([]):  # the user's own keys were warned of above
+            sites.append(build_site(model.model_copy(update=varied), idle, context))
     return [sites[episode % len(sites)] for episode in range(_EPISODES)]

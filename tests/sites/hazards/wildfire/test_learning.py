@@ -62,9 +62,10 @@ def test_the_compiled_network_equals_torchs_convolutions(fire):
     assert module(seen)[0][0].numpy() == pytest.approx(plain[:, 0].numpy(), abs=1e-6)
 
 
-def test_training_improves_a_policy(tmp_path, fire):
+def test_training_improves_a_policy(tmp_path, fire, caplog):
     out = tmp_path / "crews.safetensors"
     table = HAZARD.train(MODEL, 0, out, 80_000, 30, quietly)
+    assert not caplog.text  # of the towns that training itself puts on its maps
     total = mean_losses(table).sum()
     assert total["ppo"] < 0.8 * total["untrained"]
     site = fire("ppo", weights=out)
